@@ -1,0 +1,48 @@
+"""Free fall and the local star formation law (Parmentier's Eqs. 3, 5, 11 and 12)."""
+
+import astropy.units as u
+import numpy as np
+from astropy.constants import G
+
+from astroclump.physics.numerics import Floats
+
+# The inverse free-fall time is this times the square root of the density.
+_RATE = np.sqrt(32 * G.to_value(u.pc**3 / u.Msun / u.Myr**2) / (3 * np.pi))
+
+
+def mean_density(mass: Floats, radius: Floats) -> Floats:
+    """Return the mean density of a sphere."""
+    return mass / (4 / 3 * np.pi * radius**3)
+
+
+def free_fall_rate(density: Floats) -> Floats:
+    """Return the inverse of the free-fall time."""
+    return _RATE * np.sqrt(density)
+
+
+def mean_free_fall_time(mass: Floats, radius: Floats) -> Floats:
+    """Return the free-fall time at a sphere's mean density."""
+    return 1 / free_fall_rate(mean_density(mass, radius))
+
+
+def gas_density(initial: Floats, eps_t: Floats) -> Floats:
+    """Return the gas that is left when efficiency x age has reached ``eps_t``."""
+    with np.errstate(divide="ignore"):
+        return 1 / (1 / np.sqrt(initial) + _RATE / 2 * eps_t) ** 2
+
+
+def stellar_density(initial: Floats, eps_t: Floats) -> Floats:
+    """Return the stars formed, without subtracting nearly equal densities."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        used = 1 / (1 + 2 / free_fall_rate(initial) / eps_t)
+        return np.where(eps_t == 0, 0.0, initial * used * (2 - used))
+
+
+def eps_t_for_ratio(initial: Floats, stars_per_gas: Floats) -> Floats:
+    """Invert the law: the efficiency x age that gives this ratio of stars to gas."""
+    return 2 * np.expm1(np.log1p(stars_per_gas) / 2) / free_fall_rate(initial)
+
+
+def measured_efficiency(sfr: Floats, m_gas: Floats, radius: Floats) -> Floats:
+    """Return the efficiency per free-fall time inferred from clump averages."""
+    return sfr * mean_free_fall_time(m_gas, radius) / m_gas
