@@ -79,6 +79,12 @@ class PhysicalModel(FittableModel):
             *(self._stripped(n, getattr(self, n)) for n in self.physical_names)
         )
 
+    def assign(self, **values: Floats) -> None:
+        """Set parameters to plain numbers in their units, of any shape."""
+        for name, value in values.items():
+            getattr(self, name).value = value
+        self._initialize_slices()
+
     def _stripped(self, name: str, value: Any) -> Floats:
         if isinstance(value, u.Quantity | Parameter):
             return getattr(self, name).domain.strip(value, name)

@@ -16,7 +16,7 @@ from astroclump.models.derived import (
 )
 from astroclump.models.ladder import PAPER_RUNGS
 from astroclump.models.parameters import Domain
-from astroclump.physics import ladder, law
+from astroclump.physics import ladder, law, rates
 from astroclump.physics.numerics import Floats, align
 from astroclump.physics.projection import enclosed_mass
 from astroclump.quantities import one_of
@@ -143,16 +143,6 @@ class StarFormingClump:
     def _m_stars(self) -> Floats:
         return self.enclosed_mass(self._radius, "stars").value
 
-    @cached_property
-    def _sfr_per_efficiency(self) -> Floats:
-        gas = self._gas.density_function(*self._values)
-
-        def rate(r: Floats) -> Floats:
-            density = gas(r)
-            return density * law.free_fall_rate(density)
-
-        return enclosed_mass(rate, self._radius)
-
     @property
     def m_gas(self) -> u.Quantity:
         """The mass of gas."""
@@ -171,7 +161,8 @@ class StarFormingClump:
     @property
     def sfr(self) -> u.Quantity:
         """The star formation rate now."""
-        return self._eps * self._sfr_per_efficiency * u.Msun / u.Myr
+        gas = self._gas.density_function(*self._values)
+        return self._eps * rates.sfr_per_efficiency(gas, self._radius) * u.Msun / u.Myr
 
     @property
     def t_ff(self) -> u.Quantity:
@@ -181,8 +172,9 @@ class StarFormingClump:
     @property
     def zeta(self) -> Floats:
         """The rate now, over that of a uniform sphere of the same gas mass."""
-        rate = self._sfr_per_efficiency
-        return law.measured_efficiency(rate, self._m_gas, self._radius)
+        return rates.magnification(
+            self._gas.density_function(*self._values), self._radius
+        )
 
     @property
     def eps_instantaneous(self) -> Floats:

@@ -31,17 +31,12 @@ class DerivedModel(PhysicalModel):
     def profile(self) -> DensityProfile:
         """A copy of the profile, with this model's values and constraints."""
         profile = self._profile.copy()
-        for name, value in zip(self.physical_names, self._own_values(), strict=True):
-            if name in profile.physical_names:
-                own, theirs = getattr(self, name), getattr(profile, name)
-                theirs.value = value
-                for constraint in own.constraints:
-                    setattr(theirs, constraint, getattr(own, constraint))
-        profile._initialize_slices()
+        for name in profile.physical_names:
+            own = getattr(self, name)
+            profile.assign(**{name: self._stripped(name, own)})
+            for constraint in own.constraints:
+                setattr(getattr(profile, name), constraint, getattr(own, constraint))
         return profile
-
-    def _own_values(self) -> list[Floats]:
-        return [self._stripped(n, getattr(self, n)) for n in self.physical_names]
 
     def _title(self) -> str:
         return f"{type(self).__name__}[{self._profile._title()}]"

@@ -15,6 +15,9 @@ from astroclump.physics.projection import surface_density
 # columns are nearly straight both at the centre and at the edge.
 _SEARCH = (np.log(1e-4), np.log(12.0))
 
+#: Gas of less `concentration` is flat. Even a uniform sphere has 1.40.
+MIN_CONCENTRATION = 1.2
+
 
 def mean_surface_density(mass: Floats, radius: Floats) -> Floats:
     """Return a mass over the area of its disc."""
@@ -92,3 +95,9 @@ def _radius_of_column(
 
     low, high = (np.full((1,) * np.ndim(column), end) for end in _SEARCH)
     return impact(find_root(excess, low, high, tolerance))
+
+
+def concentration(area: Floats, column: Floats) -> float:
+    """Return the mean column in the first quarter of the area, over that in all."""
+    areas, masses = (np.cumsum(np.append(0, x)) for x in (area, area * column))
+    return float(4 * np.interp(areas[-1] / 4, areas, masses) / masses[-1])

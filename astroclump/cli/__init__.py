@@ -1,0 +1,49 @@
+"""The command line: arguments and printing only.
+
+Commands import the science when they run, so that ``--help`` is quick and each
+pays only for what it uses.
+"""
+
+from typing import Annotated
+
+import typer
+
+from astroclump import __version__
+from astroclump.cli import fit, inspect, simulate
+from astroclump.cli.running import command
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for function in (simulate.demo, fit.fit, inspect.inspect, simulate.simulate):
+    app.command()(command(function))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"astroclump {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version",
+            callback=_print_version,
+            is_eager=True,
+            help="Show the version.",
+        ),
+    ] = False,
+) -> None:
+    """The intrinsic star formation efficiency per free-fall time of molecular clumps."""
+
+
+def main() -> None:
+    """Run the program."""
+    app(prog_name="astroclump")

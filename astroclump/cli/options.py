@@ -1,0 +1,179 @@
+"""Options that several commands share, named as the keywords that they feed."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def option(
+    metavar: str | None, help: str, panel: str | None = None, *names: str
+) -> Any:
+    """Declare an option whose default, if any, its help states."""
+    return typer.Option(
+        *names, metavar=metavar, help=help, rich_help_panel=panel, show_default=False
+    )
+
+
+def argument(metavar: str, help: str) -> Any:
+    """Declare a positional argument."""
+    return typer.Argument(metavar=metavar, help=help, show_default=False)
+
+
+MapPath = Annotated[Path, argument("MAP", "FITS map of gas column or extinction.")]
+CatalogPath = Annotated[Path, argument("CATALOG", "Table of YSOs.")]
+Overwrite = Annotated[
+    bool, option(None, "Replace output files that exist.", None, "--overwrite")
+]
+Json = Annotated[
+    bool, option(None, "Print one JSON object and nothing else.", None, "--json")
+]
+Text = str | None
+Number = float | None
+
+_MAP, _CATALOG = "Reading the map", "Reading the catalogue"
+_METHOD, _FIELD, _ERRORS = (
+    "Method",
+    "Backgrounds and completeness",
+    "Errors to propagate",
+)
+
+
+@dataclass(frozen=True)
+class MapOptions:
+    """Keywords of `astroclump.read_map`."""
+
+    map_unit: Annotated[
+        Text,
+        option("UNIT", "Overrides BUNIT: cm-2, Av, Ak, g/cm2, Msun/pc2, tau...", _MAP),
+    ] = None
+    hdu: Annotated[Text, option("N|NAME", "Which image of several.", _MAP, "--hdu")] = (
+        None
+    )
+    plane: Annotated[
+        int | None, option("N", "Which plane of a cube, from 0.", _MAP)
+    ] = None
+    beam: Annotated[
+        Text, option("ANGLE", "FWHM, as 36arcsec. Overrides BMAJ.", _MAP)
+    ] = None
+    error_map: Annotated[
+        Text, option("FILE", "Standard deviations of the map.", _MAP)
+    ] = None
+    mask: Annotated[
+        Text, option("FILE", "Image that is not 0 where the map is bad.", _MAP)
+    ] = None
+    blank: Annotated[Number, option("VALUE", "A value that means no data.", _MAP)] = (
+        None
+    )
+    valid_range: Annotated[
+        tuple[float, float] | None, option("LOW HIGH", "Other values are blank.", _MAP)
+    ] = None
+    keep_zeros: Annotated[
+        bool, option(None, "Take blocks of zeros as empty sky.", _MAP, "--keep-zeros")
+    ] = False
+    opacity: Annotated[
+        Text, option("KAPPA", "Per mass of gas, as '0.1 cm2/g', for tau.", _MAP)
+    ] = None
+    mu_h2: Annotated[
+        Number, option("X", "Hydrogen masses per H2. Default 2.8.", _MAP)
+    ] = None
+    nh2_per_av: Annotated[
+        Text, option("COLUMN", "N(H2) per mag. Default '0.94e21 cm-2'.", _MAP)
+    ] = None
+    ak_per_av: Annotated[Number, option("X", "A_K / A_V. Default 0.112.", _MAP)] = None
+    r_v: Annotated[Number, option("X", "A_V / E(B-V). Default 3.1.", _MAP)] = None
+
+
+@dataclass(frozen=True)
+class CatalogOptions:
+    """Keywords of `astroclump.read_catalog`."""
+
+    select: Annotated[
+        list[str] | None,
+        option(
+            "COLUMN=VALUE[,VALUE]", "Keep only these rows. May be repeated.", _CATALOG
+        ),
+    ] = None
+    exclude: Annotated[
+        list[str] | None,
+        option("COLUMN=VALUE[,VALUE]", "Drop these rows. May be repeated.", _CATALOG),
+    ] = None
+    lon_column: Annotated[
+        Text, option("NAME", "Column of RA, longitude or designation.", _CATALOG)
+    ] = None
+    lat_column: Annotated[
+        Text, option("NAME", "Column of Dec or latitude.", _CATALOG)
+    ] = None
+    lon_unit: Annotated[Text, option("UNIT", "deg, hour or rad.", _CATALOG)] = None
+    frame: Annotated[Text, option("NAME", "icrs, fk5, fk4 or galactic.", _CATALOG)] = (
+        None
+    )
+    mass_column: Annotated[
+        Text, option("NAME", "Column of stellar masses.", _CATALOG)
+    ] = None
+    weight_column: Annotated[
+        Text, option("NAME", "Column of 1 / completeness.", _CATALOG)
+    ] = None
+    readme: Annotated[Text, option("FILE", "ReadMe of a CDS table.", _CATALOG)] = None
+    catalog_hdu: Annotated[
+        Text, option("N|NAME", "Which table of several.", _CATALOG)
+    ] = None
+
+
+@dataclass(frozen=True)
+class AnalysisOptions:
+    """Keywords of `astroclump.analyze` that do not belong to one clump."""
+
+    method: Annotated[Text, option("NAME", "ladder (default) or forward.", _METHOD)] = (
+        None
+    )
+    yso_mass: Annotated[
+        Text, option("MASS", "Mean YSO mass. Default 0.5Msun.", _METHOD)
+    ] = None
+    binning: Annotated[
+        Text, option("NAME", "annuli (default), contours or neighbors.", _METHOD)
+    ] = None
+    annuli: Annotated[
+        Text,
+        option(
+            "SPACING",
+            "linear (default), log, equal-count, or edges: 0.1pc,0.3pc.",
+            _METHOD,
+        ),
+    ] = None
+    n_annuli: Annotated[
+        int | None, option("N", "Default: suits the beam and the YSOs.", _METHOD)
+    ] = None
+    neighbor: Annotated[
+        int | None, option("N", "Which neighbour to use. Default 11.", _METHOD)
+    ] = None
+    rungs: Annotated[
+        Text, option("EPS,EPS", "Rungs for eps_rung. Default 0.005 to 0.1.", _METHOD)
+    ] = None
+    gas_background: Annotated[
+        Text, option("COLUMN", "As 2Av, or 'annulus' to measure it.", _FIELD)
+    ] = None
+    yso_background: Annotated[
+        Text, option("DENSITY", "As '2 pc-2', or 'annulus' to measure it.", _FIELD)
+    ] = None
+    background_annulus: Annotated[
+        tuple[float, float] | None,
+        option("IN OUT", "In clump radii. Default 1.1 1.5.", _FIELD),
+    ] = None
+    completeness: Annotated[
+        Text, option("SHARE", "As 0.8, or by column: 2Av:0.95,20Av:0.6.", _FIELD)
+    ] = None
+    footprint: Annotated[
+        Text, option("FILE", "Regions that the catalogue covers.", _FIELD)
+    ] = None
+    distance_error: Annotated[
+        Text, option("ERROR", "As 20pc, 0.07 or 7%.", _ERRORS)
+    ] = None
+    age_error: Annotated[Text, option("ERROR", "As 1Myr, 0.5 or 50%.", _ERRORS)] = None
+    yso_mass_error: Annotated[
+        Text, option("ERROR", "As 0.1Msun, 0.2 or 20%.", _ERRORS)
+    ] = None
+    calibration_error: Annotated[
+        Text, option("ERROR", "Of the map, as 0.3 or 30%.", _ERRORS)
+    ] = None

@@ -1,0 +1,130 @@
+"""``astroclump simulate`` and ``astroclump demo``."""
+
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import astroclump
+from astroclump.cli.options import Number, Overwrite, Text, argument, option
+from astroclump.cli.printing import print_rows
+from astroclump.cli.running import given
+from astroclump.io import files
+
+_DEMO_FOLDER = Path("astroclump-demo")
+
+
+@dataclass(frozen=True)
+class MockOptions:
+    """Keywords of `astroclump.simulate`."""
+
+    kind: Annotated[
+        Text, option("NAME", "spherical (default), triaxial, turbulent or blended.")
+    ] = None
+    seed: Annotated[int | None, option("N", "Default 0.")] = None
+    m_clump: Annotated[Text, option("MASS", "Gas and stars. Default 3000Msun.")] = None
+    radius: Annotated[Text, option("SIZE", "Default 1pc.")] = None
+    p0: Annotated[Number, option("X", "Initial slope. Default 3.")] = None
+    r_core: Annotated[
+        Text, option("LENGTH", "Initial core radius. Default 0.08pc.")
+    ] = None
+    eps_int: Annotated[Number, option("X", "True efficiency. Default 0.01.")] = None
+    age: Annotated[Text, option("TIME", "Default 1Myr.")] = None
+    distance: Annotated[Text, option("LENGTH", "Default 400pc.")] = None
+    center: Annotated[Text, option("'RA DEC'", "Default '52.27 31.31'.")] = None
+    yso_mass: Annotated[Text, option("MASS", "Default 0.5Msun.")] = None
+    pixels_per_radius: Annotated[int | None, option("N", "Default 60.")] = None
+    beam_pixels: Annotated[Number, option("X", "FWHM in pixels. Default 3.")] = None
+    noise: Annotated[Number, option("X", "Share of the mean column. Default 0.02.")] = (
+        None
+    )
+    gas_background: Annotated[Text, option("COLUMN", "As 2Av.")] = None
+    yso_background: Annotated[Text, option("DENSITY", "As '2 pc-2'.")] = None
+    sigma_ln: Annotated[
+        Number, option("X", "Spread of ln(density), if turbulent. Default 0.8.")
+    ] = None
+    spectrum: Annotated[Number, option("X", "Its power-law index. Default 11/3.")] = (
+        None
+    )
+
+
+def simulate(
+    folder: Annotated[Path, argument("DIR", "Where to write map.fits and ysos.ecsv.")],
+    *,
+    options: MockOptions,
+    overwrite: Overwrite = False,
+) -> None:
+    """Make a mock clump of known efficiency, to test the method on one like yours."""
+    mock = astroclump.simulate(**given(options))
+    paths = mock.write(folder, overwrite=overwrite)
+    rows = [("eps_int", f"{mock.eps_int:g}"), ("YSOs", str(len(mock.catalog)))]
+    print_rows(rows + [("saved", str(path)) for path in paths])
+    print(f"\nFit it with:\n{_fit_command(mock, paths)}")
+
+
+def demo(
+    folder: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[DIR]",
+            help=f"Default: {_DEMO_FOLDER}, numbered if that is taken.",
+            show_default=False,
+        ),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Simulate a clump, fit its files, and compare the estimate with the truth."""
+    from astroclump.plotting import style
+    from astroclump.report import rounded
+    from astroclump.simulation.mocks import FILE_NAMES
+
+    folder = folder or (_DEMO_FOLDER if overwrite else _unused(_DEMO_FOLDER))
+    names = (*FILE_NAMES, "result.ecsv", "figure.png")
+    *paths, saved, figure = files.output_folder(folder, names, overwrite=overwrite)
+    mock = astroclump.simulate(m_clump="1500 Msun", p0=3.5, r_core="0.06 pc")
+    mock.write(folder, overwrite=overwrite)
+    ladder = astroclump.analyze(*paths, **mock.clump)
+    forward = astroclump.analyze(*paths, **mock.clump, method="forward")
+    ladder.write(saved, overwrite=overwrite)
+    title = f"Mock clump with a true efficiency of {mock.eps_int:g}"
+    style.save(astroclump.plotting.plot_result(ladder, *paths, title=title), figure)
+
+    print(
+        f"A mock clump with {ladder.n_yso} YSOs. Its efficiency per free-fall time:\n"
+    )
+    rows = [
+        ("truth", rounded(mock.eps_int), ""),
+        (
+            "measured (eps_meas)",
+            rounded(ladder.eps_meas),
+            f"{ladder.eps_meas / mock.eps_int:.0f} times too high",
+        ),
+    ]
+    for result in (ladder, forward):
+        interval = (
+            f"68%: {rounded(result.eps_int_low)} to {rounded(result.eps_int_high)}"
+        )
+        rows.append((f"{result.method} (eps_int)", rounded(result.eps_int), interval))
+    print_rows(rows)
+    print(
+        f"\nSaved the figure as {figure}. Repeat the fit with:\n{_fit_command(mock, paths)}"
+    )
+
+
+def _unused(folder: Path) -> Path:
+    number, candidate = 1, folder
+    while candidate.exists():
+        number += 1
+        candidate = folder.with_name(f"{folder.name}-{number}")
+    return candidate
+
+
+def _fit_command(mock: Any, paths: list[Path]) -> str:
+    words = ["astroclump", "fit", *map(str, paths)]
+    words += ["--center", f"{mock.center.ra.deg:.9g} {mock.center.dec.deg:.9g}"]
+    for name in ("radius", "distance", "age"):
+        words += [f"--{name}", f"{getattr(mock, name):g}".replace(" ", "")]
+    yso_mass = mock.catalog.meta["truth"]["yso_mass"]
+    return shlex.join(words + ["--yso-mass", f"{yso_mass:g}Msun"] * (yso_mass != 0.5))

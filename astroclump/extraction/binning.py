@@ -1,0 +1,154 @@
+"""Three ways to sample the local relation: annuli, gas contours, YSO neighbours.
+
+Each returns columns of floats in Msun and pc. A row's stellar mass is a Poisson
+sum over its ``effective_area``, which is all that the fitters need to know.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from astroclump.errors import InputError
+from astroclump.extraction.apertures import annulus_means, disc
+from astroclump.extraction.cutout import ClumpImage
+from astroclump.extraction.gas import GasAnnuli, mean_error
+from astroclump.extraction.stars import Stars
+
+BINNINGS = ("annuli", "contours", "neighbors")
+Columns = dict[str, np.ndarray]
+
+
+def in_annuli(
+    image: ClumpImage, gas: GasAnnuli, members: Stars, sensitivity: np.ndarray | None
+) -> Columns:
+    """Return one row for each annulus."""
+    found = 1.0
+    if sensitivity is not None:
+        found = annulus_means(image, [sensitivity], gas.edges)[0][0].round(9)
+    index = np.searchsorted(gas.edges[1:-1], members.radii, side="right")
+    return {
+        "r_in": gas.edges[:-1],
+        "r_out": gas.edges[1:],
+        "area": gas.area,
+        "effective_area": gas.area * found,
+        "coverage": gas.coverage,
+        "sigma_gas": gas.sigma,
+        "sigma_gas_err": gas.error,
+        "sigma_gas_scatter": gas.scatter,
+    } | _star_columns(index, members.masses, len(gas.area))
+
+
+def between_contours(
+    image: ClumpImage, members: Stars, sensitivity: np.ndarray | None, count: int
+) -> Columns:
+    """Return one row for each band between logarithmically spaced gas contours."""
+    window, share = disc(image, image.radius)
+    used = (share > 0) & ~np.isnan(image.sigma[window])
+    sigma, area = image.sigma[window][used], share[used] * image.pixel_area
+    lowest = max(np.percentile(sigma, 5), np.average(sigma, weights=area) / 30)
+    levels = np.geomspace(lowest, max(sigma.max(), lowest), count + 1)
+    levels[0] = min(sigma.min(), lowest)
+    band = np.searchsorted(levels[1:-1], sigma)
+
+    def total(values: np.ndarray | float) -> np.ndarray:
+        return np.bincount(band, area * values, minlength=count)
+
+    at_stars = image.at(image.sigma, members.offsets)
+    seen = ~np.isnan(at_stars)
+    keep = total(1.0) > 0
+    band_area = np.where(keep, total(1.0), np.nan)
+    mean = total(sigma) / band_area
+    scatter = np.sqrt(total((sigma - mean[band]) ** 2) / band_area)
+    noise = scatter
+    if image.error is not None:
+        variance = image.error[window][used] ** 2
+        noise = np.sqrt(
+            total(np.where(np.isnan(variance), scatter[band] ** 2, variance))
+            / band_area
+        )
+    columns = {
+        "level_low": levels[:-1],
+        "level_high": levels[1:],
+        "area": band_area,
+        "effective_area": total(
+            1.0 if sensitivity is None else sensitivity[window][used]
+        ),
+        "coverage": np.ones(count),
+        "sigma_gas": mean,
+        "sigma_gas_err": mean_error(image, noise, band_area),
+        "sigma_gas_scatter": scatter,
+    } | _star_columns(
+        np.searchsorted(levels[1:-1], at_stars[seen]), members.masses[seen], count
+    )
+    return {name: values[keep] for name, values in columns.items()}
+
+
+def at_neighbors(
+    image: ClumpImage, stars: Stars, sensitivity: np.ndarray | None, neighbor: int
+) -> Columns:
+    """Return one row for each YSO, from the circle out to its n-th neighbour.
+
+    A YSO lies in about n such circles, so a row stands for one YSO and an n-th
+    of its circle. The gas is averaged over the same circle as the stars.
+    """
+    from scipy.spatial import KDTree
+
+    if len(stars) <= neighbor:
+        raise InputError(
+            f"The clump has only {len(stars)} YSOs in and around it, too few for "
+            f"neighbor (--neighbor) = {neighbor}. Choose a lower one."
+        )
+    members = stars.between(0, image.radius)
+    # The nearest hit is the YSO itself.
+    distances, indices = KDTree(stars.offsets).query(members.offsets, k=neighbor + 1)
+    reach = distances[:, -1]
+    if not np.all(reach > 0):
+        raise InputError(
+            f"More than {neighbor} YSOs share one position. Remove the duplicates."
+        )
+    gas = _circle_samples(image, image.sigma, members.offsets, reach)
+    mean, coverage = _mean_of_known(gas)
+    scatter = np.sqrt(_mean_of_known((gas - mean[:, np.newaxis]) ** 2)[0])
+    area, found = np.pi * reach**2, 1.0
+    if sensitivity is not None:
+        found = _mean_of_known(
+            _circle_samples(image, sensitivity, members.offsets, reach)
+        )[0]
+    return {
+        "r": members.radii,
+        "area": area,
+        "effective_area": area * found / neighbor,
+        "coverage": coverage,
+        "sigma_gas": mean,
+        "sigma_gas_err": mean_error(image, scatter, area * coverage),
+        "sigma_gas_scatter": scatter,
+        "n_yso": np.ones(len(members), dtype=int),
+        "m_stars": stars.masses[indices[:, 1:]].mean(axis=1),
+    }
+
+
+def _star_columns(index: np.ndarray, masses: np.ndarray, count: int) -> Columns:
+    return {
+        "n_yso": np.bincount(index, minlength=count),
+        "m_stars": np.bincount(index, masses, minlength=count).astype(float),
+    }
+
+
+def _circle_samples(
+    image: ClumpImage, layer: np.ndarray, centers: np.ndarray, radii: np.ndarray
+) -> np.ndarray:
+    """Sample each circle evenly, on a sunflower spiral."""
+    turns = np.arange(200) + 0.5
+    angle = turns * np.pi * (3 - np.sqrt(5))
+    spiral = np.sqrt(turns / len(turns))[:, None] * np.transpose(
+        [np.cos(angle), np.sin(angle)]
+    )
+    pixels = image.to_pixels(centers[:, None] + radii[:, None, None] * spiral)
+    return ndimage.map_coordinates(
+        layer, [pixels[..., 1], pixels[..., 0]], order=1, cval=np.nan
+    )
+
+
+def _mean_of_known(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    count = np.sum(~np.isnan(samples), axis=1)
+    mean = np.nansum(samples, axis=1) / np.where(count > 0, count, np.nan)
+    return mean, count / samples.shape[1]

@@ -1,0 +1,174 @@
+"""Finding clumps in a map, by photutils' segmentation and deblending."""
+
+import warnings
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from scipy import ndimage
+
+from astroclump.errors import InputError
+from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS
+from astroclump.extraction.screening import screen
+from astroclump.io.map_units import parse_column
+from astroclump.io.maps import GasMap, as_map
+from astroclump.io.sky import offsets_from, sky_coord
+
+#: A larger map is searched in blocks, so that its longer side has this many.
+MAX_SEARCH_PIXELS = 4096
+THRESHOLD_SIGMAS = 3
+MIN_BEAMS = 4
+#: A peak with less than this share of its island's gas is not a clump of its own.
+MIN_SHARE = 0.02
+
+
+def find_clumps(map: Any, *, threshold: Any = None) -> Any:
+    """Find the clumps in a map, most massive first.
+
+    The map is smoothed by its beam and cut at a threshold, and islands are
+    split at their saddles. A clump's centre is the centroid of its upper half,
+    and its radius that of a circle of its area.
+
+    Parameters
+    ----------
+    map : path, HDU, NDData or `GasMap`
+        The gas map.
+    threshold : `~astropy.units.Quantity` or str, optional
+        The column at a clump's edge, such as ``"4 Av"``. The default is three
+        standard deviations above the background, both sigma-clipped.
+
+    Returns
+    -------
+    `regions.Regions`
+        Circles, named ``clump-1`` and so on in ``meta["text"]``.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> mock = astroclump.simulate(seed=1)
+    >>> (circle,) = astroclump.find_clumps(mock.map)
+    >>> print(circle.center.separation(mock.center).arcsec < 5)
+    True
+    """
+    from regions import CircleSkyRegion, Regions
+
+    found = search(as_map(map), threshold)
+    return Regions(
+        [
+            CircleSkyRegion(
+                sky_coord(center),
+                np.degrees(angle) * u.deg,
+                meta={"text": f"clump-{n}"},
+            )
+            for n, (center, angle) in enumerate(found, start=1)
+        ]
+    )
+
+
+def search(gas_map: GasMap, threshold: Any = None) -> list[tuple[np.ndarray, float]]:
+    """Return each clump's direction and radius in radians, most massive first."""
+    block = -(-max(gas_map.shape) // MAX_SEARCH_PIXELS)
+    sigma = _overview(gas_map, block)
+    beam = float(ASSUMED_BEAM_PIXELS)
+    if gas_map.beam is not None:
+        beam = gas_map.beam.value / np.sqrt(np.prod(gas_map.provenance["pixel_arcsec"]))
+    beam = max(beam / block, 1) if np.isfinite(beam) else ASSUMED_BEAM_PIXELS
+    known = ~np.isnan(sigma)
+    total, weight = (
+        ndimage.gaussian_filter(layer, beam / 2.355)
+        for layer in (np.where(known, sigma, 0), known.astype(float))
+    )
+    smooth = np.where(weight > 0.3, total / np.maximum(weight, 0.3), np.nan)
+    level = (
+        _threshold(smooth[known])
+        if threshold is None
+        else parse_column(threshold, "threshold", gas_map.conversions)
+    )
+    excess = np.nan_to_num(smooth - level)
+    labels = _segments(excess, int(np.ceil(MIN_BEAMS * 1.133 * beam**2)))
+    clumps = []
+    for label, window in enumerate(ndimage.find_objects(labels), start=1):
+        if window is None:
+            continue
+        own = np.where(labels[window] == label, excess[window], 0)
+        y, x = ndimage.center_of_mass(np.maximum(own - own.max() / 2, 0))
+        x, y = (
+            np.array([x + window[1].start, y + window[0].start]) + 0.5
+        ) * block - 0.5
+        center = gas_map.grid.to_vectors(x, y)
+        if np.all(np.isfinite(center)):
+            area = abs(np.linalg.det(gas_map.grid.jacobian(center))) * block**2
+            radius = float(np.sqrt(np.count_nonzero(own) * area / np.pi))
+            clumps.append(
+                ((own.sum() + level * np.count_nonzero(own)) * area, center, radius)
+            )
+    if not clumps:
+        raise InputError(
+            f"No clump of {MIN_BEAMS} beams or more rises above {level:.3g} Msun/pc2. "
+            "Give its center and radius, or a lower threshold for a survey."
+        )
+    return [
+        (center, radius) for _, center, radius in sorted(clumps, key=lambda c: -c[0])
+    ]
+
+
+def estimate_circle(
+    gas_map: GasMap, center: np.ndarray | None
+) -> tuple[np.ndarray, float]:
+    """Return the most massive clump, or the radius of the one around a centre."""
+    found = search(gas_map)
+    if center is None:
+        return found[0]
+    distances = [np.linalg.norm(offsets_from(center, c)) / angle for c, angle in found]
+    if min(distances) > 1:
+        raise InputError("No clump was found at the centre. Give radius (--radius).")
+    return center, found[int(np.argmin(distances))][1]
+
+
+def _overview(gas_map: GasMap, block: int) -> np.ndarray:
+    """Return block means of the screened map, read in strips."""
+    rows, columns = (n - n % block for n in gas_map.shape)
+    height = block * max(MAX_SEARCH_PIXELS**2 // (4 * block * columns), 1)
+    strips = []
+    for top in range(0, rows, height):
+        values = gas_map.values(slice(top, min(top + height, rows)), slice(0, columns))
+        sigma, _ = screen(gas_map, values, np.ones(values.shape, dtype=bool))
+        blocks = sigma.reshape(-1, block, columns // block, block)
+        count = np.sum(~np.isnan(blocks), axis=(1, 3))
+        strips.append(
+            np.nansum(blocks, axis=(1, 3)) / np.where(count > 0, count, np.nan)
+        )
+    overview = np.concatenate(strips)
+    if np.isnan(overview).all():
+        raise InputError("The map is blank. Check --valid-range, --blank and --mask.")
+    return overview
+
+
+def _threshold(values: np.ndarray) -> float:
+    from astropy.stats import sigma_clipped_stats
+
+    values = values[~np.isnan(values)]
+    _, median, spread = sigma_clipped_stats(
+        values[:: -(-values.size // 10**6)], maxiters=None
+    )
+    return float(median + THRESHOLD_SIGMAS * spread)
+
+
+def _segments(excess: np.ndarray, least_pixels: int) -> np.ndarray:
+    from photutils.segmentation import deblend_sources, detect_sources
+    from photutils.utils import NoDetectionsWarning
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NoDetectionsWarning)
+        islands = detect_sources(excess, 0.0, least_pixels)
+    if islands is None:
+        return np.zeros(excess.shape, dtype=int)
+    # Sinh levels are fine near the peak and the floor, and need no positive floor.
+    return deblend_sources(
+        excess,
+        islands,
+        least_pixels,
+        contrast=MIN_SHARE,
+        mode="sinh",
+        progress_bar=False,
+    ).data

@@ -1,0 +1,139 @@
+"""Finding pixels in a clump that are not measurements, and saying how many."""
+
+import re
+
+import numpy as np
+from scipy import ndimage
+
+from astroclump.flags import flag
+from astroclump.io.maps import PLAUSIBLE_COLUMNS, GasMap
+
+#: Msun/pc2, about 3e25 H2/cm2: above this a pixel is a failed fit.
+MAX_COLUMN = 7e5
+#: A pixel this many times its surroundings is an outlier.
+OUTLIER_RATIO = 30
+#: Negative pixels are always counted, and flagged if they cancel this much gas.
+MAX_NEGATIVE_SHARE = 0.01
+_FILL_VALUE = re.compile(r"-?(9{2,}(\.9+)?|3276[78]|65535|2\.14748e\+09|1e\+[3-9]\d)")
+
+
+def screen(
+    gas_map: GasMap, values: np.ndarray, inside: np.ndarray
+) -> tuple[np.ndarray, dict[str, int]]:
+    """Return a window as Msun/pc2 with its bad pixels blank, and their counts."""
+    counts = {
+        "in_clump": int(inside.sum()),
+        "blank": int(np.isnan(values)[inside].sum()),
+    }
+    counts["zero"] = 0 if gas_map.keep_zeros else _blank_zero_blocks(values, inside)
+    automatic = gas_map.valid_range == (-np.inf, np.inf)
+    counts["fill"] = _blank_fill_values(values, inside) if automatic else 0
+    sigma = gas_map.to_column(values)
+    failed = np.isinf(sigma)
+    if automatic and (huge := np.abs(sigma) > MAX_COLUMN).any():
+        # If the whole clump is that high, the unit is at fault, not the pixels.
+        typical = np.nanmin(np.abs(sigma[inside]), initial=np.inf)
+        failed |= huge & (typical < PLAUSIBLE_COLUMNS[1])
+    counts["failed"] = _blank(sigma, failed, inside)
+    counts["negative"] = int(np.count_nonzero((sigma < 0) & inside))
+    counts["outlier"] = _count_outliers(sigma, inside)
+    return sigma, counts
+
+
+def pixel_flags(counts: dict[str, int], cancelled: float) -> dict[str, str]:
+    """Return a flag for each kind of bad pixel that was found."""
+    flags: dict[str, str] = {}
+    of_all = f"of {counts['in_clump']} pixels"
+    if counts["blank"]:
+        flags |= flag("blank_pixels", f"They are {counts['blank']} {of_all}.")
+    if counts["zero"] or counts["fill"] or counts["failed"]:
+        kinds = {
+            "zero": "in blocks of zeros (keep them with --keep-zeros)",
+            "fill": "at a fill value (override with --valid-range)",
+            "failed": "beyond 3e25 H2/cm2 (override with --valid-range)",
+        }
+        found = [
+            f"{counts[k]} {of_all} {text}" for k, text in kinds.items() if counts[k]
+        ]
+        flags |= flag("suspect_pixels", f"They are {'; '.join(found)}.")
+    if cancelled > MAX_NEGATIVE_SHARE:
+        detail = (
+            f"They are {counts['negative']} {of_all} and lower the gas mass by "
+            f"{cancelled:.0%}; --blank removes a fill value."
+        )
+        flags |= flag("negative_pixels", detail)
+    if counts["outlier"]:
+        detail = f"They are {counts['outlier']} {of_all}; --valid-range removes them."
+        flags |= flag("outlier_pixels", detail)
+    return flags
+
+
+def negative_share(sigma: np.ndarray, inside: np.ndarray) -> float:
+    """Return the share of the clump's gas that its negative pixels cancel."""
+    values = sigma[inside]
+    return float(-values[values < 0].sum() / max(values[values > 0].sum(), 1e-300))
+
+
+def _blank(values: np.ndarray, bad: np.ndarray, inside: np.ndarray) -> int:
+    if not bad.any():
+        return 0
+    values[bad] = np.nan
+    return int(np.count_nonzero(bad & inside))
+
+
+def _blank_zero_blocks(values: np.ndarray, inside: np.ndarray) -> int:
+    """Blank each patch of zeros that reaches the clump and holds a 2 x 2 block."""
+    zero = values == 0
+    if not (zero & inside).any():
+        return 0
+    patches, _ = ndimage.label(zero)
+    solid = np.unique(patches[ndimage.binary_erosion(zero, np.ones((2, 2)))])
+    return _blank(values, np.isin(patches, solid), inside)
+
+
+def _blank_fill_values(values: np.ndarray, inside: np.ndarray) -> int:
+    """Blank extreme values that stand apart and are repeated or look like -999."""
+    count = 0
+    for sign in (-1, 1):
+        for _ in range(3):  # A map can have more than one fill value.
+            extreme = (np.fmin if sign < 0 else np.fmax).reduce(values, axis=None)
+            same = values == extreme
+            usual = bool(_FILL_VALUE.fullmatch(f"{extreme:.6g}"))
+            repeated = np.count_nonzero(same) >= 3
+            if not (usual or repeated):
+                break
+            others = np.unique(sign * values[~same & ~np.isnan(values)])[-11:]
+            if others.size < 3:
+                break
+            gap = sign * extreme - others[-1]
+            # The centre of a smooth model repeats too, but is never far apart.
+            apart = gap > 10 * np.median(np.diff(others)) and extreme < 0
+            if not (
+                apart or (sign > 0 and gap > (0.5 if usual else 9) * abs(others[-1]))
+            ):
+                break
+            count += _blank(values, same, inside)
+    return count
+
+
+def _count_outliers(sigma: np.ndarray, inside: np.ndarray) -> int:
+    """Count pixels far above, or below, both the clump and the pixels near them."""
+    step = -(-max(sigma.shape) // 200)
+    sample = np.abs(sigma[::step, ::step][inside[::step, ::step]])
+    sample = sample[~np.isnan(sample)]
+    if not sample.size:
+        return 0
+    size = np.abs(sigma)
+    high = (size > OUTLIER_RATIO * np.percentile(sample, 75)) & inside
+    if not high.any():
+        return 0
+    # A real peak falls off smoothly; a spike or a bad patch ends in a cliff.
+    rows, columns = np.nonzero(high)
+    padded = np.pad(size, 1, constant_values=np.nan)
+    around = [
+        padded[rows + 1 + dy, columns + 1 + dx]
+        for dy, dx in ((0, 1), (1, 0), (0, -1), (-1, 0))
+    ]
+    lowest = np.fmin.reduce(around)
+    cliff = size[high] > OUTLIER_RATIO * np.fmax(lowest, np.median(sample))
+    return int(np.count_nonzero(cliff))

@@ -1,0 +1,219 @@
+"""The joint likelihood of a clump's gas profile and its YSO counts."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+from scipy.special import gammaln, xlogy
+
+from astroclump.errors import InputError
+from astroclump.fitting import clumping
+from astroclump.fitting.regression import deviance
+from astroclump.fitting.samples import Samples, floats
+from astroclump.models.derived import EvolvedDensity
+from astroclump.physics import law
+from astroclump.physics.numerics import Floats
+from astroclump.physics.shells import FWHM_PER_SIGMA, projection_matrix, shell_edges
+from astroclump.quantities import SURFACE_DENSITY
+
+#: The model may reach this many times the radius of the relation.
+MAX_REACH = 3.0
+#: Thin shells give a column to about this share of itself or of the clump's mean.
+GAS_ERROR_FLOOR = 0.002
+#: The two longest waves around a ring, with two phases each, carry its structure.
+LUMPS_PER_RING = 4
+#: Counts expected in an annulus beyond the model's edge, where a YSO may have strayed.
+STRAY_COUNTS = 0.03
+
+
+class ForwardLikelihood:
+    """The log-likelihood of a model's free parameters, for a sampler.
+
+    The gas in each annulus is Gaussian about the model seen through the beam,
+    and the YSO counts are Poisson. `ForwardFitter.likelihood` is the one that
+    a fit ended with, in which the errors are widened if the fit was poor.
+
+    Parameters
+    ----------
+    model : `~astroclump.models.GasDensity` or `~astroclump.models.StellarDensity`
+        An evolved profile; its fixed, tied and bounded parameters are honoured.
+    relation : `~astropy.table.QTable`
+        A relation in annuli, from `extract_relation`.
+    substructure : bool
+        Allow for the lumps that the map shows, converted with the given model.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The free parameters, in the order that a call takes them.
+    start : `~numpy.ndarray`
+        Their values in the model, in Msun, pc and Myr.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> mock = astroclump.simulate(seed=1)
+    >>> fit = astroclump.analyze(mock.map, mock.catalog, **mock.clump, method="forward")
+    >>> likelihood = astroclump.ForwardLikelihood(fit.model, fit.relation)
+    >>> likelihood(likelihood.start) > likelihood(1.1 * likelihood.start)
+    True
+    """
+
+    def __init__(
+        self, model: EvolvedDensity, relation: QTable, *, substructure: bool = True
+    ) -> None:
+        self.samples = samples = Samples.from_relation(relation)
+        _check(model, relation)
+        self.model = model.copy()
+        parameters = [getattr(model, name) for name in model.physical_names]
+        self._free = [i for i, p in enumerate(parameters) if not (p.fixed or p.tied)]
+        self._values = np.array(model.physical_values())
+        self._profile = model.profile
+        self.names = tuple(model.physical_names[i] for i in self._free)
+        self.start = self._values[self._free]
+
+        edges = np.append(0, floats(relation["r_out"], u.pc))
+        self.shells = shell_edges(edges, MAX_REACH)
+        self.bounds = np.array([self._limits(parameters[i]) for i in self._free]).T
+        beam, pixel = (relation.meta[name].to_value(u.pc) for name in ("beam", "pixel"))
+        blur = np.hypot(beam / FWHM_PER_SIGMA, pixel / np.sqrt(12))
+        self._has_gas = has_gas = np.isfinite(samples.gas)
+        self._searched = samples.exposure > 0
+        self._star_matrix = projection_matrix(self.shells, edges)
+        # Lumps move gas among the annuli, but a sphere can always match their sum.
+        # So the clump's mean is one more datum, with the errors of measurement only.
+        shares = samples.area[has_gas] / samples.area[has_gas].sum()
+        self._gas_data = np.vstack([np.eye(shares.size), shares])
+        self._gas_matrix = projection_matrix(self.shells, edges, blur)
+        self.gas = self._gas_data @ samples.gas[has_gas]
+        mean_error = np.linalg.norm(
+            [*(shares * samples.gas_error[has_gas]), GAS_ERROR_FLOOR * self.gas[-1]]
+        )
+        self.gas_error = np.append(
+            _gas_errors(relation, samples, beam)[has_gas], mean_error
+        )
+        self.counts = samples.counts[self._searched]
+        self.count_dispersion = 1.0
+        self._zones = relation.meta["azimuthal_power"]
+        self._factors, self._shares = np.ones((1, 1)), np.ones(1)
+        if substructure:
+            self.add_substructure(self.start)
+
+    def _limits(self, parameter: Any) -> tuple[float, float]:
+        low, high = parameter.bounds
+        low = max(parameter.domain.low, -np.inf if low is None else low)
+        high = min(parameter.domain.high, np.inf if high is None else high)
+        return low, min(high, self.shells[-1]) if parameter.name == "r_clump" else high
+
+    def widen(self, gas_dispersion: float, count_dispersion: float) -> None:
+        """Multiply the variances of the annuli's gas and counts."""
+        self.gas_error[:-1] *= np.sqrt(gas_dispersion)
+        self.count_dispersion *= count_dispersion
+
+    def add_substructure(self, free: Floats) -> None:
+        """Give each shell the lognormal spread that the map implies for this profile."""
+        *shape, eps_int, age = self.all_values(free)
+        initial = self._profile.density_function(*shape)
+        variance = clumping.log_variance(
+            self._zones,
+            lambda r: law.gas_density(initial(r), eps_int * age),
+            self._profile.edge(shape),
+            (self.shells[:-1] + self.shells[1:]) / 2,
+        )
+        self._factors, self._shares = clumping.lognormal_cells(variance)
+
+    def all_values(self, free: Floats) -> np.ndarray:
+        """Return every physical parameter, given the free ones."""
+        values = self._values.copy()
+        values[self._free] = free
+        if self.model.has_tied:
+            self.model.assign(
+                **dict(zip(self.model.physical_names, values, strict=True))
+            )
+            for index, name in enumerate(self.model.physical_names):
+                if tie := getattr(self.model, name).tied:
+                    values[index] = getattr(self.model, name).domain.strip(
+                        tie(self.model), name
+                    )
+        return values
+
+    def columns(self, free: Floats) -> tuple[np.ndarray, np.ndarray]:
+        """Return each annulus' gas column through the beam, and its stellar column."""
+        *shape, eps_int, age = self.all_values(free)
+        inner, outer = self.shells[:-1], self.shells[1:]
+        edge = self._profile.edge(shape)
+        filled = (np.clip(edge, inner, outer) ** 3 - inner**3) / (outer**3 - inner**3)
+        middles = np.minimum((inner + outer) / 2, edge)
+        initial = self._profile.density_function(*shape)(middles) * self._factors
+        gas, stars = (
+            filled * (self._shares @ component(initial, eps_int * age))
+            for component in (law.gas_density, law.stellar_density)
+        )
+        return self._gas_matrix @ gas, self._star_matrix @ stars
+
+    def predict(self, free: Floats) -> tuple[np.ndarray, np.ndarray]:
+        """Return what is expected of `gas` and `counts`."""
+        gas, stars = self.columns(free)
+        counts = self.samples.exposure * (stars + self.samples.background)
+        return self._gas_data @ gas[self._has_gas], np.hypot(
+            counts[self._searched], STRAY_COUNTS
+        )
+
+    def residuals(self, free: Floats) -> np.ndarray:
+        """Return residuals whose squares add up to -2 ln(likelihood) and a constant."""
+        gas, counts = self.predict(free)
+        loss = deviance(self.counts, counts) / self.count_dispersion
+        signed = np.sign(counts - self.counts) * np.sqrt(loss)
+        return np.concatenate([(gas - self.gas) / self.gas_error, signed])
+
+    def __call__(self, free: Floats) -> float:
+        """Return the log-likelihood, which is minus infinity beyond the bounds."""
+        if not np.all((free >= self.bounds[0]) & (free <= self.bounds[1])):
+            return -np.inf
+        with np.errstate(all="ignore"):
+            gas, counts = self.predict(free)
+        normal = ((gas - self.gas) / self.gas_error) ** 2 + np.log(
+            2 * np.pi * self.gas_error**2
+        )
+        poisson = xlogy(self.counts, counts) - counts - gammaln(self.counts + 1)
+        total = float(poisson.sum() / self.count_dispersion - normal.sum() / 2)
+        return -np.inf if np.isnan(total) else total
+
+
+def _check(model: Any, relation: QTable) -> None:
+    if not isinstance(model, EvolvedDensity) or any(
+        v.size > 1 for v in model.physical_values()
+    ):
+        raise InputError(
+            "The forward fit needs one evolved profile, such as "
+            "GasDensity(CoredPowerLaw(...), eps_int, age)."
+        )
+    if (
+        "r_out" not in relation.colnames
+        or np.any(relation["r_in"][1:] != relation["r_out"][:-1])
+        or relation["r_in"][0] != 0
+    ):
+        raise InputError(
+            "The forward fit needs every annulus, in order. Use binning (--binning) "
+            "annuli, or the ladder."
+        )
+    if model.r_clump.value > MAX_REACH * relation["r_out"][-1].to_value(u.pc) * 1.001:
+        raise InputError(
+            f"r_clump can be at most {MAX_REACH:g} times the relation's radius."
+        )
+
+
+def _gas_errors(relation: QTable, samples: Samples, beam: float) -> np.ndarray:
+    """Return errors of the annulus means as tests of a smooth sphere."""
+    beams = samples.area * np.maximum(floats(relation["coverage"], u.one), 1e-9)
+    beams /= 2 * np.pi * (beam / FWHM_PER_SIGMA) ** 2
+    # Annuli smaller than the beam share one measurement among them.
+    measured = samples.gas_error / np.sqrt(np.minimum(beams, 1))
+    scatter = floats(relation["sigma_gas_scatter"], SURFACE_DENSITY)
+    noise = relation.meta["pixel_noise"].to_value(SURFACE_DENSITY)
+    # Lumps do not average away as noise does: the largest few span the ring.
+    lumps = np.maximum(scatter**2 - noise**2, 0) / LUMPS_PER_RING
+    mean = np.average(np.nan_to_num(samples.gas), weights=samples.area)
+    floor = GAS_ERROR_FLOOR * np.maximum(samples.gas, abs(mean))
+    return np.sqrt(measured**2 + lumps + floor**2)

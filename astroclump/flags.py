@@ -1,0 +1,34 @@
+"""The warnings that a result can carry, each with a plain sentence."""
+
+FLAGS = {
+    # The inputs
+    "implausible_values": "The map's values are implausible for its unit.",
+    "blank_pixels": "Blank pixels in the clump were left out of the gas means.",
+    "suspect_pixels": "Pixels that look like fill values were treated as blank.",
+    "outlier_pixels": "Pixels far from their neighbours were kept as real gas.",
+    "negative_pixels": "Negative pixels in the clump were kept as noise.",
+    "poor_coverage": "The map or the catalogue covers too little of some annuli.",
+    "dropped_rows": "Catalogue rows without a position were dropped.",
+    "duplicate_positions": "Some YSOs in the clump share a position; all were counted.",
+    "missing_masses": "YSOs without a mass were given the mean mass.",
+    "estimated_clump": "The centre or the radius was estimated from the map.",
+    # The clump
+    "flat_profile": "The gas is not centrally concentrated, as the method assumes.",
+    "central_hole": "The gas is thinner at the centre than around it, perhaps cleared.",
+    "multiple_peaks": "The gas has several peaks; the method is for single clumps.",
+    "elongated": "The gas is elongated, and the method assumes a sphere.",
+    "offset_stars": "The YSOs are not centred on the gas.",
+    "unresolved_core": "The beam does not resolve the centre of the clump.",
+    "few_ysos": "There are few YSOs, so the interval is only approximate.",
+    # The estimate
+    "wide_range": "Few YSOs lie near the rung, so a wide range of gas column was used.",
+    "extrapolated": "The rung lies outside the observed range of gas column.",
+    "upper_limit": "No YSO lies near the rung; the efficiency is an upper limit.",
+    "beyond_ladder": "The solution is past the last rung: use eps_int, not eps_rung.",
+    "poor_fit": "The model does not describe the data well.",
+}
+
+
+def flag(name: str, detail: str = "") -> dict[str, str]:
+    """Return a flag with its sentence, followed by this case's numbers."""
+    return {name: f"{FLAGS[name]} {detail}".strip()}

@@ -1,0 +1,1 @@
+"""Files in: gas maps, YSO catalogues and clumps. Files out: results."""

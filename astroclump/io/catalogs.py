@@ -1,0 +1,249 @@
+"""A catalogue of young stellar objects, indexed on the sky."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import BaseCoordinateFrame, SkyCoord
+from astropy.table import Table
+
+from astroclump.errors import InputError
+from astroclump.io import files
+from astroclump.io.columns import (
+    find_column,
+    has_column,
+    position_pairs,
+    split_columns,
+    unit_in_name,
+)
+from astroclump.io.positions import find_positions
+from astroclump.io.selection import chosen_rows, parse_clauses
+from astroclump.io.sky import sky_coord, unit_vectors
+from astroclump.io.tables import read_table
+from astroclump.io.text import as_numbers
+from astroclump.quantities import label
+
+
+@dataclass(frozen=True, eq=False)
+class Catalog:
+    """YSO positions, as `read_catalog` returns them. ``len`` counts the sources.
+
+    Attributes
+    ----------
+    coordinates : `~astropy.coordinates.SkyCoord`
+        ICRS positions, from south to north.
+    provenance : dict
+        How the catalogue was read. Results keep a copy.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> from astropy.coordinates import SkyCoord
+    >>> astroclump.read_catalog(SkyCoord([52.2, 52.3], [31.3, 31.4], unit="deg"))
+    <Catalog <SkyCoord>: 2 sources>
+    """
+
+    #: Unit vectors in order of declination, which is the index.
+    vectors: np.ndarray
+    #: Msun, NaN where a row has none; None without a mass column.
+    masses: np.ndarray | None
+    weights: np.ndarray | None
+    provenance: dict[str, Any]
+
+    def __len__(self) -> int:
+        return len(self.vectors)
+
+    @property
+    def coordinates(self) -> SkyCoord:
+        """ICRS positions, from south to north."""
+        return sky_coord(self.vectors)
+
+    def near(self, center: np.ndarray, angle: float) -> "Catalog":
+        """Return the sources within an angle in radians of a direction."""
+        heights = self.vectors[:, 2]
+        start, stop = np.searchsorted(heights, [center[2] - angle, center[2] + angle])
+        chords = np.linalg.norm(self.vectors[start:stop] - center, axis=1)
+        return self.rows(start + np.flatnonzero(chords <= 2 * np.sin(angle / 2)))
+
+    def rows(self, index: np.ndarray) -> "Catalog":
+        """Return some of the sources, given in increasing order."""
+        return replace(
+            self,
+            vectors=self.vectors[index],
+            masses=None if self.masses is None else self.masses[index],
+            weights=None if self.weights is None else self.weights[index],
+        )
+
+    def count_duplicates(self) -> int:
+        """Count the sources that repeat the position of another."""
+        steps = np.abs(np.diff(self.vectors, axis=0))
+        return int(np.sum(np.all(steps < 1e-12, axis=1)))
+
+    def __repr__(self) -> str:
+        return f"<Catalog {self.provenance['source']}: {len(self)} sources>"
+
+
+def read_catalog(
+    catalog: Any,
+    *,
+    lon_column: str | None = None,
+    lat_column: str | None = None,
+    lon_unit: str | None = None,
+    frame: str | None = None,
+    select: Any = None,
+    exclude: Any = None,
+    mass_column: str | None = None,
+    weight_column: str | None = None,
+    readme: files.PathLike | None = None,
+    catalog_hdu: int | str | None = None,
+) -> Catalog:
+    """Read a table of YSOs. Rows without a position are dropped and counted.
+
+    Parameters
+    ----------
+    catalog : path, `~astropy.table.Table` or `~astropy.coordinates.SkyCoord`
+        A file's format is told by its content.
+    lon_column, lat_column : str, optional
+        The position columns, if their names are unusual. ``lon_column`` alone
+        names a column of designations such as J032910.4+311836.
+    lon_unit : {"deg", "hour", "rad"}, optional
+        The unit of the longitudes, if the table does not give it rightly.
+    frame : {"icrs", "fk5", "fk4", "galactic"}, optional
+        The frame of the positions, if the column names do not give it.
+    select, exclude : dict, str or list of str, optional
+        ``{"Class": ["I", "II"]}`` or ``"Class=I,II"``. A row is kept if it
+        matches every selection and no exclusion.
+    mass_column : str, optional
+        Stellar masses, in Msun unless the column has a unit.
+    weight_column : str, optional
+        How many YSOs each row stands for: the inverse of its completeness.
+    readme : path, optional
+        The ReadMe of a CDS table, if it is not beside the table.
+    catalog_hdu : int or str, optional
+        Which table, in a FITS file or VOTable that has several.
+
+    Returns
+    -------
+    `Catalog`
+        The sources, for `analyze`, `extract_relation` or `survey`.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> from astropy.table import Table
+    >>> table = Table({"ID": ["J032910.4+311836", "J032901.6+312021"], "AGB": ["N", "Y"]})
+    >>> len(astroclump.read_catalog(table, exclude="AGB=Y"))
+    1
+    """
+    clauses = parse_clauses(select, "select"), parse_clauses(exclude, "exclude")
+    table, record = as_table(catalog, "catalogue", lon_column, readme, catalog_hdu)
+    positions = find_positions(
+        table,
+        lon_column=lon_column,
+        lat_column=lat_column,
+        lon_unit=lon_unit,
+        frame=frame,
+    )
+    chosen = chosen_rows(table, *clauses)
+    rows = np.flatnonzero(chosen & positions.known)
+    if not rows.size:
+        fault = "has a position" if chosen.any() else "passes select and exclude"
+        raise InputError(
+            f"No row of {record['source']} {fault}. See how it is read with "
+            "'astroclump inspect'."
+        )
+    vectors = unit_vectors(positions.ra[rows], positions.dec[rows])
+    order = np.lexsort(vectors.T)
+    rows = rows[order]
+    result = Catalog(
+        # Column order keeps the heights contiguous, so a search copies nothing.
+        np.asfortranarray(vectors[order]),
+        _masses(table, mass_column, rows) if mass_column else None,
+        _weights(table, weight_column, rows) if weight_column else None,
+        record,
+    )
+    record.update(
+        columns=table.colnames,
+        position_columns=positions.columns,
+        frame=positions.frame,
+        lon_unit=lon_unit,
+        select=[f"{column}={','.join(values)}" for column, values in clauses[0]],
+        exclude=[f"{column}={','.join(values)}" for column, values in clauses[1]],
+        mass_column=mass_column,
+        weight_column=weight_column,
+        n_rows=len(table),
+        n_filtered=int(np.sum(~chosen)),
+        n_without_position=int(np.sum(chosen & ~positions.known)),
+        n_duplicates=result.count_duplicates(),
+        n_sources=len(result),
+    )
+    return result
+
+
+def as_catalog(catalog: Any) -> Catalog:
+    """Return a catalogue that has been read, reading it if need be."""
+    return catalog if isinstance(catalog, Catalog) else read_catalog(catalog)
+
+
+def as_table(
+    source: Any,
+    role: str,
+    lon_column: str | None = None,
+    readme: files.PathLike | None = None,
+    catalog_hdu: int | str | None = None,
+) -> tuple[Table, dict[str, Any]]:
+    """Return a file, table or coordinates as a table with rows, and its origin."""
+    record = {"source": f"<{type(source).__name__}>"}
+    if files.is_path(source):
+        path = files.existing_file(source, role)
+        is_header = partial(_is_header, lon_column=lon_column)
+        table, how = read_table(path, is_header, readme=readme, catalog_hdu=catalog_hdu)
+        record = {"source": str(path)} | how
+    elif isinstance(source, SkyCoord | BaseCoordinateFrame):
+        table = Table({"coordinates": SkyCoord(source).reshape(-1)})
+    elif isinstance(source, Table):
+        table = source
+    else:
+        raise InputError(
+            f"The {role} must be a path, a Table or a SkyCoord, not "
+            f"{type(source).__name__}. Are map and catalogue swapped?"
+        )
+    if len(table) == 0:
+        raise InputError(f"The {role} {record['source']} has no rows. Check the file.")
+    return table, record
+
+
+def _is_header(names: list[str], lon_column: str | None) -> bool:
+    if lon_column is not None:
+        return has_column(names, lon_column)
+    return bool(position_pairs(names) or split_columns(names))
+
+
+def _masses(table: Table, wanted: str, rows: np.ndarray) -> np.ndarray:
+    name = find_column(table.colnames, wanted, "mass_column")
+    column = table[name]
+    written = column.unit or (column.info.meta or {}).get("unit") or unit_in_name(name)
+    is_solar = str(written).lower().replace("_", "") in ("", "msun", "msol", "mo")
+    unit = u.Msun if is_solar else u.Unit(written, parse_strict="silent")
+    if not unit.is_equivalent(u.Msun):
+        raise InputError(
+            f"{label('mass_column')} names {name}, whose unit {written} is not a mass."
+        )
+    masses = unit.to(u.Msun, as_numbers(column)[rows])
+    masses[~((masses > 0) & np.isfinite(masses))] = np.nan
+    if np.isnan(masses).all():
+        raise InputError(f"{label('mass_column')} names {name}, which holds no mass.")
+    return masses
+
+
+def _weights(table: Table, wanted: str, rows: np.ndarray) -> np.ndarray:
+    name = find_column(table.colnames, wanted, "weight_column")
+    weights = as_numbers(table[name])[rows]
+    if (bad := ~((weights > 0) & np.isfinite(weights))).any():
+        raise InputError(
+            f"Row {rows[bad].min() + 1} of the weight column {name} is not a number "
+            "above zero. Give every YSO a weight, or exclude (--exclude) that row."
+        )
+    return weights

@@ -1,0 +1,117 @@
+"""Recognising position columns by name.
+
+Only listed names match, so e_RA, RA_err, pmRA and D_ra never can.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from astroclump.errors import InputError
+from astroclump.io.text import plain
+from astroclump.quantities import label
+
+_EPOCH = r"(?:j?2000(?:0)?|b?1950(?:0)?|icrs|fk5|fk4|j)*"
+_UNITS = r"(degrees?|deg|d|hms|dms|hours?|hrs?|radians?|rad|sex\w*|str|decimal)?"
+_AXES = {
+    "equatorial": ("ra|rightascension", "declination|decl|dec|de"),
+    "greek": ("alpha|\u03b1", "delta|\u03b4"),
+    "galactic": (
+        "glon|gallon|galacticlongitude|gall|lii|glong",
+        "glat|gallat|galacticlatitude|galb|bii",
+    ),
+    "letters": ("l", "b"),
+}
+_PATTERNS = {
+    (family, axis): re.compile(rf"(?:{names})({_EPOCH}){_UNITS}({_EPOCH})")
+    for family, both in _AXES.items()
+    for axis, names in enumerate(both)
+}
+_SPLIT = {
+    "ra_h": "rah|rahh|rahr|rahours?",
+    "ra_m": "ram|ramm|ramin",
+    "ra_s": "ras|rass|rasec",
+    "dec_d": "dec?(?:d|dd|deg)",
+    "dec_m": "dec?(?:m|mm|min)",
+    "dec_s": "dec?(?:s|ss|sec)",
+    "sign": "dec?(?:-|sign|sgn)|sign",
+}
+_BRACKETS = re.compile(r"[(\[{](.*?)[)\]}]")
+_UNCERTAINTY = re.compile(r"err|unc|sig|arcsec|mas\b|offset")
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two columns that hold a position."""
+
+    lon: str
+    lat: str
+    galactic: bool = False
+    #: The names could also be a luminosity and a magnitude.
+    doubtful: bool = False
+
+
+def _key(name: str) -> str:
+    text = _BRACKETS.sub("", plain(name).lower())
+    return re.sub(r"[\W_]", "", text) + ("-" if text.endswith("-") else "")
+
+
+def position_pairs(names: Iterable[str]) -> list[Pair]:
+    """Return every pair of longitude and latitude columns."""
+    found: dict[tuple[str, str, int], list[str]] = {}
+    for name in names:
+        if _UNCERTAINTY.search(name.lower()):
+            continue
+        for (family, axis), pattern in _PATTERNS.items():
+            if match := pattern.fullmatch(_key(name)):
+                epoch = "1950" if "1950" in name or "fk4" in match[0] else ""
+                found.setdefault((family, epoch, axis), []).append(name)
+                break
+    return [
+        Pair(lon, lat, family in ("galactic", "letters"), family == "letters")
+        for (family, epoch, axis), lons in found.items()
+        if axis == 0
+        for lon, lat in zip(lons, found.get((family, epoch, 1), []), strict=False)
+    ]
+
+
+def split_columns(names: Iterable[str]) -> dict[str, str]:
+    """Return the columns of a position split into hours, minutes and seconds."""
+    parts = {
+        part: name
+        for name in names
+        for part, pattern in _SPLIT.items()
+        if re.fullmatch(rf"(?:{pattern}){_EPOCH}", _key(name))
+    }
+    return parts if {"ra_h", "ra_m", "dec_d", "dec_m"} <= parts.keys() else {}
+
+
+def unit_in_name(name: str) -> str:
+    """Return the unit that a name has in brackets or as a suffix."""
+    matches = (pattern.fullmatch(_key(name)) for pattern in _PATTERNS.values())
+    suffix = next((match[2] or "" for match in matches if match), "")
+    return " ".join([*_BRACKETS.findall(name), suffix]).strip()
+
+
+def find_column(names: list[str], wanted: str, option: str) -> str:
+    """Return the column that a user named, forgiving case and units in brackets."""
+    if wanted in names:
+        return wanted
+    matches = [name for name in names if _key(name) == _key(wanted)]
+    if len(matches) != 1:
+        raise InputError(
+            f"{label(option)} names the column {wanted!r}, which the table does not "
+            f"have. Its columns are: {listing(names)}."
+        )
+    return matches[0]
+
+
+def has_column(names: list[str], wanted: str) -> bool:
+    """Tell whether `find_column` has something to find."""
+    return any(_key(name) == _key(wanted) for name in names)
+
+
+def listing(items: Iterable[object], most: int = 25) -> str:
+    """Join items for a message."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (", ..." if len(words) > most else "")

@@ -1,0 +1,83 @@
+"""What the readers make of a file, including as much as is known of one they refuse."""
+
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from astroclump.errors import InputError
+from astroclump.io import files
+from astroclump.io.catalogs import as_table, read_catalog
+from astroclump.io.images import is_image_hdu, open_image
+from astroclump.io.maps import geometry, header_beam, read_map, sky_grid
+from astroclump.io.sky import angles
+
+
+def describe(
+    source: files.PathLike, map_options: dict, catalog_options: dict
+) -> dict[str, Any]:
+    """Return facts on a map or a table, and under "problem" why it cannot be used."""
+    path = files.existing_file(source, "file")
+    is_map = files.is_fits(path) and "catalog_hdu" not in catalog_options
+    if is_map:
+        with files.parsing(path), fits.open(path, memmap=False) as hdus:
+            is_map = any(map(is_image_hdu, hdus))
+    facts: dict[str, Any] = {
+        "kind": "map" if is_map else "catalogue",
+        "source": str(path),
+    }
+    try:
+        if is_map:
+            _add_map(facts, path, map_options)
+        else:
+            _add_catalog(facts, path, catalog_options)
+    except InputError as error:
+        return facts | {"problem": str(error)}
+    return facts | {"problem": None}
+
+
+def _add_map(facts: dict[str, Any], path: files.PathLike, options: dict) -> None:
+    image = open_image(path, hdu=options.get("hdu"), plane=options.get("plane"))
+    facts |= {"hdu": image.hdu, "header_unit": image.unit}
+    grid, beam = sky_grid(image), header_beam(image)
+    rows, columns = image.shape
+    x, y = np.array([[0, columns, columns, 0], [0, 0, rows, rows]]) - 0.5
+    facts |= geometry(image, grid) | {
+        "footprint_icrs_deg": np.transpose(angles(grid.to_vectors(x, y)))
+        .round(4)
+        .tolist(),
+        "beam_arcsec": None if beam is None else float(beam.value),
+    }
+    gas_map = read_map(path, **options)
+    facts |= gas_map.provenance
+    if gas_map.beam is None:
+        facts["beam"] = "not stated; two pixels are assumed"
+    # A thousand rows are enough to show what a mosaic holds.
+    values = gas_map.values(slice(0, rows, -(-rows // 1000)), slice(0, columns))
+    known = values[~np.isnan(values)]
+    facts |= {
+        "min_median_max": np.percentile(known, [0, 50, 100]).tolist()
+        if known.size
+        else None,
+        "share_blank": round(1 - known.size / values.size, 4),
+        "share_zero": round(float(np.mean(values == 0)), 4),
+        "share_negative": round(float(np.mean(values < 0)), 4),
+    }
+
+
+def _add_catalog(facts: dict[str, Any], path: files.PathLike, options: dict) -> None:
+    try:
+        catalog = read_catalog(path, **options)
+    except InputError:
+        how = (options.get(name) for name in ("lon_column", "readme", "catalog_hdu"))
+        table, record = as_table(path, "file", *how)
+        facts |= record | {"columns": table.colnames, "n_rows": len(table)}
+        raise
+    ra, dec = angles(catalog.vectors)
+    # The range of right ascension is the circle less its widest gap.
+    ra = np.sort(ra)
+    gap = int(np.argmax(np.diff(ra, append=ra[0] + 360)))
+    facts |= catalog.provenance | {
+        "ra_range_deg": [float(ra[(gap + 1) % ra.size]), float(ra[gap])],
+        "dec_range_deg": [float(dec.min()), float(dec.max())],
+    }

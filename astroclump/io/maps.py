@@ -1,0 +1,352 @@
+"""A gas map: an image on the sky, and how its values become surface density."""
+
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.nddata import StdDevUncertainty
+from astropy.wcs import WCS
+
+from astroclump import units
+from astroclump.errors import AstroclumpWarning, InputError
+from astroclump.io.images import Image, open_image
+from astroclump.io.map_units import MapUnit, parse_map_unit
+from astroclump.io.sky import SkyGrid, angles, offsets_from
+from astroclump.quantities import number_within, positive
+
+#: Typical columns outside this range, in Msun/pc2, suggest a wrong unit.
+PLAUSIBLE_COLUMNS = (0.05, 1e5)
+
+
+@dataclass(frozen=True, eq=False)
+class GasMap:
+    """A map of gas column, as `read_map` returns it.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        Rows and columns.
+    wcs : `~astropy.wcs.WCS`
+        The celestial WCS.
+    beam : `~astropy.units.Quantity` or None
+        The beam's full width at half maximum, if it is known.
+    provenance : dict
+        How the map was read. Results keep a copy.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> astroclump.read_map(astroclump.simulate(seed=1).map)
+    <GasMap <PrimaryHDU>: 193 x 193 pixels, N(H2) in cm-2>
+    """
+
+    image: Image
+    grid: SkyGrid
+    unit: MapUnit
+    factor: float
+    conversions: dict[str, Any]
+    beam: u.Quantity | None
+    error: Image | None
+    mask: Image | None
+    blank: float | None
+    valid_range: tuple[float, float]
+    keep_zeros: bool
+    provenance: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Rows and columns."""
+        return self.image.shape
+
+    @property
+    def wcs(self) -> WCS:
+        """The celestial WCS."""
+        return self.grid.wcs
+
+    def values(self, rows: slice, columns: slice) -> np.ndarray:
+        """Return a window in the map's own unit, with NaN where it is blank."""
+        values = self.image.window(rows, columns)
+        low, high = self.valid_range
+        if self.blank is not None:
+            # A typed value seldom equals its float32 form to the last digit.
+            values[np.isclose(values, self.blank, rtol=1e-6, atol=0)] = np.nan
+        if (low, high) != (-np.inf, np.inf):
+            values[(values < low) | (values > high)] = np.nan
+        if self.mask is not None:
+            values[self.mask.window(rows, columns) != 0] = np.nan
+        values[np.isinf(values)] = np.nan
+        return values
+
+    def to_column(self, values: np.ndarray) -> np.ndarray:
+        """Return values in the map's own unit as Msun/pc2."""
+        with np.errstate(over="ignore"):
+            base = self.unit.log_base
+            return self.factor * (values if base is None else base**values)
+
+    def __repr__(self) -> str:
+        rows, columns = self.shape
+        return f"<GasMap {self.image.name}: {columns} x {rows} pixels, {self.unit}>"
+
+
+def read_map(
+    map: Any,
+    *,
+    map_unit: Any = None,
+    wcs: WCS | None = None,
+    hdu: int | str | None = None,
+    plane: int | None = None,
+    beam: u.Quantity | None = None,
+    error_map: Any = None,
+    mask: Any = None,
+    blank: float | None = None,
+    valid_range: tuple[float | None, float | None] | None = None,
+    keep_zeros: bool = False,
+    opacity: u.Quantity | None = None,
+    mu_h2: float = units.MU_H2,
+    nh2_per_av: u.Quantity = units.NH2_PER_AV,
+    ak_per_av: float = units.AK_PER_AV,
+    r_v: float = units.R_V,
+) -> GasMap:
+    """Read a map of gas column. Pixels stay on disk until a clump needs them.
+
+    Parameters
+    ----------
+    map : path, HDU, HDUList, `~astropy.nddata.NDData` or array
+        The map. An NDData brings its mask and uncertainty along.
+    map_unit : str or unit, optional
+        Such as ``"cm-2"``, ``"N(H) cm-2"``, ``"g/cm2"``, ``"Av"``, ``"tau"`` or
+        ``"log10(cm-2)"``. It overrides the map's own unit.
+    wcs : `~astropy.wcs.WCS`, optional
+        Needed for an array; it overrides the map's own.
+    hdu : int or str, optional
+        Which image, in a file that has several.
+    plane : int, optional
+        Which plane of a cube, from 0.
+    beam : `~astropy.units.Quantity`, optional
+        Full width at half maximum. The default is from BMAJ and BMIN.
+    error_map : path, HDU or array, optional
+        Standard deviations on the same pixels, in the map's unit unless they
+        state another. ``"file.fits[NAME]"`` picks an extension.
+    mask : path, HDU or array, optional
+        Pixels where this is not zero are blank.
+    blank : float, optional
+        A value that means "no data", in the map's unit.
+    valid_range : (float, float), optional
+        Values outside it are blank; either end may be None. Giving it turns
+        off the search for fill values and failed fits.
+    keep_zeros : bool
+        Take blocks of exact zeros as empty sky rather than as blank.
+    opacity : `~astropy.units.Quantity`, optional
+        Cross-section per mass of gas, for a map of optical depth.
+    mu_h2, nh2_per_av, ak_per_av, r_v
+        See `astroclump.units.column_density`.
+
+    Returns
+    -------
+    `GasMap`
+        The map, for `analyze`, `extract_relation` or `survey`.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> hdu = astroclump.simulate(seed=1).map
+    >>> gas_map = astroclump.read_map(hdu, map_unit="N(H) cm-2", beam="40 arcsec")
+    >>> gas_map.provenance["unit"]
+    'N(H) in cm-2'
+    """
+    image = open_image(map, hdu=hdu, plane=plane, wcs=wcs)
+    grid = sky_grid(image)
+    unit = own_unit(image) if map_unit is None else parse_map_unit(map_unit)
+    conversions = {
+        "mu_h2": mu_h2,
+        "nh2_per_av": positive(nh2_per_av, "nh2_per_av", u.cm**-2),
+        "ak_per_av": ak_per_av,
+        "r_v": r_v,
+    }
+    units.column_density(**conversions)  # Checks them, whatever the map's unit.
+    factor = unit.factor(conversions, opacity)
+    if error_map is None and getattr(map, "uncertainty", None) is not None:
+        error_map = _standard_deviation(map)
+    error = _companion(error_map, "error map", image, plane)
+    if error is not None and error.unit and str(error.unit) != str(image.unit):
+        error = _in_map_unit(error, unit, factor, conversions, opacity)
+    if blank is not None:
+        blank = number_within(blank, "blank", -np.inf, np.inf)
+    gas_map = GasMap(
+        image,
+        grid,
+        unit,
+        factor,
+        conversions,
+        header_beam(image) if beam is None else positive(beam, "beam", u.arcsec),
+        error,
+        _companion(mask, "mask", image, plane),
+        blank,
+        _valid_range(valid_range),
+        keep_zeros,
+    )
+    gas_map.provenance.update(
+        source=image.name,
+        hdu=image.hdu,
+        plane=plane,
+        header_unit=None if image.unit is None else str(image.unit),
+        map_unit=None if map_unit is None else str(map_unit),
+        unit=str(unit),
+        msun_pc2_per_unit=factor,
+        opacity=None if opacity is None else str(opacity),
+        **geometry(image, grid),
+        beam_arcsec=None if gas_map.beam is None else float(gas_map.beam.value),
+        beam_given=beam is not None,
+        error_map=error and error.name,
+        mask=gas_map.mask and gas_map.mask.name,
+        blank=blank,
+        valid_range=valid_range and [x if x is None else float(x) for x in valid_range],
+        keep_zeros=keep_zeros,
+    )
+    if doubt := implausibility(gas_map, _typical_column(gas_map)):
+        warnings.warn(doubt, AstroclumpWarning, stacklevel=2)
+    return gas_map
+
+
+def as_map(map: Any, map_unit: Any = None) -> GasMap:
+    """Return a map that has been read, reading it if need be."""
+    if not isinstance(map, GasMap):
+        return read_map(map, map_unit=map_unit)
+    if map_unit is not None:
+        raise InputError("This map is already read. Give map_unit to read_map instead.")
+    return map
+
+
+def sky_grid(image: Image) -> SkyGrid:
+    """Return the image's place on the sky."""
+    if image.wcs is None:
+        raise InputError(
+            f"{image.name} has no celestial WCS. Give the map a header with CTYPE, "
+            "CRVAL, CRPIX and CDELT or CD, or pass wcs= to read_map."
+        )
+    return SkyGrid(image.wcs)
+
+
+def own_unit(image: Image) -> MapUnit:
+    """Return the unit that an image states."""
+    comment = image.header.comments["BUNIT"] if "BUNIT" in image.header else ""
+    return parse_map_unit(image.unit, f"{comment} {image.header.get('BTYPE', '')}")
+
+
+def header_beam(image: Image) -> u.Quantity | None:
+    """Return the round beam with the area of the one in the header."""
+    major = image.header.get("BMAJ")
+    axes = {"BMAJ": major, "BMIN": image.header.get("BMIN") or major}
+    if not all(isinstance(x, int | float) and x > 0 for x in axes.values()):
+        return None
+    # The standard unit is the degree, but some writers name another beside it.
+    comment = image.header.comments["BMAJ"].lower()
+    unit = next((x for x in ("arcsec", "arcmin") if x in comment), "deg")
+    if "deg" in comment:
+        unit = "deg"
+    return (np.sqrt(axes["BMAJ"] * axes["BMIN"]) * u.Unit(unit)).to(u.arcsec)
+
+
+def geometry(image: Image, grid: SkyGrid) -> dict[str, Any]:
+    """Describe an image's size, frame, pixels and middle."""
+    rows, columns = image.shape
+    middle = grid.to_vectors((columns - 1) / 2, (rows - 1) / 2)
+    steps = grid.to_vectors(
+        (columns + np.array([1, -1])) / 2, (rows + np.array([-1, 1])) / 2
+    )
+    pixel = np.degrees(np.linalg.norm(offsets_from(middle, steps), axis=-1)) * 3600
+    return {
+        "shape": [rows, columns],
+        "frame": grid.frame.name,
+        "axes": list(grid.wcs.wcs.ctype),
+        "pixel_arcsec": pixel.tolist(),
+        "middle_icrs_deg": [float(angle) for angle in angles(middle)],
+    }
+
+
+def implausibility(gas_map: GasMap, column: float) -> str:
+    """Return a sentence if a typical column suggests a wrong unit."""
+    low, high = PLAUSIBLE_COLUMNS
+    if not (column < low or column > high):
+        return ""
+    return (
+        f"Read as {gas_map.unit}, the map's typical column is {column:.2g} Msun/pc2; "
+        f"clouds have {low:g} to {high:g}. Check map_unit (--map-unit)."
+    )
+
+
+def _typical_column(gas_map: GasMap) -> float:
+    """Return a high percentile of a few rows' distinct values, so fills count once."""
+    rows, columns = gas_map.shape
+    sample = gas_map.values(slice(rows // 16, rows, -(-rows // 8)), slice(0, columns))
+    sample = sample[:, :: -(-columns // 512)]
+    positive_columns = gas_map.to_column(np.unique(sample[~np.isnan(sample)]))
+    positive_columns = positive_columns[positive_columns > 0]
+    if positive_columns.size < 3:
+        return np.nan
+    return float(np.percentile(positive_columns, 75, method="lower"))
+
+
+def _valid_range(limits: Any) -> tuple[float, float]:
+    try:
+        low, high = (None, None) if limits is None else limits
+        low = -np.inf if low is None else float(low)
+        high = np.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not low < high:
+        raise InputError(
+            "valid_range (--valid-range) must be a low and a high number in the "
+            f"map's unit, not {limits}."
+        )
+    return low, high
+
+
+def _standard_deviation(data: Any) -> np.ndarray:
+    try:
+        deviation = data.uncertainty.represent_as(StdDevUncertainty)
+    except TypeError:
+        raise InputError(
+            "The map's uncertainty is of unknown type. Make it a StdDevUncertainty."
+        ) from None
+    return deviation.array if deviation.unit is None else deviation.quantity
+
+
+def _companion(source: Any, role: str, image: Image, plane: int | None) -> Image | None:
+    """Open an error map or a mask, which must lie on the map's pixels."""
+    if source is None:
+        return None
+    hdu = None
+    if isinstance(source, str) and source.endswith("]") and "[" in source:
+        source, hdu = source[:-1].rsplit("[", 1)
+    is_cube = isinstance(source, np.ndarray) and source.ndim > 2
+    other = open_image(source, role, hdu=hdu, plane=plane if is_cube else None)
+    same_pixels = other.shape == image.shape
+    if same_pixels and other.wcs is not None:
+        corners = np.array([[0, 0], [image.shape[1], image.shape[0]]], dtype=float)
+        seen = sky_grid(other).to_pixels(sky_grid(image).to_vectors(*corners.T))
+        same_pixels = not np.any(np.abs(seen - corners) > 0.1)
+    if not same_pixels:
+        raise InputError(
+            f"The {role} {other.name} is not on the map's pixel grid. "
+            "Reproject it onto the map first."
+        )
+    return other
+
+
+def _in_map_unit(
+    error: Image, unit: MapUnit, factor: float, conversions: dict, opacity: Any
+) -> Image:
+    try:
+        own = own_unit(error)
+    except InputError:
+        own = None
+    if own is None or own.log_base != unit.log_base:
+        raise InputError(
+            f"The error map's unit {str(error.unit)!r} does not convert to the map's. "
+            "Give it the map's BUNIT, or none."
+        )
+    ratio = 1.0 if unit.log_base else own.factor(conversions, opacity) / factor
+    return replace(error, scale=error.scale * ratio, zero=error.zero * ratio)

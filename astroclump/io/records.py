@@ -1,0 +1,134 @@
+"""A result's record, a nest of plain JSON types, and the files that hold it.
+
+Every format carries the whole record, and that is what is read back. The ECSV
+row and the FITS tables repeat parts of it for other programs.
+"""
+
+import json
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.io import fits
+from astropy.table import QTable, Table
+
+from astroclump import __version__
+from astroclump.errors import InputError
+from astroclump.io import files
+
+FORMAT_VERSION = 1
+SUFFIXES = (".ecsv", ".fits", ".json")
+_ECSV_KEY = "astroclump_result"
+
+
+def stamp() -> dict[str, Any]:
+    """Return the versions that every saved file carries."""
+    return {"format_version": FORMAT_VERSION, "astroclump_version": __version__}
+
+
+def plain(value: Any) -> Any:
+    """Return a value as JSON types: units are dropped, and NaN becomes None."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        value = np.asarray(value).tolist()
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def number(value: Any) -> Any:
+    """Undo `plain` for one number."""
+    return np.nan if value is None else value
+
+
+def table_to_dict(table: QTable, skip: Collection[str]) -> dict[str, Any]:
+    """Return a table's columns and metadata, with the metadata's units."""
+    meta = {key: value for key, value in table.meta.items() if key not in skip}
+    return {
+        "columns": {name: table[name] for name in table.colnames},
+        "meta": meta,
+        "meta_units": {
+            k: str(v.unit) for k, v in meta.items() if isinstance(v, u.Quantity)
+        },
+    }
+
+
+def table_from_dict(record: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Undo `table_to_dict`, giving columns without units and metadata with them."""
+    columns = {
+        k: np.array([number(x) for x in v]) for k, v in record["columns"].items()
+    }
+    meta = plain(record["meta"])
+    for key, unit in record["meta_units"].items():
+        meta[key] = u.Quantity(number(meta[key]), unit)
+    return columns, meta
+
+
+def write(
+    target: files.PathLike,
+    record: dict[str, Any],
+    row: QTable,
+    relation: QTable,
+    *,
+    overwrite: bool,
+) -> None:
+    """Save a record in the format that the file's suffix names."""
+    path = files.check_output(target, SUFFIXES, overwrite=overwrite)
+    with files.replacing(path) as scratch:
+        # JSON escapes keep any text intact, in ASCII FITS and YAML alike.
+        text = json.dumps(record, allow_nan=False)
+        if path.suffix.lower() == ".json":
+            scratch.write_text(text + "\n", encoding="ascii")
+        elif path.suffix.lower() == ".ecsv":
+            row.meta.update(stamp() | {_ECSV_KEY: text})
+            row.write(scratch, format="ascii.ecsv")
+        else:
+            relation.meta = {}
+            for column in relation.itercols():
+                column.info.format = None
+            tables = {
+                "RESULT": row,
+                "RELATION": relation,
+                "RECORD": Table({"json": [text]}),
+            }
+            hdus = fits.HDUList(
+                [fits.PrimaryHDU(), *map(fits.table_to_hdu, tables.values())]
+            )
+            for hdu, name in zip(hdus[1:], tables, strict=True):
+                hdu.name = name
+            hdus[0].header["CREATOR"] = f"astroclump {__version__}"
+            hdus[0].header["FORMATV"] = FORMAT_VERSION, "Version of the result format"
+            hdus.writeto(scratch)
+
+
+def read(source: files.PathLike) -> dict[str, Any]:
+    """Return the record in a file of any of the formats."""
+    path = files.existing_file(source, "result")
+    text = None
+    with files.parsing(path):
+        if files.is_fits(path):
+            with fits.open(path, memmap=False) as hdus:
+                text = hdus["RECORD"].data["json"][0] if "RECORD" in hdus else None
+        elif files.read_bytes(path, 7) == b"# %ECSV":
+            text = Table.read(path, format="ascii.ecsv").meta.get(_ECSV_KEY)
+        elif files.read_bytes(path, 1) == b"{":
+            text = files.read_bytes(path)
+        record = json.loads(text or "{}")
+    check_version(record, path)
+    return record
+
+
+def check_version(record: Mapping[str, Any], name: object) -> None:
+    """Refuse a file that is not ours, or that a later version wrote."""
+    version = record.get("format_version")
+    if not isinstance(version, int):
+        raise InputError(
+            f"{name} is not a file that astroclump saved, or is truncated."
+        )
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format version {version}, and this astroclump reads up to "
+            f"{FORMAT_VERSION}. Upgrade astroclump."
+        )

@@ -1,0 +1,91 @@
+"""Bytes to clean lines of text, and cells of text to numbers."""
+
+import codecs
+import re
+from typing import Any
+
+import numpy as np
+
+from astroclump.errors import InputError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+_MINUS_SIGNS = "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"
+_SPACES = "\u00a0\u2007\u2009\u202f\u3000"
+_PLAIN = str.maketrans(
+    dict.fromkeys(_MINUS_SIGNS, "-")
+    | dict.fromkeys(_SPACES, " ")
+    | dict.fromkeys("\ufeff\u200b\u200e\u200f", "")
+)
+NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+)?")
+
+
+def decode(content: bytes, name: object) -> tuple[list[str], str]:
+    """Return a file's lines and the encoding that was found."""
+    encoding = next((e for mark, e in _MARKS if content.startswith(mark)), None)
+    start = content[:2000]
+    if encoding is None and start.count(0) > len(start) / 3:
+        encoding = "utf-16-le" if start[1::2].count(0) > len(start) / 4 else "utf-16-be"
+    # Positions are ASCII in every Windows code page, so a wrong page costs only
+    # the spelling of names. Latin-1 takes the five bytes that cp1252 lacks.
+    for candidate in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
+        try:
+            text = content.decode(candidate)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+            return text.split("\n"), candidate
+    raise InputError(
+        f"{name} is not a table in a known format, or is truncated. Save it as "
+        "CSV, FITS, VOTable or ECSV."
+    )
+
+
+def plain(text: str) -> str:
+    """Replace typographic minus signs and spaces, and trim."""
+    return (text if text.isascii() else text.translate(_PLAIN)).strip()
+
+
+def as_text(column: Any) -> np.ndarray:
+    """Return a column as trimmed strings, with '' for masked cells."""
+    values = np.asarray(getattr(column, "unmasked", column))
+    if values.dtype.kind == "S":
+        values = np.char.decode(values, "utf-8", "replace")
+    return np.where(_mask(column), "", np.char.strip(values.astype(str)))
+
+
+def is_numeric(column: Any) -> bool:
+    """Tell a column of numbers from one of text."""
+    return np.asarray(column).dtype.kind in "fiu"
+
+
+def as_numbers(column: Any) -> np.ndarray:
+    """Return a column as floats, with NaN for every cell that is not a number."""
+    if is_numeric(column):
+        values = np.array(getattr(column, "unmasked", column), dtype=float)
+        return np.where(_mask(column), np.nan, values)
+    cells = as_text(column).tolist()
+    try:
+        if "_" not in "".join(cells):  # Python would read 1_0 as ten.
+            return np.array(cells, dtype=float)
+    except ValueError:
+        pass
+    return np.array([to_number(cell) for cell in cells], dtype=float)
+
+
+def to_number(cell: str) -> float:
+    """Read a number with a decimal point or comma; NaN if it is none."""
+    cell = plain(cell)
+    if not NUMBER.fullmatch(cell):
+        return np.nan
+    return float(cell.lower().replace(",", ".").replace("d", "e"))
+
+
+def _mask(column: Any) -> np.ndarray:
+    return np.asarray(getattr(column, "mask", False))

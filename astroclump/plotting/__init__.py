@@ -1,0 +1,7 @@
+"""Figures. Each panel is a function that draws on an ``ax`` and returns it."""
+
+from astroclump.plotting.panels import plot_ladder, plot_profiles
+from astroclump.plotting.sky import plot_map
+from astroclump.plotting.summary import plot_result
+
+__all__ = ["plot_ladder", "plot_map", "plot_profiles", "plot_result"]

@@ -1,0 +1,149 @@
+"""Maps in sky coordinates, with circles and YSOs on them."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import AsinhNorm
+from matplotlib.ticker import LogLocator, NullLocator
+
+from astroclump.errors import InputError
+from astroclump.extraction.screening import screen
+from astroclump.io.catalogs import as_catalog
+from astroclump.io.maps import GasMap, as_map
+from astroclump.io.sky import displaced, unit_vectors
+from astroclump.plotting import style
+from astroclump.result import Result
+
+_MARGIN = 1.15
+_MAX_PIXELS = 1500
+_AXIS_NAMES = {
+    "RA": ("Right ascension", "Declination"),
+    "GLON": ("Galactic longitude", "Galactic latitude"),
+    "ELON": ("Ecliptic longitude", "Ecliptic latitude"),
+    "SLON": ("Supergalactic longitude", "Supergalactic latitude"),
+}
+
+
+def plot_map(result: Result, map: Any, catalog: Any, *, ax: Any = None) -> Any:
+    """Draw the gas around a clump, with its annuli and YSOs.
+
+    Parameters
+    ----------
+    result : `~astroclump.Result`
+        From `~astroclump.analyze`.
+    map, catalog
+        What was given to `~astroclump.analyze`.
+    ax : `~astropy.visualization.wcsaxes.WCSAxes` or `~matplotlib.axes.Axes`, optional
+        Axes with ``projection=gas_map.wcs``. Plain axes are replaced by such.
+
+    Returns
+    -------
+    `~astropy.visualization.wcsaxes.WCSAxes`
+        The axes.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> from matplotlib.figure import Figure
+    >>> mock = astroclump.simulate(seed=1)
+    >>> result = astroclump.analyze(mock.map, mock.catalog, **mock.clump)
+    >>> ax = Figure().add_subplot()
+    >>> ax = astroclump.plotting.plot_map(result, mock.map, mock.catalog, ax=ax)
+    """
+    recorded = result.inputs["map"]
+    gas_map = map if isinstance(map, GasMap) else as_map(map, recorded["map_unit"])
+    place = result.inputs["clump"]
+    center = unit_vectors(place["ra_deg"], place["dec_deg"])
+    angle = float(result.radius / result.distance)
+    frame = circle(gas_map, center, _MARGIN * angle)
+    low, high = np.nanmin(frame, axis=0), np.nanmax(frame, axis=0)
+    ax = draw_gas(gas_map, ax, low, high)
+
+    relation = result.relation
+    inner = relation["r_out"][:-1] if "r_out" in relation.colnames else []
+    for radius in inner[:: max(len(inner) // 30, 1)]:
+        ring = circle(gas_map, center, float(radius / result.distance))
+        ax.plot(*ring.T, color=style.GAS, lw=0.4, alpha=0.4)
+    ax.plot(*circle(gas_map, center, angle).T, color=style.GAS, lw=1.3)
+    stars = as_catalog(catalog).near(center, 1.5 * _MARGIN * angle)
+    size = float(np.clip(1500 / max(len(stars), 1), 0.5, 12))
+    if len(stars):
+        x, y = gas_map.grid.to_pixels(stars.vectors).T
+        ax.scatter(
+            x, y, s=size, color=style.STARS, edgecolor="white", lw=size / 30, zorder=3
+        )
+    return ax
+
+
+def circle(gas_map: GasMap, center: np.ndarray, angle: float) -> np.ndarray:
+    """Return the pixel positions of a circle on the sky, broken at the map's seam."""
+    turn = np.linspace(0, 2 * np.pi, 181)
+    offsets = angle * np.transpose([np.cos(turn), np.sin(turn)])
+    pixels = gas_map.grid.to_pixels(displaced(center, offsets))
+    jumps = np.abs(pixels - gas_map.grid.to_pixels(center))[:, 0]
+    pixels[jumps > max(gas_map.shape[1] / 2, 10 * np.nanpercentile(jumps, 25))] = np.nan
+    return pixels
+
+
+def draw_gas(gas_map: GasMap, ax: Any, low: np.ndarray, high: np.ndarray) -> Any:
+    """Show the pixels between two corners, on sky axes with a colour bar."""
+    ax = _sky_axes(gas_map, ax)
+    start = np.maximum(np.floor(low), 0).astype(int).tolist()
+    stop = np.minimum(np.ceil(high) + 1, gas_map.shape[::-1]).astype(int).tolist()
+    if start[0] >= stop[0] or start[1] >= stop[1]:
+        raise InputError(
+            "The clump is not on this map. Give the map that was analysed."
+        )
+    step = -(-max(stop[0] - start[0], stop[1] - start[1]) // _MAX_PIXELS)
+    values = gas_map.values(slice(start[1], stop[1], step), slice(start[0], stop[0]))[
+        :, ::step
+    ]
+    sigma, _ = screen(gas_map, values, np.ones(values.shape, dtype=bool))
+    known = np.abs(sigma[~np.isnan(sigma)])
+    knee, top = np.percentile(known, [60, 99.9]) if known.any() else (1, 2)
+    floor = max(np.nanpercentile(sigma, 1), 0) if known.size else 0
+    norm = AsinhNorm(max(knee, top / 100), floor, max(top, floor * 1.01))
+    right, upper = np.add(start, np.multiply(sigma.shape[::-1], step)) - 0.5
+    extent = start[0] - 0.5, right, start[1] - 0.5, upper
+    across, up = gas_map.provenance["pixel_arcsec"]
+    aspect = np.nan_to_num(up / across, nan=1)
+    picture = ax.imshow(
+        sigma, origin="lower", cmap="gray_r", norm=norm, extent=extent, aspect=aspect
+    )
+    picture.set_cmap(picture.get_cmap().with_extremes(bad="#f6ecd9"))
+    bar = ax.figure.colorbar(
+        picture, cax=ax.inset_axes([1.02, 0, 0.04, 1]), format="%g"
+    )
+    least = max(floor, knee / 2, top / 200)
+    ticks = LogLocator(subs=(1, 2, 5)).tick_values(least, norm.vmax)
+    bar.set_ticks([tick for tick in ticks if least <= tick <= norm.vmax])
+    bar.ax.yaxis.set_minor_locator(NullLocator())
+    bar.set_label(f"{style.SIGMA_GAS} {style.COLUMN_UNIT}")
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    _label_axes(gas_map, ax)
+    return ax
+
+
+def _sky_axes(gas_map: GasMap, ax: Any) -> Any:
+    if ax is not None and not hasattr(ax, "coords"):
+        figure, slot, box = ax.figure, ax.get_subplotspec(), ax.get_position()
+        ax.remove()
+        if slot is None:
+            return figure.add_axes(box, projection=gas_map.wcs)
+        return figure.add_subplot(slot, projection=gas_map.wcs)
+    if ax is not None and not ax.wcs.wcs.compare(
+        gas_map.wcs.wcs, cmp=1, tolerance=1e-9
+    ):
+        raise InputError(
+            "The axes have another WCS. Make them with the map's, or plain."
+        )
+    return style.current_axes(ax, projection=gas_map.wcs)
+
+
+def _label_axes(gas_map: GasMap, ax: Any) -> None:
+    wcs = gas_map.wcs.wcs
+    for index, name in zip((wcs.lng, wcs.lat), _AXIS_NAMES[wcs.lngtyp], strict=True):
+        frame = f" ({gas_map.grid.frame.name.upper()})" if wcs.lngtyp == "RA" else ""
+        ax.coords[index].set_axislabel(name + frame)
+        ax.coords[index].set_ticks(number=4)
+        ax.coords[index].set_ticklabel(exclude_overlapping=True)

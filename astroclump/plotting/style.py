@@ -1,0 +1,58 @@
+"""Colours, labels and saving, shared by all figures."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from astroclump.io import files
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+GAS = "#0072B2"
+STARS = "#D55E00"
+FIT = "#009E73"
+MUTED = "0.6"
+
+COLUMN_UNIT = r"($M_\odot\,\mathrm{pc}^{-2}$)"
+SIGMA_GAS = r"$\Sigma_\mathrm{gas}$"
+SIGMA_STARS = r"$\Sigma_\mathrm{stars}$"
+EPS_INT = r"\epsilon_\mathrm{ff,int}"
+EPS_MEAS = r"\epsilon_\mathrm{ff,meas}"
+
+
+def current_axes(ax: Any, **options: Any) -> Any:
+    """Return the given axes, or those of a new pyplot figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.figure().add_subplot(**options)
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """Return a figure that needs no screen, and that pyplot does not hold on to."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def figure_path(target: files.PathLike, *, overwrite: bool) -> Path:
+    """Return a path that a figure can be saved to."""
+    known = FigureCanvasBase.get_supported_filetypes()
+    suffixes = [f".{name}" for name in known if name not in ("pgf", "raw", "rgba")]
+    return files.check_output(target, suffixes, overwrite=overwrite)
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Save a figure whole or not at all."""
+    with files.replacing(path) as scratch:
+        figure.savefig(scratch, dpi=200)
+
+
+def plain_log_ticks(axis: Any) -> None:
+    """Label a short logarithmic axis at 1, 2 and 5, where defaults would collide."""
+    low, high = axis.get_view_interval()
+    if high / low < 100:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())

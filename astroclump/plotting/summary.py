@@ -1,0 +1,72 @@
+"""The three panels of one result, together."""
+
+import textwrap
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from astroclump.plotting import style
+from astroclump.plotting.panels import plot_ladder, plot_profiles
+from astroclump.plotting.sky import plot_map
+from astroclump.report import rounded
+from astroclump.result import Result
+
+
+def plot_result(
+    result: Result, map: Any, catalog: Any, *, title: str | None = None
+) -> Figure:
+    """Draw the map, the radial profiles, and the relation on its ladder.
+
+    Parameters
+    ----------
+    result : `~astroclump.Result`
+        From `~astroclump.analyze`. Its flags are printed under the panels.
+    map, catalog
+        What was given to `~astroclump.analyze`.
+    title : str, optional
+        Shown as typed, never as TeX.
+
+    Returns
+    -------
+    `~matplotlib.figure.Figure`
+        Save it with ``savefig``, or end a notebook cell with it.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> mock = astroclump.simulate(seed=1)
+    >>> result = astroclump.analyze(mock.map, mock.catalog, **mock.clump)
+    >>> figure = astroclump.plotting.plot_result(result, mock.map, mock.catalog)
+    """
+    # Laid out by hand, in inches: automatic layouts misjudge sky axes.
+    side, bottom = 3.1, 0.9 if result.flags else 0.6
+    width, height = 13.1, bottom + side + (0.7 if title else 0.35)
+    figure = Figure(figsize=(width, height))
+    sky, profiles, ladder = (
+        figure.add_axes((left / width, bottom / height, side / width, side / height))
+        for left in (1.0, 5.85, 9.85)
+    )
+    sky = plot_map(result, map, catalog, ax=sky)
+    sky.set_title(
+        f"{result.n_yso} YSOs, {rounded(result.m_gas.value)} $M_\\odot$ of gas",
+        size="medium",
+    )
+    plot_profiles(result, ax=profiles)
+    profiles.set_title(
+        f"Distance {result.distance:g}, age {result.age:g}", size="medium"
+    )
+    plot_ladder(result, ax=ladder)
+    relation = ">" if "upper_limit" in result.flags else "="
+    ladder.set_title(
+        f"${style.EPS_MEAS} = {rounded(result.eps_meas)}$, "
+        f"$\\zeta {relation} {rounded(result.zeta, 2)}$ ({result.method})",
+        size="medium",
+    )
+    if title:
+        figure.suptitle(title, parse_math=False, usetex=False)
+    if result.flags:
+        text = textwrap.fill(f"Flags: {', '.join(result.flags)}", 180)
+        figure.supxlabel(
+            text, y=0.02, size="small", color="0.35", parse_math=False, usetex=False
+        )
+    return figure

@@ -1,0 +1,257 @@
+"""The outcome of an analysis, with everything that went into it."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from html import escape
+from types import MappingProxyType
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.modeling import Model
+from astropy.table import QTable
+
+from astroclump.io import files, records
+from astroclump.models import CoredPowerLaw, GasDensity, TopHatLadder
+from astroclump.relation_table import relation_table
+from astroclump.report import report_rows
+
+#: The numbers that every result has, with their units and meanings.
+NUMBERS = {
+    "n_yso": (None, "Number of YSOs in the clump"),
+    "m_gas": (u.Msun, "Gas mass"),
+    "m_stars": (u.Msun, "Stellar mass"),
+    "radius": (u.pc, "Clump radius"),
+    "t_ff": (u.Myr, "Free-fall time at the mean gas density"),
+    "eps_meas": (None, "Measured efficiency per free-fall time"),
+    "eps_int": (None, "Intrinsic efficiency per free-fall time"),
+    "eps_int_low": (None, "Lower end of the 68% interval"),
+    "eps_int_high": (None, "Upper end of the 68% interval"),
+    "eps_t": (u.Myr, "Intrinsic efficiency x age"),
+    "zeta": (None, "eps_meas / eps_int"),
+    "eps_rung": (None, "Best rung of the ladder"),
+    "distance": (u.pc, "Distance"),
+    "age": (u.Myr, "Time since star formation began"),
+}
+_MAPPINGS = ("messages", "error_budget", "details", "inputs", "assumptions")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What `analyze` found. It is frozen; tables and models come as copies.
+
+    Attributes
+    ----------
+    n_yso : int
+        The number of YSOs in the clump.
+    m_gas, m_stars, radius, distance, age : `~astropy.units.Quantity`
+        The clump's masses, size, distance and age.
+    t_ff : `~astropy.units.Quantity`
+        The free-fall time at the mean gas density.
+    eps_meas : float
+        The efficiency per free-fall time from the clump's totals.
+    eps_int, eps_int_low, eps_int_high : float
+        The intrinsic efficiency and its 68% interval, which includes any errors
+        that were given. For an upper limit, the low end is 0.
+    eps_t : `~astropy.units.Quantity`
+        ``eps_int`` x age, which does not depend on the age assumed.
+    zeta : float
+        ``eps_meas / eps_int``.
+    eps_rung : float
+        The ladder's best rung; NaN for a forward fit.
+    method : str
+        ``"ladder"`` or ``"forward"``.
+    flags : tuple of str
+        Warnings; see :doc:`/flags`. Read them before quoting a number.
+    messages : mapping
+        Each flag's sentence.
+    error_budget : mapping
+        Each source's error on log10(``eps_int``). They add in quadrature.
+    details : mapping
+        The method's own numbers, in Msun, pc and Myr.
+    inputs, assumptions : mapping
+        How each input was read, and every setting.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> mock = astroclump.simulate(seed=1)
+    >>> result = astroclump.analyze(mock.map, mock.catalog, **mock.clump)
+    >>> result.eps_int_low < result.eps_int < result.eps_int_high < result.eps_meas
+    True
+    """
+
+    n_yso: int
+    m_gas: u.Quantity
+    m_stars: u.Quantity
+    radius: u.Quantity
+    t_ff: u.Quantity
+    eps_meas: float
+    eps_int: float
+    eps_int_low: float
+    eps_int_high: float
+    eps_t: u.Quantity
+    zeta: float
+    eps_rung: float
+    distance: u.Quantity
+    age: u.Quantity
+    method: str
+    messages: Mapping[str, str]
+    error_budget: Mapping[str, float]
+    details: Mapping[str, float]
+    inputs: Mapping[str, Any]
+    assumptions: Mapping[str, Any]
+    _relation: QTable
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            object.__setattr__(self, field.name, _frozen(getattr(self, field.name)))
+
+    def __reduce__(self) -> tuple:
+        return from_dict, (self.to_dict(),)
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The names of the warnings."""
+        return tuple(self.messages)
+
+    @property
+    def relation(self) -> QTable:
+        """The local star formation relation, as from `extract_relation`."""
+        return copy.deepcopy(self._relation)
+
+    @property
+    def model(self) -> Model:
+        """The rung at the solution, or the forward fit's evolved profile."""
+        if self.method == "ladder":
+            return TopHatLadder.from_relation(self._relation, self.age, self.eps_int)
+        values = [self.details[name] for name in CoredPowerLaw.param_names]
+        return GasDensity(
+            CoredPowerLaw(*values, fixed={"r_clump": False}), self.eps_int, self.age
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything as plain JSON types, in Msun, pc and Myr.
+
+        Returns
+        -------
+        dict
+            What ``astroclump fit --json`` prints. NaN becomes None.
+
+        Examples
+        --------
+        >>> import astroclump
+        >>> mock = astroclump.simulate(seed=1)
+        >>> astroclump.analyze(mock.map, mock.catalog, **mock.clump).to_dict()["radius"]
+        1.0
+        """
+        return records.plain(
+            {
+                name: getattr(self, name)
+                for name in (*NUMBERS, "flags", "method", *_MAPPINGS)
+            }
+            | {
+                "relation": records.table_to_dict(
+                    self._relation, skip=("inputs", "assumptions")
+                )
+            }
+            | records.stamp()
+        )
+
+    def write(self, path: files.PathLike, *, overwrite: bool = False) -> None:
+        """Save the whole result, for `read_result` and for other table readers.
+
+        Parameters
+        ----------
+        path : path
+            Ending in ``.ecsv``, ``.fits`` or ``.json``.
+        overwrite : bool
+            Replace a file that exists.
+
+        Examples
+        --------
+        See `read_result`.
+        """
+        record = self.to_dict()
+        records.write(
+            path, record, summary_table([record]), self.relation, overwrite=overwrite
+        )
+
+    def __repr__(self) -> str:
+        rows = report_rows(self)
+        width = max(len(name) for name, _ in rows)
+        return "\n".join(f"{name:<{width}}  {text}" for name, text in rows)
+
+    def _repr_html_(self) -> str:
+        rows = report_rows(self)
+        cell = '<td style="text-align: left">{}</td>'.format
+        body = "".join(f"<tr>{cell(escape(a))}{cell(escape(b))}</tr>" for a, b in rows)
+        return f"<table>{body}</table>"
+
+
+def read_result(path: files.PathLike) -> Result:
+    """Read a result that `Result.write` or ``astroclump fit --output`` saved.
+
+    Parameters
+    ----------
+    path : path
+        An ECSV, FITS or JSON file.
+
+    Returns
+    -------
+    `Result`
+        Equal to the one that was saved.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import astroclump
+    >>> mock = astroclump.simulate(seed=1)
+    >>> result = astroclump.analyze(mock.map, mock.catalog, **mock.clump)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     result.write(f"{folder}/result.fits")
+    ...     astroclump.read_result(f"{folder}/result.fits").eps_int == result.eps_int
+    True
+    """
+    record = records.read(path)
+    with files.parsing(path):
+        return from_dict(record)
+
+
+def from_dict(record: dict[str, Any]) -> Result:
+    """Undo `Result.to_dict`."""
+    values = {name: record[name] for name in ("method", *_MAPPINGS)}
+    for name in ("error_budget", "details"):
+        values[name] = {
+            key: records.number(value) for key, value in values[name].items()
+        }
+    for name, (unit, _) in NUMBERS.items():
+        values[name] = records.number(record[name]) * (unit or 1)
+    columns, meta = records.table_from_dict(record["relation"])
+    meta |= {name: copy.deepcopy(record[name]) for name in ("inputs", "assumptions")}
+    return Result(**values, _relation=relation_table(columns, meta))
+
+
+def summary_table(rows: list[dict[str, Any]]) -> QTable:
+    """Return a row for each record; a number that it lacks is NaN, or 0 YSOs."""
+    table = QTable()
+    for name, (unit, description) in NUMBERS.items():
+        values = np.array([records.number(row.get(name)) for row in rows], dtype=float)
+        if name == "n_yso":
+            values = np.nan_to_num(values).astype(int)
+        table[name] = values if unit is None else values * unit
+        table[name].info.description = description
+    table["flags"] = np.array(
+        [",".join(row.get("flags", ())) for row in rows], dtype=str
+    )
+    return table
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, u.Quantity):
+        value = value.copy()
+        value.setflags(write=False)
+    elif isinstance(value, Mapping):
+        return MappingProxyType({key: _frozen(item) for key, item in value.items()})
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

@@ -1,0 +1,1 @@
+"""Mock clumps with a known efficiency, as ordinary maps and tables."""

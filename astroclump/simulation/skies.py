@@ -1,0 +1,123 @@
+"""Noise-free mock clumps: a gas column on a grid, and star positions, in pc."""
+
+from dataclasses import dataclass
+
+import astropy.units as u
+import numpy as np
+
+from astroclump.errors import InputError
+from astroclump.models import CoredPowerLaw, StarFormingClump
+from astroclump.physics import law
+
+AXIS_RANGE = (0.6, 1.0)
+MAX_STARS = 5_000_000
+_OVERSAMPLING = 3
+
+
+@dataclass(frozen=True)
+class Truth:
+    """A cored power-law clump, in Msun, pc and Myr."""
+
+    m_clump: float
+    radius: float
+    p0: float
+    r_core: float
+    eps_int: float
+    age: float
+
+    @property
+    def profile(self) -> CoredPowerLaw:
+        """The initial density."""
+        return CoredPowerLaw(self.m_clump, self.radius, self.p0, self.r_core)
+
+    @property
+    def clump(self) -> StarFormingClump:
+        """The sphere at its age."""
+        return StarFormingClump(self.profile, self.eps_int, self.age)
+
+
+def star_count(expected: float, rng: np.random.Generator) -> int:
+    """Draw a number of stars."""
+    if expected > MAX_STARS:
+        raise InputError(
+            f"The mock would have {expected:.3g} YSOs, over the limit of {MAX_STARS:,}. "
+            "Lower its mass, efficiency or background, or raise yso_mass (--yso-mass)."
+        )
+    return int(rng.poisson(expected))
+
+
+def sphere(
+    truth: Truth,
+    axis: np.ndarray,
+    yso_mass: float,
+    rng: np.random.Generator,
+    shift: tuple[float, float] = (0.0, 0.0),
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pixel means of a sphere's gas column, and its stars."""
+    clump, pixel = truth.clump, axis[1] - axis[0]
+    # The radii crowd towards the core, and towards the edge, where the column ends.
+    angles = np.geomspace(1e-2 * min(truth.r_core / truth.radius, 1), np.pi / 2, 300)
+    radii = truth.radius * np.sin(
+        np.unique([0, *angles, *np.linspace(0, np.pi / 2, 200)])
+    )
+    column = clump.gas_surface_density(radii * u.pc).value
+    steps = ((np.arange(_OVERSAMPLING) + 0.5) / _OVERSAMPLING - 0.5) * pixel
+    fine = (axis[:, None] + steps).ravel()
+    gas = np.interp(np.hypot(fine - shift[0], fine[:, None] - shift[1]), radii, column)
+    gas = gas.reshape(len(axis), _OVERSAMPLING, -1, _OVERSAMPLING).mean(axis=(1, 3))
+
+    enclosed = clump.enclosed_mass(radii, "stars").value
+    count = star_count(enclosed[-1] / yso_mass, rng)
+    directions = rng.normal(size=(count, 3))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    r = np.interp(rng.uniform(0, enclosed[-1], count), enclosed, radii)
+    return gas, r[:, None] * directions[:, :2] + shift
+
+
+def ellipsoid(
+    truth: Truth,
+    axis: np.ndarray,
+    yso_mass: float,
+    rng: np.random.Generator,
+    sigma_ln: float,
+    spectrum: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a tilted, lognormally perturbed ellipsoid, evolved cell by cell."""
+    from scipy.spatial.transform import Rotation
+
+    pixel = axis[1] - axis[0]
+    inner = np.abs(axis) < truth.radius + pixel / 2
+    z, y, x = np.ix_(*[axis[inner]] * 3)
+    tilt = Rotation.from_quat(rng.normal(size=4)).as_matrix()
+    stretch = tilt / rng.uniform(*AXIS_RANGE, size=(3, 1))
+    r = np.sqrt(sum((a * x + b * y + c * z) ** 2 for a, b, c in stretch))
+    cells = np.nonzero(r <= truth.radius)
+    profile = truth.profile
+    initial = profile.density_function(*profile.physical_values())(r[cells])
+    if sigma_ln > 0:
+        initial *= np.exp(sigma_ln * _gaussian_field(len(r), spectrum, rng)[cells])
+    initial *= truth.m_clump / (initial.sum() * pixel**3)
+
+    eps_t, start = truth.eps_int * truth.age, np.argmax(inner)
+    flat = (cells[1] + start) * len(axis) + cells[2] + start
+    gas = np.bincount(flat, law.gas_density(initial, eps_t) * pixel, len(axis) ** 2)
+    stars = np.cumsum(law.stellar_density(initial, eps_t)) * pixel**3
+    count = star_count(stars[-1] / yso_mass, rng)
+    hosts = np.searchsorted(stars, rng.uniform(0, stars[-1], count))
+    positions = axis[inner][np.transpose([cells[2][hosts], cells[1][hosts]])]
+    return gas.reshape(len(axis), -1), positions + pixel * rng.uniform(
+        -0.5, 0.5, (count, 2)
+    )
+
+
+def _gaussian_field(size: int, spectrum: float, rng: np.random.Generator) -> np.ndarray:
+    """Return a periodic cube of unit variance, with power k**-spectrum a mode."""
+    from scipy import fft
+
+    side = fft.next_fast_len(size, real=True)
+    kz, ky, kx = np.ix_(fft.fftfreq(side), fft.fftfreq(side), fft.rfftfreq(side))
+    squared = (kx**2 + ky**2 + kz**2).astype(np.float32)
+    squared[0, 0, 0] = np.inf
+    white = fft.rfftn(rng.standard_normal((side,) * 3, dtype=np.float32))
+    field = fft.irfftn(white * squared ** np.float32(-spectrum / 4), (side,) * 3)
+    return field[:size, :size, :size] / field.std()
