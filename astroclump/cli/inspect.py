@@ -25,7 +25,9 @@ def inspect(
         print_json(facts)
     else:
         shown = {
-            k: v for k, v in facts.items() if k != "problem" and v not in (None, [])
+            k: v
+            for k, v in facts.items()
+            if k != "problem" and v is not None and str(v) != "[]"
         }
         print_rows((name, _text(value)) for name, value in shown.items())
     if facts["problem"]:

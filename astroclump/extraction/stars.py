@@ -55,14 +55,15 @@ class Footprint:
     def contains(self, vectors: np.ndarray) -> np.ndarray:
         """Tell which directions are covered."""
         points = sky_coord(vectors)
-        # An excluded region "contains" what lies outside it.
-        tests: dict[bool, list[np.ndarray]] = {True: [], False: []}
+        inside: dict[bool, list[np.ndarray]] = {True: [], False: []}
         for shape in self.shapes:
-            tests[bool(shape.meta.get("include", True))].append(
-                shape.contains(points, self.wcs)
+            # Versions of `regions` differ on what an excluded shape contains.
+            plain = shape.copy(meta={})
+            inside[bool(shape.meta.get("include", True))].append(
+                plain.contains(points, self.wcs)
             )
-        included = np.any(tests[True], axis=0) if tests[True] else True
-        return included & np.all(tests[False], axis=0)
+        included = np.any(inside[True], axis=0) if inside[True] else True
+        return included & ~np.any(inside[False], axis=0)
 
     def layer(self, image: ClumpImage, clump: Clump) -> np.ndarray:
         """Return the covered share of each pixel."""

@@ -14,16 +14,16 @@ from astroclump.fitting.samples import Samples
 from astroclump.flags import flag
 
 #: The kernel's standard deviation in ln(gas) for 100 YSOs.
-WIDTH = 0.8
+WIDTH = 1.0
 #: The kernel widens until it holds this many YSOs, or half of them all.
 MIN_COUNTS = 15
 #: A kernel wider than this draws on gas far from the rung's.
 WIDE = 1.5
 #: Without a YSO within this factor of the rung's gas column, it is a limit.
 LIMIT_RANGE = 10.0
-# The local law has slope 1.5, and projected clumps have 1 to 2.5. The prior
-# matters only where the counts say little of the slope.
-_SLOPE_PRIOR = (1.5, 0.5)
+# Model clumps have slopes of 1.4 to 1.7 at the rung. The prior matters only
+# where the YSOs are few and lie to one side of it.
+_SLOPE_PRIOR = (1.6, 0.3)
 # A Poisson mean is below this, at one-sided 84% confidence, if nothing is seen.
 EMPTY_LIMIT = 1.841
 
@@ -104,7 +104,7 @@ def _ratio_error(samples: Samples, line: Line, gas: float, stars: float) -> floa
     variance = (
         line.expected if samples.is_poisson else (samples.counts - line.expected) ** 2
     )
-    level_variance = line.influence[0] ** 2 @ variance
+    level_variance = line.influence[0] ** 2 @ variance + line.prior_error**2
     level_variance += np.sum(
         (line.gas_influence[0] * samples.gas_error / samples.gas) ** 2
     )

@@ -19,6 +19,8 @@ class Line:
     influence: np.ndarray
     #: The change of level and slope for a unit rise in each row's ln(gas).
     gas_influence: np.ndarray
+    #: The change of level if the slope's prior were off by its own width.
+    prior_error: float
 
 
 def fit_line(
@@ -46,7 +48,11 @@ def fit_line(
             break
         line = line + step / max(size, 1)
     influence = inverse @ pull
-    return Line(line[0], line[1], expected, influence, -line[1] * signal * influence)
+    gas_influence, prior_error = (
+        -line[1] * signal * influence,
+        inverse[0, 1] / slope_prior[1],
+    )
+    return Line(line[0], line[1], expected, influence, gas_influence, prior_error)
 
 
 def deviance(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ Only listed names match, so e_RA, RA_err, pmRA and D_ra never can.
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import product
 
 from astroclump.errors import InputError
 from astroclump.io.text import plain
@@ -51,6 +52,14 @@ class Pair:
     doubtful: bool = False
 
 
+@dataclass(frozen=True)
+class _Axis:
+    name: str
+    family: str
+    is_b1950: bool
+    suffix: str
+
+
 def _key(name: str) -> str:
     text = _BRACKETS.sub("", plain(name).lower())
     return re.sub(r"[\W_]", "", text) + ("-" if text.endswith("-") else "")
@@ -58,21 +67,29 @@ def _key(name: str) -> str:
 
 def position_pairs(names: Iterable[str]) -> list[Pair]:
     """Return every pair of longitude and latitude columns."""
-    found: dict[tuple[str, str, int], list[str]] = {}
+    found: tuple[list[_Axis], list[_Axis]] = [], []
     for name in names:
-        if _UNCERTAINTY.search(name.lower()):
-            continue
         for (family, axis), pattern in _PATTERNS.items():
-            if match := pattern.fullmatch(_key(name)):
-                epoch = "1950" if "1950" in name or "fk4" in match[0] else ""
-                found.setdefault((family, epoch, axis), []).append(name)
+            match = pattern.fullmatch(_key(name))
+            if match and not _UNCERTAINTY.search(name.lower()):
+                old = "1950" in name or "fk4" in name.lower()
+                found[axis].append(_Axis(name, family, old, match[1] + match[3]))
                 break
-    return [
-        Pair(lon, lat, family in ("galactic", "letters"), family == "letters")
-        for (family, epoch, axis), lons in found.items()
-        if axis == 0
-        for lon, lat in zip(lons, found.get((family, epoch, 1), []), strict=False)
-    ]
+    pairs = []
+    # Names with one suffix belong together. Others may too, but an alpha without
+    # its delta is a spectral index.
+    for exact in (True, False):
+        for lon, lat in product(*found):
+            alike = lon.suffix == lat.suffix if exact else lon.family != "greek"
+            same_kind = (lon.family, lon.is_b1950) == (lat.family, lat.is_b1950)
+            if alike and same_kind and lon in found[0] and lat in found[1]:
+                found[0].remove(lon)
+                found[1].remove(lat)
+                galactic = lon.family in ("galactic", "letters")
+                pairs.append(
+                    Pair(lon.name, lat.name, galactic, lon.family == "letters")
+                )
+    return pairs
 
 
 def split_columns(names: Iterable[str]) -> dict[str, str]:

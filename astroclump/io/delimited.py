@@ -20,7 +20,7 @@ _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "sp
 _COMMENT = "#%\\"
 _HEADER_SEARCH = 1000
 _VALUE = re.compile(
-    rf"{NUMBER.pattern}|[+-]?\d+[ :hd\u00b0]+\d.*|.*\d{{4}}[+-]\d{{2}}.*"
+    rf"{NUMBER.pattern}|[+-]?\d+[ :hd\u00b0]+\d.*|.*\d{{3}}(\.\d+)?[+-]\d{{2}}.*"
 )
 _UNIT = re.compile(
     r"\W*(deg\w*|rad\w*|h|hours?|h+\W?m+\W?s[s.]*|d+\W?m+\W?s[s.]*)\W*", re.I
@@ -41,11 +41,12 @@ def read_delimited(
     rows = _split([lines[n] for n in numbers], delimiter)
     if len(rows) != len(numbers):  # A quoted cell holds a line break.
         numbers = numbers[: len(rows)]
+    # Under the header may stand units, rules, and the type codes of RDB files.
     units: Row = []
     while rows and not _has_values(rows[0]):
         if any(_UNIT.fullmatch(cell) for cell in rows[0]):
             units = rows[0] if delimiter != " " or len(rows[0]) == len(names) else []
-        elif any(cell.strip("-=+: ") for cell in rows[0]):
+        elif any(cell.strip("-=+: ") not in ("", "N", "S") for cell in rows[0]):
             break
         del rows[0], numbers[0]
     if delimiter == " ":

@@ -106,7 +106,10 @@ def parse_column(value: Any, name: str, conversions: dict[str, Any]) -> float:
         match = re.fullmatch(r"\s*([\d.]+(?:[eE][+-]?\d+)?)(.*)", str(value))
         number, unit = match.groups() if match else (np.nan, "")
     try:
-        column = float(number) * parse_map_unit(unit).factor(conversions)
+        parsed = parse_map_unit(unit)
+        column = (
+            np.nan if parsed.log_base else float(number) * parsed.factor(conversions)
+        )
     except (TypeError, ValueError):
         column = np.nan
     if not 0 <= column < np.inf:
@@ -151,6 +154,8 @@ def _parse(text: str, nuclei: bool) -> MapUnit | None:
     elif match := _NUMBER.search(text):
         scale, text = float(match[1].replace("d", "e")), _without(match)
     words = re.sub(r"(?<![a-z])x(?![a-z])|[\W_]", "", text)
+    if re.fullmatch(r"[vk]s?", words):  # Volts and kelvins, without "mag" or "A".
+        return None
     words = _FILLER.sub("", _SOLAR_MASS.sub("@", words))
     kind = _kind(words, length, nuclei)
     return (

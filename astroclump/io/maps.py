@@ -278,15 +278,16 @@ def implausibility(gas_map: GasMap, column: float) -> str:
 
 
 def _typical_column(gas_map: GasMap) -> float:
-    """Return a high percentile of a few rows' distinct values, so fills count once."""
+    """Return the most plausible column in the upper half of a few rows' values."""
     rows, columns = gas_map.shape
     sample = gas_map.values(slice(rows // 16, rows, -(-rows // 8)), slice(0, columns))
-    sample = sample[:, :: -(-columns // 512)]
-    positive_columns = gas_map.to_column(np.unique(sample[~np.isnan(sample)]))
-    positive_columns = positive_columns[positive_columns > 0]
-    if positive_columns.size < 3:
+    # Distinct values, so that a fill value counts once.
+    sample = gas_map.to_column(np.unique(sample[:, :: -(-columns // 512)]))
+    sample = sample[sample > 0]
+    if sample.size < 3:
         return np.nan
-    return float(np.percentile(positive_columns, 75, method="lower"))
+    median, high = np.percentile(sample, [50, 99], method="lower")
+    return float(np.clip(PLAUSIBLE_COLUMNS[0], median, high))
 
 
 def _valid_range(limits: Any) -> tuple[float, float]:

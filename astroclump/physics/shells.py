@@ -27,18 +27,20 @@ def projection_matrix(
     columns = np.diff(spheres, prepend=0, axis=1)
     if not blur:
         return columns
-    middles = np.sqrt((rings[:-1] ** 2 + rings[1:] ** 2) / 2)
-    shares = np.diff(_share_inside(annuli[:, None] / blur, middles / blur), axis=0)
+    shares = np.diff(_share_inside(annuli[:, None] / blur, rings / blur), axis=0)
     return shares * np.diff(rings**2) / np.diff(annuli**2)[:, None] @ columns
 
 
-def _share_inside(circle: np.ndarray, ring: np.ndarray) -> np.ndarray:
-    """Return the share of a blurred ring inside a circle, with radii in sigmas."""
+def _share_inside(circle: np.ndarray, rings: np.ndarray) -> np.ndarray:
+    """Return the share of each blurred ring inside a circle, with radii in sigmas."""
     from scipy.special import chndtr, ndtr
 
-    circle, ring = np.broadcast_arrays(circle, ring)
     # Far from the centre, the Rice distribution is a slightly shifted Gaussian.
-    share = ndtr(circle - np.hypot(ring, 1))
-    near = ring < 20
-    share[near] = chndtr(np.minimum(circle[near], 30) ** 2, 2, ring[near] ** 2)
+    # Rings there can be wider than the beam, so it is integrated across them.
+    x = circle - np.hypot(rings, 1)
+    integral = x * ndtr(x) + np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+    share = np.clip(np.diff(integral) / np.minimum(np.diff(x), -1e-300), 0, 1)
+    squares = (rings[:-1] ** 2 + rings[1:] ** 2) / 2
+    near = squares < 15**2
+    share[:, near] = chndtr(np.minimum(circle, 25) ** 2, 2, squares[near])
     return share

@@ -1,0 +1,38 @@
+"""The accuracy targets, on the mock population of docs/validation.rst."""
+
+import numpy as np
+
+from astroclump import analyze, simulate
+from astroclump.simulation.mocks import random_clump
+
+
+def recover(kind, count, method):
+    """Return the rms and mean error in dex, the coverage and the share of limits."""
+    rows = []
+    for seed in range(count):
+        mock = simulate(kind, **random_clump(seed))
+        result = analyze(mock.map, mock.catalog, **mock.clump, method=method)
+        error = np.log10(result.eps_int / mock.eps_int)
+        covered = result.eps_int_low < mock.eps_int < result.eps_int_high
+        rows.append((error**2, error, covered, "upper_limit" in result.flags))
+    square, *rest = np.mean(rows, axis=0)
+    return np.sqrt(square), *rest
+
+
+def test_ladder_on_spheres():
+    rms, _, _, limits = recover("spherical", 300, "ladder")
+    assert rms <= 0.10
+    assert limits <= 0.05
+
+
+def test_forward_fit_on_spheres():
+    rms, bias, coverage, _ = recover("spherical", 300, "forward")
+    assert rms <= 0.035
+    assert abs(bias) <= 0.01
+    assert 0.60 <= coverage <= 0.76
+
+
+def test_forward_fit_on_turbulent_clumps():
+    rms, _, coverage, _ = recover("turbulent", 40, "forward")
+    assert rms <= 0.08
+    assert coverage >= 0.55

@@ -1,0 +1,147 @@
+"""Public files, as downloaded. docs/validation.rst says where they are from."""
+
+import numpy as np
+import pytest
+from astropy.coordinates import SkyCoord
+from astropy.io import fits
+from numpy.testing import assert_allclose
+
+import astroclump
+from astroclump import InputError, read_catalog, read_map
+
+DUNHAM = "gouldbelt/Dunham_YSOs.dat"
+PERSEUS = "perseus/PerA_Extn2MASS_F_Gal.fits"
+# Computed apart from this package: the mean column within the true angular
+# radius, on 5 x 5 sub-pixels, and a local Poisson regression for the ladder.
+CLUSTERS = {
+    "NGC 1333": (
+        "perseus/NGC1333_NH2_regrid.fits",
+        "52.27 31.31",
+        0.8,
+        300,
+        99,
+        277.4,
+        0.0635,
+        0.047,
+    ),
+    "L1688": (
+        "ophiuchus/L1688_NH2_regrid.fits",
+        "246.78 -24.48",
+        0.6,
+        138,
+        114,
+        176.0,
+        0.0939,
+        0.076,
+    ),
+    "IC 348": (PERSEUS, "56.13 32.15", 1.5, 320, 143, 724.0, None, None),
+}
+
+
+@pytest.mark.parametrize("annuli", ["linear", "log", "equal-count"])
+@pytest.mark.parametrize("name", CLUSTERS)
+def test_clusters(data, name, annuli):
+    file, center, radius, distance, count, gas, measured, intrinsic = CLUSTERS[name]
+    result = astroclump.analyze(
+        data / file,
+        data / DUNHAM,
+        center=center,
+        radius=f"{radius} pc",
+        distance=f"{distance} pc",
+        age="2 Myr",
+        map_unit="Av" if file == PERSEUS else None,
+        annuli=annuli,
+    )
+    assert result.n_yso == count
+    assert_allclose(result.m_gas.value, gas, rtol=5e-3)
+    assert ("flat_profile" in result.flags) == (intrinsic is None)
+    if intrinsic:
+        assert_allclose(result.eps_meas, measured, rtol=5e-3)
+        assert abs(np.log10(result.eps_int / intrinsic)) < 0.1
+
+
+# The number of rows, and one source as the file itself writes it.
+CATALOGS = {
+    DUNHAM: (2966, "18:01:44.8 -04:49:41"),
+    "gouldbelt/c2d_dunham_table2.txt": (2966, "18:01:44.8 -04:49:41"),
+    "ophiuchus/2008_wilking_simbad_2mass.vot": (314, None),
+    "ophiuchus/2015_dunham_OPH_YSO.vot": (292, "16:21:38.7 -22:53:28"),
+    "ophiuchus/L1688.csv": (69, "16:21:38.7 -22:53:28"),
+    "ophiuchus/canovas2019_cds/tab_3.dat": (532, "243.3719939d -23.1855471"),
+    "ophiuchus/canovas2019_cds/tab_ap_1.dat": (470, "16:21:10.93 -23:43:28.7"),
+    "other/J_AJ_129_856_table2-150713.tsv": (None, "05:44:48.6 -00:03:43"),
+    "other/kang2010.xml": (50, None),
+    "perseus/table3_Xray_YSO.dat": (95, "03:28:43.26 +31:17:33.11"),
+    "serpens/catalog-SERAQU_2-YSOc.tbl": (21, "273.0491679d -3.5218946"),
+    "serpens/gutermuth2008_serps_ysos1.txt": (91, "277.57282d -2.1662289"),
+}
+
+
+@pytest.mark.parametrize("file", CATALOGS)
+def test_catalogues(data, file):
+    count, source = CATALOGS[file]
+    options = {}
+    if "Xray" in file:
+        with pytest.raises(InputError, match="--readme"):
+            read_catalog(data / file)
+        options["readme"] = data / "perseus/ReadMe_table3.txt"
+    catalog = read_catalog(data / file, **options)
+    lines = (data / file).read_text().splitlines()
+    assert len(catalog) == (count or sum(line[:2].isdigit() for line in lines))
+    if source:
+        wanted = SkyCoord(source, unit="hour,deg")
+        assert catalog.coordinates.separation(wanted).arcsec.min() < 0.5
+
+
+def test_galactic_catalogue_lies_in_w51(data):
+    galactic = read_catalog(data / "other/kang2010.xml").coordinates.galactic
+    assert_allclose(galactic.l.deg, 49.4, atol=1)
+    assert_allclose(galactic.b.deg, -0.3, atol=1)
+
+
+def test_two_copies_of_one_catalogue_agree(data):
+    table = read_catalog(data / "gouldbelt/c2d_dunham_table2.txt", exclude="AGB?=Y")
+    _, separation, _ = table.coordinates.match_to_catalog_sky(
+        read_catalog(data / DUNHAM).coordinates
+    )
+    assert len(table) == 2966 - 298
+    assert separation.arcsec.max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("file", "remedy", "options"),
+    [
+        (PERSEUS, "--map-unit", {"map_unit": "Av"}),
+        ("perseus/IC348_nh.fits", "'K km s-1'.*--map-unit", {"map_unit": "cm-2"}),
+        (
+            "ophiuchus/H-MM1_NH2_6arcsec_aligned.fits",
+            "'MJy/sr'.*--map-unit",
+            {"map_unit": "cm-2"},
+        ),
+        (
+            "other/PolBpy_Tutorial_II_data.fits",
+            "--hdu.*COL_DEN",
+            {"map_unit": "cm-2", "hdu": 1},
+        ),
+        ("other/test.fits", None, {}),
+    ],
+)
+def test_maps(data, file, remedy, options):
+    if remedy:
+        with pytest.raises(InputError, match=remedy):
+            read_map(data / file)
+    gas_map = read_map(data / file, **options)
+    values = gas_map.values(slice(None), slice(None))
+    assert_allclose(values, fits.getdata(data / file, options.get("hdu", 0)))
+    if "H-MM1" in file:
+        assert_allclose(gas_map.provenance["pixel_arcsec"], 1, rtol=0.01)
+    if not remedy:
+        assert gas_map.provenance["unit"] == "E(B-V) in mag"
+
+
+def test_zeros_at_the_centre_of_ic_348_are_announced(data):
+    place = {"center": "56.13 32.15", "radius": "1.5 pc", "distance": "320 pc"}
+    relation = astroclump.extract_relation(
+        data / "perseus/IC348_nh.fits", data / DUNHAM, map_unit="cm-2", **place
+    )
+    assert {"suspect_pixels", "poor_coverage"} <= set(relation.meta["flags"])
