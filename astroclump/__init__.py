@@ -21,9 +21,12 @@ if TYPE_CHECKING:
     from astroclump.fitting.slope import relation_slope
     from astroclump.io.catalogs import Catalog, read_catalog
     from astroclump.io.maps import GasMap, read_map
+    from astroclump.reproduction.reproduce import reproduce
     from astroclump.result import Result, read_result
     from astroclump.robustness import sensitivity
     from astroclump.simulation.mocks import Mock, simulate
+    from astroclump.surveying.population import Population, fit_population
+    from astroclump.surveying.survey import survey
 
 _SUBMODULES = ("models", "plotting", "units")
 _HOMES = {
@@ -34,17 +37,21 @@ _HOMES = {
     "GasMap": "io.maps",
     "InputError": "errors",
     "Mock": "simulation.mocks",
+    "Population": "surveying.population",
     "Result": "result",
     "TopHatLadderFitter": "fitting.ladder_fitter",
     "analyze": "analysis",
     "extract_relation": "extraction.relation",
     "find_clumps": "extraction.finding",
+    "fit_population": "surveying.population",
     "read_catalog": "io.catalogs",
     "read_map": "io.maps",
     "read_result": "result",
     "relation_slope": "fitting.slope",
+    "reproduce": "reproduction.reproduce",
     "sensitivity": "robustness",
     "simulate": "simulation.mocks",
+    "survey": "surveying.survey",
 }
 __all__ = [
     "AstroclumpWarning",
@@ -54,19 +61,23 @@ __all__ = [
     "GasMap",
     "InputError",
     "Mock",
+    "Population",
     "Result",
     "TopHatLadderFitter",
     "analyze",
     "extract_relation",
     "find_clumps",
+    "fit_population",
     "models",
     "plotting",
     "read_catalog",
     "read_map",
     "read_result",
     "relation_slope",
+    "reproduce",
     "sensitivity",
     "simulate",
+    "survey",
     "units",
 ]
 

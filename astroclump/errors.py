@@ -1,4 +1,4 @@
-"""The package's one exception and one warning."""
+"""The package's exception and warning."""
 
 __all__ = ["AstroclumpWarning", "InputError"]
 
@@ -15,6 +15,10 @@ class InputError(ValueError):
     ...     print(error)
     The map absent.fits does not exist. Check the path.
     """
+
+
+class OptionError(InputError):
+    """An option that is wrong in itself, whichever clump it is applied to."""
 
 
 class AstroclumpWarning(UserWarning):

@@ -20,6 +20,7 @@ FLAGS = {
     "offset_stars": "The YSOs are not centred on the gas.",
     "unresolved_core": "The beam does not resolve the centre of the clump.",
     "few_ysos": "There are few YSOs, so the interval is only approximate.",
+    "overlapping": "The clump overlaps another of the survey, so they share gas.",
     # The estimate
     "wide_range": "Few YSOs lie near the rung, so a wide range of gas column was used.",
     "extrapolated": "The rung lies outside the observed range of gas column.",

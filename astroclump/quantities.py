@@ -7,7 +7,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from astroclump.errors import InputError
+from astroclump.errors import OptionError
 
 DENSITY = u.Msun / u.pc**3
 SURFACE_DENSITY = u.Msun / u.pc**2
@@ -24,24 +24,24 @@ def as_quantity(value: Any, name: str, *units: u.UnitBase) -> u.Quantity:
     try:
         quantity = u.Quantity(value, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(
+        raise OptionError(
             f"{label(name)} is {value!r}, not a number with a unit. "
             f"Write it like {example}."
         ) from None
     for unit in units:
         if quantity.unit.is_equivalent(unit):
             if not quantity.isscalar or not np.isfinite(quantity):
-                raise InputError(f"{label(name)} must be one finite value: {value}.")
+                raise OptionError(f"{label(name)} must be one finite value: {value}.")
             return quantity.to(unit)
     fault = "no unit" if quantity.unit == u.one else "the wrong kind of unit"
-    raise InputError(f"{label(name)} has {fault}: {value}. Write it like {example}.")
+    raise OptionError(f"{label(name)} has {fault}: {value}. Write it like {example}.")
 
 
 def positive(value: Any, name: str, *units: u.UnitBase) -> u.Quantity:
     """Return `as_quantity`, which must be above zero."""
     quantity = as_quantity(value, name, *units)
     if quantity.value <= 0:
-        raise InputError(f"{label(name)} must be above zero, not {value}.")
+        raise OptionError(f"{label(name)} must be above zero, not {value}.")
     return quantity
 
 
@@ -52,7 +52,7 @@ def number_within(value: Any, name: str, low: float, high: float) -> float:
     except (TypeError, ValueError):
         number = np.nan
     if not low <= number <= high:
-        raise InputError(
+        raise OptionError(
             f"{label(name)} must be a number from {low:g} to {high:g}, not {value}."
         )
     return number
@@ -61,7 +61,7 @@ def number_within(value: Any, name: str, low: float, high: float) -> float:
 def integer_within(value: Any, name: str, low: int, high: int) -> int:
     """Return a whole number that lies in [low, high]."""
     if not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise InputError(
+        raise OptionError(
             f"{label(name)} must be a whole number from {low} to {high}, not {value}."
         )
     return int(value)
@@ -70,7 +70,7 @@ def integer_within(value: Any, name: str, low: int, high: int) -> int:
 def one_of(value: Any, name: str, choices: Collection[str]) -> str:
     """Return a word that is among the choices."""
     if not isinstance(value, str) or value not in choices:
-        raise InputError(
+        raise OptionError(
             f"{label(name)} must be one of {', '.join(choices)}, not {value!r}."
         )
     return value

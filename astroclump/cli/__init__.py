@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from astroclump import __version__
-from astroclump.cli import fit, inspect, simulate
+from astroclump.cli import fit, inspect, reproduce, simulate, survey
 from astroclump.cli.running import command
 
 app = typer.Typer(
@@ -19,7 +19,14 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for function in (simulate.demo, fit.fit, inspect.inspect, simulate.simulate):
+for function in (
+    simulate.demo,
+    fit.fit,
+    inspect.inspect,
+    survey.survey,
+    simulate.simulate,
+    reproduce.reproduce,
+):
     app.command()(command(function))
 
 
@@ -41,7 +48,7 @@ def _program(
         ),
     ] = False,
 ) -> None:
-    """The intrinsic star formation efficiency per free-fall time of molecular clumps."""
+    """The intrinsic star formation efficiency per free-fall time of a clump."""
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
 """``astroclump fit``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import astroclump
 from astroclump.cli.options import (
@@ -70,7 +70,7 @@ def fit(
         astroclump.read_map(map, **given(map_options)),
         astroclump.read_catalog(catalog, **given(catalog_options)),
     )
-    options = {
+    options: dict[str, Any] = {
         "center": center,
         "radius": radius,
         "region": region,

@@ -16,7 +16,7 @@ from astroclump.errors import InputError
 def command(function: Callable[..., None]) -> Callable[..., None]:
     """Spread each dataclass argument into options, and report problems in one line."""
     own = inspect.signature(function).parameters
-    groups = {
+    groups: dict[str, Any] = {
         name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)
     }
     fields = {

@@ -5,7 +5,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from astroclump.errors import InputError
+from astroclump.errors import InputError, OptionError
 from astroclump.io.clumps import Clump
 from astroclump.quantities import as_quantity, integer_within
 
@@ -21,7 +21,7 @@ def annulus_edges(
     """Return edges in pc, from zero to the clump radius."""
     if not (isinstance(annuli, str) and annuli in SPACINGS):
         if n_annuli is not None:
-            raise InputError("Give either edges in annuli or n_annuli, not both.")
+            raise OptionError("Give either edges in annuli or n_annuli, not both.")
         return _given_edges(annuli, clump)
     count = bin_count(n_annuli, clump.radius / beam, len(yso_radii))
     if annuli == "linear":
@@ -50,9 +50,9 @@ def bin_count(n_annuli: int | None, beams: float, n_yso: int) -> int:
 
 
 def _given_edges(annuli: Any, clump: Clump) -> np.ndarray:
-    given = annuli.split(",") if isinstance(annuli, str) else annuli
-    if not (np.iterable(given) and 2 <= len(given) <= MAX_ANNULI):
-        raise InputError(
+    given: Any = annuli.split(",") if isinstance(annuli, str) else annuli
+    if not (np.iterable(given) and 2 <= len(list(given)) <= MAX_ANNULI):
+        raise OptionError(
             f"annuli (--annuli) must be {', '.join(SPACINGS)}, or 2 to {MAX_ANNULI} "
             "edges with units such as '0.1pc,0.2pc,0.4pc'. For a number of annuli, "
             "use n_annuli (--n-annuli)."

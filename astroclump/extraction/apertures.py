@@ -35,16 +35,17 @@ def annulus_means(
     image: ClumpImage, layers: Sequence[np.ndarray], edges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each layer's mean where it is not NaN, and that part's share of area."""
-    planes, sums_at, areas_at = [], [], []
+    planes: list[np.ndarray] = []
+    sums_at, areas_at = [], []
     for layer in layers:
         blank = np.isnan(layer)
         sums_at.append(len(planes))
-        planes += (
-            [np.where(blank, 0, layer), (~blank).astype(float)]
-            if blank.any()
-            else [layer]
-        )
-        areas_at.append(len(planes) - 1 if len(planes) > sums_at[-1] + 1 else -1)
+        if blank.any():
+            planes += [np.where(blank, 0, layer), (~blank).astype(float)]
+            areas_at.append(len(planes) - 1)
+        else:  # The true areas, in the last row, need no sum.
+            planes.append(layer)
+            areas_at.append(-1)
     totals = np.zeros((len(planes) + 1, len(edges)))
     totals[-1] = np.pi * edges**2 / image.pixel_area
     for index in np.flatnonzero(edges):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from astroclump.errors import InputError
+from astroclump.errors import InputError, OptionError
 from astroclump.extraction.apertures import annulus_means
 from astroclump.extraction.cutout import MIN_COVERAGE, ClumpImage
 from astroclump.extraction.gas import mean_error
@@ -27,7 +27,7 @@ def background_radii(annulus: Any) -> tuple[float, float]:
     """Return the outer annulus' limits, in clump radii."""
     limits = [number_within(x, "background_annulus", 1, 10) for x in np.ravel(annulus)]
     if len(limits) != 2 or limits[0] >= limits[1]:
-        raise InputError(
+        raise OptionError(
             "background_annulus (--background-annulus) must be an inner and an outer "
             f"radius in clump radii, such as 1.1 and 1.5, not {annulus}."
         )

@@ -108,7 +108,7 @@ def at_neighbors(
     gas = _circle_samples(image, image.sigma, members.offsets, reach)
     mean, coverage = _mean_of_known(gas)
     scatter = np.sqrt(_mean_of_known((gas - mean[:, np.newaxis]) ** 2)[0])
-    area, found = np.pi * reach**2, 1.0
+    area, found = np.pi * reach**2, np.ones(len(members))
     if sensitivity is not None:
         found = _mean_of_known(
             _circle_samples(image, sensitivity, members.offsets, reach)

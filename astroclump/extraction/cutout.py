@@ -86,7 +86,7 @@ class ClumpImage:
 
 def cut_out(gas_map: GasMap, clump: Clump, reach: float = 1.0) -> ClumpImage:
     """Read and screen the pixels within ``reach`` clump radii of the centre."""
-    center = _center_pixel(gas_map, clump)
+    center = center_pixel(gas_map, clump)
     jacobian = gas_map.grid.jacobian(clump.center) * clump.distance
     pixel = float(np.sqrt(abs(np.linalg.det(jacobian))))
     beam = ASSUMED_BEAM_PIXELS * pixel
@@ -121,7 +121,8 @@ def _within(image: ClumpImage, radius: float) -> np.ndarray:
     return (x >= -xy * y / xx - half) & (x <= -xy * y / xx + half)
 
 
-def _center_pixel(gas_map: GasMap, clump: Clump) -> np.ndarray:
+def center_pixel(gas_map: GasMap, clump: Clump) -> np.ndarray:
+    """Return where the clump's centre is, which must be on the map."""
     center = gas_map.grid.to_pixels(clump.center)
     on_map = np.all((center >= -0.5) & (center <= np.array(gas_map.shape[::-1]) - 0.5))
     # Some projections fold the far side of the sky back onto the map.
@@ -151,7 +152,8 @@ def _check_size(gas_map: GasMap, clump: Clump, pixel: float, beam: float) -> Non
         )
 
 
-def _check_limit(width: float, height: float) -> None:
+def check_limit(width: float, height: float) -> None:
+    """Refuse a window that is too large to hold."""
     if float(width) * float(height) > MAX_CUTOUT_PIXELS:
         raise InputError(
             f"The clump spans {width:.0f} x {height:.0f} pixels, over the limit of "
@@ -163,7 +165,7 @@ def _read(
     gas_map: GasMap, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Return a window's values in the map's unit, and its errors in Msun/pc2."""
-    _check_limit(*(high - low))
+    check_limit(*(high - low))
     start, stop = np.maximum(low, 0), np.minimum(high, gas_map.shape[::-1])
     window = slice(int(start[1]), int(stop[1])), slice(int(start[0]), int(stop[0]))
     padding = np.transpose([start - low, high - stop])[::-1]
@@ -189,7 +191,7 @@ def _resampled(
     """Sample the map on a fine grid around the clump, for poles, seams and edges."""
     step = min(pixel, max(pixel / 16, clump.radius / 300))
     half = int(np.ceil(extent / step)) + 2
-    _check_limit(2 * half + 1, 2 * half + 1)
+    check_limit(2 * half + 1, 2 * half + 1)
     axis = np.arange(-half, half + 1) * step
     offsets = np.stack(np.meshgrid(axis, axis), axis=-1)
     pixels = np.rint(

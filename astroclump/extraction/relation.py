@@ -120,18 +120,14 @@ def extract_relation(
     outer_annulus = backgrounds.background_radii(background_annulus)
     gas_map, catalog = as_map(map, map_unit), as_catalog(catalog)
     clump, flags = locate(gas_map, distance, center, radius, region)
-    reach = _NEIGHBOR_REACH if binning == "neighbors" else 1.0
-    if backgrounds.is_estimated(gas_background) or backgrounds.is_estimated(
-        yso_background
-    ):
-        reach = max(reach, outer_annulus[1])
+    reach = reach_needed(binning, gas_background, yso_background, outer_annulus)
 
     image = cut_out(gas_map, clump, reach)
     flags |= _pixel_flags(image)
     covered = None if footprint is None else Footprint.read(footprint, gas_map.wcs)
     stars, row_flags = find_stars(catalog, clump, reach, mean_mass, covered)
     members = stars.between(0, clump.radius)
-    searched = covered and covered.layer(image, clump)
+    searched = None if covered is None else covered.layer(image, clump)
     sensitivity = _sensitivity(image, gas_map, completeness, searched)
     outer_edges = np.multiply(outer_annulus, clump.radius)
     gas_level = backgrounds.gas_level(gas_background, gas_map, image, outer_edges)
@@ -208,6 +204,20 @@ def extract_relation(
         },
     }
     return relation_table(columns | _stellar_columns(columns, meta, neighbor), meta)
+
+
+def reach_needed(
+    binning: str = "annuli",
+    gas_background: Any = None,
+    yso_background: Any = None,
+    background_annulus: Any = backgrounds.BACKGROUND_ANNULUS,
+    **_: Any,
+) -> float:
+    """Return how many clump radii of sky an extraction with these options reads."""
+    reach = _NEIGHBOR_REACH if binning == "neighbors" else 1.0
+    if any(map(backgrounds.is_estimated, (gas_background, yso_background))):
+        return max(reach, backgrounds.background_radii(background_annulus)[1])
+    return reach
 
 
 def _pixel_flags(image: ClumpImage) -> dict[str, str]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from astropy.wcs import WCS
 
-from astroclump.errors import InputError
+from astroclump.errors import InputError, OptionError
 from astroclump.extraction.cutout import ClumpImage
 from astroclump.flags import flag
 from astroclump.io.catalogs import Catalog
@@ -131,7 +131,7 @@ def completeness_layer(
     try:
         layer[known] = completeness(np.maximum(sigma[known], 0) * SURFACE_DENSITY)
     except (TypeError, ValueError) as error:
-        raise InputError(
+        raise OptionError(
             "The completeness function must turn an array Quantity in Msun/pc2 into "
             f"plain numbers: {error}"
         ) from error

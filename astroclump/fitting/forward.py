@@ -181,7 +181,7 @@ def _parameters(
     likelihood: ForwardLikelihood, best: Optimum, radius: float
 ) -> dict[str, float]:
     """Return the profile's free parameters and its zeta, with their intervals."""
-    details = {}
+    details: dict[str, float] = {}
     for name, *numbers in zip(
         likelihood.names, best.values, *best.intervals, strict=True
     ):

@@ -7,7 +7,7 @@ import numpy as np
 from astropy.table import QTable
 from scipy.special import gammaln, xlogy
 
-from astroclump.errors import InputError
+from astroclump.errors import InputError, OptionError
 from astroclump.fitting import clumping
 from astroclump.fitting.regression import deviance
 from astroclump.fitting.samples import Samples, floats
@@ -194,7 +194,7 @@ def _check(model: Any, relation: QTable) -> None:
         or np.any(relation["r_in"][1:] != relation["r_out"][:-1])
         or relation["r_in"][0] != 0
     ):
-        raise InputError(
+        raise OptionError(
             "The forward fit needs every annulus, in order. Use binning (--binning) "
             "annuli, or the ladder."
         )

@@ -34,7 +34,8 @@ def fit_line(
     stiffness = np.diag([1e-12, slope_prior[1] ** -2.0 + 1e-12])
     centre = np.array([0.0, slope_prior[0]])
     reference = np.sum(weights * samples.exposure * np.exp(centre @ design))
-    line = centre + [np.log(max(np.sum(weights * samples.counts), 1e-9) / reference), 0]
+    seen = max(np.sum(weights * samples.counts), 1e-9)
+    line = np.array([np.log(seen / reference), slope_prior[0]])
     for _ in range(100):
         signal = samples.exposure * np.exp(np.clip(line @ design, -300, 300))
         expected = signal + samples.exposure * samples.background

@@ -8,7 +8,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from astroclump.errors import InputError
+from astroclump.errors import OptionError
 from astroclump.quantities import as_quantity, label
 
 _STEP = 0.02
@@ -34,7 +34,7 @@ def relative_error(error: Any, name: str, value: u.Quantity | None = None) -> fl
     given = as_quantity(error, name, *units)
     share = float(given.value if given.unit == u.one else given / value)
     if not 0 <= share < 1 + (given.unit != u.one):
-        raise InputError(
+        raise OptionError(
             f"{label(name)} must be a fraction below 1, a percentage such as '10%'"
             f"{'' if value is None else ', or have a unit'}; {error} is out of range."
         )

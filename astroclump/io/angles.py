@@ -7,7 +7,7 @@ import numpy as np
 from astropy.table import Table
 
 from astroclump.errors import InputError
-from astroclump.io.columns import unit_in_name
+from astroclump.io.columns import written_unit
 from astroclump.io.text import as_numbers, as_text, is_numeric, plain, to_number
 
 DEGREES_PER = {"deg": 1.0, "hour": 15.0, "rad": 180 / np.pi}
@@ -29,8 +29,7 @@ _GALACTIC_NAME = re.compile(
 
 def stated_unit(column: Any, name: str) -> str | None:
     """Return 'deg', 'hour' or 'rad' if the column or its name says which."""
-    own = getattr(column, "unit", None) or (column.info.meta or {}).get("unit") or ""
-    text = f"{own} {unit_in_name(name)}".lower()
+    text = written_unit(column, name).lower()
     for unit, pattern in [
         ("hour", r"\b(h|hrs?|hours?|hourangle|h+\W*m+\W*s+)\b"),
         ("rad", r"\brad"),
@@ -40,7 +39,7 @@ def stated_unit(column: Any, name: str) -> str | None:
             return unit
     if re.search(r"arcsec|arcmin|\bmas\b|\bpix", text):
         raise InputError(
-            f"The column {name} is in {own}, so it is an offset and not a position. "
+            f"The column {name} is in {text}, so it is an offset and not a position. "
             "Name the position with lon_column and lat_column (--lon-column, "
             "--lat-column)."
         )

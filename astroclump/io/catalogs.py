@@ -16,7 +16,7 @@ from astroclump.io.columns import (
     has_column,
     position_pairs,
     split_columns,
-    unit_in_name,
+    written_unit,
 )
 from astroclump.io.positions import find_positions
 from astroclump.io.selection import chosen_rows, parse_clauses
@@ -224,8 +224,8 @@ def _is_header(names: list[str], lon_column: str | None) -> bool:
 def _masses(table: Table, wanted: str, rows: np.ndarray) -> np.ndarray:
     name = find_column(table.colnames, wanted, "mass_column")
     column = table[name]
-    written = column.unit or (column.info.meta or {}).get("unit") or unit_in_name(name)
-    is_solar = str(written).lower().replace("_", "") in ("", "msun", "msol", "mo")
+    written = written_unit(column, name)
+    is_solar = written.lower().replace("_", "") in ("", "msun", "msol", "mo")
     unit = u.Msun if is_solar else u.Unit(written, parse_strict="silent")
     if not unit.is_equivalent(u.Msun):
         raise InputError(

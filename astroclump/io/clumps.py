@@ -70,6 +70,7 @@ def parse_yso_density(density: Any, clump: Clump) -> float:
 
 def parse_center(center: Any) -> np.ndarray:
     """Return the direction of a coordinate, or of text such as '52.27 31.31'."""
+    vector: np.ndarray | None
     if isinstance(center, SkyCoord | BaseCoordinateFrame) and center.size == 1:
         icrs = SkyCoord(center).icrs
         vector = unit_vectors(icrs.ra.deg, icrs.dec.deg).reshape(3)

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 from astroclump.errors import InputError
 from astroclump.io.text import plain
@@ -103,11 +104,17 @@ def split_columns(names: Iterable[str]) -> dict[str, str]:
     return parts if {"ra_h", "ra_m", "dec_d", "dec_m"} <= parts.keys() else {}
 
 
-def unit_in_name(name: str) -> str:
+def _unit_in_name(name: str) -> str:
     """Return the unit that a name has in brackets or as a suffix."""
     matches = (pattern.fullmatch(_key(name)) for pattern in _PATTERNS.values())
     suffix = next((match[2] or "" for match in matches if match), "")
     return " ".join([*_BRACKETS.findall(name), suffix]).strip()
+
+
+def written_unit(column: Any, name: str) -> str:
+    """Return a column's unit as text: its own, a units row's, or its heading's."""
+    own = getattr(column, "unit", None) or (column.info.meta or {}).get("unit") or ""
+    return str(own).strip("()[] ") or _unit_in_name(name)
 
 
 def find_column(names: list[str], wanted: str, option: str) -> str:

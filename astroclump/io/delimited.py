@@ -26,6 +26,7 @@ _UNIT = re.compile(
     r"\W*(deg\w*|rad\w*|h|hours?|h+\W?m+\W?s[s.]*|d+\W?m+\W?s[s.]*)\W*", re.I
 )
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 
 Row = list[str]
@@ -65,7 +66,9 @@ def read_delimited(
 
 
 def _is_content(line: str) -> bool:
-    return bool(line) and (line.lstrip()[0] not in _COMMENT or line.startswith("#N/A"))
+    if not line:
+        return False
+    return line.lstrip()[0] not in _COMMENT or bool(_SPREADSHEET_ERROR.match(line))
 
 
 def _has_values(row: Row) -> bool:

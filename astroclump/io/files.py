@@ -19,7 +19,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open}
 MAX_BYTES_IN_MEMORY = 4 * 2**30
 # Warning filters are global: two threads changing them could leave them muted.
-_FILTERS = threading.RLock()
+FILTERS_LOCK = threading.RLock()
 
 
 def is_path(source: object) -> bool:
@@ -85,7 +85,7 @@ def damaged(name: object, error: BaseException) -> InputError:
 @contextmanager
 def parsing(name: object) -> Iterator[None]:
     """Run a library's reader: mute its remarks on style, and reword its failures."""
-    with _FILTERS, warnings.catch_warnings():
+    with FILTERS_LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
             yield

@@ -19,7 +19,7 @@ _PIXEL_SCALE = re.compile(r"CDELT\d|(CD|PC)\d+_?\d+")
 
 
 @dataclass(frozen=True)
-class _OnDisk:
+class OnDisk:
     """An HDU's stored values, read a window at a time so a mosaic stays on disk."""
 
     path: Path
@@ -40,7 +40,7 @@ class Image:
     selector: tuple[int | None, ...]
     shape: tuple[int, ...]
     wcs: WCS | None
-    header: fits.Header
+    header: Any
     unit: Any = None
     hdu: int | None = None
     scale: float = 1.0
@@ -112,7 +112,7 @@ def _from_file(path: Path, role: str, hdu: Any, plane: Any, wcs: Any) -> Image:
     source = BytesIO(files.read_bytes(path)) if in_memory else path
     with files.parsing(path), _open(source) as hdus:
         index = _choose_hdu(hdus, hdu, str(path))
-        stored = hdus[index].data if in_memory else _OnDisk(path.resolve(), index)
+        stored = hdus[index].data if in_memory else OnDisk(path.resolve(), index)
         # A truncated file must fail now, wherever the clump may lie in it.
         last = tuple(slice(n - 1, n) for n in hdus[index].shape)
         np.asarray(hdus[index].section[last]).item()

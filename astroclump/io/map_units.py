@@ -11,7 +11,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from astroclump.errors import InputError
+from astroclump.errors import InputError, OptionError
 from astroclump.quantities import SURFACE_DENSITY, label, positive
 from astroclump.units import EBV, NH, Ak, Av, column_density
 
@@ -85,8 +85,8 @@ class MapUnit:
 def parse_map_unit(unit: Any, description: str = "") -> MapUnit:
     """Read a unit of column; a description may say that plain cm-2 counts nuclei."""
     if isinstance(unit, u.Quantity):
-        parsed = parse_map_unit(unit.unit)
-        return replace(parsed, scale=parsed.scale * float(unit.value))
+        plain = parse_map_unit(unit.unit)
+        return replace(plain, scale=plain.scale * float(unit.value))
     written = "" if unit is None else str(unit).strip()
     if not written:
         raise InputError(f"The map does not state its unit. {_REMEDY}")
@@ -113,7 +113,7 @@ def parse_column(value: Any, name: str, conversions: dict[str, Any]) -> float:
     except (TypeError, ValueError):
         column = np.nan
     if not 0 <= column < np.inf:
-        raise InputError(
+        raise OptionError(
             f"{label(name)} must be a gas column such as '2 Av', '1e21 cm-2' or "
             f"'40 Msun/pc2', not {value}."
         )

@@ -195,7 +195,7 @@ def _in_icrs(lon: Any, lat: Any, columns: list[str], frame: str) -> Positions:
 
 def _agreed(candidates: list[Positions]) -> Positions:
     """Return the fullest of several position pairs, if they are of the same sources."""
-    best = max(candidates, key=lambda c: (c.known.sum(), c.frame == "icrs"))
+    best = max(candidates, key=lambda c: (c.known.sum(), c.frame == "icrs", c.columns))
     for other in candidates:
         both = best.known & other.known
         if other is best or not both.any():

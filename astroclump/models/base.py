@@ -41,7 +41,8 @@ class PhysicalModel(FittableModel):
             if name in given or name in kwargs:
                 value = given[name] if name in given else kwargs[name]
                 kwargs[name] = getattr(self, name).domain.checked(value, name)
-        kwargs.setdefault("output_unit", 1 * self.working_output)
+        ones = np.ones(kwargs["n_models"]) if kwargs.get("n_models") else 1
+        kwargs.setdefault("output_unit", ones * self.working_output)
         self._add_parameters(output_unit=Parameter(name="output_unit", fixed=True))
         super().__init__(**kwargs)
 

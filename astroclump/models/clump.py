@@ -196,10 +196,14 @@ class StarFormingClump:
         Domain().checked(self._age, "For the ladder, age")
         return initial, mass, self._radius, self._eps * self._age
 
+    @cached_property
+    def _crossing(self) -> Floats:
+        return ladder.crossing_eps_t(*self._ladder_arguments())
+
     @property
     def eps_ladder(self) -> Floats:
         """The efficiency that the ladder returns for the noise-free relation."""
-        return ladder.crossing_eps_t(*self._ladder_arguments()) / self._age
+        return self._crossing / self._age
 
     def best_rung(self, rungs: Any = PAPER_RUNGS) -> Floats:
         """Return the rung that lies nearest to the noise-free relation.

@@ -3,5 +3,13 @@
 from astroclump.plotting.panels import plot_ladder, plot_profiles
 from astroclump.plotting.sky import plot_map
 from astroclump.plotting.summary import plot_result
+from astroclump.plotting.surveys import plot_clumps, plot_efficiencies
 
-__all__ = ["plot_ladder", "plot_map", "plot_profiles", "plot_result"]
+__all__ = [
+    "plot_clumps",
+    "plot_efficiencies",
+    "plot_ladder",
+    "plot_map",
+    "plot_profiles",
+    "plot_result",
+]

@@ -102,7 +102,8 @@ def draw_gas(gas_map: GasMap, ax: Any, low: np.ndarray, high: np.ndarray) -> Any
     known = np.abs(sigma[~np.isnan(sigma)])
     knee, top = np.percentile(known, [60, 99.9]) if known.any() else (1, 2)
     floor = max(np.nanpercentile(sigma, 1), 0) if known.size else 0
-    norm = AsinhNorm(max(knee, top / 100), floor, max(top, floor * 1.01))
+    top = max(top, floor * 1.01)
+    norm = AsinhNorm(max(knee, top / 100), floor, top)
     right, upper = np.add(start, np.multiply(sigma.shape[::-1], step)) - 0.5
     extent = start[0] - 0.5, right, start[1] - 0.5, upper
     across, up = gas_map.provenance["pixel_arcsec"]
@@ -115,8 +116,8 @@ def draw_gas(gas_map: GasMap, ax: Any, low: np.ndarray, high: np.ndarray) -> Any
         picture, cax=ax.inset_axes([1.02, 0, 0.04, 1]), format="%g"
     )
     least = max(floor, knee / 2, top / 200)
-    ticks = LogLocator(subs=(1, 2, 5)).tick_values(least, norm.vmax)
-    bar.set_ticks([tick for tick in ticks if least <= tick <= norm.vmax])
+    ticks = LogLocator(subs=(1, 2, 5)).tick_values(least, top)
+    bar.set_ticks([tick for tick in ticks if least <= tick <= top])
     bar.ax.yaxis.set_minor_locator(NullLocator())
     bar.set_label(f"{style.SIGMA_GAS} {style.COLUMN_UNIT}")
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))

@@ -36,6 +36,11 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def sky_axes() -> Any:
+    """Return axes for a lone map, with no automatic layout, which misjudges them."""
+    return Figure(figsize=(8, 8)).add_subplot()
+
+
 def figure_path(target: files.PathLike, *, overwrite: bool) -> Path:
     """Return a path that a figure can be saved to."""
     known = FigureCanvasBase.get_supported_filetypes()
@@ -43,10 +48,10 @@ def figure_path(target: files.PathLike, *, overwrite: bool) -> Path:
     return files.check_output(target, suffixes, overwrite=overwrite)
 
 
-def save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path, **options: Any) -> None:
     """Save a figure whole or not at all."""
     with files.replacing(path) as scratch:
-        figure.savefig(scratch, dpi=200)
+        figure.savefig(scratch, dpi=200, **options)
 
 
 def plain_log_ticks(axis: Any) -> None:

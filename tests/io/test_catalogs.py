@@ -58,7 +58,20 @@ def read(tmp_path):
 @pytest.mark.parametrize("zipped", [False, True])
 @pytest.mark.parametrize(
     "form",
-    ["fits", "votable", "ascii.ecsv", "ascii.ipac", "ascii.mrt", "csv", "ascii.tab", "ascii.basic", "ascii.commented_header", "ascii.fixed_width", "ascii.fixed_width_two_line", "ascii.rdb"],
+    [
+        "fits",
+        "votable",
+        "ascii.ecsv",
+        "ascii.ipac",
+        "ascii.mrt",
+        "csv",
+        "ascii.tab",
+        "ascii.basic",
+        "ascii.commented_header",
+        "ascii.fixed_width",
+        "ascii.fixed_width_two_line",
+        "ascii.rdb",
+    ],
 )
 def test_formats_are_told_by_content(tmp_path, read, form, zipped):
     table = Table({"e_RA": [1.0] * 3, "RA": RA * u.deg, "DEC": DEC * u.deg})
@@ -271,6 +284,7 @@ def test_several_tables_list_their_choices(tmp_path):
 def test_rows_without_a_position_are_dropped_and_counted(read):
     blanks = "d,,,I\ne,nan,NaN,I\nf,-999,-999,I\ng,0,0,I\nh,12.5,--,I\ni,...,null,I\n"
     assert check(read(CSV + blanks))["n_without_position"] == 6
+    assert check(read("ra,dec\n#DIV/0!,3\n" + rows("{},{}", RA, DEC)))["n_rows"] == 4
     masked = MaskedColumn([*RA, 5.0], mask=[0, 0, 0, 1])
     assert (
         check(read_catalog(Table({"ra": masked, "dec": [*DEC, 5.0]})))[

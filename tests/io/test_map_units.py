@@ -15,8 +15,29 @@ GRAM = 1 / (2.8 * 1.67356e-24)
 # Each spelling, under the N(H2) in cm-2 that a pixel value of 1 stands for.
 SPELLINGS = {
     1: [
-        *["cm-2", "cm^-2", "cm**-2", "cm**(-2)", "cm^(-2)", "cm^{-2}", "/cm2", "1/cm2", "1/cm^2", "#/cm2", "H2/cm2"],
-        *["H_2/cm^2", "N/cm2", "NH2/cm2", "N(H2)", "N_H2", "mol/cm2", "molecules/cm**2", "H2/cm/cm"],
+        *[
+            "cm-2",
+            "cm^-2",
+            "cm**-2",
+            "cm**(-2)",
+            "cm^(-2)",
+            "cm^{-2}",
+            "/cm2",
+            "1/cm2",
+            "1/cm^2",
+            "#/cm2",
+            "H2/cm2",
+        ],
+        *[
+            "H_2/cm^2",
+            "N/cm2",
+            "NH2/cm2",
+            "N(H2)",
+            "N_H2",
+            "mol/cm2",
+            "molecules/cm**2",
+            "H2/cm/cm",
+        ],
         *[
             "H2 cm-2",
             "H2.cm-2",

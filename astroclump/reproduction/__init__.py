@@ -1,0 +1,1 @@
+"""The models and figures of Parmentier's paper, from the public models."""

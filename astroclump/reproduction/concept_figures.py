@@ -1,0 +1,177 @@
+"""The paper's Figures 1 to 3, which explain the method, drawn from their captions."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from astroclump.models import CoredPowerLaw, StarFormingClump, TopHat, TopHatLadder
+from astroclump.plotting import style
+from astroclump.reproduction.grid import EPS_TRUE, R_CORE, RHO_CENTER, TIMES
+
+MASS, RADIUS, AGE = 3.2e4 * u.Msun, 1 * u.pc, 0.5 * u.Myr
+_DENSITY_UNIT = r"($M_\odot\,\mathrm{pc}^{-3}$)"
+_RHO_GAS, _RHO_STARS = (
+    rf"$\rho_\mathrm{{{x}}}$ {_DENSITY_UNIT}" for x in ("gas", "stars")
+)
+_SIGMAS = {
+    "xlabel": f"{style.SIGMA_GAS} {style.COLUMN_UNIT}",
+    "ylabel": f"{style.SIGMA_STARS} {style.COLUMN_UNIT}",
+}
+_LOG = {"xscale": "log", "yscale": "log"}
+_ORANGE = "#E69F00"
+# The caption of Figure 3 leaves its four clumps to the panels, so these are ours.
+_LADDER_CLUMPS = [(3.2e4, 1, 3), (3.2e4, 1, 4), (1e3, 4, 3), (1e3, 4, 4)]
+
+
+def mean_shell_radius(profile: CoredPowerLaw) -> u.Quantity:
+    """Return the radius at which a profile starts at its own mean density."""
+    mean = TopHat(profile.m_clump, profile.r_clump)(0 * u.pc)
+    contrast = (profile.rho_center / mean).to_value(u.one)
+    return profile.r_core.quantity * np.sqrt(contrast ** (2 / profile.p0.value) - 1)
+
+
+def density_evolution() -> Figure:
+    """Figure 1: the mean shell of a steep clump keeps pace with the top-hat."""
+    steep = CoredPowerLaw.from_central_density(MASS, RADIUS, 3, RHO_CENTER)
+    shell = mean_shell_radius(steep).value
+    radii = np.geomspace(3e-3, 1, 120) * u.pc
+    colors = ScalarMappable(Normalize(0, 2.5), "viridis")
+    figure = style.new_figure(6, 8)
+    axes = figure.subplots(2, sharex=True)
+    zoom = axes[0].inset_axes(
+        [0.11, 0.08, 0.36, 0.26], xlim=(0.8 * shell, 1.2 * shell), ylim=(5200, 9000)
+    )
+    for time in [0, 0.05, 0.25, 0.5, 1, 1.5, 2, 2.5] * u.Myr:
+        for profile, marker in [(steep, "o"), (TopHat(MASS, RADIUS), "")]:
+            clump = StarFormingClump(profile, EPS_TRUE, time)
+            look = {
+                "color": colors.to_rgba(time.value),
+                "lw": 0.9,
+                "marker": marker,
+                "ms": 3,
+                "mfc": "white",
+                "markevery": 4,
+            }
+            for ax in (axes[0], zoom):
+                ax.plot(radii.value, clump.gas_density(radii).value, **look)
+            if time > 0:
+                axes[1].plot(radii.value, clump.stellar_density(radii).value, **look)
+    top_hat = StarFormingClump(TopHat(MASS, RADIUS), EPS_TRUE, [0, 0.05, 2.5] * u.Myr)
+    gas, stars = (
+        model(shell * u.pc).value
+        for model in (top_hat.gas_density, top_hat.stellar_density)
+    )
+    for ax in (axes[0], zoom):
+        _arrow(ax, shell, gas[0], 16, "green")
+        _arrow(ax, shell, gas[2], -16, "magenta")
+    for density in stars[1:]:
+        _arrow(axes[1], shell, density, -16, "magenta")
+    for ax in (*axes, zoom):
+        ax.axvline(shell, color="0.4", ls="--", lw=0.8)
+    zoom.tick_params(labelsize="x-small")
+    axes[0].set(**_LOG, ylabel=_RHO_GAS, ylim=(30, 1.5e7))
+    axes[0].set_title(
+        "$p_0 = 3$ (circles), top-hat (lines), mean shell (dashed)", size="medium"
+    )
+    axes[1].set(**_LOG, ylabel=_RHO_STARS, xlabel="$r$ (pc)")
+    figure.colorbar(colors, ax=axes, label="$t$ (Myr)", aspect=40)
+    return figure
+
+
+def _arrow(ax: Any, x: float, y: float, points: float, color: str) -> None:
+    ax.annotate(
+        "",
+        (x, y),
+        (0, points),
+        textcoords="offset points",
+        arrowprops={"arrowstyle": "->", "color": color},
+    )
+
+
+def local_relations() -> Figure:
+    """Figure 2: relations of volume and of surface density, through the top-hat's."""
+    figure = style.new_figure(6, 8.5)
+    volume, surface = figure.subplots(2)
+    radii = np.geomspace(1e-3, 0.995, 200) * u.pc
+    for slope, color, width in [
+        (4, style.GAS, 1.2),
+        (3, style.FIT, 2.5),
+        (2, "#CC79A7", 4),
+    ]:
+        clump = StarFormingClump(
+            CoredPowerLaw(MASS, RADIUS, slope, R_CORE), EPS_TRUE, AGE
+        )
+        look = {
+            "color": color,
+            "lw": width,
+            "label": f"$p_0 = {slope}$",
+            "zorder": slope,
+        }
+        gas, stars = clump.gas_density(radii).value, clump.stellar_density(radii).value
+        volume.plot(gas, stars, **look)
+        surface.plot(
+            clump.gas_surface_density(radii).value,
+            clump.stellar_surface_density(radii).value,
+            **look,
+        )
+        for end in (0, -1) if slope < 4 else ():
+            _arrow(volume, gas[end], stars[end], -22, color)
+    track = StarFormingClump(TopHat(MASS, RADIUS), EPS_TRUE, TIMES[::7])
+    densities = (
+        model(0 * u.pc).value for model in (track.gas_density, track.stellar_density)
+    )
+    volume.plot(
+        *densities, ".", color=_ORANGE, ms=4, label="Top-hat, 0.05 to 2.5 Myr", zorder=5
+    )
+    for eps, label in [(EPS_TRUE, "0.01"), (0.05, "0.05 and 0.002"), (0.002, None)]:
+        clump = StarFormingClump(TopHat(MASS, RADIUS), eps, AGE)
+        look = {
+            "color": _ORANGE,
+            "zorder": 6,
+            "label": label and f"Top-hat, ${style.EPS_INT}$ = {label}",
+        }
+        point = clump.gas_density(0 * u.pc).value, clump.stellar_density(0 * u.pc).value
+        volume.plot(*point, "D", mfc=_ORANGE if eps == EPS_TRUE else "white", **look)
+        gas, stars = clump.annulus_relation(np.linspace(0, 1, 21) * u.pc)
+        surface.plot(gas.value, stars.value, lw=5 if eps == EPS_TRUE else 2, **look)
+    volume.set(**_LOG, xlabel=_RHO_GAS, ylabel=_RHO_STARS)
+    surface.set(**_LOG, **_SIGMAS)
+    for ax in (volume, surface):
+        ax.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def ladders() -> Figure:
+    """Figure 3: four steep clumps, each on its ladder."""
+    figure = style.new_figure(11, 9)
+    rungs = 10 ** np.arange(-4, 1.1, 0.5)
+    for ax, (mass, radius, slope) in zip(
+        figure.subplots(2, 2).flat, _LADDER_CLUMPS, strict=True
+    ):
+        size = mass * u.Msun, radius * u.pc
+        clump = StarFormingClump(CoredPowerLaw(*size, slope, R_CORE), EPS_TRUE, AGE)
+        edges = np.linspace(0, radius, 101)
+        look = {"cmap": colormaps["plasma"], "norm": Normalize(0, radius), "lw": 0}
+        gas, stars = (
+            x.value
+            for x in TopHatLadder(*size, AGE, rungs).annulus_relation(edges * u.pc)
+        )
+        ax.scatter(gas, stars, c=np.broadcast_to(edges[1:], gas.shape), s=5, **look)
+        for rung, x, y in zip(rungs[::2], gas[::2, 0], stars[::2, 0], strict=True):
+            ax.annotate(f"  {rung:g}", (x, y), size="small", va="center")
+        edges = np.append(0, np.geomspace(2e-3, radius, 160))
+        relation = (x.value for x in clump.annulus_relation(edges * u.pc))
+        points = ax.scatter(*relation, c=edges[1:], s=14, **look)
+        ax.set(**_LOG, **_SIGMAS)
+        ax.set_title(
+            rf"{mass:g} $M_\odot$, {radius} pc, $t$ = {AGE:g}, $(p_0, r_c)$ = ({slope}, {R_CORE:g})"
+            f"\n${style.EPS_MEAS}$ = {clump.eps_meas:.2g}, ladder: {clump.eps_ladder:.2g}",
+            size="medium",
+        )
+        figure.colorbar(points, ax=ax, label="$r$ (pc)")
+    return figure

@@ -1,0 +1,1 @@
+"""Many clumps at once: one row each, resumable, on any executor."""

@@ -1,0 +1,64 @@
+"""Fingerprints of inputs and settings, so that a resumed survey is the same survey."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import is_dataclass
+from pathlib import Path
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from astroclump.io.catalogs import Catalog
+from astroclump.io.images import Image, OnDisk
+from astroclump.io.maps import GasMap
+from astroclump.io.sky import SkyGrid
+from astroclump.quantities import SURFACE_DENSITY
+
+#: A larger file is known by its size and its time of change, not by its content.
+MAX_HASHED_BYTES = 2**28
+
+
+def digest(value: Any) -> str:
+    """Return a hash of what a value holds, wherever its files may have moved."""
+    content = _content(value)
+    return hashlib.sha256(
+        content.encode() if isinstance(content, str) else content
+    ).hexdigest()
+
+
+def _content(value: Any) -> Any:
+    if isinstance(value, Catalog):
+        dropped = value.provenance["n_without_position"]
+        return digest([value.vectors, value.masses, value.weights, dropped])
+    if isinstance(value, GasMap | Image):
+        incidental = ("provenance", "name", "header", "wcs")
+        return digest({k: v for k, v in vars(value).items() if k not in incidental})
+    if isinstance(value, OnDisk):
+        return f"{value.index} {_file_digest(value.path)}"
+    if isinstance(value, SkyGrid):
+        return value.wcs.to_header_string(relax=True)
+    if isinstance(value, np.ndarray):
+        data = np.ascontiguousarray(value).view(np.ndarray)
+        about = value.shape, str(value.dtype), str(getattr(value, "unit", ""))
+        mask = np.asarray(value.mask) if np.ma.is_masked(value) else None
+        return digest([about, mask, hashlib.sha256(data).hexdigest()])
+    if isinstance(value, Mapping) or is_dataclass(value):
+        return digest(
+            sorted((value if isinstance(value, Mapping) else vars(value)).items())
+        )
+    if isinstance(value, list | tuple):
+        return " ".join(map(digest, value))
+    if callable(value):  # A completeness function is known by what it returns.
+        return digest(
+            np.asarray(value(np.geomspace(1, 1e5, 200) * SURFACE_DENSITY), float)
+        )
+    return value.to_string() if isinstance(value, u.UnitBase) else repr(value)
+
+
+def _file_digest(path: Path) -> str:
+    status = path.stat()
+    if status.st_size > MAX_HASHED_BYTES:
+        return f"{status.st_size} {status.st_mtime_ns}"
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

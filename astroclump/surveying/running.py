@@ -1,0 +1,154 @@
+"""Running tasks here, in local processes, or on any executor, a few at a time."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
+from contextlib import contextmanager
+from typing import TypeAlias
+
+from astroclump.errors import InputError, OptionError
+from astroclump.extras import require
+from astroclump.surveying.tasks import Row, Task, failure, run_task
+
+Numbered: TypeAlias = tuple[int, Task]
+Finished: TypeAlias = Iterator[tuple[int, Row]]
+
+#: Tasks in flight on an executor whose size is not known.
+WINDOW = 256
+_CONNECT_SECONDS = 10
+
+
+def run_here(tasks: Iterator[Numbered]) -> Finished:
+    """Run each task in this process."""
+    for index, task in tasks:
+        try:
+            row = run_task(task)
+        except OptionError:
+            raise
+        except Exception as error:  # Even a fault of ours must not stop the rest.
+            row = _unexpected(error)
+        yield index, row
+
+
+def run_on(executor: Executor, tasks: Iterator[Numbered]) -> Finished:
+    """Run tasks on the caller's executor, which cannot be restarted if it breaks."""
+    lost: list[Numbered] = []
+    yield from _run_until_broken(executor, tasks, WINDOW, lost)
+    if lost:
+        raise InputError(
+            "The executor stopped working. Finished rows are kept if there is an "
+            "output: run the survey again to resume."
+        )
+
+
+def run_in_processes(jobs: int, tasks: Iterator[Numbered]) -> Finished:
+    """Run tasks in local processes, replacing any that die."""
+    while True:
+        lost: list[Numbered] = []
+        with _pool(jobs) as pool:
+            yield from _run_until_broken(pool, tasks, 4 * jobs, lost)
+        if not lost:
+            return
+        # Run one at a time, the clump that kills its worker shows itself.
+        suspects = deque(lost)
+        while suspects:
+            guilty: list[Numbered] = []
+            with _pool(1) as pool:
+                remaining = (suspects.popleft() for _ in range(len(suspects)))
+                yield from _run_until_broken(pool, remaining, 1, guilty)
+            for index, _ in guilty:
+                yield (
+                    index,
+                    failure("Its worker died twice; it may have run out of memory."),
+                )
+
+
+def _run_until_broken(
+    executor: Executor, tasks: Iterator[Numbered], window: int, lost: list[Numbered]
+) -> Finished:
+    """Yield rows as they finish; tasks that a broken executor dropped go in ``lost``."""
+    flying: dict[Future[Row], Numbered] = {}
+    try:
+        while True:
+            while not lost and len(flying) < window and (numbered := next(tasks, None)):
+                try:
+                    flying[executor.submit(run_task, numbered[1])] = numbered
+                except RuntimeError:  # It is broken, or shut down.
+                    lost.append(numbered)
+            if not flying:
+                return
+            for future in wait(flying, return_when=FIRST_COMPLETED).done:
+                numbered = flying.pop(future)
+                try:
+                    row = future.result()
+                except (BrokenExecutor, CancelledError):
+                    lost.append(numbered)
+                    continue
+                except OptionError:
+                    raise
+                except Exception as error:
+                    row = _unexpected(error)
+                yield numbered[0], row
+    finally:
+        for future in flying:
+            future.cancel()
+
+
+def _unexpected(error: Exception) -> Row:
+    return failure(f"{type(error).__name__}: {error}")
+
+
+@contextmanager
+def _pool(jobs: int) -> Iterator[Executor]:
+    # A fresh interpreter inherits neither the parent's threads nor its catalogue.
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(jobs, context, initializer=_start_worker) as pool:
+        try:
+            pool.submit(int).result()
+        except BrokenExecutor:
+            raise InputError(
+                "Worker processes do not start. In a script, call survey under "
+                "'if __name__ == \"__main__\":', or use one job."
+            ) from None
+        yield pool
+
+
+def _start_worker() -> None:  # pragma: no cover - runs only in a worker
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+@contextmanager
+def dask_executor(address: str) -> Iterator[Executor]:
+    """Connect to a dask.distributed scheduler."""
+    distributed = require("distributed", "dask", "scheduler (--scheduler)")
+    try:
+        client = distributed.Client(
+            address, timeout=_CONNECT_SECONDS, set_as_default=False
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No dask scheduler answers at {address} ({error}). Check scheduler "
+            "(--scheduler)."
+        ) from None
+    with client:
+        yield client.get_executor(pure=False)

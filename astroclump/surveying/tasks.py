@@ -1,0 +1,113 @@
+"""What a worker is sent for one clump, and what it sends back."""
+
+import pickle
+import warnings
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from astroclump.analysis import analyze
+from astroclump.errors import AstroclumpWarning, InputError, OptionError
+from astroclump.extraction.cutout import center_pixel, check_limit
+from astroclump.io import files
+from astroclump.io.catalogs import Catalog
+from astroclump.io.clumps import Clump
+from astroclump.io.images import Image
+from astroclump.io.maps import GasMap, read_map
+from astroclump.io.sky import SkyGrid, displaced, sky_coord
+from astroclump.result import NUMBERS
+
+#: Begins the status of a row that may succeed if it is tried again.
+FAILED = "failed: "
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class MapFile:
+    """A map for the worker to open. The digest keeps it from reusing a stale one."""
+
+    path: str
+    pickled_options: bytes
+    digest: str
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One clump, with its own YSOs and either a map's path or a pickled cutout."""
+
+    map: MapFile | bytes
+    catalog: Catalog
+    clump: Clump
+    age: float
+    options: dict[str, Any]
+
+
+def run_task(task: Task) -> Row:
+    """Return a clump's row. Only an option that is wrong for every clump raises."""
+    try:
+        gas_map = (
+            _open(task.map) if isinstance(task.map, MapFile) else pickle.loads(task.map)
+        )
+    except (InputError, OSError) as error:
+        return failure(f"A worker could not read the map. {error}")
+    try:
+        result = analyze(
+            gas_map,
+            task.catalog,
+            center=sky_coord(task.clump.center),
+            radius=task.clump.radius * u.pc,
+            distance=task.clump.distance * u.pc,
+            age=task.age * u.Myr,
+            **task.options,
+        )
+    except OptionError:
+        raise
+    except InputError as error:
+        return {"status": str(error)}
+    numbers = {name: float(u.Quantity(getattr(result, name)).value) for name in NUMBERS}
+    return numbers | {"flags": list(result.flags), "status": "ok"}
+
+
+def failure(reason: object) -> Row:
+    """Return the row of a clump that was not analysed, through no fault of its own."""
+    return {"status": FAILED + " ".join(str(reason).split())}
+
+
+@lru_cache(maxsize=4)
+def _open(source: MapFile) -> GasMap:
+    # Any warning was given when the survey began, and is a flag on the row.
+    with files.FILTERS_LOCK, warnings.catch_warnings():
+        warnings.simplefilter("ignore", AstroclumpWarning)
+        return read_map(source.path, **pickle.loads(source.pickled_options))
+
+
+def pickled_cutout(gas_map: GasMap, clump: Clump, reach: float) -> bytes:
+    """Return the map around a clump.
+
+    Pickling rounds a WCS, so it is done here, for a run in this process as well.
+    """
+    center_pixel(gas_map, clump)
+    steps = np.linspace(-1.05, 1.05, 21) * reach * clump.angle
+    offsets = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+    pixels = gas_map.grid.to_pixels(displaced(clump.center, offsets))
+    low = np.maximum(np.nanmin(pixels, axis=0) - 4, 0).astype(int)
+    high = np.minimum(np.nanmax(pixels, axis=0) + 5, gas_map.shape[::-1]).astype(int)
+    check_limit(*(high - low))
+    window = slice(int(low[1]), int(high[1])), slice(int(low[0]), int(high[0]))
+
+    def cut(image: Image) -> Image:
+        values = image.window(*window)
+        return Image(image.name, values, (None, None), values.shape, None, None)
+
+    return pickle.dumps(
+        replace(
+            gas_map,
+            image=cut(gas_map.image),
+            error=gas_map.error and cut(gas_map.error),
+            mask=gas_map.mask and cut(gas_map.mask),
+            grid=SkyGrid(gas_map.wcs[window]),
+        )
+    )
