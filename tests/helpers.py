@@ -1,5 +1,8 @@
 """Maps and catalogues with known content, made without the package's simulator."""
 
+import multiprocessing
+import os
+
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
@@ -78,3 +81,26 @@ def gas_mass(map, **options):
 def mock_relation(mock, **options):
     place = {name: mock.clump[name] for name in PLACE}
     return astroclump.extract_relation(mock.map, mock.catalog, **place | options)
+
+
+def survey(cloud, **options):
+    """Survey the `cloud` fixture, by default with its true list of clumps."""
+    defaults = {"map": cloud[0], "catalog": cloud[1], "clumps": cloud[2]}
+    return astroclump.survey(
+        **defaults | {"distance": "400 pc", "age": "1 Myr"} | options
+    )
+
+
+def assert_same_rows(first, second):
+    assert first.colnames == second.colnames
+    for name in first.colnames:
+        np.testing.assert_array_equal(first[name], second[name], err_msg=name)
+
+
+def fatal_completeness(column):
+    """Kill the worker that meets the cloud's densest clump."""
+    if multiprocessing.parent_process() and column.value.max() > float(
+        os.environ["FATAL_COLUMN"]
+    ):
+        os._exit(1)
+    return np.ones(column.shape)

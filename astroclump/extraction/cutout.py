@@ -11,6 +11,7 @@ from astroclump.extraction.screening import screen
 from astroclump.io.clumps import Clump
 from astroclump.io.maps import GasMap
 from astroclump.io.sky import angles, displaced
+from astroclump.physics.shells import beam_area
 
 MAX_CUTOUT_PIXELS = 8000**2
 #: A map that covers less of the clump than this is refused.
@@ -44,7 +45,7 @@ class ClumpImage:
     @property
     def resolution_area(self) -> float:
         """The area over which noise is correlated."""
-        return max(np.pi / (4 * np.log(2)) * self.beam**2, self.pixel_area)
+        return max(beam_area(self.beam), self.pixel_area)
 
     @cached_property
     def offsets(self) -> tuple[np.ndarray, np.ndarray]:

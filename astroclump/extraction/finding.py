@@ -13,13 +13,17 @@ from astroclump.extraction.screening import screen
 from astroclump.io.map_units import parse_column
 from astroclump.io.maps import GasMap, as_map
 from astroclump.io.sky import offsets_from, sky_coord
+from astroclump.physics.shells import FWHM_PER_SIGMA, beam_area
 
 #: A larger map is searched in blocks, so that its longer side has this many.
 MAX_SEARCH_PIXELS = 4096
-THRESHOLD_SIGMAS = 3
+THRESHOLD_SIGMAS = 5
+#: An island needs this many beams of area, and a peak one beam above its saddle.
 MIN_BEAMS = 4
 #: A peak with less than this share of its island's gas is not a clump of its own.
-MIN_SHARE = 0.02
+MIN_SHARE = 0.01
+#: When one clump is sought, only peaks of this share split it.
+MAJOR_SHARE = 0.2
 
 
 def find_clumps(map: Any, *, threshold: Any = None) -> Any:
@@ -34,7 +38,7 @@ def find_clumps(map: Any, *, threshold: Any = None) -> Any:
     map : path, HDU, NDData or `GasMap`
         The gas map.
     threshold : `~astropy.units.Quantity` or str, optional
-        The column at a clump's edge, such as ``"4 Av"``. The default is three
+        The column at a clump's edge, such as ``"4 Av"``. The default is five
         standard deviations above the background, both sigma-clipped.
 
     Returns
@@ -52,7 +56,7 @@ def find_clumps(map: Any, *, threshold: Any = None) -> Any:
     """
     from regions import CircleSkyRegion, Regions
 
-    found = search(as_map(map), threshold)
+    found = search(as_map(map), threshold, MIN_SHARE)
     return Regions(
         [
             CircleSkyRegion(
@@ -65,7 +69,9 @@ def find_clumps(map: Any, *, threshold: Any = None) -> Any:
     )
 
 
-def search(gas_map: GasMap, threshold: Any = None) -> list[tuple[np.ndarray, float]]:
+def search(
+    gas_map: GasMap, threshold: Any, share: float
+) -> list[tuple[np.ndarray, float]]:
     """Return each clump's direction and radius in radians, most massive first."""
     block = -(-max(gas_map.shape) // MAX_SEARCH_PIXELS)
     sigma = _overview(gas_map, block)
@@ -75,7 +81,7 @@ def search(gas_map: GasMap, threshold: Any = None) -> list[tuple[np.ndarray, flo
     beam = max(beam / block, 1) if np.isfinite(beam) else ASSUMED_BEAM_PIXELS
     known = ~np.isnan(sigma)
     total, weight = (
-        ndimage.gaussian_filter(layer, beam / 2.355)
+        ndimage.gaussian_filter(layer, beam / FWHM_PER_SIGMA)
         for layer in (np.where(known, sigma, 0), known.astype(float))
     )
     smooth = np.where(weight > 0.3, total / np.maximum(weight, 0.3), np.nan)
@@ -85,7 +91,7 @@ def search(gas_map: GasMap, threshold: Any = None) -> list[tuple[np.ndarray, flo
         else parse_column(threshold, "threshold", gas_map.conversions)
     )
     excess = np.nan_to_num(smooth - level)
-    labels = _segments(excess, int(np.ceil(MIN_BEAMS * 1.133 * beam**2)))
+    labels = _segments(excess, int(np.ceil(beam_area(beam))), share)
     clumps = []
     for label, window in enumerate(ndimage.find_objects(labels), start=1):
         if window is None:
@@ -116,7 +122,7 @@ def estimate_circle(
     gas_map: GasMap, center: np.ndarray | None
 ) -> tuple[np.ndarray, float]:
     """Return the most massive clump, or the radius of the one around a centre."""
-    found = search(gas_map)
+    found = search(gas_map, None, MAJOR_SHARE)
     if center is None:
         return found[0]
     distances = [np.linalg.norm(offsets_from(center, c)) / angle for c, angle in found]
@@ -154,21 +160,21 @@ def _threshold(values: np.ndarray) -> float:
     return float(median + THRESHOLD_SIGMAS * spread)
 
 
-def _segments(excess: np.ndarray, least_pixels: int) -> np.ndarray:
+def _segments(excess: np.ndarray, beam_pixels: int, share: float) -> np.ndarray:
     from photutils.segmentation import deblend_sources, detect_sources
     from photutils.utils import NoDetectionsWarning
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NoDetectionsWarning)
-        islands = detect_sources(excess, 0.0, least_pixels)
+        islands = detect_sources(excess, 0.0, MIN_BEAMS * beam_pixels)
     if islands is None:
         return np.zeros(excess.shape, dtype=int)
     # Sinh levels are fine near the peak and the floor, and need no positive floor.
     return deblend_sources(
         excess,
         islands,
-        least_pixels,
-        contrast=MIN_SHARE,
+        beam_pixels,
+        contrast=share,
         mode="sinh",
         progress_bar=False,
     ).data

@@ -14,7 +14,12 @@ from astroclump.fitting.samples import Samples, floats
 from astroclump.models.derived import EvolvedDensity
 from astroclump.physics import law
 from astroclump.physics.numerics import Floats
-from astroclump.physics.shells import FWHM_PER_SIGMA, projection_matrix, shell_edges
+from astroclump.physics.shells import (
+    FWHM_PER_SIGMA,
+    beam_area,
+    projection_matrix,
+    shell_edges,
+)
 from astroclump.quantities import SURFACE_DENSITY
 
 #: The model may reach this many times the radius of the relation.
@@ -207,7 +212,7 @@ def _check(model: Any, relation: QTable) -> None:
 def _gas_errors(relation: QTable, samples: Samples, beam: float) -> np.ndarray:
     """Return errors of the annulus means as tests of a smooth sphere."""
     beams = samples.area * np.maximum(floats(relation["coverage"], u.one), 1e-9)
-    beams /= 2 * np.pi * (beam / FWHM_PER_SIGMA) ** 2
+    beams /= beam_area(beam)
     # Annuli smaller than the beam share one measurement among them.
     measured = samples.gas_error / np.sqrt(np.minimum(beams, 1))
     scatter = floats(relation["sigma_gas_scatter"], SURFACE_DENSITY)

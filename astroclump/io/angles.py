@@ -54,7 +54,7 @@ def to_degrees(column: Any, name: str, unit: str | None, *, axis: str) -> np.nda
         cells = as_text(column)
         for row in np.flatnonzero(np.isnan(values)):
             cell = plain(str(cells[row]))
-            if re.search(r"\d", cell):
+            if re.search(r"\d", cell) and cell != "#DIV/0!":
                 degrees[row] = _sexagesimal(cell, unit, axis)
                 if np.isnan(degrees[row]):
                     raise _bad_cell(name, row, cell)

@@ -45,6 +45,10 @@ class PhysicalModel(FittableModel):
         kwargs.setdefault("output_unit", ones * self.working_output)
         self._add_parameters(output_unit=Parameter(name="output_unit", fixed=True))
         super().__init__(**kwargs)
+        # The class has no defaults, so that none is used unawares; but
+        # `parallel_fit_dask` resets an instance to its defaults.
+        for name in self.param_names:
+            getattr(self, name)._default = getattr(self, name).value
 
     def _add_parameters(self, **parameters: Parameter) -> None:
         """Give this instance parameters that its class does not declare."""

@@ -7,6 +7,11 @@ from astroclump.physics.ladder import annulus_shape
 FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 
 
+def beam_area(fwhm: float) -> float:
+    """Return the area of a Gaussian beam."""
+    return 2 * np.pi * (fwhm / FWHM_PER_SIGMA) ** 2
+
+
 def shell_edges(annuli: np.ndarray, reach: float) -> np.ndarray:
     """Return thin shells out to ``reach`` times the last edge, sharing every edge."""
     inner = np.concatenate([np.geomspace(1e-4, 0.3, 130), np.linspace(0.3, 1, 60)])

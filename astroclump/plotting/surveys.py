@@ -103,7 +103,7 @@ def plot_efficiencies(table: Table, *, population: Any = None, ax: Any = None) -
     style.plain_log_ticks(ax.xaxis)
     style.plain_log_ticks(ax.yaxis)
     if shown.size:
-        ax.legend(loc="lower right", frameon=False, fontsize="small")
+        ax.legend(loc="lower right", edgecolor="none", fontsize="small")
     return ax
 
 

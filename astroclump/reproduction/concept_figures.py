@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from astroclump.models import CoredPowerLaw, StarFormingClump, TopHat, TopHatLadder
@@ -149,6 +149,8 @@ def local_relations() -> Figure:
 def ladders() -> Figure:
     """Figure 3: four steep clumps, each on its ladder."""
     figure = style.new_figure(11, 9)
+    # The palest yellows would vanish against the page.
+    shades = ListedColormap(colormaps["plasma"](np.linspace(0, 0.87, 200)))
     rungs = 10 ** np.arange(-4, 1.1, 0.5)
     for ax, (mass, radius, slope) in zip(
         figure.subplots(2, 2).flat, _LADDER_CLUMPS, strict=True
@@ -156,7 +158,7 @@ def ladders() -> Figure:
         size = mass * u.Msun, radius * u.pc
         clump = StarFormingClump(CoredPowerLaw(*size, slope, R_CORE), EPS_TRUE, AGE)
         edges = np.linspace(0, radius, 101)
-        look = {"cmap": colormaps["plasma"], "norm": Normalize(0, radius), "lw": 0}
+        look = {"cmap": shades, "norm": Normalize(0, radius), "lw": 0}
         gas, stars = (
             x.value
             for x in TopHatLadder(*size, AGE, rungs).annulus_relation(edges * u.pc)

@@ -16,6 +16,7 @@ from astroclump.io.clumps import make_clump, parse_center, parse_yso_density
 from astroclump.io.map_units import parse_column, parse_map_unit
 from astroclump.io.sky import angles, displaced, sky_coord
 from astroclump.physics.ladder import mean_surface_density
+from astroclump.physics.shells import FWHM_PER_SIGMA
 from astroclump.quantities import (
     integer_within,
     number_within,
@@ -272,7 +273,7 @@ def _observe(
     from scipy.ndimage import gaussian_filter
 
     mean = mean_surface_density(gas.sum() * (axis[1] - axis[0]) ** 2, radius)
-    gas = gaussian_filter(gas, settings["beam_pixels"] / np.sqrt(8 * np.log(2)))
+    gas = gaussian_filter(gas, settings["beam_pixels"] / FWHM_PER_SIGMA)
     gas += settings["gas_background"] + rng.normal(
         0, settings["noise"] * mean, gas.shape
     )

@@ -1,0 +1,86 @@
+"""How a survey scales with clumps and jobs, on a catalogue of a million rows."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+from astropy.table import QTable
+from astropy.wcs import WCS
+from timing import astroclump as command
+from timing import best_times, report
+
+import astroclump
+
+ROWS, COLUMNS = 25, 40
+STARS_EACH = 1000
+
+
+def write_cloud(folder: Path) -> None:
+    """Tile one mock 1000 times, and list the first 100 and all of the tiles."""
+    mock = astroclump.simulate(pixels_per_radius=30, eps_int=0.015, distance="2 kpc")
+    wcs, side = WCS(mock.map.header), len(mock.map.data)
+    fits.writeto(
+        folder / "map.fits", np.tile(mock.map.data, (ROWS, COLUMNS)), mock.map.header
+    )
+    y, x = side * np.indices((ROWS, COLUMNS)).reshape(2, -1)
+    own = wcs.all_world2pix(
+        mock.catalog["ra"][:STARS_EACH], mock.catalog["dec"][:STARS_EACH], 0
+    )
+    stars = wcs.all_pix2world(
+        (x[:, None] + own[0]).ravel(), (y[:, None] + own[1]).ravel(), 0
+    )
+    assert len(stars[0]) == 10**6
+    QTable(stars, names=["ra", "dec"]).write(folder / "ysos.fits")
+    centers = wcs.all_pix2world(x + side // 2, y + side // 2, 0)
+    clumps = QTable([*centers, ["1pc"] * len(x)], names=["ra", "dec", "radius"])
+    for count in (100, 1000):
+        clumps[:count].write(folder / f"{count}.ecsv")
+
+
+def main() -> None:
+    """Print the ratios, each of whole commands."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_cloud(folder)
+        memory = {}
+
+        def survey(count: int, jobs: int) -> None:
+            memory[count, jobs] = command(
+                *("survey", folder / "map.fits", folder / "ysos.fits", "--jobs", jobs),
+                *(
+                    "--clumps",
+                    folder / f"{count}.ecsv",
+                    "--distance",
+                    "2kpc",
+                    "--age",
+                    "1Myr",
+                ),
+                *("--output", folder / "out.ecsv", "--overwrite"),
+            )
+
+        runs = (partial(survey, *run) for run in [(100, 1), (1000, 1), (1000, 2)])
+        few, many, shared = best_times(*runs, repeats=3)
+        assert set(QTable.read(folder / "out.ecsv")["status"]) == {"ok"}
+    report(
+        "1000 / 100 clumps: time", many / few, 11, f"{many:.3g} s against {few:.3g} s"
+    )
+    sizes = memory[1000, 1], memory[100, 1]
+    report(
+        "1000 / 100 clumps: peak memory",
+        sizes[0] / sizes[1],
+        1.1,
+        "{:.0f} MB against {:.0f} MB".format(*sizes),
+    )
+    report(
+        "Speed-up of two jobs, 1000 clumps",
+        many / shared,
+        1.6,
+        f"{shared:.3g} s",
+        at_least=True,
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+"""The plugin in every import order, and imports that run one way."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import astroclump
+
+# A module may import from its own layer and from those before it.
+LAYERS = [
+    ["errors", "flags", "extras", "quantities", "units", "relation_table", "report"],
+    ["physics"],
+    ["models", "asdf_extension"],
+    ["io"],
+    ["extraction"],
+    ["fitting", "simulation"],
+    ["result"],
+    ["analysis"],
+    ["robustness", "surveying"],
+    ["plotting"],
+    ["reproduction"],
+    ["cli", "__init__", "__main__"],
+]
+
+
+def python(code):
+    words = [sys.executable, "-W", "error", "-c", code]
+    process = subprocess.run(words, capture_output=True, text=True, check=False)
+    assert process.stderr == ""
+    return process.stdout.split()
+
+
+@pytest.mark.parametrize(
+    "first",
+    [
+        "import astropy.modeling",
+        "from astropy.modeling.models import Gaussian1D",
+        "from astroclump import TopHatLadderFitter",
+        "import astroclump.fitting.ladder_fitter",
+        "import astroclump.fitting.forward",
+        "import astroclump.models",
+        "from astroclump import *",
+        "import photutils.psf",
+    ],
+)
+def test_fitter_is_registered_in_any_import_order(first):
+    check = "from astropy.modeling.fitting import TopHatLadderFitter as theirs"
+    assert python(
+        f"{first}\n{check}\nimport astroclump\nprint(theirs is astroclump.TopHatLadderFitter)"
+    ) == ["True"]
+
+
+def test_plugin_loads_nothing_else():
+    loaded = python("import sys, astropy.modeling; print(*sys.modules)")
+    ours = {name for name in loaded if name.startswith("astroclump")}
+    assert ours == {
+        "astroclump",
+        "astroclump.fitting",
+        "astroclump.fitting.ladder_fitter",
+    }
+    assert not {"photutils", "regions", "matplotlib.pyplot"} & set(loaded)
+
+
+def test_imports_run_one_way():
+    rank = {name: number for number, layer in enumerate(LAYERS) for name in layer}
+    root = Path(astroclump.__file__).parent
+    for path in root.rglob("*.py"):
+        own = rank[path.relative_to(root).parts[0].removesuffix(".py")]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith(
+                "astroclump."
+            ):
+                assert rank[node.module.split(".")[1]] <= own, (path, node.module)
