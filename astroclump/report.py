@@ -91,6 +91,7 @@ def _input_rows(result: Any) -> list[tuple[str, str]]:
         ("map", f"{result.inputs['map']['unit']}; {beam}; {', '.join(pixels)}"),
         (
             "catalog",
-            f"{catalog['n_sources']} of {catalog['n_rows']} rows; positions from {columns} ({catalog['frame']})",
+            f"{catalog['n_sources']} of {catalog['n_rows']} rows; "
+            f"positions from {columns} ({catalog['frame']})",
         ),
     ]

@@ -21,7 +21,8 @@ MOSAIC = 20_000
 def against_photutils(pixels: int, *, blanks: bool) -> None:
     """Time reading, screening, means, coverage and errors in 30 annuli."""
     mock = astroclump.simulate(pixels_per_radius=pixels)
-    data = mock.map.data
+    # RadialProfile is fastest on float64.
+    data = mock.map.data = mock.map.data.astype(float)
     if blanks:
         data[:: pixels // 10, :: pixels // 10] = np.nan
     gas_map = astroclump.read_map(mock.map)

@@ -9,8 +9,9 @@ from timing import astroclump, compare, python
 # Both sides pay for the search of entry points; only one loads ours.
 WITH_PLUGINS = """
 import importlib.metadata as m
-found = m.entry_points
-m.entry_points = lambda **k: m.EntryPoints(e for e in found(**k) if {} or "astroclump" not in e.value)
+found = m.entry_points(group="astropy.modeling")
+kept = m.EntryPoints(e for e in found if {} or "astroclump" not in e.value)
+m.entry_points = lambda **_: kept
 import astropy.modeling
 """
 LIBRARIES = (

@@ -19,7 +19,7 @@ STARS_EACH = 1000
 
 def write_cloud(folder: Path) -> None:
     """Tile one mock 1000 times, and list the first 100 and all of the tiles."""
-    mock = astroclump.simulate(pixels_per_radius=30, eps_int=0.015, distance="2 kpc")
+    mock = astroclump.simulate(eps_int=0.025, distance="2 kpc")
     wcs, side = WCS(mock.map.header), len(mock.map.data)
     fits.writeto(
         folder / "map.fits", np.tile(mock.map.data, (ROWS, COLUMNS)), mock.map.header
@@ -40,7 +40,7 @@ def write_cloud(folder: Path) -> None:
 
 
 def main() -> None:
-    """Print the ratios, each of whole commands."""
+    """Print the ratios. Every time includes reading the catalogue."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_cloud(folder)
@@ -63,23 +63,38 @@ def main() -> None:
         runs = (partial(survey, *run) for run in [(100, 1), (1000, 1), (1000, 2)])
         few, many, shared = best_times(*runs, repeats=3)
         assert set(QTable.read(folder / "out.ecsv")["status"]) == {"ok"}
-    report(
-        "1000 / 100 clumps: time", many / few, 11, f"{many:.3g} s against {few:.3g} s"
-    )
-    sizes = memory[1000, 1], memory[100, 1]
-    report(
-        "1000 / 100 clumps: peak memory",
-        sizes[0] / sizes[1],
-        1.1,
-        "{:.0f} MB against {:.0f} MB".format(*sizes),
-    )
-    report(
-        "Speed-up of two jobs, 1000 clumps",
-        many / shared,
-        1.6,
-        f"{shared:.3g} s",
-        at_least=True,
-    )
+        report(
+            "1000 / 100 clumps: time",
+            many / few,
+            11,
+            f"{many:.3g} s against {few:.3g} s",
+        )
+        large, small = memory[1000, 1], memory[100, 1]
+        report(
+            "1000 / 100 clumps: peak memory",
+            large / small,
+            1.1,
+            f"{large:.0f} MB against {small:.0f} MB",
+        )
+        report(
+            "Speed-up of two jobs: the command",
+            many / shared,
+            1.6,
+            f"{shared:.3g} s",
+            at_least=True,
+        )
+
+        inputs = folder / "map.fits", folder / "ysos.fits"
+        options = {"clumps": folder / "1000.ecsv", "distance": "2kpc", "age": "1Myr"}
+        calls = (partial(astroclump.survey, *inputs, **options, jobs=n) for n in (1, 2))
+        one, two = best_times(*calls, repeats=3)
+        report(
+            "Speed-up of two jobs: survey()",
+            one / two,
+            1.6,
+            f"{two:.3g} s against {one:.3g} s",
+            at_least=True,
+        )
 
 
 if __name__ == "__main__":

@@ -22,7 +22,10 @@ PLACE = [
     "--age",
     "2Myr",
 ]
-KEYS = "n_yso m_gas m_stars radius t_ff eps_meas eps_int eps_int_low eps_int_high eps_t zeta flags"
+KEYS = (
+    "n_yso m_gas m_stars radius t_ff eps_meas eps_int eps_int_low eps_int_high "
+    "eps_t zeta flags"
+)
 
 
 def run(*words, **options):

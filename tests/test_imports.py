@@ -49,7 +49,8 @@ def python(code):
 def test_fitter_is_registered_in_any_import_order(first):
     check = "from astropy.modeling.fitting import TopHatLadderFitter as theirs"
     assert python(
-        f"{first}\n{check}\nimport astroclump\nprint(theirs is astroclump.TopHatLadderFitter)"
+        f"{first}\n{check}\nimport astroclump\n"
+        "print(theirs is astroclump.TopHatLadderFitter)"
     ) == ["True"]
 
 

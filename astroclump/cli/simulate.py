@@ -109,7 +109,8 @@ def demo(
         rows.append((f"{result.method} (eps_int)", rounded(result.eps_int), interval))
     print_rows(rows)
     print(
-        f"\nSaved the figure as {figure}. Repeat the fit with:\n{_fit_command(mock, paths)}"
+        f"\nSaved the figure as {figure}. Repeat the fit with:\n"
+        f"{_fit_command(mock, paths)}"
     )
 
 

@@ -102,9 +102,10 @@ def survey(
     except InputError as error:
         summary = str(error)
     if plot:
-        axes = style.new_figure(5, 4.6).add_subplot()
+        figure = style.new_figure(5, 4.6)
+        axes = figure.add_subplot()
         astroclump.plotting.plot_efficiencies(table, population=population, ax=axes)
-        style.save(axes.figure, plot)
+        style.save(figure, plot)
     if plot_map:
         gas_map = astroclump.read_map(map, **given(map_options))
         style.save(
@@ -116,7 +117,7 @@ def survey(
     saved = [output, None if clumps else clumps_file(output), plot, plot_map]
     n_ok = int(sum(table["status"] == "ok"))
     if json:
-        rows = [
+        rows: list[dict] = [
             dict(row) | {"flags": row["flags"].split(",") if row["flags"] else []}
             for row in table
         ]

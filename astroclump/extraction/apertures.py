@@ -18,7 +18,7 @@ _ROUND = 1e-3
 
 def disc(image: ClumpImage, radius: float) -> tuple[tuple[slice, slice], np.ndarray]:
     """Return a window of the image, and each pixel's share in a disc."""
-    _, (long, short), directions = np.linalg.svd(image.jacobian)
+    _, (long, short), directions = image.pixel_axes
     if long / short < 1 + _ROUND:
         aperture = CircularAperture(image.center, radius / np.sqrt(long * short))
     else:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -37,7 +38,12 @@ class ClumpImage:
     beam: float
     pixel_counts: dict[str, int]
 
-    @property
+    @cached_property
+    def pixel_axes(self) -> Any:
+        """The singular value decomposition of the Jacobian."""
+        return np.linalg.svd(self.jacobian)
+
+    @cached_property
     def pixel_area(self) -> float:
         """The true area of a pixel at the clump."""
         return float(abs(np.linalg.det(self.jacobian)))
@@ -130,8 +136,8 @@ def center_pixel(gas_map: GasMap, clump: Clump) -> np.ndarray:
     if not (on_map and gas_map.grid.to_vectors(*center) @ clump.center > 1 - 1e-8):
         ours, theirs = angles(clump.center), gas_map.provenance["middle_icrs_deg"]
         raise InputError(
-            f"The centre ({ours[0]:.4f}, {ours[1]:.4f}) is off the map, whose middle is "
-            f"at ({theirs[0]:.4f}, {theirs[1]:.4f}) in ICRS degrees. Check center "
+            f"The centre ({ours[0]:.4f}, {ours[1]:.4f}) is off the map, whose middle "
+            f"is at ({theirs[0]:.4f}, {theirs[1]:.4f}) in ICRS degrees. Check center "
             "(--center)."
         )
     return center
@@ -189,7 +195,7 @@ def _read(
 def _resampled(
     gas_map: GasMap, clump: Clump, extent: float, pixel: float, beam: float
 ) -> ClumpImage:
-    """Sample the map on a fine grid around the clump, for poles, seams and edges."""
+    """Sample the map on a fine grid around the clump, for poles and seams."""
     step = min(pixel, max(pixel / 16, clump.radius / 300))
     half = int(np.ceil(extent / step)) + 2
     check_limit(2 * half + 1, 2 * half + 1)

@@ -103,9 +103,9 @@ def measure_gas(image: ClumpImage, edges: np.ndarray) -> GasAnnuli:
         covered := area @ coverage / area.sum()
     ) < MIN_COVERAGE or not residuals.used.any():
         raise InputError(
-            f"The map has values in only {covered:.0%} of the clump; the rest is blank, "
-            "zero or off the map. Check center and radius (--center, --radius), and "
-            "--map-unit, --valid-range and --keep-zeros."
+            f"The map has values in only {covered:.0%} of the clump; the rest is "
+            "blank, zero or off the map. Check center and radius (--center, --radius), "
+            "and --map-unit, --valid-range and --keep-zeros."
         )
     scatter = residuals.scatter(edges)
     # Where the error map is blank or absent, the scatter stands in for it.

@@ -145,8 +145,8 @@ def extract_relation(
     m_stars = _stellar_mass(gas, columns, yso_level[0])
     if not gas.mass > 0:
         raise InputError(
-            f"The clump's gas mass comes to {gas.mass:.3g} Msun. Check center, map_unit "
-            "and gas_background (--center, --map-unit, --gas-background)."
+            f"The clump's gas mass comes to {gas.mass:.3g} Msun. Check center, "
+            "map_unit and gas_background (--center, --map-unit, --gas-background)."
         )
     axis_ratio = sky_axis_ratio(gas.residuals)
     if doubt := implausibility(gas_map, gas.mass / gas.area.sum() + gas_level[0]):
@@ -231,7 +231,7 @@ def _pixel_flags(image: ClumpImage) -> dict[str, str]:
 def _sensitivity(
     image: ClumpImage, gas_map: GasMap, completeness: Any, searched: np.ndarray | None
 ) -> np.ndarray | None:
-    """Return the chance that a YSO in each pixel is in the catalogue, unless it is 1."""
+    """Return the chance that a YSO in each pixel is found; None if it is 1."""
     if completeness is None:
         return searched
     layer = completeness_layer(completeness, gas_map, image.sigma)
@@ -246,7 +246,8 @@ def _stellar_mass(gas: GasAnnuli, annuli: binnings.Columns, background: float) -
     if not mass > 0:
         raise InputError(
             "The clump has no YSOs in excess of the background. Check center, "
-            "yso_background and completeness (--center, --yso-background, --completeness)."
+            "yso_background and completeness (--center, --yso-background, "
+            "--completeness)."
         )
     return mass
 
@@ -278,8 +279,8 @@ def _coverage_flags(
     poor = coverage < POOR_COVERAGE
     if not poor.any():
         return {}
-    detail = f"{poor.sum()} of {poor.size} are under {POOR_COVERAGE:.0%}, down to {coverage.min():.0%}."
-    return flag("poor_coverage", detail)
+    detail = f"{poor.sum()} of {poor.size} are under {POOR_COVERAGE:.0%}"
+    return flag("poor_coverage", f"{detail}, down to {coverage.min():.0%}.")
 
 
 def _describe(option: Any) -> str | None:

@@ -22,21 +22,24 @@ def screen(
 ) -> tuple[np.ndarray, dict[str, int]]:
     """Return a window as Msun/pc2 with its bad pixels blank, and their counts."""
     counts = {
-        "in_clump": int(inside.sum()),
-        "blank": int(np.isnan(values)[inside].sum()),
+        "in_clump": _count(inside, inside),
+        "blank": _count(np.isnan(values), inside),
     }
     counts["zero"] = 0 if gas_map.keep_zeros else _blank_zero_blocks(values, inside)
     automatic = gas_map.valid_range == (-np.inf, np.inf)
     counts["fill"] = _blank_fill_values(values, inside) if automatic else 0
     sigma = gas_map.to_column(values)
-    failed = np.isinf(sigma)
-    if automatic and (huge := np.abs(sigma) > MAX_COLUMN).any():
+    size = np.abs(sigma)
+    failed = size > MAX_COLUMN
+    if failed.any():
         # If the whole clump is that high, the unit is at fault, not the pixels.
-        typical = np.nanmin(np.abs(sigma[inside]), initial=np.inf)
-        failed |= huge & (typical < PLAUSIBLE_COLUMNS[1])
+        least = np.nanmin(size[inside], initial=np.inf)
+        if not (automatic and least < PLAUSIBLE_COLUMNS[1]):
+            failed = np.isinf(size)
+        size[failed] = np.nan
     counts["failed"] = _blank(sigma, failed, inside)
-    counts["negative"] = int(np.count_nonzero((sigma < 0) & inside))
-    counts["outlier"] = _count_outliers(sigma, inside)
+    counts["negative"] = _count(sigma < 0, inside)
+    counts["outlier"] = _count_outliers(size, inside)
     return sigma, counts
 
 
@@ -74,11 +77,15 @@ def negative_share(sigma: np.ndarray, inside: np.ndarray) -> float:
     return float(-values[values < 0].sum() / max(values[values > 0].sum(), 1e-300))
 
 
+def _count(pixels: np.ndarray, inside: np.ndarray) -> int:
+    return int(np.count_nonzero(pixels & inside))
+
+
 def _blank(values: np.ndarray, bad: np.ndarray, inside: np.ndarray) -> int:
     if not bad.any():
         return 0
     values[bad] = np.nan
-    return int(np.count_nonzero(bad & inside))
+    return _count(bad, inside)
 
 
 def _blank_zero_blocks(values: np.ndarray, inside: np.ndarray) -> int:
@@ -116,24 +123,20 @@ def _blank_fill_values(values: np.ndarray, inside: np.ndarray) -> int:
     return count
 
 
-def _count_outliers(sigma: np.ndarray, inside: np.ndarray) -> int:
-    """Count pixels far above, or below, both the clump and the pixels near them."""
-    step = -(-max(sigma.shape) // 200)
-    sample = np.abs(sigma[::step, ::step][inside[::step, ::step]])
-    sample = sample[~np.isnan(sample)]
+def _count_outliers(size: np.ndarray, inside: np.ndarray) -> int:
+    """Count pixels far larger in size than both the clump and a pixel beside them."""
+    step = -(-max(size.shape) // 64)
+    sample = size[::step, ::step][inside[::step, ::step]]
+    sample = np.sort(sample[~np.isnan(sample)])
     if not sample.size:
         return 0
-    size = np.abs(sigma)
-    high = (size > OUTLIER_RATIO * np.percentile(sample, 75)) & inside
-    if not high.any():
-        return 0
+    median, upper = sample[[sample.size // 2, 3 * sample.size // 4]]
+    high = np.flatnonzero((size > OUTLIER_RATIO * upper) & inside)
     # A real peak falls off smoothly; a spike or a bad patch ends in a cliff.
-    rows, columns = np.nonzero(high)
-    padded = np.pad(size, 1, constant_values=np.nan)
-    around = [
-        padded[rows + 1 + dy, columns + 1 + dx]
-        for dy, dx in ((0, 1), (1, 0), (0, -1), (-1, 0))
-    ]
-    lowest = np.fmin.reduce(around)
-    cliff = size[high] > OUTLIER_RATIO * np.fmax(lowest, np.median(sample))
-    return int(np.count_nonzero(cliff))
+    y, x = np.unravel_index(high, size.shape)
+    steps = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
+    around = np.ravel_multi_index(
+        (y + steps[:, :1], x + steps[:, 1:]), size.shape, mode="clip"
+    )
+    lowest = np.fmax(np.fmin.reduce(size.flat[around]), median)
+    return int(np.count_nonzero(size.flat[high] > OUTLIER_RATIO * lowest))

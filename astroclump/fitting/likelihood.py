@@ -117,7 +117,7 @@ class ForwardLikelihood:
         self.count_dispersion *= count_dispersion
 
     def add_substructure(self, free: Floats) -> None:
-        """Give each shell the lognormal spread that the map implies for this profile."""
+        """Give each shell the spread that the map implies for this profile."""
         *shape, eps_int, age = self.all_values(free)
         initial = self._profile.density_function(*shape)
         variance = clumping.log_variance(

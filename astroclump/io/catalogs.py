@@ -133,7 +133,8 @@ def read_catalog(
     --------
     >>> import astroclump
     >>> from astropy.table import Table
-    >>> table = Table({"ID": ["J032910.4+311836", "J032901.6+312021"], "AGB": ["N", "Y"]})
+    >>> names = ["J032910.4+311836", "J032901.6+312021"]
+    >>> table = Table({"ID": names, "AGB": ["N", "Y"]})
     >>> len(astroclump.read_catalog(table, exclude="AGB=Y"))
     1
     """
@@ -155,7 +156,7 @@ def read_catalog(
             "'astroclump inspect'."
         )
     vectors = unit_vectors(positions.ra[rows], positions.dec[rows])
-    order = np.lexsort(vectors.T)
+    order = _south_to_north(vectors)
     rows = rows[order]
     result = Catalog(
         # Column order keeps the heights contiguous, so a search copies nothing.
@@ -213,6 +214,15 @@ def as_table(
     if len(table) == 0:
         raise InputError(f"The {role} {record['source']} has no rows. Check the file.")
     return table, record
+
+
+def _south_to_north(vectors: np.ndarray) -> np.ndarray:
+    """Return the order of `numpy.lexsort`, using that slow sort only on the ties."""
+    order = np.argsort(vectors[:, 2])
+    same = np.diff(vectors[order, 2]) == 0
+    tied = np.append(same, False) | np.append(False, same)
+    order[tied] = order[tied][np.lexsort(vectors[order[tied]].T)]
+    return order
 
 
 def _is_header(names: list[str], lon_column: str | None) -> bool:

@@ -54,8 +54,8 @@ def make_clump(center: np.ndarray, radius: Any, distance: Any) -> Clump:
     )
     if clump.angle > MAX_ANGULAR_RADIUS.to_value(u.rad):
         raise InputError(
-            f"The radius spans {np.degrees(clump.angle):.3g} deg on the sky, far larger "
-            f"than a clump's map; the limit is {MAX_ANGULAR_RADIUS:g}. Check radius and "
+            f"The radius spans {np.degrees(clump.angle):.3g} deg, far larger than a "
+            f"clump's map; the limit is {MAX_ANGULAR_RADIUS:g}. Check radius and "
             "distance (--radius, --distance)."
         )
     return clump
@@ -79,7 +79,8 @@ def parse_center(center: Any) -> np.ndarray:
     if vector is None or not np.all(np.isfinite(vector)):
         raise InputError(
             f"center (--center) must be one position, not {center!r}. Give a SkyCoord, "
-            "or text like '52.27 31.31', '03:29:05 +31:18:36' or 'galactic 158.3 -20.5'."
+            "or text like '52.27 31.31', '03:29:05 +31:18:36' or "
+            "'galactic 158.3 -20.5'."
         )
     return vector
 
@@ -111,7 +112,7 @@ def circles(source: Any, role: str, wcs: WCS | None) -> list[Any]:
     for shape in shapes:
         if not isinstance(shape, CircleSkyRegion) or not shape.meta.get("include", 1):
             raise InputError(
-                f"The {role} holds a {type(shape).__name__} that is not a plain circle. "
+                f"The {role} holds a {type(shape).__name__}, not a plain circle. "
                 "The method is for round clumps: draw each as a circle."
             )
     return shapes

@@ -11,7 +11,8 @@ from astroclump.io import files
 from astroclump.io.text import decode, plain
 
 _DS9 = re.compile(
-    r"# Region file format|(?:\w+\s*;\s*)?-?(?:\w+ )?(?:point|circle|polygon|box|ellipse)\s*\("
+    r"# Region file format"
+    r"|(?:\w+\s*;\s*)?-?(?:\w+ )?(?:point|circle|polygon|box|ellipse)\s*\("
     r"|(?:fk5|fk4|icrs|galactic|j2000|b1950)\s*(?:$|;\s*(?:point|circle)\s)",
     re.IGNORECASE,
 )

@@ -37,7 +37,8 @@ def plot_profiles(result: Result, *, ax: Any = None) -> Any:
     >>> from matplotlib.figure import Figure
     >>> mock = astroclump.simulate(seed=1)
     >>> result = astroclump.analyze(mock.map, mock.catalog, **mock.clump)
-    >>> astroclump.plotting.plot_profiles(result, ax=Figure().add_subplot()).get_yscale()
+    >>> ax = astroclump.plotting.plot_profiles(result, ax=Figure().add_subplot())
+    >>> ax.get_yscale()
     'log'
     """
     ax, relation = style.current_axes(ax), result.relation

@@ -37,7 +37,7 @@ def plot_efficiencies(table: Table, *, population: Any = None, ax: Any = None) -
     >>> import astroclump
     >>> from matplotlib.figure import Figure
     >>> mock = astroclump.simulate(seed=1)
-    >>> table = astroclump.survey(mock.map, mock.catalog, distance="400 pc", age="1 Myr")
+    >>> table = astroclump.survey(mock.map, mock.catalog, distance="400pc", age="1Myr")
     >>> ax = astroclump.plotting.plot_efficiencies(table, ax=Figure().add_subplot())
     """
     ax = style.current_axes(ax)
@@ -129,7 +129,7 @@ def plot_clumps(table: Table, map: Any, *, ax: Any = None) -> Any:
     >>> import astroclump
     >>> from matplotlib.figure import Figure
     >>> mock = astroclump.simulate(seed=1)
-    >>> table = astroclump.survey(mock.map, mock.catalog, distance="400 pc", age="1 Myr")
+    >>> table = astroclump.survey(mock.map, mock.catalog, distance="400pc", age="1Myr")
     >>> ax = astroclump.plotting.plot_clumps(table, mock.map, ax=Figure().add_subplot())
     """
     gas_map = as_map(map)

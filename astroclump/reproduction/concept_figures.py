@@ -46,7 +46,7 @@ def density_evolution() -> Figure:
     zoom = axes[0].inset_axes(
         [0.11, 0.08, 0.36, 0.26], xlim=(0.8 * shell, 1.2 * shell), ylim=(5200, 9000)
     )
-    for time in [0, 0.05, 0.25, 0.5, 1, 1.5, 2, 2.5] * u.Myr:
+    for time in u.Quantity([0, 0.05, 0.25, 0.5, 1, 1.5, 2, 2.5], u.Myr):
         for profile, marker in [(steep, "o"), (TopHat(MASS, RADIUS), "")]:
             clump = StarFormingClump(profile, EPS_TRUE, time)
             look = {
@@ -171,8 +171,10 @@ def ladders() -> Figure:
         points = ax.scatter(*relation, c=edges[1:], s=14, **look)
         ax.set(**_LOG, **_SIGMAS)
         ax.set_title(
-            rf"{mass:g} $M_\odot$, {radius} pc, $t$ = {AGE:g}, $(p_0, r_c)$ = ({slope}, {R_CORE:g})"
-            f"\n${style.EPS_MEAS}$ = {clump.eps_meas:.2g}, ladder: {clump.eps_ladder:.2g}",
+            rf"{mass:g} $M_\odot$, {radius} pc, $t$ = {AGE:g}, "
+            f"$(p_0, r_c)$ = ({slope}, {R_CORE:g})"
+            f"\n${style.EPS_MEAS}$ = {clump.eps_meas:.2g}, "
+            f"ladder: {clump.eps_ladder:.2g}",
             size="medium",
         )
         figure.colorbar(points, ax=ax, label="$r$ (pc)")

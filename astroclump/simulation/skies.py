@@ -40,8 +40,9 @@ def star_count(expected: float, rng: np.random.Generator) -> int:
     """Draw a number of stars."""
     if expected > MAX_STARS:
         raise InputError(
-            f"The mock would have {expected:.3g} YSOs, over the limit of {MAX_STARS:,}. "
-            "Lower its mass, efficiency or background, or raise yso_mass (--yso-mass)."
+            f"The mock would have {expected:.3g} YSOs, over the limit of "
+            f"{MAX_STARS:,}. Lower its mass, efficiency or background, or raise "
+            "yso_mass (--yso-mass)."
         )
     return int(rng.poisson(expected))
 

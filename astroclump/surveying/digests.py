@@ -41,8 +41,8 @@ def _content(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         data = np.ascontiguousarray(value).view(np.ndarray)
         about = value.shape, str(value.dtype), str(getattr(value, "unit", ""))
-        mask = np.asarray(value.mask) if np.ma.is_masked(value) else None
-        return digest([about, mask, hashlib.sha256(data).hexdigest()])
+        mask = np.ma.getmaskarray(value) if np.ma.is_masked(value) else None
+        return digest([about, mask, hashlib.sha256(data.data).hexdigest()])
     if isinstance(value, Mapping) or is_dataclass(value):
         return digest(
             sorted((value if isinstance(value, Mapping) else vars(value)).items())

@@ -81,7 +81,8 @@ def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Popu
     >>> from astropy.table import Table
     >>> from astroclump import fit_population
     >>> eps = np.array([0.005, 0.01, 0.01, 0.02])
-    >>> table = Table({"eps_int": eps, "eps_int_low": eps / 1.2, "eps_int_high": eps * 1.2})
+    >>> names = ["eps_int", "eps_int_low", "eps_int_high"]
+    >>> table = Table([eps, eps / 1.2, eps * 1.2], names=names)
     >>> print(f"{fit_population(table).eps_int:.3f}")
     0.010
     """

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Iterator
@@ -78,7 +79,7 @@ def run_in_processes(jobs: int, tasks: Iterator[Numbered]) -> Finished:
 def _run_until_broken(
     executor: Executor, tasks: Iterator[Numbered], window: int, lost: list[Numbered]
 ) -> Finished:
-    """Yield rows as they finish; tasks that a broken executor dropped go in ``lost``."""
+    """Yield rows as they finish; tasks that a broken executor drops go in ``lost``."""
     flying: dict[Future[Row], Numbered] = {}
     try:
         while True:
@@ -112,8 +113,9 @@ def _unexpected(error: Exception) -> Row:
 
 @contextmanager
 def _pool(jobs: int) -> Iterator[Executor]:
-    # A fresh interpreter inherits neither the parent's threads nor its catalogue.
-    context = multiprocessing.get_context("spawn")
+    # Forking saves each worker seconds of imports, but is safe only without threads.
+    can_fork = sys.platform == "linux" and threading.active_count() == 1
+    context = multiprocessing.get_context("fork" if can_fork else "spawn")
     with ProcessPoolExecutor(jobs, context, initializer=_start_worker) as pool:
         try:
             pool.submit(int).result()

@@ -59,7 +59,7 @@ class Sources:
         return digest(parts)
 
     def task(self, target: Target, options: dict[str, Any]) -> Task:
-        """Return what a worker needs for a row, or raise the reason why there is none."""
+        """Return what a worker needs for a row, or raise why the row is bad."""
         if target.clump is None:
             raise InputError(target.problem)
         reach, gas_map = reach_needed(**options), self._gas_map(target.map)

@@ -35,7 +35,8 @@ class Store:
     def _refuse(self, path: Path) -> InputError:
         return InputError(
             f"{path} exists, and was not made from these inputs and settings by this "
-            "version. Choose another output, or start afresh with overwrite (--overwrite)."
+            "version. Choose another output, or start afresh with overwrite "
+            "(--overwrite)."
         )
 
     def _load_table(self) -> None:
@@ -65,14 +66,10 @@ class Store:
         # What follows the last line end was cut off by a kill.
         whole, _, _ = self.journal.read_bytes().rpartition(b"\n")
         try:
-            header, *entries = map(
-                json.loads, whole.splitlines() or [json.dumps(self._header)]
-            )
-            rows = (
-                {index: row for index, row in entries}
-                if header == self._header
-                else None
-            )
+            header, *entries = [json.loads(x) for x in whole.splitlines()] or [
+                self._header
+            ]
+            rows = dict(entries) if header == self._header else None
         except (TypeError, ValueError):
             rows = None
         if rows is None and not overwrite:

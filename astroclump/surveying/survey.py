@@ -94,7 +94,7 @@ def survey(
     --------
     >>> import astroclump
     >>> mock = astroclump.simulate(seed=1)
-    >>> table = astroclump.survey(mock.map, mock.catalog, distance="400 pc", age="1 Myr")
+    >>> table = astroclump.survey(mock.map, mock.catalog, distance="400pc", age="1Myr")
     >>> print(table["name"][0], table["status"][0], f"{table['eps_int'][0]:.2f}")
     clump-1 ok 0.01
     """
@@ -239,8 +239,16 @@ def _collect(
 
     console = Console(stderr=True)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    # Without a refreshing thread, workers can be forked.
+    bar = Progress(
+        *columns,
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+    )
     counter = bar.add_task("Clumps", total=total, completed=len(rows))
+    every = max(total // 200, 1)
     with ExitStack() as stack:
         if progress and console.is_terminal:
             stack.enter_context(bar)
@@ -249,7 +257,7 @@ def _collect(
                 rows[index] = row
                 if store and not row["status"].startswith(FAILED):
                     store.add(index, row)
-                bar.update(counter, completed=len(rows))
+                bar.update(counter, completed=len(rows), refresh=len(rows) % every == 0)
         except OptionError:
             if store:  # No row can be good, and the mended option must not be refused.
                 store.discard()
@@ -257,7 +265,8 @@ def _collect(
 
 
 def _table(targets: list[Target], rows: dict[int, Row]) -> QTable:
-    overlapping, ordered = overlaps(targets), []
+    overlapping = overlaps(targets)
+    ordered: list[Row] = []
     for index, target in enumerate(targets):
         row = dict(rows[index])
         if target.clump is not None:
@@ -272,7 +281,5 @@ def _table(targets: list[Target], rows: dict[int, Row]) -> QTable:
     names = np.array([target.name for target in targets], dtype=str)
     ra, dec = np.transpose([(target.ra, target.dec) for target in targets]) * u.deg
     table.add_columns([names, ra, dec], indexes=[0, 0, 0], names=["name", "ra", "dec"])
-    table["status"] = np.array(
-        [" ".join(row["status"].split()) for row in ordered], dtype=str
-    )
+    table["status"] = [" ".join(row["status"].split()) for row in ordered]
     return table

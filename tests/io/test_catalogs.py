@@ -105,7 +105,8 @@ TEXTS = {
     + rows("1 {} {} 2", HMS, DMS).replace(":", " "),
     "aligned with gaps": "name ra dec J\n"
     + rows("{:8} {:10} {:7} {}", ["SVS 13", "HH7-11", "c"], RA, DEC, [1, "", 3]),
-    "vizier": '#RESOURCE=x\n#Column\t_RAJ2000\t(A10)\n\n_RAJ2000\t_DEJ2000\tn\n"h:m:s"\t"d:m:s"\t\n'
+    "vizier": "#RESOURCE=x\n#Column\t_RAJ2000\t(A10)\n\n"
+    '_RAJ2000\t_DEJ2000\tn\n"h:m:s"\t"d:m:s"\t\n'
     "------\t------\t-\n" + rows("{}\t{}\t1", HMS, DMS).replace(":", " "),
     "hours in a units row": "RA,Dec\nh,deg\n" + rows("{},{}", np.divide(RA, 15), DEC),
     "split": "RAh,RAm,RAs,DEd,DEm,DEs\n" + rows("{},{}", HMS, DMS).replace(":", ","),
@@ -297,6 +298,11 @@ def test_rows_without_a_position_are_dropped_and_counted(read):
 def test_duplicates_are_kept_and_counted():
     catalog = read_catalog(TRUTH[[0, 1, 0, 2, 0]])
     assert (len(catalog), catalog.provenance["n_duplicates"]) == (5, 2)
+
+
+def test_duplicates_are_found_among_sources_of_one_declination():
+    catalog = read_catalog(Table({"ra": [1, 2, 1, 3, 2, 1], "dec": [5] * 6}))
+    assert catalog.provenance["n_duplicates"] == 3
 
 
 def test_select_and_exclude(read):
