@@ -1,6 +1,3 @@
-import os
-from pathlib import Path
-
 import pytest
 from astropy.table import Table
 from helpers import STARS, make_map
@@ -15,15 +12,6 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
-
-
-@pytest.fixture(scope="session")
-def data():
-    """The folder of public files that docs/validation.rst lists."""
-    folder = os.environ.get("ASTROCLUMP_TEST_DATA")
-    if not folder:
-        pytest.skip("ASTROCLUMP_TEST_DATA is not set")
-    return Path(folder)
 
 
 @pytest.fixture(scope="session")

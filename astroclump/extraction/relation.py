@@ -169,7 +169,7 @@ def extract_relation(
         "beam": image.beam * u.pc,
         "pixel": np.sqrt(image.pixel_area) * u.pc,
         # Unequal masses make a sum noisier, as if each count weighed this much.
-        "count_mass": members.masses @ members.masses / members.masses.sum() * u.Msun,
+        "count_mass": np.average(members.masses, weights=members.masses) * u.Msun,
         "gas_background": gas_level[0] * SURFACE_DENSITY,
         "gas_background_err": gas_level[1] * SURFACE_DENSITY,
         "yso_background": yso_level[0] * SURFACE_DENSITY,

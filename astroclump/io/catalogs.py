@@ -64,8 +64,13 @@ class Catalog:
         """Return the sources within an angle in radians of a direction."""
         heights = self.vectors[:, 2]
         start, stop = np.searchsorted(heights, [center[2] - angle, center[2] + angle])
-        chords = np.linalg.norm(self.vectors[start:stop] - center, axis=1)
-        return self.rows(start + np.flatnonzero(chords <= 2 * np.sin(angle / 2)))
+        box = (
+            np.abs(self.vectors[start:stop, axis] - center[axis]) <= angle
+            for axis in (0, 1)
+        )
+        close = start + np.flatnonzero(np.logical_and(*box))
+        chords = np.linalg.norm(self.vectors[close] - center, axis=1)
+        return self.rows(close[chords <= 2 * np.sin(angle / 2)])
 
     def rows(self, index: np.ndarray) -> "Catalog":
         """Return some of the sources, given in increasing order."""

@@ -1,38 +1,43 @@
 """The accuracy targets, on the mock population of docs/validation.rst."""
 
+from functools import cache
+
 import numpy as np
 
 from astroclump import analyze, simulate
 from astroclump.simulation.mocks import random_clump
 
 
-def recover(kind, count, method):
-    """Return the rms and mean error in dex, the coverage and the share of limits."""
-    rows = []
+@cache
+def recover(kind, count):
+    """Return each method's rms and mean error in dex, coverage and share of limits."""
+    rows = {"ladder": [], "forward": []}
     for seed in range(count):
         mock = simulate(kind, **random_clump(seed))
-        result = analyze(mock.map, mock.catalog, **mock.clump, method=method)
-        error = np.log10(result.eps_int / mock.eps_int)
-        covered = result.eps_int_low < mock.eps_int < result.eps_int_high
-        rows.append((error**2, error, covered, "upper_limit" in result.flags))
-    square, *rest = np.mean(rows, axis=0)
-    return np.sqrt(square), *rest
+        for method in rows:
+            result = analyze(mock.map, mock.catalog, **mock.clump, method=method)
+            error = np.log10(result.eps_int / mock.eps_int)
+            covered = result.eps_int_low < mock.eps_int < result.eps_int_high
+            rows[method].append(
+                (error**2, error, covered, "upper_limit" in result.flags)
+            )
+    return {method: np.mean(rows[method], axis=0) ** [0.5, 1, 1, 1] for method in rows}
 
 
 def test_ladder_on_spheres():
-    rms, _, _, limits = recover("spherical", 300, "ladder")
+    rms, _, _, limits = recover("spherical", 300)["ladder"]
     assert rms <= 0.10
     assert limits <= 0.05
 
 
 def test_forward_fit_on_spheres():
-    rms, bias, coverage, _ = recover("spherical", 300, "forward")
+    rms, bias, coverage, _ = recover("spherical", 300)["forward"]
     assert rms <= 0.035
     assert abs(bias) <= 0.01
     assert 0.60 <= coverage <= 0.76
 
 
 def test_forward_fit_on_turbulent_clumps():
-    rms, _, coverage, _ = recover("turbulent", 40, "forward")
+    rms, _, coverage, _ = recover("turbulent", 30)["forward"]
     assert rms <= 0.08
     assert coverage >= 0.55

@@ -1,0 +1,62 @@
+import configparser
+import re
+import socket
+import tomllib
+from pathlib import Path
+
+from packaging.version import Version
+from typer.testing import CliRunner
+
+import astroclump
+from astroclump.cli import app
+
+ROOT = Path(__file__).parents[1]
+
+
+def read(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def tox():
+    settings = configparser.ConfigParser()
+    settings.read_string(read("tox.ini"))
+    return settings
+
+
+def test_oldest_environment_pins_the_declared_minimums():
+    project = tomllib.loads(read("pyproject.toml"))["project"]
+    extras = project["optional-dependencies"]
+    declared = " ".join(project["dependencies"] + extras["asdf"] + extras["dask"])
+
+    def versions(text):
+        return {
+            n: Version(v)
+            for n, v in re.findall(r"([\w-]+)(?:\[.*?\])?[>=]=(\S+)", text)
+        }
+
+    assert versions(tox()["testenv:oldest"]["deps"]) == versions(declared)
+
+
+def test_github_runs_every_tox_environment():
+    assert re.findall(r"{ env: (\w+)", read(".github/workflows/ci.yml")) == tox()[
+        "tox"
+    ]["env_list"].split(", ")
+
+
+def test_citation_has_this_version():
+    assert f"\nversion: {astroclump.__version__}\n" in read("CITATION.cff")
+
+
+def test_every_public_name_is_in_the_reference():
+    listed = set(
+        re.findall(r"\.\. auto\w+:: (?:astroclump\.)?(\w+)", read("docs/api.rst"))
+    )
+    assert listed == set(astroclump.__all__)
+
+
+def test_demo_needs_no_network(tmp_path, monkeypatch):
+    attempts = []
+    monkeypatch.setattr(socket.socket, "connect", attempts.append)
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *args, **_: attempts.append(args))
+    assert CliRunner().invoke(app, ["demo", str(tmp_path)]).exit_code == 0
+    assert attempts == []
