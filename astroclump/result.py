@@ -108,6 +108,9 @@ class Result:
         for field in fields(self):
             object.__setattr__(self, field.name, _frozen(getattr(self, field.name)))
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Result) and self.to_dict() == other.to_dict()
+
     def __reduce__(self) -> tuple:
         return from_dict, (self.to_dict(),)
 
@@ -171,7 +174,12 @@ class Result:
 
         Examples
         --------
-        See `read_result`.
+        >>> import tempfile
+        >>> import astroclump
+        >>> mock = astroclump.simulate(seed=1)
+        >>> result = astroclump.analyze(mock.map, mock.catalog, **mock.clump)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.write(f"{folder}/result.ecsv")
         """
         record = self.to_dict()
         records.write(
@@ -211,7 +219,7 @@ def read_result(path: files.PathLike) -> Result:
     >>> result = astroclump.analyze(mock.map, mock.catalog, **mock.clump)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     result.write(f"{folder}/result.fits")
-    ...     astroclump.read_result(f"{folder}/result.fits").eps_int == result.eps_int
+    ...     astroclump.read_result(f"{folder}/result.fits") == result
     True
     """
     record = records.read(path)

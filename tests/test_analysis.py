@@ -143,7 +143,11 @@ def test_files_of_every_format_version_open(path):
 
 
 def test_pickle_and_notebook_display(result):
-    assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
+    assert (
+        pickle.loads(pickle.dumps(result))
+        == result
+        != dataclasses.replace(result, n_yso=1)
+    )
     marked = dataclasses.replace(result, messages={"few_ysos": "<b>"})
     assert "&lt;b&gt;" in marked._repr_html_()
     assert "solMass / pc2" in result.relation._repr_html_()

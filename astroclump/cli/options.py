@@ -70,7 +70,7 @@ class MapOptions:
         tuple[float, float] | None, option("LOW HIGH", "Other values are blank.", _MAP)
     ] = None
     keep_zeros: Annotated[
-        bool, option(None, "Take blocks of zeros as empty sky.", _MAP, "--keep-zeros")
+        bool, option(None, "Take exact zeros as empty sky.", _MAP, "--keep-zeros")
     ] = False
     opacity: Annotated[
         Text, option("KAPPA", "Per mass of gas, as '0.1 cm2/g', for tau.", _MAP)

@@ -3,7 +3,6 @@
 import re
 
 import numpy as np
-from scipy import ndimage
 
 from astroclump.flags import flag
 from astroclump.io.maps import PLAUSIBLE_COLUMNS, GasMap
@@ -25,7 +24,7 @@ def screen(
         "in_clump": _count(inside, inside),
         "blank": _count(np.isnan(values), inside),
     }
-    counts["zero"] = 0 if gas_map.keep_zeros else _blank_zero_blocks(values, inside)
+    counts["zero"] = 0 if gas_map.keep_zeros else _blank_zeros(values, inside)
     automatic = gas_map.valid_range == (-np.inf, np.inf)
     counts["fill"] = _blank_fill_values(values, inside) if automatic else 0
     sigma = gas_map.to_column(values)
@@ -51,7 +50,7 @@ def pixel_flags(counts: dict[str, int], cancelled: float) -> dict[str, str]:
         flags |= flag("blank_pixels", f"They are {counts['blank']} {of_all}.")
     if counts["zero"] or counts["fill"] or counts["failed"]:
         kinds = {
-            "zero": "in blocks of zeros (keep them with --keep-zeros)",
+            "zero": "at exactly zero (keep them with --keep-zeros)",
             "fill": "at a fill value (override with --valid-range)",
             "failed": "beyond 3e25 H2/cm2 (override with --valid-range)",
         }
@@ -88,14 +87,17 @@ def _blank(values: np.ndarray, bad: np.ndarray, inside: np.ndarray) -> int:
     return _count(bad, inside)
 
 
-def _blank_zero_blocks(values: np.ndarray, inside: np.ndarray) -> int:
-    """Blank each patch of zeros that reaches the clump and holds a 2 x 2 block."""
+def _blank_zeros(values: np.ndarray, inside: np.ndarray) -> int:
+    """Blank exact zeros, unless the map is rounded so coarsely that they are data."""
     zero = values == 0
     if not (zero & inside).any():
         return 0
-    patches, _ = ndimage.label(zero)
-    solid = np.unique(patches[ndimage.binary_erosion(zero, np.ones((2, 2)))])
-    return _blank(values, np.isin(patches, solid), inside)
+    sizes = np.abs(values[~zero & ~np.isnan(values)])
+    next_level = np.count_nonzero(sizes == sizes.min(initial=np.inf))
+    # Eight pixels can match by symmetry in a noise-free model.
+    if next_level > max(8, np.count_nonzero(zero) / 4):
+        return 0
+    return _blank(values, zero, inside)
 
 
 def _blank_fill_values(values: np.ndarray, inside: np.ndarray) -> int:
@@ -112,15 +114,20 @@ def _blank_fill_values(values: np.ndarray, inside: np.ndarray) -> int:
             others = np.unique(sign * values[~same & ~np.isnan(values)])[-11:]
             if others.size < 3:
                 break
-            gap = sign * extreme - others[-1]
-            # The centre of a smooth model repeats too, but is never far apart.
-            apart = gap > 10 * np.median(np.diff(others)) and extreme < 0
-            if not (
-                apart or (sign > 0 and gap > (0.5 if usual else 9) * abs(others[-1]))
-            ):
+            if not _stands_apart(extreme, sign * others, usual):
                 break
             count += _blank(values, same, inside)
     return count
+
+
+def _stands_apart(extreme: float, nearest: np.ndarray, usual: bool) -> bool:
+    """Compare the lowest or highest value with the next few, the closest last."""
+    if extreme > nearest[-1]:
+        # The centre of a smooth model repeats too, but is never far above the rest.
+        return extreme - nearest[-1] > (0.5 if usual else 9) * abs(nearest[-1])
+    if extreme < 0:
+        return nearest[-1] - extreme > 10 * np.median(np.abs(np.diff(nearest)))
+    return 0 < extreme < 1e-3 * nearest[-1]
 
 
 def _count_outliers(size: np.ndarray, inside: np.ndarray) -> int:

@@ -144,7 +144,7 @@ class ForwardFitter(Fitter):
 
         eps = float(best.values[index])
         spread = float(np.exp(np.hypot(best.errors[index], shape_error)))
-        goodness, flags = _goodness(first, best)
+        goodness, flags = _goodness(first, best, likelihood)
         details = (
             _parameters(likelihood, best, relation.meta["radius"].to_value(u.pc))
             | goodness
@@ -211,14 +211,17 @@ def _with_interval(name: str, numbers: Any) -> dict[str, float]:
     )
 
 
-def _goodness(first: Optimum, best: Optimum) -> tuple[dict[str, float], dict[str, str]]:
+def _goodness(
+    first: Optimum, best: Optimum, likelihood: ForwardLikelihood
+) -> tuple[dict[str, float], dict[str, str]]:
     """Judge the fit by the stated errors, before any widening."""
     from scipy.special import chdtrc
 
     statistic, freedom = first.deviance, max(best.freedom, 1)
     p_value = float(chdtrc(freedom, statistic))
     flags = {}
-    if not best.converged or best.freedom < 1:
+    # The gas ends with the clump's mean, so this asks for an annulus a parameter.
+    if not best.converged or likelihood.gas.size <= len(likelihood.names):
         flags = flag("poor_fit", "The fit did not converge, or has too few annuli.")
     elif p_value < POOR_FIT:
         flags = flag(

@@ -22,6 +22,7 @@ _FILL_VALUE = re.compile(r"-9{2,}(\.[09]*)?|9{3,}(\.[09]*)?")
 _EQUATORIAL_NAME = re.compile(
     r"(?<![\d.])(B?)(\d\d)(\d\d)(\d\d)\.?(\d*)([+-])(\d\d)(\d\d)(\d\d)\.?(\d*)(?![\d.])"
 )
+_BOTH_IN_ONE = re.compile(r"\d\d[ :]\d\d[ :]\d\d[.\d]* *[+-]\d\d[ :]\d\d[ :]\d\d[.\d]*")
 _GALACTIC_NAME = re.compile(
     r"(?<![\d.])(\d{1,3}\.\d{3,})([+-]\d{1,2}\.\d{3,})(?![\d.])"
 )
@@ -143,6 +144,8 @@ def from_names(column: Any) -> tuple[np.ndarray, np.ndarray, str]:
 
 
 def _from_name(name: str) -> tuple[float, float, str]:
+    if _BOTH_IN_ONE.fullmatch(name):  # As SIMBAD lists a position.
+        name = re.sub("[ :]", "", name)
     if match := _EQUATORIAL_NAME.search(name):
         old, h, m, s, s_decimals, sign, d, am, arcsec, arcsec_decimals = match.groups()
         if int(h) < 24 and int(d) < 90 and max(map(int, (m, s, am, arcsec))) <= 60:

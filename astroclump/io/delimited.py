@@ -40,7 +40,9 @@ def read_delimited(
     delimiter, start, names = _find_header(lines, name, is_header)
     numbers = [n for n in range(start, len(lines)) if _is_content(lines[n])]
     rows = _split([lines[n] for n in numbers], delimiter)
-    if len(rows) != len(numbers):  # A quoted cell holds a line break.
+    if len(rows) != len(numbers):
+        # A quoted cell holds a line break, or a stray quote has swallowed rows.
+        _split([lines[n] for n in numbers], delimiter, strict=True)
         numbers = numbers[: len(rows)]
     # Under the header may stand units, rules, and the type codes of RDB files.
     units: Row = []
@@ -75,13 +77,17 @@ def _has_values(row: Row) -> bool:
     return any(_VALUE.fullmatch(plain(cell)) for cell in row)
 
 
-def _split(lines: Iterable[str], delimiter: str) -> list[Row]:
-    if delimiter == " ":
-        return [
-            [a or b for a, b in _WORD.findall(line)] if '"' in line else line.split()
-            for line in lines
-        ]
-    return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+def _split(lines: Iterable[str], delimiter: str, strict: bool = False) -> list[Row]:
+    if delimiter != " ":
+        return list(
+            csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+        )
+    return [
+        [a or b for a, b in _WORD.findall(line)]
+        if '"' in line
+        else line.partition(" # ")[0].split()
+        for line in lines
+    ]
 
 
 def _names(line: str, delimiter: str) -> Row:
@@ -103,36 +109,37 @@ def _find_header(
     content = [line for _, line in top if _is_content(line)]
     if not content:
         raise InputError(f"{name} has no rows. Check that the download is complete.")
-    delimiters = [
-        d
-        for d in _DELIMITERS
-        if d == " " or 2 * sum(d in x for x in content) >= len(content)
-    ]
-    for delimiter in delimiters:
-        found = None
-        for number, line in top:
-            names = _names(line, delimiter)
-            if not _has_values(names):
-                # A title may mention RA and Dec too; the real header comes last.
-                if is_header(names) and (
-                    _is_content(line) or not _beaten(found, names, lines)
-                ):
-                    found = number, names
-            elif found and _is_content(line):
-                break
-        if found:
+    for delimiter in _DELIMITERS:
+        if found := _known_header(top, delimiter, is_header):
             return delimiter, found[0] + 1, found[1]
-    return _plain_header(top, delimiters[0])
+    usual = (d for d in _DELIMITERS if 2 * sum(d in x for x in content) >= len(content))
+    return _plain_header(top, next(usual, " "))
 
 
-def _beaten(found: tuple[int, Row] | None, names: Row, lines: list[str]) -> bool:
-    """Tell whether a comment loses to the header that was found before it."""
-    if found is None:
-        return False
-    data = next((line for line in lines[found[0] + 1 :] if _is_content(line)), "")
-    return _is_content(lines[found[0]]) or len(found[1]) == len(data.split()) != len(
-        names
-    )
+def _known_header(
+    top: list[tuple[int, str]], delimiter: str, is_header: Callable[[Row], bool]
+) -> tuple[int, Row] | None:
+    """Return the line above the data that names the wanted columns."""
+    candidates: list[tuple[int, Row, bool]] = []
+    data = None
+    for number, line in top:
+        names = _names(line, delimiter)
+        # Bands such as 3.6 are names too, but not once a header has been seen.
+        seen = any(content for *_, content in candidates)
+        if is_header(names) and not (seen and _has_values(names)):
+            candidates.append((number, names, _is_content(line)))
+        elif (
+            candidates and _is_content(line) and _has_values(re.split(r"[\s,;|]", line))
+        ):
+            data = line
+            break
+    if not candidates or (data and delimiter not in data + " "):
+        return None
+    width = len(_names(data, delimiter)) if data else 0
+    # Titles and comments may mention RA and Dec too.
+    number, names, _ = max(candidates, key=lambda c: (c[2], len(c[1]) == width, c[0]))
+    # Tabs that only align the columns leave gaps among the names.
+    return None if delimiter == "\t" and "" in names[1:-1] else (number, names)
 
 
 def _plain_header(top: list[tuple[int, str]], delimiter: str) -> tuple[str, int, Row]:

@@ -137,7 +137,7 @@ def read_map(
         Values outside it are blank; either end may be None. Giving it turns
         off the search for fill values and failed fits.
     keep_zeros : bool
-        Take blocks of exact zeros as empty sky rather than as blank.
+        Take exact zeros as empty sky rather than as blank.
     opacity : `~astropy.units.Quantity`, optional
         Cross-section per mass of gas, for a map of optical depth.
     mu_h2, nh2_per_av, ak_per_av, r_v

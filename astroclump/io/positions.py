@@ -180,6 +180,8 @@ def _from_designations(table: Table, name: str, frame: str | None) -> Positions:
             f"The column {name} holds no names such as J032910.4+311836. For a column "
             f"of longitudes, give both {_NAME_THE_COLUMNS}."
         )
+    if own == "icrs":
+        own = "fk4" if re.search("1950|fk4", name, re.IGNORECASE) else own
     return _in_icrs(lon, lat, [name], frame or own)
 
 

@@ -99,6 +99,11 @@ class SkyGrid:
 
 
 def _frame_of(wcs: WCS) -> BaseCoordinateFrame:
+    if not all(axis[5:8].strip("- ") for axis in wcs.wcs.ctype):
+        raise InputError(
+            f"The map's axes ({', '.join(wcs.wcs.ctype)}) name no projection, so the "
+            "size of its pixels is unclear. Complete CTYPE, as in RA---TAN."
+        )
     # The axis names decide: headers often keep a RADESYS that does not apply.
     kind = wcs.wcs.lngtyp
     if kind == "RA" and wcs.wcs.radesys != "GAPPT":

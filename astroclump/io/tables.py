@@ -38,6 +38,8 @@ def read_table(
             form, table = "ECSV", Table.read(lines, format="ascii.ecsv")
         elif region_format(lines):
             form, table = "regions", _read_points(path)
+        elif re.match(r"#\s+1 [A-Z_0-9]+\s", first) and re.match(r"#\s+\d+ ", top[1]):
+            form, table = "SExtractor", Table.read(lines, format="ascii.sextractor")
         elif _is_ipac(top):
             form, table = "IPAC", Table.read(lines, format="ascii.ipac", guess=False)
         elif cds.is_described(lines):

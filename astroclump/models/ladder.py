@@ -68,7 +68,16 @@ class TopHatLadder(PhysicalModel):
         Returns
         -------
         `TopHatLadder`
-            See `astroclump.TopHatLadderFitter` for an example.
+            With the clump's total mass and radius.
+
+        Examples
+        --------
+        >>> import astroclump
+        >>> mock = astroclump.simulate(seed=1)
+        >>> relation = astroclump.analyze(mock.map, mock.catalog, **mock.clump).relation
+        >>> ladder = astroclump.models.TopHatLadder.from_relation(relation, mock.age)
+        >>> ladder.eps_int.size
+        20
         """
         meta = relation.meta
         return cls(meta["m_gas"] + meta["m_stars"], meta["radius"], age, eps_int)

@@ -1,5 +1,6 @@
 """The list of clumps, from a table, from regions, or from the map itself."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from astroclump.errors import InputError
 from astroclump.io import files
 from astroclump.io.catalogs import as_table
 from astroclump.io.clumps import Clump, circles, make_clump
-from astroclump.io.columns import find_column, has_column, listing, written_unit
+from astroclump.io.columns import listing, written_unit
 from astroclump.io.positions import find_positions
 from astroclump.io.region_files import region_format
 from astroclump.io.sky import unit_vectors
@@ -21,7 +22,12 @@ from astroclump.io.text import as_text, decode, plain, to_number
 from astroclump.quantities import positive
 
 _SIZES = ("radius", "distance", "age")
-_FILES = ("map", "catalog")
+_SPELLINGS = {"dist": "distance", "catalogue": "catalog"}
+_HEADING = re.compile(
+    r"(name|radius|dist(?:ance)?|age|map|catalog(?:ue)?)"
+    r"(?:[_ ]?(k?pc|au|deg|arcmin|arcsec|[kM]?yr)|\s*[(\[].*[)\]])?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +105,8 @@ def _circle_row(circle: Any) -> dict[str, Any]:
 
 def _table_rows(source: Any) -> list[dict[str, Any]]:
     table, _ = as_table(source, "list of clumps")
-    if not has_column(table.colnames, "radius"):
+    columns = _known_columns(table)
+    if "radius" not in columns:
         raise InputError(
             "The list of clumps needs the columns name, ra, dec and radius; it has "
             f"{listing(table.colnames)}."
@@ -110,11 +117,7 @@ def _table_rows(source: Any) -> list[dict[str, Any]]:
         for ra, dec in zip(positions.ra, positions.dec, strict=True)
     ]
     folder = Path(source).parent if files.is_path(source) else Path()
-    for key in ("name", *_SIZES, *_FILES):
-        if not has_column(table.colnames, key):
-            continue
-        name = find_column(table.colnames, key, "clumps")
-        unit = written_unit(table[name], name)
+    for key, (name, unit) in columns.items():
         for row, cell in zip(rows, as_text(table[name]).tolist(), strict=True):
             if key == "name":
                 row[key] = cell
@@ -123,6 +126,24 @@ def _table_rows(source: Any) -> list[dict[str, Any]]:
                     _size(cell, unit, name) if key in _SIZES else _file(cell, folder)
                 )
     return rows
+
+
+def _known_columns(table: Table) -> dict[str, tuple[str, str]]:
+    """Return the name and unit of each column that a survey reads."""
+    columns = {}
+    for name in table.colnames:
+        if match := _HEADING.fullmatch(plain(name)):
+            key = _SPELLINGS.get(match[1].lower(), match[1].lower())
+            if key in columns:
+                raise InputError(
+                    f"The list of clumps has two columns for {key}. Keep one."
+                )
+            columns[key] = (
+                name,
+                written_unit(table[name], name)
+                or (match[2] or "").lower().replace("myr", "Myr"),
+            )
+    return columns
 
 
 def _size(cell: str, unit: str, name: str) -> str:

@@ -15,6 +15,7 @@ PATCH = np.s_[58:63, 75:81]
         (np.inf, "blank", "blank_pixels"),
         (0, "zero", "suspect_pixels"),
         (-999, "fill", "suspect_pixels"),
+        (1, "fill", "suspect_pixels"),
         (-1, "fill", "suspect_pixels"),
         (-1e30, "fill", "suspect_pixels"),
         (1e26, "fill", "suspect_pixels"),
@@ -36,6 +37,13 @@ def test_one_fill_value_in_an_extinction_map(hdu, value):
     meta = extract(hdu, map_unit="Av").meta
     assert_allclose(meta["m_gas"].value, blob_mass(), rtol=1e-3)
     assert meta["inputs"]["pixels"]["fill"] == 1
+
+
+def test_line_of_zeros(hdu):
+    hdu.data[60, 70:80] = 0
+    meta = extract(hdu).meta
+    assert_allclose(meta["m_gas"].value, blob_mass(), rtol=1e-3)
+    assert meta["inputs"]["pixels"]["zero"] == 10
 
 
 def test_clean_maps_lose_no_pixel(hdu):

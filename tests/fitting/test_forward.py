@@ -103,8 +103,8 @@ def test_blend_is_a_poor_fit():
 
 def test_too_few_annuli_are_a_poor_fit():
     mock = simulate(seed=1)
-    mock.map.data[76:117, 76:117] = np.nan
-    assert "poor_fit" in forward(mock, n_annuli=3).flags
+    assert "too few annuli" in forward(mock, n_annuli=4).messages["poor_fit"]
+    assert forward(mock, n_annuli=5).flags == ()
 
 
 def test_constraints_and_other_profiles(relation):

@@ -113,6 +113,15 @@ TEXTS = {
     "names only": "Source,Av\n" + rows("SSTc2d {},3", NAMES),
     "one column of names": "Name\n" + rows("{}", NAMES),
     "names without a header": rows("{} 3.2", NAMES),
+    "many titles": "Table 1\nYoung stars\nof a cloud\nby someone\nin 2015\n" + CSV,
+    "bands as names": "ra,dec,3.6,24\n" + rows("{},{},1,2", RA, DEC),
+    "tabs and spaces": "ra\tdec\n" + rows("{}   {} # note", RA, DEC),
+    "aligning tabs": "ra\t\tdec\n" + rows("{}\t{}", RA, DEC),
+    "line break in a cell": CSV.replace("a,", '"a\nb",'),
+    "both in one cell": "id|coord1 (ICRS,J2000)\n"
+    + rows("x|{} {}", HMS, DMS).replace(":", " "),
+    "sextractor": "#   1 ALPHA_J2000 [deg]\n#   2 DELTA_J2000 [deg]\n"
+    + rows("{} {}", RA, DEC),
     "mrt": "Title: Stars\n" + DESCRIPTION + FIXED,
     "ds9": "# Region file format: DS9\nicrs\n"
     + rows("point({},{}) # text={{a}}", HMS, DMS),
@@ -338,6 +347,7 @@ SPLIT = {"RAh": [5], "RAm": [35], "RAs": [16.2], "DEd": [0], "DEm": [30], "DEs":
         ("<VOTABLE><RESOURCE/></VOTABLE>", {}, "no table"),
         ("<VOTABLE><RESOURCE><TABLE>", {}, "truncated"),
         (gzip.compress(CSV.encode(), mtime=0)[:-12], {}, "truncated"),
+        (CSV.replace("b,", '"b,'), {}, "cannot be read"),
         (CSV[:-10], {}, "Line 4 .* truncated"),
         (DESCRIPTION + FIXED[:-9], {}, "truncated"),
         (CSV.replace("b,", "b,x,"), {}, "Line 3 .* 5 cells for 4"),

@@ -219,6 +219,7 @@ def changed(hdu, **cards):
             lambda h: read_map(changed(h, CTYPE1="TLON-TAN", CTYPE2="TLAT-TAN")),
             "sky frame",
         ),
+        (lambda h: read_map(changed(h, CTYPE1="RA", CTYPE2="DEC")), "no projection"),
         (lambda h: read_map(h.data / u.cm**2), "wcs="),
         (lambda h: read_map(h.data, wcs=WCS(naxis=2)), "celestial"),
         (lambda h: read_map(h.data[0], wcs=WCS(h.header)), "two sky axes"),

@@ -126,6 +126,17 @@ def test_rows_bring_their_own_settings_and_bad_ones_stop_nothing(
     assert names[2] in [text.get_text() for text in ax.texts]
 
 
+def test_units_may_end_the_headings(cloud):
+    clumps = cloud[2]["ra", "dec"][:1]
+    clumps["Radius_arcmin"], clumps["dist_kpc"], clumps["AGE_MYR"] = [8.0], [0.5], [3]
+    (row,) = survey(cloud, clumps=clumps)
+    assert u.allclose(row["radius"], np.radians(8 / 60) * 500 * u.pc)
+    assert row["age"] == 3 * u.Myr
+    clumps["distance"] = [1] * u.pc
+    with pytest.raises(InputError, match="two columns for distance"):
+        survey(cloud, clumps=clumps)
+
+
 def test_a_fault_in_one_clump_stops_nothing_and_is_retried(
     cloud, tmp_path, monkeypatch
 ):
