@@ -18,12 +18,12 @@ Columns = dict[str, np.ndarray]
 
 
 def in_annuli(
-    image: ClumpImage, gas: GasAnnuli, members: Stars, sensitivity: np.ndarray | None
+    image: ClumpImage, gas: GasAnnuli, members: Stars, detection: np.ndarray | None
 ) -> Columns:
     """Return one row for each annulus."""
     found = 1.0
-    if sensitivity is not None:
-        found = annulus_means(image, [sensitivity], gas.edges)[0][0].round(9)
+    if detection is not None:
+        found = annulus_means(image, [detection], gas.edges)[0][0].round(9)
     index = np.searchsorted(gas.edges[1:-1], members.radii, side="right")
     return {
         "r_in": gas.edges[:-1],
@@ -38,7 +38,7 @@ def in_annuli(
 
 
 def between_contours(
-    image: ClumpImage, members: Stars, sensitivity: np.ndarray | None, count: int
+    image: ClumpImage, members: Stars, detection: np.ndarray | None, count: int
 ) -> Columns:
     """Return one row for each band between logarithmically spaced gas contours."""
     window, share = disc(image, image.radius)
@@ -69,9 +69,7 @@ def between_contours(
         "level_low": levels[:-1],
         "level_high": levels[1:],
         "area": band_area,
-        "effective_area": total(
-            1.0 if sensitivity is None else sensitivity[window][used]
-        ),
+        "effective_area": total(1.0 if detection is None else detection[window][used]),
         "coverage": np.ones(count),
         "sigma_gas": mean,
         "sigma_gas_err": mean_error(image, noise, band_area),
@@ -83,7 +81,7 @@ def between_contours(
 
 
 def at_neighbors(
-    image: ClumpImage, stars: Stars, sensitivity: np.ndarray | None, neighbor: int
+    image: ClumpImage, stars: Stars, detection: np.ndarray | None, neighbor: int
 ) -> Columns:
     """Return one row for each YSO, from the circle out to its n-th neighbour.
 
@@ -109,9 +107,9 @@ def at_neighbors(
     mean, coverage = _mean_of_known(gas)
     scatter = np.sqrt(_mean_of_known((gas - mean[:, np.newaxis]) ** 2)[0])
     area, found = np.pi * reach**2, np.ones(len(members))
-    if sensitivity is not None:
+    if detection is not None:
         found = _mean_of_known(
-            _circle_samples(image, sensitivity, members.offsets, reach)
+            _circle_samples(image, detection, members.offsets, reach)
         )[0]
     return {
         "r": members.radii,

@@ -128,11 +128,13 @@ def extract_relation(
     stars, row_flags = find_stars(catalog, clump, reach, mean_mass, covered)
     members = stars.between(0, clump.radius)
     searched = None if covered is None else covered.layer(image, clump)
-    sensitivity = _sensitivity(image, gas_map, completeness, searched)
+    detection = _detection_layer(image, gas_map, completeness, searched)
     outer_edges = np.multiply(outer_annulus, clump.radius)
-    gas_level = backgrounds.gas_level(gas_background, gas_map, image, outer_edges)
+    *gas_level, lacking = backgrounds.gas_level(
+        gas_background, gas_map, image, outer_edges
+    )
     yso_level = backgrounds.yso_level(
-        yso_background, stars, mean_mass, clump, image, sensitivity, outer_edges
+        yso_background, stars, mean_mass, clump, image, detection, outer_edges
     )
     if gas_level[0]:
         image = replace(image, sigma=image.sigma - gas_level[0])
@@ -141,7 +143,7 @@ def extract_relation(
     gas = measure_gas(
         image, annulus_edges(annuli, n_annuli, clump, image.beam, members.radii)
     )
-    columns = binnings.in_annuli(image, gas, members, sensitivity)
+    columns = binnings.in_annuli(image, gas, members, detection)
     m_stars = _stellar_mass(gas, columns, yso_level[0])
     if not gas.mass > 0:
         raise InputError(
@@ -156,9 +158,9 @@ def extract_relation(
     flags |= shape_flags(gas, members, axis_ratio)
     if binning == "contours":
         count = bin_count(n_annuli, clump.radius / image.beam, len(members))
-        columns = binnings.between_contours(image, members, sensitivity, count)
+        columns = binnings.between_contours(image, members, detection, count)
     elif binning == "neighbors":
-        columns = binnings.at_neighbors(image, stars, sensitivity, neighbor)
+        columns = binnings.at_neighbors(image, stars, detection, neighbor)
 
     meta = {
         "binning": binning,
@@ -182,7 +184,7 @@ def extract_relation(
             "map": copy.deepcopy(gas_map.provenance),
             "catalog": copy.deepcopy(catalog.provenance),
             "clump": clump.describe() | {"region": _describe(region)},
-            "pixels": image.pixel_counts,
+            "pixels": image.pixel_counts | {"blank_in_background": lacking},
         },
         "assumptions": {
             "distance_pc": clump.distance,
@@ -228,7 +230,7 @@ def _pixel_flags(image: ClumpImage) -> dict[str, str]:
     return pixel_flags(counts, cancelled)
 
 
-def _sensitivity(
+def _detection_layer(
     image: ClumpImage, gas_map: GasMap, completeness: Any, searched: np.ndarray | None
 ) -> np.ndarray | None:
     """Return the chance that a YSO in each pixel is found; None if it is 1."""

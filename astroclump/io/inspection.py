@@ -8,8 +8,9 @@ from astropy.io import fits
 from astroclump.errors import InputError
 from astroclump.io import files
 from astroclump.io.catalogs import as_table, read_catalog
+from astroclump.io.headers import geometry, header_beam, sky_grid
 from astroclump.io.images import is_image_hdu, open_image
-from astroclump.io.maps import geometry, header_beam, read_map, sky_grid
+from astroclump.io.maps import read_map
 from astroclump.io.sky import angles
 
 

@@ -1,19 +1,20 @@
 """A gas map: an image on the sky, and how its values become surface density."""
 
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.nddata import StdDevUncertainty
 from astropy.wcs import WCS
 
 from astroclump import units
 from astroclump.errors import AstroclumpWarning, InputError
+from astroclump.io import companions
+from astroclump.io.headers import geometry, header_beam, own_unit, sky_grid
 from astroclump.io.images import Image, open_image
 from astroclump.io.map_units import MapUnit, parse_map_unit
-from astroclump.io.sky import SkyGrid, angles, offsets_from
+from astroclump.io.sky import SkyGrid
 from astroclump.quantities import number_within, positive
 
 #: Typical columns outside this range, in Msun/pc2, suggest a wrong unit.
@@ -168,10 +169,10 @@ def read_map(
     units.column_density(**conversions)  # Checks them, whatever the map's unit.
     factor = unit.factor(conversions, opacity)
     if error_map is None and getattr(map, "uncertainty", None) is not None:
-        error_map = _standard_deviation(map)
-    error = _companion(error_map, "error map", image, plane)
+        error_map = companions.standard_deviation(map)
+    error = companions.open_companion(error_map, "error map", image, plane)
     if error is not None and error.unit and str(error.unit) != str(image.unit):
-        error = _in_map_unit(error, unit, factor, conversions, opacity)
+        error = companions.in_map_unit(error, unit, factor, conversions, opacity)
     if blank is not None:
         blank = number_within(blank, "blank", -np.inf, np.inf)
     gas_map = GasMap(
@@ -182,7 +183,7 @@ def read_map(
         conversions,
         header_beam(image) if beam is None else positive(beam, "beam", u.arcsec),
         error,
-        _companion(mask, "mask", image, plane),
+        companions.open_companion(mask, "mask", image, plane),
         blank,
         _valid_range(valid_range),
         keep_zeros,
@@ -217,53 +218,6 @@ def as_map(map: Any, map_unit: Any = None) -> GasMap:
     if map_unit is not None:
         raise InputError("This map is already read. Give map_unit to read_map instead.")
     return map
-
-
-def sky_grid(image: Image) -> SkyGrid:
-    """Return the image's place on the sky."""
-    if image.wcs is None:
-        raise InputError(
-            f"{image.name} has no celestial WCS. Give the map a header with CTYPE, "
-            "CRVAL, CRPIX and CDELT or CD, or pass wcs= to read_map."
-        )
-    return SkyGrid(image.wcs)
-
-
-def own_unit(image: Image) -> MapUnit:
-    """Return the unit that an image states."""
-    comment = image.header.comments["BUNIT"] if "BUNIT" in image.header else ""
-    return parse_map_unit(image.unit, f"{comment} {image.header.get('BTYPE', '')}")
-
-
-def header_beam(image: Image) -> u.Quantity | None:
-    """Return the round beam with the area of the one in the header."""
-    major = image.header.get("BMAJ")
-    axes = {"BMAJ": major, "BMIN": image.header.get("BMIN") or major}
-    if not all(isinstance(x, int | float) and x > 0 for x in axes.values()):
-        return None
-    # The standard unit is the degree, but some writers name another beside it.
-    comment = image.header.comments["BMAJ"].lower()
-    unit = next((x for x in ("arcsec", "arcmin") if x in comment), "deg")
-    if "deg" in comment:
-        unit = "deg"
-    return (np.sqrt(axes["BMAJ"] * axes["BMIN"]) * u.Unit(unit)).to(u.arcsec)
-
-
-def geometry(image: Image, grid: SkyGrid) -> dict[str, Any]:
-    """Describe an image's size, frame, pixels and middle."""
-    rows, columns = image.shape
-    middle = grid.to_vectors((columns - 1) / 2, (rows - 1) / 2)
-    steps = grid.to_vectors(
-        (columns + np.array([1, -1])) / 2, (rows + np.array([-1, 1])) / 2
-    )
-    pixel = np.degrees(np.linalg.norm(offsets_from(middle, steps), axis=-1)) * 3600
-    return {
-        "shape": [rows, columns],
-        "frame": grid.frame.name,
-        "axes": list(grid.wcs.wcs.ctype),
-        "pixel_arcsec": pixel.tolist(),
-        "middle_icrs_deg": [float(angle) for angle in angles(middle)],
-    }
 
 
 def implausibility(gas_map: GasMap, column: float) -> str:
@@ -303,51 +257,3 @@ def _valid_range(limits: Any) -> tuple[float, float]:
             f"map's unit, not {limits}."
         )
     return low, high
-
-
-def _standard_deviation(data: Any) -> np.ndarray:
-    try:
-        deviation = data.uncertainty.represent_as(StdDevUncertainty)
-    except TypeError:
-        raise InputError(
-            "The map's uncertainty is of unknown type. Make it a StdDevUncertainty."
-        ) from None
-    return deviation.array if deviation.unit is None else deviation.quantity
-
-
-def _companion(source: Any, role: str, image: Image, plane: int | None) -> Image | None:
-    """Open an error map or a mask, which must lie on the map's pixels."""
-    if source is None:
-        return None
-    hdu = None
-    if isinstance(source, str) and source.endswith("]") and "[" in source:
-        source, hdu = source[:-1].rsplit("[", 1)
-    is_cube = isinstance(source, np.ndarray) and source.ndim > 2
-    other = open_image(source, role, hdu=hdu, plane=plane if is_cube else None)
-    same_pixels = other.shape == image.shape
-    if same_pixels and other.wcs is not None:
-        corners = np.array([[0, 0], [image.shape[1], image.shape[0]]], dtype=float)
-        seen = sky_grid(other).to_pixels(sky_grid(image).to_vectors(*corners.T))
-        same_pixels = not np.any(np.abs(seen - corners) > 0.1)
-    if not same_pixels:
-        raise InputError(
-            f"The {role} {other.name} is not on the map's pixel grid. "
-            "Reproject it onto the map first."
-        )
-    return other
-
-
-def _in_map_unit(
-    error: Image, unit: MapUnit, factor: float, conversions: dict, opacity: Any
-) -> Image:
-    try:
-        own = own_unit(error)
-    except InputError:
-        own = None
-    if own is None or own.log_base != unit.log_base:
-        raise InputError(
-            f"The error map's unit {str(error.unit)!r} does not convert to the map's. "
-            "Give it the map's BUNIT, or none."
-        )
-    ratio = 1.0 if unit.log_base else own.factor(conversions, opacity) / factor
-    return replace(error, scale=error.scale * ratio, zero=error.zero * ratio)

@@ -108,6 +108,14 @@ def test_gas_background(hdu, background):
     assert_allclose(meta["m_gas"].value, blob_mass() - np.pi * FLOOR, rtol=2e-3)
 
 
+def test_zeros_around_the_clump_are_not_its_background(hdu):
+    y, x = np.indices(hdu.data.shape) - 60
+    hdu.data[(np.hypot(x, y) > 41) & (x < 15)] = 0
+    meta = extract(hdu, gas_background="annulus").meta
+    assert_allclose(meta["gas_background"].value, FLOOR, rtol=0.01)
+    assert meta["inputs"]["pixels"]["blank_in_background"] > 2000
+
+
 @pytest.mark.parametrize(
     "background", ["annulus", "40 pc-2", "40/pc2", 40 * 300**2 / u.sr]
 )

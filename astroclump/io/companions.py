@@ -1,0 +1,64 @@
+"""The error map and the mask that go with a gas map."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from astropy.nddata import StdDevUncertainty
+
+from astroclump.errors import InputError
+from astroclump.io.headers import own_unit, sky_grid
+from astroclump.io.images import Image, open_image
+from astroclump.io.map_units import MapUnit
+
+
+def standard_deviation(data: Any) -> np.ndarray:
+    """Return an NDData's uncertainty as standard deviations."""
+    try:
+        deviation = data.uncertainty.represent_as(StdDevUncertainty)
+    except TypeError:
+        raise InputError(
+            "The map's uncertainty is of unknown type. Make it a StdDevUncertainty."
+        ) from None
+    return deviation.array if deviation.unit is None else deviation.quantity
+
+
+def open_companion(
+    source: Any, role: str, image: Image, plane: int | None
+) -> Image | None:
+    """Open an error map or a mask, which must lie on the map's pixels."""
+    if source is None:
+        return None
+    hdu = None
+    if isinstance(source, str) and source.endswith("]") and "[" in source:
+        source, hdu = source[:-1].rsplit("[", 1)
+    is_cube = isinstance(source, np.ndarray) and source.ndim > 2
+    other = open_image(source, role, hdu=hdu, plane=plane if is_cube else None)
+    same_pixels = other.shape == image.shape
+    if same_pixels and other.wcs is not None:
+        corners = np.array([[0, 0], [image.shape[1], image.shape[0]]], dtype=float)
+        seen = sky_grid(other).to_pixels(sky_grid(image).to_vectors(*corners.T))
+        same_pixels = not np.any(np.abs(seen - corners) > 0.1)
+    if not same_pixels:
+        raise InputError(
+            f"The {role} {other.name} is not on the map's pixel grid. "
+            "Reproject it onto the map first."
+        )
+    return other
+
+
+def in_map_unit(
+    error: Image, unit: MapUnit, factor: float, conversions: dict, opacity: Any
+) -> Image:
+    """Rescale an error map that states a unit of its own."""
+    try:
+        own = own_unit(error)
+    except InputError:
+        own = None
+    if own is None or own.log_base != unit.log_base:
+        raise InputError(
+            f"The error map's unit {str(error.unit)!r} does not convert to the map's. "
+            "Give it the map's BUNIT, or none."
+        )
+    ratio = 1.0 if unit.log_base else own.factor(conversions, opacity) / factor
+    return replace(error, scale=error.scale * ratio, zero=error.zero * ratio)
