@@ -4,6 +4,7 @@ ASDF loads this in every process that opens a file, so the models themselves are
 imported only when one is met.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from astroclump.extras import require
@@ -26,6 +27,10 @@ CLASSES = {
 
 
 class _Converter:
+    # ASDF knows a converter by these attributes on its class.
+    tags: Sequence[str] = ()
+    types: Sequence[str] = ()
+
     def __init__(self, name: str) -> None:
         self.tags = [_TAG.format(name)]
         self.types = [f"astroclump.models.{CLASSES[name]}"]

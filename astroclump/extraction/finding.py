@@ -5,6 +5,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.utils import minversion
 from scipy import ndimage
 
 from astroclump.errors import InputError
@@ -169,6 +170,7 @@ def _segments(excess: np.ndarray, beam_pixels: int, share: float) -> np.ndarray:
         islands = detect_sources(excess, 0.0, MIN_BEAMS * beam_pixels)
     if islands is None:
         return np.zeros(excess.shape, dtype=int)
+    quiet = {} if minversion("photutils", "3.1") else {"progress_bar": False}
     # Sinh levels are fine near the peak and the floor, and need no positive floor.
     return deblend_sources(
         excess,
@@ -176,5 +178,5 @@ def _segments(excess: np.ndarray, beam_pixels: int, share: float) -> np.ndarray:
         beam_pixels,
         contrast=share,
         mode="sinh",
-        progress_bar=False,
+        **quiet,
     ).data

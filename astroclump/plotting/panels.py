@@ -164,7 +164,7 @@ def _points(
         ax.plot(x[shown], y[shown], ls="none", ms=2.5, alpha=0.6, **look)
         return
     # A bar that would reach zero stops a factor of three down.
-    bars = [np.minimum(error, y * 2 / 3)[shown], error[shown]]
+    bars = np.array([np.minimum(error, y * 2 / 3), error])[:, shown]
     ax.errorbar(x[shown], y[shown], bars, ls="none", ms=4, elinewidth=0.8, **look)
 
 

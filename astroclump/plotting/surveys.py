@@ -51,7 +51,7 @@ def plot_efficiencies(table: Table, *, population: Any = None, ax: Any = None) -
         ("Flagged", flagged, "white"),
     ]:
         if (rows := rows & (low > 0)).any():
-            bars = [(eps - low)[rows], (high - eps)[rows]]
+            bars = np.array([eps - low, high - eps])[:, rows]
             ax.errorbar(
                 eps[rows],
                 measured[rows],
