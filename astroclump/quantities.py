@@ -20,13 +20,11 @@ def label(name: str) -> str:
 
 def as_quantity(value: Any, name: str, *units: u.UnitBase) -> u.Quantity:
     """Return a finite scalar, or text such as '0.8pc', in the first fitting unit."""
-    example = " or ".join(f"'1 {unit}'" for unit in units)
     try:
         quantity = u.Quantity(value, dtype=float)
     except (TypeError, ValueError):
         raise OptionError(
-            f"{label(name)} is {value!r}, not a number with a unit. "
-            f"Write it like {example}."
+            f"{label(name)} is {value!r}, not a number with a unit. {_example(units)}"
         ) from None
     for unit in units:
         if quantity.unit.is_equivalent(unit):
@@ -34,7 +32,11 @@ def as_quantity(value: Any, name: str, *units: u.UnitBase) -> u.Quantity:
                 raise OptionError(f"{label(name)} must be one finite value: {value}.")
             return quantity.to(unit)
     fault = "no unit" if quantity.unit == u.one else "the wrong kind of unit"
-    raise OptionError(f"{label(name)} has {fault}: {value}. Write it like {example}.")
+    raise OptionError(f"{label(name)} has {fault}: {value}. {_example(units)}")
+
+
+def _example(units: Collection[u.UnitBase]) -> str:
+    return "Write it like " + " or ".join(f"'1 {unit}'" for unit in units) + "."
 
 
 def positive(value: Any, name: str, *units: u.UnitBase) -> u.Quantity:

@@ -61,7 +61,7 @@ def main() -> None:
             )
 
         runs = (partial(survey, *run) for run in [(100, 1), (1000, 1), (1000, 2)])
-        few, many, shared = best_times(*runs, repeats=3)
+        few, many, shared = best_times(*runs, repeats=5)
         assert set(QTable.read(folder / "out.ecsv")["status"]) == {"ok"}
         report(
             "1000 / 100 clumps: time",
@@ -87,7 +87,7 @@ def main() -> None:
         inputs = folder / "map.fits", folder / "ysos.fits"
         options = {"clumps": folder / "1000.ecsv", "distance": "2kpc", "age": "1Myr"}
         calls = (partial(astroclump.survey, *inputs, **options, jobs=n) for n in (1, 2))
-        one, two = best_times(*calls, repeats=3)
+        one, two = best_times(*calls, repeats=5)
         report(
             "Speed-up of two jobs: survey()",
             one / two,

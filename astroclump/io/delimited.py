@@ -123,6 +123,8 @@ def _known_header(
     candidates: list[tuple[int, Row, bool]] = []
     data = None
     for number, line in top:
+        if not candidates and delimiter not in line + " ":
+            continue
         names = _names(line, delimiter)
         # Bands such as 3.6 are names too, but not once a header has been seen.
         seen = any(content for *_, content in candidates)

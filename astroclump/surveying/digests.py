@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -43,10 +42,8 @@ def _content(value: Any) -> Any:
         about = value.shape, str(value.dtype), str(getattr(value, "unit", ""))
         mask = np.ma.getmaskarray(value) if np.ma.is_masked(value) else None
         return digest([about, mask, hashlib.sha256(data.data).hexdigest()])
-    if isinstance(value, Mapping) or is_dataclass(value):
-        return digest(
-            sorted((value if isinstance(value, Mapping) else vars(value)).items())
-        )
+    if isinstance(value, Mapping):
+        return digest(sorted(value.items()))
     if isinstance(value, list | tuple):
         return " ".join(map(digest, value))
     if callable(value):  # A completeness function is known by what it returns.

@@ -56,7 +56,7 @@ class Sources:
             paths = [getattr(target, attribute) for target in targets]
             known = {path: _or_reason(digest_of, path) for path in dict.fromkeys(paths)}
             parts.append([known[path] for path in paths])
-        return digest(parts)
+        return digest(repr(parts))
 
     def task(self, target: Target, options: dict[str, Any]) -> Task:
         """Return what a worker needs for a row, or raise why the row is bad."""

@@ -121,7 +121,7 @@ def survey(
         settings["footprint"] = [
             shape.serialize(format="ds9", precision=12) for shape in shapes
         ]
-    listed = [(t.name, t.ra, t.dec, t.clump, t.age, t.problem) for t in targets]
+    listed = repr([target.identity for target in targets])
     fingerprint = digest([__version__, settings, listed, sources.digest(targets)])[:32]
 
     store = None if output is None else Store(output, fingerprint, overwrite=overwrite)

@@ -44,6 +44,12 @@ class Target:
     catalog: str | None = None
     problem: str = ""
 
+    @property
+    def identity(self) -> tuple:
+        """All that the row's result depends on, but for its files."""
+        size = self.clump and (self.clump.radius, self.clump.distance)
+        return self.name, self.ra, self.dec, size, self.age, self.problem
+
 
 def read_targets(source: Any, distance: Any, age: Any, wcs: WCS) -> list[Target]:
     """Return a target for each row or circle, in order."""
