@@ -134,23 +134,28 @@ def plot_clumps(table: Table, map: Any, *, ax: Any = None) -> Any:
     """
     gas_map = as_map(map)
     corner = np.array(gas_map.shape[::-1]) - 0.5
-    ax = draw_gas(gas_map, ax, np.array([-0.5, -0.5]), corner)
     centers = unit_vectors(as_numbers(table["ra"]), as_numbers(table["dec"]))
     angles = as_numbers(table["radius"]) / as_numbers(table["distance"])
+    rings = {}
+    for row in np.flatnonzero(~np.isnan(angles)):
+        middle = gas_map.grid.to_pixels(centers[row])
+        if np.all((middle >= -0.5) & (middle <= corner)):
+            rings[row] = circle(gas_map, centers[row], angles[row])
+    # Show the part of the map that has clumps, so that their names have room.
+    points = np.concatenate(list(rings.values()) or [np.array([(0, 0), corner])])
+    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    margin = 0.08 * np.max(high - low)
+    ax = draw_gas(
+        gas_map, ax, np.maximum(low - margin, -0.5), np.minimum(high + margin, corner)
+    )
     names, statuses = as_text(table["name"]), as_text(table["status"])
     halo = [withStroke(linewidth=2, foreground="white")]
-    for center, angle, name, status in zip(
-        centers, angles, names, statuses, strict=True
-    ):
-        if np.isnan(angle):
-            continue
-        middle = gas_map.grid.to_pixels(center)
-        if not np.all((middle >= -0.5) & (middle <= corner)):
-            continue
-        ring = circle(gas_map, center, angle)
-        ax.plot(*ring.T, color=style.STARS, lw=1, ls="-" if status == "ok" else "--")
+    for row, ring in rings.items():
+        ax.plot(
+            *ring.T, color=style.STARS, lw=1, ls="-" if statuses[row] == "ok" else "--"
+        )
         if len(table) <= _MAX_LABELS:
-            top = middle[0], np.nanmax(ring[:, 1])
+            top, name = ring[np.nanargmax(ring[:, 1])], names[row]
             ax.text(
                 *top,
                 name,
