@@ -75,7 +75,7 @@ class GasAnnuli:
     coverage: np.ndarray
     residuals: Residuals
 
-    @property
+    @cached_property
     def area(self) -> np.ndarray:
         """The true area of each annulus."""
         return np.pi * np.diff(self.edges**2)
@@ -85,7 +85,7 @@ class GasAnnuli:
         middles, known = self.edges[:-1] + self.edges[1:], ~np.isnan(values)
         return np.interp(middles, middles[known], values[known])
 
-    @property
+    @cached_property
     def mass(self) -> float:
         """The clump's gas mass, each covered mean standing for its annulus."""
         return float(self.area @ self.filled(self.sigma))

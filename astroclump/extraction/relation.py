@@ -130,28 +130,28 @@ def extract_relation(
     searched = None if covered is None else covered.layer(image, clump)
     detection = _detection_layer(image, gas_map, completeness, searched)
     outer_edges = np.multiply(outer_annulus, clump.radius)
-    *gas_level, lacking = backgrounds.gas_level(
+    gas_level, gas_level_error, lacking = backgrounds.gas_level(
         gas_background, gas_map, image, outer_edges
     )
-    yso_level = backgrounds.yso_level(
+    yso_level, yso_level_error = backgrounds.yso_level(
         yso_background, stars, mean_mass, clump, image, detection, outer_edges
     )
-    if gas_level[0]:
-        image = replace(image, sigma=image.sigma - gas_level[0])
+    if gas_level:
+        image = replace(image, sigma=image.sigma - gas_level)
 
     # The totals and the diagnostics come from annuli, whatever the binning.
     gas = measure_gas(
         image, annulus_edges(annuli, n_annuli, clump, image.beam, members.radii)
     )
     columns = binnings.in_annuli(image, gas, members, detection)
-    m_stars = _stellar_mass(gas, columns, yso_level[0])
+    m_stars = _stellar_mass(gas, columns, yso_level)
     if not gas.mass > 0:
         raise InputError(
             f"The clump's gas mass comes to {gas.mass:.3g} Msun. Check center, "
             "map_unit and gas_background (--center, --map-unit, --gas-background)."
         )
     axis_ratio = sky_axis_ratio(gas.residuals)
-    if doubt := implausibility(gas_map, gas.mass / gas.area.sum() + gas_level[0]):
+    if doubt := implausibility(gas_map, gas.mass / gas.area.sum() + gas_level):
         flags |= flag("implausible_values", doubt)
     flags |= row_flags
     flags |= _coverage_flags(image, gas, searched)
@@ -172,10 +172,10 @@ def extract_relation(
         "pixel": np.sqrt(image.pixel_area) * u.pc,
         # Unequal masses make a sum noisier, as if each count weighed this much.
         "count_mass": np.average(members.masses, weights=members.masses) * u.Msun,
-        "gas_background": gas_level[0] * SURFACE_DENSITY,
-        "gas_background_err": gas_level[1] * SURFACE_DENSITY,
-        "yso_background": yso_level[0] * SURFACE_DENSITY,
-        "yso_background_err": yso_level[1] * SURFACE_DENSITY,
+        "gas_background": gas_level * SURFACE_DENSITY,
+        "gas_background_err": gas_level_error * SURFACE_DENSITY,
+        "yso_background": yso_level * SURFACE_DENSITY,
+        "yso_background_err": yso_level_error * SURFACE_DENSITY,
         "pixel_noise": gas.residuals.noise * SURFACE_DENSITY,
         "axis_ratio": axis_ratio,
         "azimuthal_power": azimuthal_power(gas.residuals),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ class Stars:
     def __len__(self) -> int:
         return len(self.masses)
 
-    @property
+    @cached_property
     def radii(self) -> np.ndarray:
         """Each YSO's distance from the centre."""
         return np.linalg.norm(self.offsets, axis=1)

@@ -15,6 +15,7 @@ from astroclump.errors import InputError
 from astroclump.io import files
 
 _IMAGE_HDUS = (fits.PrimaryHDU, fits.ImageHDU, fits.CompImageHDU)
+_UNIT_AND_BEAM = ("BUNIT", "BTYPE", "BMAJ", "BMIN")
 _PIXEL_SCALE = re.compile(r"CDELT\d|(CD|PC)\d+_?\d+")
 
 
@@ -86,7 +87,7 @@ def open_image(
     header, unit = fits.Header(), getattr(source, "unit", None)
     mask = getattr(source, "mask", None)
     if isinstance(source, NDData):
-        for key in ("BUNIT", "BTYPE", "BMAJ", "BMIN"):
+        for key in _UNIT_AND_BEAM:
             if key in source.meta:
                 header[key] = source.meta[key]
         wcs, source = wcs or source.wcs, source.data
@@ -157,7 +158,7 @@ def _from_hdu(
     own = hdus[index].header
     header = own.copy()
     if not is_image_hdu(hdus[0]):
-        for key in ("BUNIT", "BTYPE", "BMAJ", "BMIN"):
+        for key in _UNIT_AND_BEAM:
             if key in hdus[0].header and key not in header:
                 header.append(hdus[0].header.cards[key])
     wcs = wcs or _header_wcs(own, hdus) or _header_wcs(hdus[0].header, hdus)

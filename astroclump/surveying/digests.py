@@ -20,13 +20,10 @@ MAX_HASHED_BYTES = 2**28
 
 def digest(value: Any) -> str:
     """Return a hash of what a value holds, wherever its files may have moved."""
-    content = _content(value)
-    return hashlib.sha256(
-        content.encode() if isinstance(content, str) else content
-    ).hexdigest()
+    return hashlib.sha256(_content(value).encode()).hexdigest()
 
 
-def _content(value: Any) -> Any:
+def _content(value: Any) -> str:
     if isinstance(value, Catalog):
         dropped = value.provenance["n_without_position"]
         return digest([value.vectors, value.masses, value.weights, dropped])
