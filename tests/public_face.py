@@ -1,0 +1,101 @@
+"""What programs can rely on. Run this file at a release to record it in tests/saved."""
+
+import inspect
+import json
+import sys
+
+from typer.main import get_command
+
+import astroclump
+from astroclump.cli import app
+from astroclump.flags import FLAGS
+
+# A mock of each kind, and every binning and method.
+RUNS = {
+    "ladder": {},
+    "contours": {"binning": "contours"},
+    "neighbors": {"binning": "neighbors"},
+    "forward": {"method": "forward"},
+}
+
+
+def _parameters(function):
+    """Each parameter's place (None if it is keyword-only), and whether it is needed."""
+    return {
+        name: [None if p.kind == p.KEYWORD_ONLY else place, p.default is p.empty]
+        for place, (name, p) in enumerate(
+            inspect.signature(function).parameters.items()
+        )
+        if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
+    }
+
+
+def _own_members(kind):
+    """Public attributes that are ours rather than Astropy's."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("astroclump")]
+    names = {
+        name
+        for base in ours
+        for name in [*vars(base), *vars(base).get("__annotations__", ())]
+    }
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def _keys(record, prefix=""):
+    for key, value in record.items():
+        yield prefix + key
+        if isinstance(value, dict) and key != "messages":
+            yield from _keys(value, f"{prefix}{key}.")
+
+
+def describe():
+    names, signatures = [], {}
+    modules = astroclump, astroclump.models, astroclump.plotting, astroclump.units
+    for module in modules:
+        for name in module.__all__:
+            thing, title = getattr(module, name), f"{module.__name__}.{name}"
+            names.append(title)
+            if inspect.isfunction(thing):
+                signatures[title] = _parameters(thing)
+            elif inspect.isclass(thing) and not issubclass(thing, Exception):
+                signatures[title] = _parameters(thing.__init__)
+                for member in _own_members(thing):
+                    names.append(f"{title}.{member}")
+                    if inspect.isfunction(method := getattr(thing, member, None)):
+                        signatures[names[-1]] = _parameters(method)
+    mock = astroclump.simulate(seed=1)
+    keys = set()
+    for run, options in RUNS.items():
+        result = astroclump.analyze(mock.map, mock.catalog, **mock.clump, **options)
+        keys |= set(_keys(result.to_dict(), f"{run}: "))
+    table = astroclump.survey(mock.map, mock.catalog, distance="400pc", age="1Myr")
+    keys |= {*_keys(table.meta, "survey: "), *(f"column: {n}" for n in table.colnames)}
+    return {
+        "names": names,
+        "signatures": signatures,
+        "options": [
+            f"{name} {word}"
+            for name, command in get_command(app).commands.items()
+            for parameter in command.params
+            for word in parameter.opts
+        ],
+        "flags": list(FLAGS),
+        "keys": sorted(keys),
+    }
+
+
+def efficiencies():
+    found = {}
+    for kind in ("spherical", "triaxial", "turbulent", "blended"):
+        mock = astroclump.simulate(kind, seed=2, pixels_per_radius=30)
+        for run, options in RUNS.items():
+            result = astroclump.analyze(mock.map, mock.catalog, **mock.clump, **options)
+            found[f"{kind} {run}"] = [
+                result.eps_int,
+                result.error_budget["statistical"],
+            ]
+    return found
+
+
+if __name__ == "__main__":
+    json.dump(describe() | {"efficiencies": efficiencies()}, sys.stdout)

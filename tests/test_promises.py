@@ -1,0 +1,66 @@
+"""Programs written against a release keep working, and its files keep opening."""
+
+import json
+from pathlib import Path
+
+import public_face
+import pytest
+from astropy.io import fits
+from astropy.table import QTable
+from numpy.testing import assert_allclose
+
+import astroclump
+
+SAVED = Path(__file__).parent / "saved"
+RELEASES = [json.loads(path.read_text()) for path in sorted(SAVED.glob("face-*.json"))]
+
+
+@pytest.fixture(scope="module")
+def today():
+    return public_face.describe()
+
+
+@pytest.mark.parametrize("released", RELEASES)
+@pytest.mark.parametrize("part", ["names", "options", "flags", "keys"])
+def test_nothing_released_is_gone(today, released, part):
+    assert set(released[part]) - set(today[part]) == set()
+
+
+@pytest.mark.parametrize("released", RELEASES)
+def test_released_calls_still_bind(today, released):
+    for name, parameters in released["signatures"].items():
+        now = today["signatures"][name]
+        for parameter, (place, needed) in parameters.items():
+            assert place in (None, now[parameter][0]), (name, parameter)
+            assert needed or not now[parameter][1], (name, parameter)
+        assert not [p for p in now if p not in parameters and now[p][1]], name
+
+
+def test_released_methods_give_their_released_values():
+    for run, values in public_face.efficiencies().items():
+        # The forward fit's optimiser stops a little apart in each version of SciPy.
+        tolerance = 2e-3 if "forward" in run else 1e-5
+        assert_allclose(values, RELEASES[0]["efficiencies"][run], rtol=tolerance)
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("v*.*")), ids=lambda path: path.name)
+def test_saved_results_open_whole(path):
+    if path.suffix == ".fits":
+        text = fits.getdata(path, "RECORD")["json"][0]
+    elif path.suffix == ".ecsv":
+        text = QTable.read(path).meta["astroclump_result"]
+    else:
+        text = path.read_text()
+    saved = json.loads(text)
+    opened = astroclump.read_result(path).to_dict()
+    for key in saved.keys() - {"format_version", "astroclump_version"}:
+        assert opened[key] == saved[key], key
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("survey-*")), ids=lambda p: p.name)
+def test_saved_surveys_still_give_a_population(path):
+    """Each holds five mocks with an efficiency of 0.02, and a row that failed."""
+    table = QTable.read(path)
+    population = astroclump.fit_population(table)
+    assert (len(table), population.n_clumps) == (6, 5)
+    assert_allclose(population.eps_int, 0.02, rtol=0.15)
