@@ -11,19 +11,19 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from astroclump import models, plotting, units
-    from astroclump.analysis import analyze
+    from astroclump.analysis.analyze import analyze
+    from astroclump.analysis.sensitivity import sensitivity
     from astroclump.errors import AstroclumpWarning, InputError
+    from astroclump.extraction.extract import extract_relation
     from astroclump.extraction.finding import find_clumps
-    from astroclump.extraction.relation import extract_relation
     from astroclump.fitting.forward import ForwardFitter
     from astroclump.fitting.ladder_fitter import TopHatLadderFitter
     from astroclump.fitting.likelihood import ForwardLikelihood
     from astroclump.fitting.slope import relation_slope
-    from astroclump.io.catalogs import Catalog, read_catalog
-    from astroclump.io.maps import GasMap, read_map
+    from astroclump.io.catalogs.catalog import Catalog, read_catalog
+    from astroclump.io.maps.gas_map import GasMap, read_map
     from astroclump.reproduction.reproduce import reproduce
-    from astroclump.result import Result, read_result
-    from astroclump.robustness import sensitivity
+    from astroclump.results.result import Result, read_result
     from astroclump.simulation.mocks import Mock, simulate
     from astroclump.surveying.population import Population, fit_population
     from astroclump.surveying.survey import survey
@@ -31,25 +31,25 @@ if TYPE_CHECKING:
 _SUBMODULES = ("models", "plotting", "units")
 _HOMES = {
     "AstroclumpWarning": "errors",
-    "Catalog": "io.catalogs",
+    "Catalog": "io.catalogs.catalog",
     "ForwardFitter": "fitting.forward",
     "ForwardLikelihood": "fitting.likelihood",
-    "GasMap": "io.maps",
+    "GasMap": "io.maps.gas_map",
     "InputError": "errors",
     "Mock": "simulation.mocks",
     "Population": "surveying.population",
-    "Result": "result",
+    "Result": "results.result",
     "TopHatLadderFitter": "fitting.ladder_fitter",
-    "analyze": "analysis",
-    "extract_relation": "extraction.relation",
+    "analyze": "analysis.analyze",
+    "extract_relation": "extraction.extract",
     "find_clumps": "extraction.finding",
     "fit_population": "surveying.population",
-    "read_catalog": "io.catalogs",
-    "read_map": "io.maps",
-    "read_result": "result",
+    "read_catalog": "io.catalogs.catalog",
+    "read_map": "io.maps.gas_map",
+    "read_result": "results.result",
     "relation_slope": "fitting.slope",
     "reproduce": "reproduction.reproduce",
-    "sensitivity": "robustness",
+    "sensitivity": "analysis.sensitivity",
     "simulate": "simulation.mocks",
     "survey": "surveying.survey",
 }

@@ -17,10 +17,6 @@ class InputError(ValueError):
     """
 
 
-class OptionError(InputError):
-    """An option that is wrong in itself, whichever clump it is applied to."""
-
-
 class AstroclumpWarning(UserWarning):
     """Input that can be used but is probably not what was meant.
 

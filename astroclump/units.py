@@ -14,10 +14,14 @@ from operator import mul
 
 import astropy.units as u
 
+from astroclump.checks import number_within, positive
 from astroclump.errors import InputError
-from astroclump.quantities import DENSITY, SURFACE_DENSITY, number_within, positive
 
 __all__ = ["EBV", "NH", "Ak", "Av", "column_density", "number_density"]
+
+# The working units.
+DENSITY = u.Msun / u.pc**3
+SURFACE_DENSITY = u.Msun / u.pc**2
 
 #: One magnitude of visual extinction.
 Av = u.def_unit("Av", format={"latex": r"mag\,(A_V)"})

@@ -13,7 +13,8 @@ from timing import compare, report
 import astroclump
 from astroclump.extraction.cutout import cut_out
 from astroclump.extraction.gas import measure_gas
-from astroclump.io.clumps import make_clump, parse_center
+from astroclump.io.places import parse_center
+from astroclump.sky.clump import make_clump
 
 MOSAIC = 20_000
 

@@ -7,6 +7,7 @@ import sys
 import pytest
 from astropy.io import fits
 from helpers import blob_mass
+from typer.main import get_command
 from typer.testing import CliRunner
 
 import astroclump
@@ -99,14 +100,14 @@ def test_options_are_the_python_keywords():
         parameters = [p for f in functions for p in signature(f).parameters.values()]
         return {p.name for p in parameters if p.kind == p.KEYWORD_ONLY}
 
-    clump = {"center", "radius", "region", "distance", "age", "map_unit"}
+    commands = get_command(app).commands
+    for name, function in [("fit", astroclump.analyze), ("survey", astroclump.survey)]:
+        flags = {parameter.name for parameter in commands[name].params}
+        only_python = {"executor", "progress", "map_options", "catalog_options"}
+        assert keywords(function) - only_python <= flags
     for group, expected in [
         (options.MapOptions, keywords(astroclump.read_map) - {"wcs"}),
         (options.CatalogOptions, keywords(astroclump.read_catalog)),
-        (
-            options.AnalysisOptions,
-            keywords(astroclump.analyze, astroclump.extract_relation) - clump,
-        ),
         (simulate.MockOptions, keywords(astroclump.simulate) | {"kind"}),
     ]:
         assert set(signature(group).parameters) == expected

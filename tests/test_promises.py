@@ -33,7 +33,9 @@ def test_released_calls_still_bind(today, released):
         for parameter, (place, needed) in parameters.items():
             assert place in (None, now[parameter][0]), (name, parameter)
             assert needed or not now[parameter][1], (name, parameter)
-        assert not [p for p in now if p not in parameters and now[p][1]], name
+        added = {p for p in now if p not in parameters and now[p][1]}
+        # 0.1.0 needed these of `sensitivity` too, among its **options.
+        assert added <= ({"distance", "age"} if "sensitivity" in name else set()), name
 
 
 def test_released_methods_give_their_released_values():

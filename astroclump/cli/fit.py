@@ -1,11 +1,10 @@
 """``astroclump fit``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import astroclump
 from astroclump.cli.options import (
-    AnalysisOptions,
     CatalogOptions,
     CatalogPath,
     Json,
@@ -17,7 +16,9 @@ from astroclump.cli.options import (
 )
 from astroclump.cli.printing import print_json, print_rows
 from astroclump.cli.running import given
+from astroclump.input_types import Record
 from astroclump.io import files
+from astroclump.options.analysis import AnalysisOptions
 
 
 def fit(
@@ -55,7 +56,7 @@ def fit(
     A centre or radius that is not given is estimated from the map.
     """
     from astroclump.io.records import SUFFIXES
-    from astroclump.report import report_rows
+    from astroclump.results.report import report_rows
 
     files.keep_inputs(
         [output, plot], [map, catalog, map_options.error_map, map_options.mask]
@@ -70,13 +71,13 @@ def fit(
         astroclump.read_map(map, **given(map_options)),
         astroclump.read_catalog(catalog, **given(catalog_options)),
     )
-    options: dict[str, Any] = {
+    options: Record = {
         "center": center,
         "radius": radius,
         "region": region,
         "distance": distance,
         "age": age,
-    } | given(analysis)
+    } | analysis.given()
     result = astroclump.analyze(*inputs, **options)
     changes = astroclump.sensitivity(*inputs, **options) if sensitivity else None
     if plot:

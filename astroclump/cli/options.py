@@ -33,11 +33,6 @@ Text = str | None
 Number = float | None
 
 _MAP, _CATALOG = "Reading the map", "Reading the catalogue"
-_METHOD, _FIELD, _ERRORS = (
-    "Method",
-    "Backgrounds and completeness",
-    "Errors to propagate",
-)
 
 
 @dataclass(frozen=True)
@@ -118,62 +113,4 @@ class CatalogOptions:
     readme: Annotated[Text, option("FILE", "ReadMe of a CDS table.", _CATALOG)] = None
     catalog_hdu: Annotated[
         Text, option("N|NAME", "Which table of several.", _CATALOG)
-    ] = None
-
-
-@dataclass(frozen=True)
-class AnalysisOptions:
-    """Keywords of `astroclump.analyze` that do not belong to one clump."""
-
-    method: Annotated[Text, option("NAME", "ladder (default) or forward.", _METHOD)] = (
-        None
-    )
-    yso_mass: Annotated[
-        Text, option("MASS", "Mean YSO mass. Default 0.5Msun.", _METHOD)
-    ] = None
-    binning: Annotated[
-        Text, option("NAME", "annuli (default), contours or neighbors.", _METHOD)
-    ] = None
-    annuli: Annotated[
-        Text,
-        option(
-            "SPACING",
-            "linear (default), log, equal-count, or edges: 0.1pc,0.3pc.",
-            _METHOD,
-        ),
-    ] = None
-    n_annuli: Annotated[
-        int | None, option("N", "Default: suits the beam and the YSOs.", _METHOD)
-    ] = None
-    neighbor: Annotated[
-        int | None, option("N", "Which neighbour to use. Default 11.", _METHOD)
-    ] = None
-    rungs: Annotated[
-        Text, option("EPS,EPS", "Rungs for eps_rung. Default 0.005 to 0.1.", _METHOD)
-    ] = None
-    gas_background: Annotated[
-        Text, option("COLUMN", "As 2Av, or 'annulus' to measure it.", _FIELD)
-    ] = None
-    yso_background: Annotated[
-        Text, option("DENSITY", "As '2 pc-2', or 'annulus' to measure it.", _FIELD)
-    ] = None
-    background_annulus: Annotated[
-        tuple[float, float] | None,
-        option("IN OUT", "In clump radii. Default 1.1 1.5.", _FIELD),
-    ] = None
-    completeness: Annotated[
-        Text, option("SHARE", "As 0.8, or by column: 2Av:0.95,20Av:0.6.", _FIELD)
-    ] = None
-    footprint: Annotated[
-        Text, option("FILE", "Regions that the catalogue covers.", _FIELD)
-    ] = None
-    distance_error: Annotated[
-        Text, option("ERROR", "As 20pc, 0.07 or 7%.", _ERRORS)
-    ] = None
-    age_error: Annotated[Text, option("ERROR", "As 1Myr, 0.5 or 50%.", _ERRORS)] = None
-    yso_mass_error: Annotated[
-        Text, option("ERROR", "As 0.1Msun, 0.2 or 20%.", _ERRORS)
-    ] = None
-    calibration_error: Annotated[
-        Text, option("ERROR", "Of the map, as 0.3 or 30%.", _ERRORS)
     ] = None

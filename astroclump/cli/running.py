@@ -1,27 +1,29 @@
 """Turning a function into a command: shared options, short errors, plain warnings."""
 
+import dataclasses
 import inspect
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import is_dataclass
 from functools import wraps
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
+from astroclump.cli.options import option
 from astroclump.errors import InputError
+from astroclump.input_types import Record
+from astroclump.options.declaring import Options
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
     """Spread each dataclass argument into options, and report problems in one line."""
     own = inspect.signature(function).parameters
-    groups: dict[str, Any] = {
+    groups: Record = {
         name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)
     }
-    fields = {
-        name: inspect.signature(group).parameters for name, group in groups.items()
-    }
+    fields = {name: _parameters(group) for name, group in groups.items()}
     spread = [
         parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
         for name in own
@@ -30,13 +32,14 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(function)
     def run(**values: Any) -> None:
-        for name, group in groups.items():
-            values[name] = group(**{field: values.pop(field) for field in fields[name]})
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_, **__: complain(
                     "Warning", message
                 )
+                for name, group in groups.items():
+                    taken = {field: values.pop(field) for field in fields[name]}
+                    values[name] = group(**_set(taken))
                 function(**values)
         except (InputError, OSError) as error:
             complain("Error", error)
@@ -52,10 +55,29 @@ def complain(kind: str, message: object) -> None:
     print(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
-def given(options: object) -> dict[str, Any]:
+def given(options: object) -> Record:
     """Return the options of a group that were set, so defaults live in one place."""
+    return _set(vars(options))
+
+
+def _set(values: Record) -> Record:
     return {
-        k: v
-        for k, v in vars(options).items()
-        if v is not None and v is not False and v != []
+        k: v for k, v in values.items() if v is not None and v is not False and v != []
     }
+
+
+def _parameters(group: type) -> Mapping[str, inspect.Parameter]:
+    """Return a group's options as Typer reads them."""
+    if not issubclass(group, Options):
+        return inspect.signature(group).parameters
+    parameters = {}
+    for field in dataclasses.fields(group):
+        usage = field.metadata["usage"]
+        shown = option(usage.metavar, usage.help, usage.panel)
+        parameters[field.name] = inspect.Parameter(
+            field.name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[usage.kind | None, shown],
+        )
+    return parameters

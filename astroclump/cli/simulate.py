@@ -3,7 +3,7 @@
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -77,7 +77,7 @@ def demo(
 ) -> None:
     """Simulate a clump, fit its files, and compare the estimate with the truth."""
     from astroclump.plotting import style
-    from astroclump.report import rounded
+    from astroclump.results.report import rounded
     from astroclump.simulation.mocks import FILE_NAMES
 
     folder = folder or (_DEMO_FOLDER if overwrite else _unused(_DEMO_FOLDER))
@@ -122,7 +122,7 @@ def _unused(folder: Path) -> Path:
     return candidate
 
 
-def _fit_command(mock: Any, paths: list[Path]) -> str:
+def _fit_command(mock: "astroclump.Mock", paths: list[Path]) -> str:
     words = ["astroclump", "fit", *map(str, paths)]
     words += ["--center", f"{mock.center.ra.deg:.9g} {mock.center.dec.deg:.9g}"]
     for name in ("radius", "distance", "age"):

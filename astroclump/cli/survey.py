@@ -1,13 +1,12 @@
 """``astroclump survey``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import astroclump
 from astroclump.cli.options import (
-    AnalysisOptions,
     CatalogOptions,
     CatalogPath,
     Json,
@@ -22,6 +21,10 @@ from astroclump.cli.running import complain, given
 from astroclump.errors import InputError
 from astroclump.flags import FLAGS
 from astroclump.io import files
+from astroclump.options.analysis import AnalysisOptions
+
+if TYPE_CHECKING:
+    from astropy.table import QTable
 
 _ROWS_SHOWN = 30
 
@@ -62,7 +65,7 @@ def survey(
 
     If it is interrupted, the same command resumes it.
     """
-    from astroclump.quantities import one_of
+    from astroclump.checks import one_of
     from astroclump.surveying.survey import clumps_file
 
     excluded = [
@@ -91,7 +94,7 @@ def survey(
             scheduler=scheduler,
             map_options=given(map_options),
             catalog_options=given(catalog_options),
-            **given(analysis),
+            **analysis.given(),
         )
     except KeyboardInterrupt:
         complain("Interrupted", "finished rows are kept; the same command resumes.")
@@ -108,11 +111,10 @@ def survey(
         style.save(figure, plot)
     if plot_map:
         gas_map = astroclump.read_map(map, **given(map_options))
-        style.save(
-            astroclump.plotting.plot_clumps(table, gas_map, ax=style.sky_axes()).figure,
-            plot_map,
-            bbox_inches="tight",
-        )
+        # No automatic layout, which misjudges sky axes.
+        figure = style.new_figure(8, 8, layout=None)
+        astroclump.plotting.plot_clumps(table, gas_map, ax=figure.add_subplot())
+        style.save(figure, plot_map, bbox_inches="tight")
 
     saved = [output, None if clumps else clumps_file(output), plot, plot_map]
     n_ok = int(sum(table["status"] == "ok"))
@@ -133,8 +135,8 @@ def survey(
         raise InputError(f"No clump could be analysed; the first: {table['status'][0]}")
 
 
-def _print_table(table: Any) -> None:
-    from astroclump.report import rounded
+def _print_table(table: "QTable") -> None:
+    from astroclump.results.report import rounded
 
     rows = [["name", "n_yso", "eps_meas", "eps_int", "68%", "flags or status"]]
     for row in table[:_ROWS_SHOWN]:

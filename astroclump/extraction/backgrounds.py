@@ -1,48 +1,39 @@
 """The gas and YSOs that lie along the line of sight but are not the clump's."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from astroclump.errors import InputError, OptionError
+from astroclump.errors import InputError
 from astroclump.extraction.apertures import annulus_means
 from astroclump.extraction.cutout import MIN_COVERAGE, ClumpImage
 from astroclump.extraction.gas import mean_error
 from astroclump.extraction.screening import blank_zeros
 from astroclump.extraction.stars import Stars
-from astroclump.io.clumps import Clump, parse_yso_density
-from astroclump.io.map_units import parse_column
-from astroclump.io.maps import GasMap
-from astroclump.quantities import number_within
-
-#: The default background annulus, in clump radii.
-BACKGROUND_ANNULUS = (1.1, 1.5)
+from astroclump.io.maps.gas_map import GasMap
+from astroclump.io.maps.units import parse_column
+from astroclump.options.extraction import ExtractionOptions, is_estimated
+from astroclump.sky.clump import Clump
 
 
-def is_estimated(background: Any) -> bool:
-    """Tell whether a background is to be measured in the outer annulus."""
-    return isinstance(background, str) and background == "annulus"
+@dataclass(frozen=True)
+class Background:
+    """A uniform surface density and its error, in Msun/pc2."""
 
-
-def background_radii(annulus: Any) -> tuple[float, float]:
-    """Return the outer annulus' limits, in clump radii."""
-    limits = [number_within(x, "background_annulus", 1, 10) for x in np.ravel(annulus)]
-    if len(limits) != 2 or limits[0] >= limits[1]:
-        raise OptionError(
-            "background_annulus (--background-annulus) must be an inner and an outer "
-            f"radius in clump radii, such as 1.1 and 1.5, not {annulus}."
-        )
-    return limits[0], limits[1]
+    level: float = 0.0
+    error: float = 0.0
 
 
 def gas_level(
-    background: Any, gas_map: GasMap, image: ClumpImage, edges: np.ndarray
-) -> tuple[float, float, int]:
-    """Return the background in Msun/pc2, its error, and how many pixels it lacks."""
-    if background is None:
-        return 0.0, 0.0, 0
-    if not is_estimated(background):
-        return parse_column(background, "gas_background", gas_map.conversions), 0.0, 0
+    gas_map: GasMap, image: ClumpImage, options: ExtractionOptions
+) -> tuple[Background, int]:
+    """Return the gas background, and how many pixels its annulus lacks."""
+    given = options.gas_background
+    if given is None:
+        return Background(), 0
+    if not is_estimated(given):
+        return Background(parse_column(given, "gas_background", gas_map.conversions)), 0
+    edges = np.multiply(options.outer_annulus, image.radius)
     ring = image.sigma[(image.radii >= edges[0]) & (image.radii <= edges[1])]
     if not gas_map.keep_zeros:
         blank_zeros(ring, np.ones(ring.shape, dtype=bool))
@@ -55,23 +46,22 @@ def gas_level(
     # The median ignores neighbouring clumps, and is 1.25 times noisier than a mean.
     low, median, high = np.percentile(values, [15.87, 50, 84.13])
     error = 1.25 * mean_error(image, (high - low) / 2, values.size * image.pixel_area)
-    return float(median), float(error), ring.size - values.size
+    return Background(float(median), float(error)), ring.size - values.size
 
 
 def yso_level(
-    background: Any,
     stars: Stars,
-    mean_mass: float,
     clump: Clump,
     image: ClumpImage,
     detection: np.ndarray | None,
-    edges: np.ndarray,
-) -> tuple[float, float]:
-    """Return the distributed YSOs' surface density in Msun/pc2, and its error."""
-    if background is None:
-        return 0.0, 0.0
-    if not is_estimated(background):
-        return parse_yso_density(background, clump) * mean_mass, 0.0
+    options: ExtractionOptions,
+) -> Background:
+    """Return the surface density of the distributed YSOs."""
+    if options.yso_background is None:
+        return Background()
+    if options.yso_density is not None:
+        return Background(clump.per_area(options.yso_density) * options.mean_mass)
+    edges = np.multiply(options.outer_annulus, image.radius)
     area = np.pi * (edges[1] ** 2 - edges[0] ** 2)
     if detection is not None:
         area *= annulus_means(image, [detection], edges)[0].item()
@@ -81,6 +71,5 @@ def yso_level(
             "(--background-annulus), or give yso_background as a density."
         )
     masses = stars.between(*edges).masses
-    return float(masses.sum() / area), float(
-        max(np.linalg.norm(masses), mean_mass) / area
-    )
+    error = max(float(np.linalg.norm(masses)), options.mean_mass)
+    return Background(float(masses.sum() / area), float(error / area))

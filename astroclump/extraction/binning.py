@@ -9,12 +9,11 @@ from scipy import ndimage
 
 from astroclump.errors import InputError
 from astroclump.extraction.apertures import annulus_means, disc
+from astroclump.extraction.blanks import mean_of_known
 from astroclump.extraction.cutout import ClumpImage
 from astroclump.extraction.gas import GasAnnuli, mean_error
+from astroclump.extraction.relation import Columns
 from astroclump.extraction.stars import Stars
-
-BINNINGS = ("annuli", "contours", "neighbors")
-Columns = dict[str, np.ndarray]
 
 
 def in_annuli(
@@ -104,13 +103,13 @@ def at_neighbors(
             f"More than {neighbor} YSOs share one position. Remove the duplicates."
         )
     gas = _circle_samples(image, image.sigma, members.offsets, reach)
-    mean, coverage = _mean_of_known(gas)
-    scatter = np.sqrt(_mean_of_known((gas - mean[:, np.newaxis]) ** 2)[0])
+    mean, coverage = mean_of_known(gas, 1), np.mean(~np.isnan(gas), axis=1)
+    scatter = np.sqrt(mean_of_known((gas - mean[:, np.newaxis]) ** 2, 1))
     area, found = np.pi * reach**2, np.ones(len(members))
     if detection is not None:
-        found = _mean_of_known(
-            _circle_samples(image, detection, members.offsets, reach)
-        )[0]
+        found = mean_of_known(
+            _circle_samples(image, detection, members.offsets, reach), 1
+        )
     return {
         "r": members.radii,
         "area": area,
@@ -144,9 +143,3 @@ def _circle_samples(
     return ndimage.map_coordinates(
         layer, [pixels[..., 1], pixels[..., 0]], order=1, cval=np.nan
     )
-
-
-def _mean_of_known(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    count = np.sum(~np.isnan(samples), axis=1)
-    mean = np.nansum(samples, axis=1) / np.where(count > 0, count, np.nan)
-    return mean, count / samples.shape[1]

@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 
 from astroclump.errors import InputError
 from astroclump.extraction.screening import screen
-from astroclump.io.clumps import Clump
-from astroclump.io.maps import GasMap
-from astroclump.io.sky import angles, displaced
+from astroclump.io.maps.gas_map import GasMap
 from astroclump.physics.shells import beam_area
+from astroclump.sky.clump import Clump
+from astroclump.sky.directions import angles, displaced
 
 MAX_CUTOUT_PIXELS = 8000**2
 #: A map that covers less of the clump than this is refused.
@@ -39,7 +38,7 @@ class ClumpImage:
     pixel_counts: dict[str, int]
 
     @cached_property
-    def pixel_axes(self) -> Any:
+    def pixel_axes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The singular value decomposition of the Jacobian."""
         return np.linalg.svd(self.jacobian)
 

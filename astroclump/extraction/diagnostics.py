@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from astroclump.extraction.blanks import smooth_known
 from astroclump.extraction.gas import GasAnnuli, Residuals
 from astroclump.extraction.stars import Stars
 from astroclump.flags import flag
@@ -88,11 +89,7 @@ def _count_peaks(pixels: Residuals) -> int:
         PEAK_SMOOTHING * image.radius / np.linalg.norm(image.jacobian, axis=0)[::-1]
     )
     known = ~np.isnan(image.sigma)
-    total, weight = (
-        ndimage.gaussian_filter(layer, widths, mode="constant")
-        for layer in (np.where(known, image.sigma, 0), known.astype(float))
-    )
-    smooth = total / np.maximum(weight, 1e-12)
+    smooth, _ = smooth_known(image.sigma, widths, "constant")
     if not known.all():
         # Blank pixels take the nearest value, or a gap would split a peak.
         smooth = smooth[

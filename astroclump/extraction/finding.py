@@ -1,7 +1,7 @@
 """Finding clumps in a map, by photutils' segmentation and deblending."""
 
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
@@ -9,12 +9,17 @@ from astropy.utils import minversion
 from scipy import ndimage
 
 from astroclump.errors import InputError
+from astroclump.extraction.blanks import mean_of_known, smooth_known
 from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS
 from astroclump.extraction.screening import screen
-from astroclump.io.map_units import parse_column
-from astroclump.io.maps import GasMap, as_map
-from astroclump.io.sky import offsets_from, sky_coord
+from astroclump.input_types import MapLike, QuantityLike
+from astroclump.io.maps.gas_map import GasMap, as_map
+from astroclump.io.maps.units import parse_column
 from astroclump.physics.shells import FWHM_PER_SIGMA, beam_area
+from astroclump.sky.directions import offsets_from, sky_coord
+
+if TYPE_CHECKING:
+    from regions import Regions
 
 #: A larger map is searched in blocks, so that its longer side has this many.
 MAX_SEARCH_PIXELS = 4096
@@ -27,7 +32,7 @@ MIN_SHARE = 0.01
 MAJOR_SHARE = 0.2
 
 
-def find_clumps(map: Any, *, threshold: Any = None) -> Any:
+def find_clumps(map: MapLike, *, threshold: QuantityLike | None = None) -> "Regions":
     """Find the clumps in a map, most massive first.
 
     The map is smoothed by its beam and cut at a threshold, and islands are
@@ -71,7 +76,7 @@ def find_clumps(map: Any, *, threshold: Any = None) -> Any:
 
 
 def search(
-    gas_map: GasMap, threshold: Any, share: float
+    gas_map: GasMap, threshold: QuantityLike | None, share: float
 ) -> list[tuple[np.ndarray, float]]:
     """Return each clump's direction and radius in radians, most massive first."""
     block = -(-max(gas_map.shape) // MAX_SEARCH_PIXELS)
@@ -81,11 +86,8 @@ def search(
         beam = gas_map.beam.value / np.sqrt(np.prod(gas_map.provenance["pixel_arcsec"]))
     beam = max(beam / block, 1) if np.isfinite(beam) else ASSUMED_BEAM_PIXELS
     known = ~np.isnan(sigma)
-    total, weight = (
-        ndimage.gaussian_filter(layer, beam / FWHM_PER_SIGMA)
-        for layer in (np.where(known, sigma, 0), known.astype(float))
-    )
-    smooth = np.where(weight > 0.3, total / np.maximum(weight, 0.3), np.nan)
+    smooth, weight = smooth_known(sigma, beam / FWHM_PER_SIGMA, "reflect")
+    smooth[weight <= 0.3] = np.nan
     level = (
         _threshold(smooth[known])
         if threshold is None
@@ -141,10 +143,7 @@ def _overview(gas_map: GasMap, block: int) -> np.ndarray:
         values = gas_map.values(slice(top, min(top + height, rows)), slice(0, columns))
         sigma, _ = screen(gas_map, values, np.ones(values.shape, dtype=bool))
         blocks = sigma.reshape(-1, block, columns // block, block)
-        count = np.sum(~np.isnan(blocks), axis=(1, 3))
-        strips.append(
-            np.nansum(blocks, axis=(1, 3)) / np.where(count > 0, count, np.nan)
-        )
+        strips.append(mean_of_known(blocks, (1, 3)))
     overview = np.concatenate(strips)
     if np.isnan(overview).all():
         raise InputError("The map is blank. Check --valid-range, --blank and --mask.")

@@ -1,20 +1,26 @@
-"""Settling which circle on the sky is the clump."""
+"""Settling where on the sky the clump is."""
 
-from typing import Any
+from dataclasses import replace
 
 import astropy.units as u
 
 from astroclump.errors import InputError
 from astroclump.extraction.finding import estimate_circle
-from astroclump.flags import flag
-from astroclump.io.clumps import Clump, circles, make_clump, parse_center
-from astroclump.io.maps import GasMap
+from astroclump.input_types import CenterLike, QuantityLike, RegionLike
+from astroclump.io.maps.gas_map import GasMap
+from astroclump.io.places import circles, parse_center
+from astroclump.options.declaring import as_recorded
+from astroclump.sky.clump import Clump, make_clump
 
 
 def locate(
-    gas_map: GasMap, distance: Any, center: Any, radius: Any, region: Any
-) -> tuple[Clump, dict[str, str]]:
-    """Return the clump, flagged if the map had to supply its centre or radius."""
+    gas_map: GasMap,
+    distance: QuantityLike,
+    center: CenterLike | None,
+    radius: QuantityLike | None,
+    region: RegionLike | None,
+) -> Clump:
+    """Return the clump; the map supplies a centre or a radius that is not given."""
     if region is not None:
         if center is not None or radius is not None:
             raise InputError("Give either region (--region), or center and radius.")
@@ -27,10 +33,9 @@ def locate(
         center, radius = found[0].center, found[0].radius
     direction = None if center is None else parse_center(center)
     if direction is not None and radius is not None:
-        return make_clump(direction, radius, distance), {}
+        return replace(
+            make_clump(direction, radius, distance), region=as_recorded(region)
+        )
     direction, angle = estimate_circle(gas_map, direction)
     clump = make_clump(direction, angle * u.rad if radius is None else radius, distance)
-    place = "It is at {ra_deg:.4f} {dec_deg:.4f}".format(**clump.describe())
-    return clump, flag(
-        "estimated_clump", f"{place}, with radius {clump.radius:.3g} pc."
-    )
+    return replace(clump, estimated=True)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from astroclump.flags import flag
-from astroclump.io.maps import PLAUSIBLE_COLUMNS, GasMap
+from astroclump.io.maps.gas_map import PLAUSIBLE_COLUMNS, GasMap
 
 #: Msun/pc2, about 3e25 H2/cm2: above this a pixel is a failed fit.
 MAX_COLUMN = 7e5

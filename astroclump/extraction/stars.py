@@ -1,23 +1,16 @@
-"""The YSOs around a clump, and how completely they were searched for."""
+"""The YSOs in and around a clump."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from astropy.wcs import WCS
 
-from astroclump.errors import InputError, OptionError
-from astroclump.extraction.cutout import ClumpImage
+from astroclump.errors import InputError
 from astroclump.flags import flag
-from astroclump.io.catalogs import Catalog
-from astroclump.io.clumps import Clump
-from astroclump.io.map_units import parse_column
-from astroclump.io.maps import GasMap
-from astroclump.io.region_files import sky_regions
-from astroclump.io.sky import displaced, offsets_from, sky_coord
-from astroclump.quantities import SURFACE_DENSITY, number_within
+from astroclump.io.catalogs.catalog import Catalog
+from astroclump.sky.clump import Clump
+from astroclump.sky.directions import offsets_from
+from astroclump.sky.shapes import Footprint
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,43 +32,6 @@ class Stars:
         """Return the YSOs in an annulus."""
         keep = (self.radii >= inner) & (self.radii <= outer)
         return Stars(self.offsets[keep], self.masses[keep])
-
-
-@dataclass(frozen=True, eq=False)
-class Footprint:
-    """The sky that a catalogue covers: some regions, less the excluded ones."""
-
-    shapes: list[Any]
-    wcs: WCS
-
-    @classmethod
-    def read(cls, source: Any, wcs: WCS) -> "Footprint":
-        """Read a region, several, or a file of them."""
-        return cls(sky_regions(source, "footprint", wcs), wcs)
-
-    def contains(self, vectors: np.ndarray) -> np.ndarray:
-        """Tell which directions are covered."""
-        points = sky_coord(vectors)
-        inside: dict[bool, list[np.ndarray]] = {True: [], False: []}
-        for shape in self.shapes:
-            # Versions of `regions` differ on what an excluded shape contains.
-            plain = shape.copy(meta={})
-            inside[bool(shape.meta.get("include", True))].append(
-                plain.contains(points, self.wcs)
-            )
-        included = np.any(inside[True], axis=0) if inside[True] else True
-        return included & ~np.any(inside[False], axis=0)
-
-    def layer(self, image: ClumpImage, clump: Clump) -> np.ndarray:
-        """Return the covered share of each pixel."""
-        parts = int(np.ceil(100 * np.sqrt(image.pixel_area) / image.radius))
-        steps = (np.arange(parts) + 0.5) / parts - 0.5
-        shifts = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-        offsets = (
-            np.stack(image.offsets, axis=-1)[..., None, :] + shifts @ image.jacobian.T
-        )
-        vectors = displaced(clump.center, offsets.reshape(-1, 2) / clump.distance)
-        return self.contains(vectors).reshape(offsets.shape[:-1]).mean(axis=-1)
 
 
 def find_stars(
@@ -115,40 +71,3 @@ def find_stars(
     return Stars(
         offsets_from(clump.center, near.vectors) * clump.distance, masses
     ), flags
-
-
-def completeness_layer(
-    completeness: Any, gas_map: GasMap, sigma: np.ndarray
-) -> np.ndarray:
-    """Return the share of YSOs that are found in each pixel; NaN where unknown."""
-    if isinstance(completeness, str) and ":" in completeness:
-        completeness = _interpolator(completeness, gas_map)
-    if not callable(completeness):
-        return np.full(
-            sigma.shape, number_within(completeness, "completeness", 1e-3, 1)
-        )
-    known = ~np.isnan(sigma)
-    layer = np.full(sigma.shape, np.nan)
-    try:
-        layer[known] = completeness(np.maximum(sigma[known], 0) * SURFACE_DENSITY)
-    except (TypeError, ValueError) as error:
-        raise OptionError(
-            "The completeness function must turn an array Quantity in Msun/pc2 into "
-            f"plain numbers: {error}"
-        ) from error
-    if not np.all((layer[known] >= 0) & (layer[known] <= 1)):
-        raise InputError("The completeness function must return values from 0 to 1.")
-    return layer
-
-
-def _interpolator(text: str, gas_map: GasMap) -> Callable[[Any], np.ndarray]:
-    """Read points such as '2Av:0.95,20Av:0.6', to be joined by straight lines."""
-    points = sorted(
-        (
-            parse_column(column, "completeness", gas_map.conversions),
-            number_within(share, "completeness", 0, 1),
-        )
-        for column, _, share in (point.partition(":") for point in text.split(","))
-    )
-    columns, shares = np.transpose(points)
-    return lambda sigma: np.interp(sigma.value, columns, shares)

@@ -4,8 +4,6 @@ from dataclasses import dataclass, field
 
 import astropy.units as u
 
-from astroclump.physics import law
-
 
 @dataclass(frozen=True)
 class Estimate:
@@ -37,10 +35,3 @@ class Estimate:
     def flags(self) -> tuple[str, ...]:
         """The names of the warnings."""
         return tuple(self.messages)
-
-
-def relation_eps_meas(meta: dict, age: float) -> float:
-    """Return the efficiency that a relation's totals give (Parmentier's Eq. 5)."""
-    rate = meta["m_stars"].to_value(u.Msun) / age
-    gas, radius = meta["m_gas"].to_value(u.Msun), meta["radius"].to_value(u.pc)
-    return float(law.measured_efficiency(rate, gas, radius))

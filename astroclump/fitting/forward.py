@@ -1,6 +1,7 @@
 """The forward fit: an initial profile and an efficiency, fitted to gas and stars."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import cast
 
 import astropy.units as u
 import numpy as np
@@ -8,13 +9,15 @@ from astropy.modeling.fitting import Fitter
 from astropy.table import QTable
 
 from astroclump.errors import InputError
+from astroclump.extraction.relation import Relation
 from astroclump.fitting import clumping
-from astroclump.fitting.estimate import Estimate, relation_eps_meas
+from astroclump.fitting.estimate import Estimate
 from astroclump.fitting.likelihood import MAX_REACH, ForwardLikelihood
 from astroclump.fitting.optimizing import Optimum, maximize
 from astroclump.flags import flag
 from astroclump.models import CoredPowerLaw, GasDensity
 from astroclump.models.derived import EvolvedDensity
+from astroclump.options.analysis import AnalysisOptions
 from astroclump.physics.rates import magnification
 
 #: A fit is poor if chance would do worse less often than this.
@@ -58,8 +61,8 @@ class ForwardFitter(Fitter):
 
     def __init__(self, *, substructure: bool = True) -> None:
         self.substructure = substructure
-        self.fit_info: Any = None
-        self.likelihood: Any = None
+        self.fit_info: Estimate | None = None
+        self.likelihood: ForwardLikelihood | None = None
 
     @staticmethod
     def first_guess(relation: QTable, age: u.Quantity) -> GasDensity:
@@ -78,10 +81,10 @@ class ForwardFitter(Fitter):
             Its edge is free from a third to three times the relation's radius,
             since the gas seldom ends where the annuli do.
         """
-        meta = relation.meta
-        radius = meta["radius"]
+        relation = Relation.from_table(relation)
+        radius = relation.radius * u.pc
         profile = CoredPowerLaw(
-            meta["m_gas"] + meta["m_stars"],
+            (relation.m_gas + relation.m_stars) * u.Msun,
             1.05 * radius,
             2.5,
             0.1 * radius,
@@ -93,12 +96,12 @@ class ForwardFitter(Fitter):
             },
         )
         model = GasDensity(profile, 0.01, age)
-        model.eps_int = relation_eps_meas(meta, _age_of(model)) / 3
+        model.eps_int = relation.eps_meas(_age_of(model)) / 3
         return model
 
     def __call__(
         self, model: EvolvedDensity, relation: QTable, *, inplace: bool = False
-    ) -> Any:
+    ) -> EvolvedDensity:
         """Maximise the joint likelihood.
 
         Parameters
@@ -115,7 +118,7 @@ class ForwardFitter(Fitter):
         `~astropy.modeling.Model`
             The fitted model.
         """
-        self.fit_info = None
+        self.fit_info, relation = None, Relation.from_table(relation)
         self.likelihood = likelihood = ForwardLikelihood(
             model, relation, substructure=False
         )
@@ -133,9 +136,8 @@ class ForwardFitter(Fitter):
             best = maximize(likelihood, smooth.values)
             boost = smooth.values[index] / best.values[index]
             shape_error = np.hypot(
-                np.log(boost)
-                * clumping.relative_error(relation.meta["azimuthal_power"]),
-                clumping.depth_error(relation.meta["axis_ratio"]),
+                np.log(boost) * clumping.relative_error(relation.azimuthal_power),
+                clumping.depth_error(relation.axis_ratio),
             )
         likelihood.start = best.values
         fitted = model if inplace else model.copy()
@@ -145,22 +147,26 @@ class ForwardFitter(Fitter):
         eps = float(best.values[index])
         spread = float(np.exp(np.hypot(best.errors[index], shape_error)))
         goodness, flags = _goodness(first, best, likelihood)
-        details = (
-            _parameters(likelihood, best, relation.meta["radius"].to_value(u.pc))
-            | goodness
-        )
+        details = _parameters(likelihood, best, relation.radius) | goodness
         details["clumping_boost"] = float(boost)
-        flags = relation.meta["flags"] | flags
+        flags = relation.flags | flags
         self.fit_info = Estimate(
             eps,
             eps / spread,
             eps * spread,
-            relation_eps_meas(relation.meta, age),
+            relation.eps_meas(age),
             age * u.Myr,
             flags,
             details=details,
         )
         return fitted
+
+
+def estimate(relation: Relation, age: float, options: AnalysisOptions) -> Estimate:
+    """Fit a cored power law to a relation."""
+    fitter = ForwardFitter()
+    fitter(fitter.first_guess(relation, age * u.Myr), relation)
+    return cast("Estimate", fitter.fit_info)
 
 
 def _age_of(model: EvolvedDensity) -> float:
@@ -205,7 +211,7 @@ def _parameters(
     return details
 
 
-def _with_interval(name: str, numbers: Any) -> dict[str, float]:
+def _with_interval(name: str, numbers: Iterable[float]) -> dict[str, float]:
     return dict(
         zip((name, f"{name}_low", f"{name}_high"), map(float, numbers), strict=True)
     )

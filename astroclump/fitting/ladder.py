@@ -1,30 +1,59 @@
 """Parmentier's method on a measured relation."""
 
-from typing import Any
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
 
 from astroclump.errors import InputError
+from astroclump.extraction.relation import Relation
 from astroclump.fitting.crossing import find_crossing, local_line
-from astroclump.fitting.estimate import Estimate, relation_eps_meas
+from astroclump.fitting.estimate import Estimate
 from astroclump.fitting.samples import Samples
 from astroclump.flags import flag
 from astroclump.models import TopHatLadder
+from astroclump.options.analysis import AnalysisOptions
 from astroclump.physics import ladder
 
 
-def fit_ladder(model: Any, x: Any, y: Any = None, weights: Any = None) -> Estimate:
+class Ladder(NamedTuple):
+    """The clump's total mass, radius and age, and the rungs' efficiencies."""
+
+    mass: float
+    radius: float
+    age: float
+    rungs: np.ndarray
+
+
+def estimate(relation: Relation, age: float, options: AnalysisOptions) -> Estimate:
+    """Match a relation to the ladder of its own mass and radius."""
+    mass = relation.m_gas + relation.m_stars
+    return _on_relation(
+        relation, Ladder(mass, relation.radius, age, options.rung_values)
+    )
+
+
+def fit_ladder(
+    model: TopHatLadder, x: u.Quantity, y: u.Quantity | None, weights: u.Quantity | None
+) -> Estimate:
     """Return the estimate that `astroclump.TopHatLadderFitter` documents."""
-    mass, radius, age, rungs = _ladder_values(model)
-    eps_meas, flags = np.nan, {}
+    rungs = _ladder_values(model)
     if y is None:
-        samples = Samples.from_relation(x).usable()
-        eps_meas, flags = relation_eps_meas(x.meta, age), dict(x.meta["flags"])
-    else:
-        # A stripped model holds the data's unit as a factor.
-        scale = 1.0 if model.output_unit.unit else model.output_unit.value
-        samples = Samples.from_arrays(x, y, weights, scale).usable()
+        return _on_relation(Relation.from_table(x), rungs)
+    # A stripped model holds the data's unit as a factor.
+    scale = 1.0 if model.output_unit.unit else model.output_unit.value
+    return _match(Samples.from_arrays(x, y, weights, scale).usable(), rungs, np.nan, {})
+
+
+def _on_relation(relation: Relation, rungs: Ladder) -> Estimate:
+    samples = Samples.from_relation(relation).usable()
+    return _match(samples, rungs, relation.eps_meas(rungs.age), dict(relation.flags))
+
+
+def _match(
+    samples: Samples, values: Ladder, eps_meas: float, flags: dict[str, str]
+) -> Estimate:
+    mass, radius, age, rungs = values
     densest_first = np.argsort(-samples.gas)
     contrast = ladder.concentration(
         samples.area[densest_first], samples.gas[densest_first]
@@ -52,7 +81,7 @@ def fit_ladder(model: Any, x: Any, y: Any = None, weights: Any = None) -> Estima
     return Estimate(eps, low, high, eps_meas, age * u.Myr, flags, best, details)
 
 
-def _ladder_values(model: Any) -> tuple[float, float, float, np.ndarray]:
+def _ladder_values(model: object) -> Ladder:
     if not isinstance(model, TopHatLadder):
         raise InputError(
             f"The model must be a TopHatLadder, not {type(model).__name__}. "
@@ -70,7 +99,7 @@ def _ladder_values(model: Any) -> tuple[float, float, float, np.ndarray]:
             "To limit the choice, give the rungs and read fit_info.eps_rung."
         )
     mass, radius, age = (value.item() for value in fixed)
-    return mass, radius, age, np.unique(rungs[rungs > 0])
+    return Ladder(mass, radius, age, np.unique(rungs[rungs > 0]))
 
 
 def _best_rung(

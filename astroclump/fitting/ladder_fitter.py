@@ -4,9 +4,16 @@ Astropy imports this module in every process that uses `astropy.modeling`, while
 that package is half made. So it imports the rest only when a fit is run.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from astropy.modeling.fitting import Fitter
+
+if TYPE_CHECKING:
+    from astropy.table import QTable
+    from astropy.units import Quantity
+
+    from astroclump.fitting.estimate import Estimate
+    from astroclump.models import TopHatLadder
 
 
 class TopHatLadderFitter(Fitter):
@@ -34,17 +41,17 @@ class TopHatLadderFitter(Fitter):
     """
 
     def __init__(self) -> None:
-        self.fit_info: Any = None
+        self.fit_info: Estimate | None = None
 
     def __call__(
         self,
-        model: Any,
-        x: Any,
-        y: Any = None,
-        weights: Any = None,
+        model: "TopHatLadder",
+        x: "QTable | Quantity",
+        y: "Quantity | None" = None,
+        weights: "Quantity | None" = None,
         *,
         inplace: bool = False,
-    ) -> Any:
+    ) -> "TopHatLadder":
         """Find the efficiency at which the ladder meets the relation.
 
         Parameters

@@ -1,17 +1,16 @@
 """The joint likelihood of a clump's gas profile and its YSO counts."""
 
-from typing import Any
-
-import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 from scipy.special import gammaln, xlogy
 
-from astroclump.errors import InputError, OptionError
+from astroclump.errors import InputError
+from astroclump.extraction.relation import Columns, Relation
 from astroclump.fitting import clumping
 from astroclump.fitting.regression import deviance
-from astroclump.fitting.samples import Samples, floats
+from astroclump.fitting.samples import Samples
 from astroclump.models.derived import EvolvedDensity
+from astroclump.models.parameters import PhysicalParameter
 from astroclump.physics import law
 from astroclump.physics.numerics import Floats
 from astroclump.physics.shells import (
@@ -20,7 +19,6 @@ from astroclump.physics.shells import (
     projection_matrix,
     shell_edges,
 )
-from astroclump.quantities import SURFACE_DENSITY
 
 #: The model may reach this many times the radius of the relation.
 MAX_REACH = 3.0
@@ -68,8 +66,9 @@ class ForwardLikelihood:
     def __init__(
         self, model: EvolvedDensity, relation: QTable, *, substructure: bool = True
     ) -> None:
+        relation = Relation.from_table(relation)
         self.samples = samples = Samples.from_relation(relation)
-        _check(model, relation)
+        _check(model, relation.columns)
         self.model = model.copy()
         parameters = [getattr(model, name) for name in model.physical_names]
         self._free = [i for i, p in enumerate(parameters) if not (p.fixed or p.tied)]
@@ -78,11 +77,10 @@ class ForwardLikelihood:
         self.names = tuple(model.physical_names[i] for i in self._free)
         self.start = self._values[self._free]
 
-        edges = np.append(0, floats(relation["r_out"], u.pc))
+        edges = np.append(0, relation.columns["r_out"])
         self.shells = shell_edges(edges, MAX_REACH)
         self.bounds = np.array([self._limits(parameters[i]) for i in self._free]).T
-        beam, pixel = (relation.meta[name].to_value(u.pc) for name in ("beam", "pixel"))
-        blur = np.hypot(beam / FWHM_PER_SIGMA, pixel / np.sqrt(12))
+        blur = np.hypot(relation.beam / FWHM_PER_SIGMA, relation.pixel / np.sqrt(12))
         self._has_gas = has_gas = np.isfinite(samples.gas)
         self._searched = samples.exposure > 0
         self._star_matrix = projection_matrix(self.shells, edges)
@@ -95,17 +93,15 @@ class ForwardLikelihood:
         mean_error = np.linalg.norm(
             [*(shares * samples.gas_error[has_gas]), GAS_ERROR_FLOOR * self.gas[-1]]
         )
-        self.gas_error = np.append(
-            _gas_errors(relation, samples, beam)[has_gas], mean_error
-        )
+        self.gas_error = np.append(_gas_errors(relation, samples)[has_gas], mean_error)
         self.counts = samples.counts[self._searched]
         self.count_dispersion = 1.0
-        self._zones = relation.meta["azimuthal_power"]
+        self._zones = relation.azimuthal_power
         self._factors, self._shares = np.ones((1, 1)), np.ones(1)
         if substructure:
             self.add_substructure(self.start)
 
-    def _limits(self, parameter: Any) -> tuple[float, float]:
+    def _limits(self, parameter: PhysicalParameter) -> tuple[float, float]:
         low, high = parameter.bounds
         low = max(parameter.domain.low, -np.inf if low is None else low)
         high = min(parameter.domain.high, np.inf if high is None else high)
@@ -186,7 +182,7 @@ class ForwardLikelihood:
         return -np.inf if np.isnan(total) else total
 
 
-def _check(model: Any, relation: QTable) -> None:
+def _check(model: object, columns: Columns) -> None:
     if not isinstance(model, EvolvedDensity) or any(
         v.size > 1 for v in model.physical_values()
     ):
@@ -195,28 +191,28 @@ def _check(model: Any, relation: QTable) -> None:
             "GasDensity(CoredPowerLaw(...), eps_int, age)."
         )
     if (
-        "r_out" not in relation.colnames
-        or np.any(relation["r_in"][1:] != relation["r_out"][:-1])
-        or relation["r_in"][0] != 0
+        "r_out" not in columns
+        or np.any(columns["r_in"][1:] != columns["r_out"][:-1])
+        or columns["r_in"][0] != 0
     ):
-        raise OptionError(
+        raise InputError(
             "The forward fit needs every annulus, in order. Use binning (--binning) "
             "annuli, or the ladder."
         )
-    if model.r_clump.value > MAX_REACH * relation["r_out"][-1].to_value(u.pc) * 1.001:
+    if model.r_clump.value > MAX_REACH * columns["r_out"][-1] * 1.001:
         raise InputError(
             f"r_clump can be at most {MAX_REACH:g} times the relation's radius."
         )
 
 
-def _gas_errors(relation: QTable, samples: Samples, beam: float) -> np.ndarray:
+def _gas_errors(relation: Relation, samples: Samples) -> np.ndarray:
     """Return errors of the annulus means as tests of a smooth sphere."""
-    beams = samples.area * np.maximum(floats(relation["coverage"], u.one), 1e-9)
-    beams /= beam_area(beam)
+    beams = samples.area * np.maximum(relation.columns["coverage"], 1e-9)
+    beams /= beam_area(relation.beam)
     # Annuli smaller than the beam share one measurement among them.
     measured = samples.gas_error / np.sqrt(np.minimum(beams, 1))
-    scatter = floats(relation["sigma_gas_scatter"], SURFACE_DENSITY)
-    noise = relation.meta["pixel_noise"].to_value(SURFACE_DENSITY)
+    scatter = relation.columns["sigma_gas_scatter"]
+    noise = relation.pixel_noise
     # Lumps do not average away as noise does: the largest few span the ring.
     lumps = np.maximum(scatter**2 - noise**2, 0) / LUMPS_PER_RING
     mean = np.average(np.nan_to_num(samples.gas), weights=samples.area)

@@ -1,14 +1,14 @@
 """A relation as the fitters see it: Poisson counts against gas column."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.table import Table
 
+from astroclump.checks import floats
 from astroclump.errors import InputError
-from astroclump.quantities import SURFACE_DENSITY
+from astroclump.extraction.relation import Relation
+from astroclump.units import SURFACE_DENSITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,25 +25,26 @@ class Samples:
     is_poisson: bool = True
 
     @classmethod
-    def from_relation(cls, relation: Any) -> "Samples":
-        """Read a table from `astroclump.extract_relation`."""
-        if not isinstance(relation, Table) or "count_mass" not in relation.meta:
-            raise InputError(
-                "The relation must be a table from astroclump.extract_relation. For "
-                "your own arrays, call fitter(model, sigma_gas, sigma_stars, weights=)."
-            )
-        unit = relation.meta["count_mass"].to_value(u.Msun)
+    def from_relation(cls, relation: Relation) -> "Samples":
+        """Count a relation's stellar masses in units of one YSO."""
+        columns, unit = relation.columns, relation.count_mass
         return cls(
-            floats(relation["sigma_gas"], SURFACE_DENSITY),
-            floats(relation["sigma_gas_err"], SURFACE_DENSITY),
-            floats(relation["m_stars"], u.Msun) / unit,
-            floats(relation["effective_area"], u.pc**2) / unit,
-            floats(relation["area"], u.pc**2),
-            relation.meta["yso_background"].to_value(SURFACE_DENSITY),
+            columns["sigma_gas"],
+            columns["sigma_gas_err"],
+            columns["m_stars"] / unit,
+            columns["effective_area"] / unit,
+            columns["area"],
+            relation.yso_background,
         )
 
     @classmethod
-    def from_arrays(cls, gas: Any, stars: Any, weights: Any, scale: float) -> "Samples":
+    def from_arrays(
+        cls,
+        gas: u.Quantity,
+        stars: u.Quantity,
+        weights: u.Quantity | None,
+        scale: float,
+    ) -> "Samples":
         """Read columns, with weights of 1 / error in the stars' unit if known.
 
         ``scale`` is one Msun/pc2 in the unit of stars that are plain numbers.
@@ -81,12 +82,3 @@ class Samples:
             )
         rows = {k: v[keep] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return Samples(**(vars(self) | rows))
-
-
-def floats(values: Any, unit: u.UnitBase) -> np.ndarray:
-    """Return values in a unit, NaN where masked; plain numbers are in it already."""
-    try:
-        plain = u.Quantity(getattr(values, "unmasked", values), unit, dtype=float).value
-    except u.UnitsError:
-        raise InputError(f"Expected values in {unit}, not {values.unit}.") from None
-    return np.where(getattr(values, "mask", False), np.nan, plain)

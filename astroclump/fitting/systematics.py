@@ -1,15 +1,11 @@
 """Errors that are not in the counts, carried to the efficiency by refitting."""
 
-import copy
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
-import astropy.units as u
 import numpy as np
-from astropy.table import QTable
 
-from astroclump.errors import OptionError
-from astroclump.quantities import as_quantity, label
+from astroclump.extraction.relation import Relation
 
 _STEP = 0.02
 _LENGTHS = ("r_in", "r_out", "r", "radius", "beam", "pixel")
@@ -26,25 +22,10 @@ _POWERS = {
 }
 
 
-def relative_error(error: Any, name: str, value: u.Quantity | None = None) -> float:
-    """Return a fraction, a percentage or an error with a unit as a share of a value."""
-    if error is None:
-        return 0.0
-    units = [u.one] if value is None else [u.one, value.unit]
-    given = as_quantity(error, name, *units)
-    share = float(given.value if given.unit == u.one else given / value)
-    if not 0 <= share < 1 + (given.unit != u.one):
-        raise OptionError(
-            f"{label(name)} must be a fraction below 1, a percentage such as '10%'"
-            f"{'' if value is None else ', or have a unit'}; {error} is out of range."
-        )
-    return share
-
-
 def error_budget(
-    relation: QTable,
+    relation: Relation,
     eps: float,
-    refit: Callable[[QTable], float],
+    refit: Callable[[Relation], float],
     shares: dict[str, float],
 ) -> dict[str, float]:
     """Return the error on ln(efficiency) from each source that has one."""
@@ -55,32 +36,48 @@ def error_budget(
         elif share:
             moved = refit(_rescaled(relation, _POWERS[name], np.exp(_STEP)))
             budget[name] = abs(np.log(moved / eps)) / _STEP * share
-    for name in ("gas_background", "yso_background"):
-        if relation.meta[f"{name}_err"] > 0:
-            # Lowering a background keeps every mass above zero.
-            budget[name] = abs(np.log(refit(_less_background(relation, name)) / eps))
+    # Lowering a background keeps every mass above zero.
+    if relation.gas_background_err > 0:
+        budget["gas_background"] = abs(
+            np.log(refit(_less_gas_background(relation)) / eps)
+        )
+    if relation.yso_background_err > 0:
+        budget["yso_background"] = abs(
+            np.log(refit(_less_yso_background(relation)) / eps)
+        )
     return budget
 
 
-def _rescaled(relation: QTable, powers: dict[str, int], factor: float) -> QTable:
-    scaled = copy.deepcopy(relation)
-    for name, power in powers.items():
-        if name in scaled.colnames:
-            scaled[name] *= factor**power
-        if name in scaled.meta:
-            scaled.meta[name] = scaled.meta[name] * factor**power
-    return scaled
+def _rescaled(relation: Relation, powers: dict[str, int], factor: float) -> Relation:
+    columns = {
+        name: values * factor ** powers.get(name, 0)
+        for name, values in relation.columns.items()
+    }
+    totals = {
+        name: getattr(relation, name) * factor**power
+        for name, power in powers.items()
+        if hasattr(relation, name)
+    }
+    return replace(relation, columns=columns, **totals)
 
 
-def _less_background(relation: QTable, name: str) -> QTable:
-    moved = copy.deepcopy(relation)
-    meta, change = moved.meta, relation.meta[f"{name}_err"]
-    if name == "gas_background":
-        moved["sigma_gas"] += change
-    elif meta[name] < change:  # No YSO was seen out there, so go up instead.
-        change = -min(change, meta["m_stars"] / (2 * np.pi * meta["radius"] ** 2))
-    meta[name] -= change
-    meta["m_gas" if name == "gas_background" else "m_stars"] += (
-        change * np.pi * meta["radius"] ** 2
+def _less_gas_background(relation: Relation) -> Relation:
+    change = relation.gas_background_err
+    return replace(
+        relation,
+        columns=relation.columns
+        | {"sigma_gas": relation.columns["sigma_gas"] + change},
+        gas_background=relation.gas_background - change,
+        m_gas=relation.m_gas + change * np.pi * relation.radius**2,
     )
-    return moved
+
+
+def _less_yso_background(relation: Relation) -> Relation:
+    change, area = relation.yso_background_err, np.pi * relation.radius**2
+    if relation.yso_background < change:  # No YSO was seen out there, so go up instead.
+        change = -min(change, relation.m_stars / (2 * area))
+    return replace(
+        relation,
+        yso_background=relation.yso_background - change,
+        m_stars=relation.m_stars + change * area,
+    )

@@ -10,11 +10,10 @@ import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeGuard
 
 from astroclump.errors import InputError
-
-PathLike: TypeAlias = str | os.PathLike[str]
+from astroclump.input_types import PathLike
 
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open}
 MAX_BYTES_IN_MEMORY = 4 * 2**30
@@ -22,7 +21,7 @@ MAX_BYTES_IN_MEMORY = 4 * 2**30
 FILTERS_LOCK = threading.RLock()
 
 
-def is_path(source: object) -> bool:
+def is_path(source: object) -> TypeGuard[PathLike]:
     """Tell a file name from an object in memory."""
     return isinstance(source, str | os.PathLike)
 
@@ -114,7 +113,7 @@ def check_output(
     return path
 
 
-def keep_inputs(outputs: Collection[Any], inputs: Collection[Any]) -> None:
+def keep_inputs(outputs: Collection[object], inputs: Collection[object]) -> None:
     """Refuse to write over a file that the run reads, even when asked to overwrite."""
     read = {Path(path).expanduser().resolve() for path in inputs if is_path(path)}
     for path in filter(is_path, outputs):

@@ -1,29 +1,26 @@
 """What the readers make of a file, including as much as is known of one they refuse."""
 
-from typing import Any
-
 import numpy as np
 from astropy.io import fits
 
 from astroclump.errors import InputError
+from astroclump.input_types import PathLike, Record
 from astroclump.io import files
-from astroclump.io.catalogs import as_table, read_catalog
-from astroclump.io.headers import geometry, header_beam, sky_grid
-from astroclump.io.images import is_image_hdu, open_image
-from astroclump.io.maps import read_map
-from astroclump.io.sky import angles
+from astroclump.io.catalogs.catalog import as_table, read_catalog
+from astroclump.io.maps.gas_map import read_map
+from astroclump.io.maps.headers import geometry, header_beam, sky_grid
+from astroclump.io.maps.images import is_image_hdu, open_image
+from astroclump.sky.directions import angles
 
 
-def describe(
-    source: files.PathLike, map_options: dict, catalog_options: dict
-) -> dict[str, Any]:
+def describe(source: PathLike, map_options: Record, catalog_options: Record) -> Record:
     """Return facts on a map or a table, and under "problem" why it cannot be used."""
     path = files.existing_file(source, "file")
     is_map = files.is_fits(path) and "catalog_hdu" not in catalog_options
     if is_map:
         with files.parsing(path), fits.open(path, memmap=False) as hdus:
             is_map = any(map(is_image_hdu, hdus))
-    facts: dict[str, Any] = {
+    facts: Record = {
         "kind": "map" if is_map else "catalogue",
         "source": str(path),
     }
@@ -37,7 +34,7 @@ def describe(
     return facts | {"problem": None}
 
 
-def _add_map(facts: dict[str, Any], path: files.PathLike, options: dict) -> None:
+def _add_map(facts: Record, path: PathLike, options: Record) -> None:
     image = open_image(path, hdu=options.get("hdu"), plane=options.get("plane"))
     facts |= {"hdu": image.hdu, "header_unit": image.unit}
     grid, beam = sky_grid(image), header_beam(image)
@@ -66,7 +63,7 @@ def _add_map(facts: dict[str, Any], path: files.PathLike, options: dict) -> None
     }
 
 
-def _add_catalog(facts: dict[str, Any], path: files.PathLike, options: dict) -> None:
+def _add_catalog(facts: Record, path: PathLike, options: Record) -> None:
     try:
         catalog = read_catalog(path, **options)
     except InputError:

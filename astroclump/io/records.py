@@ -15,6 +15,7 @@ from astropy.table import QTable, Table
 
 from astroclump import __version__
 from astroclump.errors import InputError
+from astroclump.input_types import PathLike, Record
 from astroclump.io import files
 
 FORMAT_VERSION = 1
@@ -22,7 +23,7 @@ SUFFIXES = (".ecsv", ".fits", ".json")
 _ECSV_KEY = "astroclump_result"
 
 
-def stamp() -> dict[str, Any]:
+def stamp() -> Record:
     """Return the versions that every saved file carries."""
     return {"format_version": FORMAT_VERSION, "astroclump_version": __version__}
 
@@ -43,7 +44,7 @@ def number(value: Any) -> Any:
     return np.nan if value is None else value
 
 
-def table_to_dict(table: QTable, skip: Collection[str]) -> dict[str, Any]:
+def table_to_dict(table: QTable, skip: Collection[str]) -> Record:
     """Return a table's columns and metadata, with the metadata's units."""
     meta = {key: value for key, value in table.meta.items() if key not in skip}
     return {
@@ -55,7 +56,7 @@ def table_to_dict(table: QTable, skip: Collection[str]) -> dict[str, Any]:
     }
 
 
-def table_from_dict(record: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+def table_from_dict(record: Mapping[str, Any]) -> tuple[Record, Record]:
     """Undo `table_to_dict`, giving columns without units and metadata with them."""
     columns = {
         k: np.array([number(x) for x in v]) for k, v in record["columns"].items()
@@ -67,8 +68,8 @@ def table_from_dict(record: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str
 
 
 def write(
-    target: files.PathLike,
-    record: dict[str, Any],
+    target: PathLike,
+    record: Record,
     row: QTable,
     relation: QTable,
     *,
@@ -103,7 +104,7 @@ def write(
             hdus.writeto(scratch)
 
 
-def read(source: files.PathLike) -> dict[str, Any]:
+def read(source: PathLike) -> Record:
     """Return the record in a file of any of the formats."""
     path = files.existing_file(source, "result")
     text = None

@@ -2,13 +2,17 @@
 
 import re
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING
 
 from astropy.wcs import WCS
 
 from astroclump.errors import InputError
+from astroclump.input_types import PathLike, RegionLike
 from astroclump.io import files
 from astroclump.io.text import decode, plain
+
+if TYPE_CHECKING:
+    from regions import Region
 
 _DS9 = re.compile(
     r"# Region file format"
@@ -26,14 +30,16 @@ def region_format(lines: list[str]) -> str | None:
     return "ds9" if any(_DS9.match(line) for line in top) else None
 
 
-def sky_regions(source: Any, role: str, wcs: WCS | None = None) -> list[Any]:
+def sky_regions(
+    source: RegionLike, role: str, wcs: WCS | None = None
+) -> list["Region"]:
     """Return the shapes of a file, a `regions.Regions` or one region, on the sky."""
     from regions import PixelRegion, Region
 
     if files.is_path(source):
         shapes = _read(source, role)
     else:
-        shapes = list(source) if hasattr(source, "__len__") else [source]
+        shapes = [*source] if hasattr(source, "__len__") else [source]  # type: ignore[misc]
     if not shapes or not all(isinstance(shape, Region) for shape in shapes):
         raise InputError(f"The {role} holds no region. Give a region or a DS9 file.")
     if wcs is None and any(isinstance(shape, PixelRegion) for shape in shapes):
@@ -43,7 +49,7 @@ def sky_regions(source: Any, role: str, wcs: WCS | None = None) -> list[Any]:
     return [s.to_sky(wcs) if isinstance(s, PixelRegion) else s for s in shapes]
 
 
-def _read(source: files.PathLike, role: str) -> list[Any]:
+def _read(source: PathLike, role: str) -> list["Region"]:
     from regions import Regions
 
     path = files.existing_file(source, role)

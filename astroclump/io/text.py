@@ -2,9 +2,9 @@
 
 import codecs
 import re
-from typing import Any
 
 import numpy as np
+from astropy.table import Column
 
 from astroclump.errors import InputError
 
@@ -52,7 +52,7 @@ def plain(text: str) -> str:
     return (text if text.isascii() else text.translate(_PLAIN)).strip()
 
 
-def as_text(column: Any) -> np.ndarray:
+def as_text(column: Column) -> np.ndarray:
     """Return a column as trimmed strings, with '' for masked cells."""
     values = np.asarray(getattr(column, "unmasked", column))
     if values.dtype.kind == "S":
@@ -60,12 +60,12 @@ def as_text(column: Any) -> np.ndarray:
     return np.where(_mask(column), "", np.char.strip(values.astype(str)))
 
 
-def is_numeric(column: Any) -> bool:
+def is_numeric(column: Column) -> bool:
     """Tell a column of numbers from one of text."""
     return np.asarray(column).dtype.kind in "fiu"
 
 
-def as_numbers(column: Any) -> np.ndarray:
+def as_numbers(column: Column) -> np.ndarray:
     """Return a column as floats, with NaN for every cell that is not a number."""
     if is_numeric(column):
         values = np.array(getattr(column, "unmasked", column), dtype=float)
@@ -87,5 +87,5 @@ def to_number(cell: str) -> float:
     return float(cell.lower().replace(",", ".").replace("d", "e"))
 
 
-def _mask(column: Any) -> np.ndarray:
+def _mask(column: Column) -> np.ndarray:
     return np.asarray(getattr(column, "mask", False))

@@ -14,7 +14,7 @@ from astropy.modeling.parameters import Parameter
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.models.parameters import PhysicalParameter
 from astroclump.physics.numerics import Floats, Function, align
-from astroclump.quantities import DENSITY
+from astroclump.units import DENSITY
 
 
 class PhysicalModel(FittableModel):

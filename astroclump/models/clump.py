@@ -2,24 +2,23 @@
 
 from functools import cached_property
 from html import escape
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.modeling.core import Model
 
+from astroclump.checks import one_of
 from astroclump.models.derived import (
     AnnulusSurfaceDensity,
     GasDensity,
     StellarDensity,
     SurfaceDensity,
 )
-from astroclump.models.ladder import PAPER_RUNGS
 from astroclump.models.parameters import Domain
 from astroclump.physics import ladder, law, rates
-from astroclump.physics.numerics import Floats, align
+from astroclump.physics.ladder import PAPER_RUNGS
+from astroclump.physics.numerics import Floats, Function, align
 from astroclump.physics.projection import enclosed_mass
-from astroclump.quantities import one_of
 
 
 class StarFormingClump:
@@ -190,7 +189,7 @@ class StarFormingClump:
             rate = np.where(self._age == 0, self.sfr.value, rate)
         return law.measured_efficiency(rate, self._m_gas, self._radius)
 
-    def _ladder_arguments(self) -> tuple[Any, ...]:
+    def _ladder_arguments(self) -> tuple[Function, Floats, Floats, Floats]:
         initial = self._profile.density_function(*self._shape)
         mass = enclosed_mass(initial, self._radius)
         Domain().checked(self._age, "For the ladder, age")
@@ -205,7 +204,7 @@ class StarFormingClump:
         """The efficiency that the ladder returns for the noise-free relation."""
         return self._crossing / self._age
 
-    def best_rung(self, rungs: Any = PAPER_RUNGS) -> Floats:
+    def best_rung(self, rungs: Floats = PAPER_RUNGS) -> Floats:
         """Return the rung that lies nearest to the noise-free relation.
 
         Parameters

@@ -12,7 +12,7 @@ from astroclump.errors import InputError
 from astroclump.models.base import DensityProfile
 from astroclump.models.parameters import Domain, PhysicalParameter, radius_parameter
 from astroclump.physics.numerics import Floats, Function
-from astroclump.quantities import DENSITY
+from astroclump.units import DENSITY
 
 
 class CustomProfile(DensityProfile):

@@ -12,7 +12,7 @@ from astroclump.models.custom import as_profile
 from astroclump.models.parameters import age_parameter, efficiency_parameter
 from astroclump.physics import law, projection
 from astroclump.physics.numerics import Floats, Function
-from astroclump.quantities import SURFACE_DENSITY
+from astroclump.units import SURFACE_DENSITY
 
 
 class DerivedModel(PhysicalModel):

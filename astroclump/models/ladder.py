@@ -1,6 +1,6 @@
 """The ladder of uniform-density models."""
 
-from typing import Any, Self
+from typing import Self
 
 import astropy.units as u
 import numpy as np
@@ -16,11 +16,9 @@ from astroclump.models.parameters import (
     radius_parameter,
 )
 from astroclump.physics import ladder
+from astroclump.physics.ladder import PAPER_RUNGS
 from astroclump.physics.numerics import Floats
-from astroclump.quantities import SURFACE_DENSITY
-
-#: The rungs that Parmentier tests: 0.005 to 0.10 in steps of 0.005.
-PAPER_RUNGS = tuple(step / 200 for step in range(1, 21))
+from astroclump.units import SURFACE_DENSITY
 
 
 class TopHatLadder(PhysicalModel):
@@ -52,7 +50,7 @@ class TopHatLadder(PhysicalModel):
 
     @classmethod
     def from_relation(
-        cls, relation: QTable, age: u.Quantity, eps_int: Any = PAPER_RUNGS
+        cls, relation: QTable, age: u.Quantity, eps_int: Floats = PAPER_RUNGS
     ) -> Self:
         """Build the ladder for the clump in which a relation was measured.
 

@@ -17,7 +17,7 @@ from astroclump.models.parameters import (
 )
 from astroclump.physics import profiles
 from astroclump.physics.numerics import Floats, Function, align
-from astroclump.quantities import DENSITY
+from astroclump.units import DENSITY
 
 
 class TopHat(DensityProfile):

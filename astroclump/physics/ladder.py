@@ -15,6 +15,9 @@ from astroclump.physics.projection import surface_density
 # columns are nearly straight both at the centre and at the edge.
 _SEARCH = (np.log(1e-4), np.log(12.0))
 
+#: The rungs that Parmentier tests: 0.005 to 0.10 in steps of 0.005.
+PAPER_RUNGS = tuple(step / 200 for step in range(1, 21))
+
 #: Gas of less `concentration` is flat. Even a uniform sphere has 1.40.
 MIN_CONCENTRATION = 1.2
 

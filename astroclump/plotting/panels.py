@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 from astropy.table import QTable
+from matplotlib.axes import Axes
 
 from astroclump.fitting.crossing import EMPTY_LIMIT
 from astroclump.fitting.forward import predicted_relation
 from astroclump.models import TopHatLadder
 from astroclump.plotting import style
-from astroclump.report import rounded
-from astroclump.result import Result
+from astroclump.results.report import rounded
+from astroclump.results.result import Result
 
 
-def plot_profiles(result: Result, *, ax: Any = None) -> Any:
+def plot_profiles(result: Result, *, ax: Axes | None = None) -> Axes:
     """Draw the surface densities of gas and stars against radius.
 
     A relation between contours is drawn against the radius of a circle with the
@@ -57,7 +58,7 @@ def plot_profiles(result: Result, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_ladder(result: Result, *, ax: Any = None) -> Any:
+def plot_ladder(result: Result, *, ax: Axes | None = None) -> Axes:
     """Draw the local star formation relation on its ladder of uniform spheres.
 
     Rungs are half a decade of efficiency apart. Each has a dot at its mean
@@ -157,7 +158,7 @@ def _radii(relation: QTable) -> np.ndarray:
 
 
 def _points(
-    ax: Any, x: np.ndarray, y: np.ndarray, error: np.ndarray, **look: Any
+    ax: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray, **look: Any
 ) -> None:
     shown = (y > 0) & np.isfinite(x)
     if shown.sum() > 60:  # So many error bars would hide the points.
@@ -168,7 +169,7 @@ def _points(
     ax.errorbar(x[shown], y[shown], bars, ls="none", ms=4, elinewidth=0.8, **look)
 
 
-def _stars(ax: Any, x: np.ndarray, relation: QTable, label: str) -> None:
+def _stars(ax: Axes, x: np.ndarray, relation: QTable, label: str) -> None:
     sigma, error = relation["sigma_stars"].value, relation["sigma_stars_err"].value
     _points(ax, x, sigma, error, color=style.STARS, marker="o", label=label)
     empty = sigma <= 0

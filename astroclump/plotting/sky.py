@@ -1,18 +1,18 @@
 """Maps in sky coordinates, with circles and YSOs on them."""
 
-from typing import Any
-
 import numpy as np
+from astropy.visualization.wcsaxes import WCSAxes
 from matplotlib.colors import AsinhNorm
 from matplotlib.ticker import LogLocator, NullLocator
 
 from astroclump.errors import InputError
 from astroclump.extraction.screening import screen
-from astroclump.io.catalogs import as_catalog
-from astroclump.io.maps import GasMap, as_map
-from astroclump.io.sky import displaced, unit_vectors
+from astroclump.input_types import CatalogLike, MapLike
+from astroclump.io.catalogs.catalog import as_catalog
+from astroclump.io.maps.gas_map import GasMap, as_map
 from astroclump.plotting import style
-from astroclump.result import Result
+from astroclump.results.result import Result
+from astroclump.sky.directions import displaced, unit_vectors
 
 _MARGIN = 1.15
 _MAX_PIXELS = 1500
@@ -24,7 +24,9 @@ _AXIS_NAMES = {
 }
 
 
-def plot_map(result: Result, map: Any, catalog: Any, *, ax: Any = None) -> Any:
+def plot_map(
+    result: Result, map: MapLike, catalog: CatalogLike, *, ax: WCSAxes | None = None
+) -> WCSAxes:
     """Draw the gas around a clump, with its annuli and YSOs.
 
     Parameters
@@ -85,7 +87,9 @@ def circle(gas_map: GasMap, center: np.ndarray, angle: float) -> np.ndarray:
     return pixels
 
 
-def draw_gas(gas_map: GasMap, ax: Any, low: np.ndarray, high: np.ndarray) -> Any:
+def draw_gas(
+    gas_map: GasMap, ax: WCSAxes | None, low: np.ndarray, high: np.ndarray
+) -> WCSAxes:
     """Show the pixels between two corners, on sky axes with a colour bar."""
     ax = _sky_axes(gas_map, ax)
     start = np.maximum(np.floor(low), 0).astype(int).tolist()
@@ -125,7 +129,7 @@ def draw_gas(gas_map: GasMap, ax: Any, low: np.ndarray, high: np.ndarray) -> Any
     return ax
 
 
-def _sky_axes(gas_map: GasMap, ax: Any) -> Any:
+def _sky_axes(gas_map: GasMap, ax: WCSAxes | None) -> WCSAxes:
     if ax is not None and not hasattr(ax, "coords"):
         figure, slot, box = ax.figure, ax.get_subplotspec(), ax.get_position()
         ax.remove()
@@ -141,7 +145,7 @@ def _sky_axes(gas_map: GasMap, ax: Any) -> Any:
     return style.current_axes(ax, projection=gas_map.wcs)
 
 
-def _label_axes(gas_map: GasMap, ax: Any) -> None:
+def _label_axes(gas_map: GasMap, ax: WCSAxes) -> None:
     wcs = gas_map.wcs.wcs
     for index, name in zip((wcs.lng, wcs.lat), _AXIS_NAMES[wcs.lngtyp], strict=True):
         frame = f" ({gas_map.grid.frame.name.upper()})" if wcs.lngtyp == "RA" else ""

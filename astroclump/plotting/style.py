@@ -1,12 +1,15 @@
 """Colours, labels and saving, shared by all figures."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from astroclump.input_types import PathLike
 from astroclump.io import files
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -22,7 +25,7 @@ EPS_INT = r"\epsilon_\mathrm{ff,int}"
 EPS_MEAS = r"\epsilon_\mathrm{ff,meas}"
 
 
-def current_axes(ax: Any, **options: Any) -> Any:
+def current_axes(ax: Axes | None, **options: Any) -> Axes:
     """Return the given axes, or those of a new pyplot figure."""
     if ax is not None:
         return ax
@@ -31,17 +34,14 @@ def current_axes(ax: Any, **options: Any) -> Any:
     return plt.figure().add_subplot(**options)
 
 
-def new_figure(width: float, height: float) -> Figure:
+def new_figure(
+    width: float, height: float, layout: Literal["constrained"] | None = "constrained"
+) -> Figure:
     """Return a figure that needs no screen, and that pyplot does not hold on to."""
-    return Figure(figsize=(width, height), layout="constrained")
+    return Figure(figsize=(width, height), layout=layout)
 
 
-def sky_axes() -> Any:
-    """Return axes for a lone map, with no automatic layout, which misjudges them."""
-    return Figure(figsize=(8, 8)).add_subplot()
-
-
-def figure_path(target: files.PathLike, *, overwrite: bool) -> Path:
+def figure_path(target: PathLike, *, overwrite: bool) -> Path:
     """Return a path that a figure can be saved to."""
     known = FigureCanvasBase.get_supported_filetypes()
     suffixes = [f".{name}" for name in known if name not in ("pgf", "raw", "rgba")]
@@ -54,7 +54,7 @@ def save(figure: Figure, path: Path, **options: Any) -> None:
         figure.savefig(scratch, dpi=200, **options)
 
 
-def plain_log_ticks(axis: Any) -> None:
+def plain_log_ticks(axis: Axis) -> None:
     """Label a short logarithmic axis at 1, 2 and 5, where defaults would collide."""
     low, high = axis.get_view_interval()
     if high / low < 100:

@@ -1,19 +1,19 @@
 """The three panels of one result, together."""
 
 import textwrap
-from typing import Any
 
 from matplotlib.figure import Figure
 
+from astroclump.input_types import CatalogLike, MapLike
 from astroclump.plotting import style
 from astroclump.plotting.panels import plot_ladder, plot_profiles
 from astroclump.plotting.sky import plot_map
-from astroclump.report import rounded
-from astroclump.result import Result
+from astroclump.results.report import rounded
+from astroclump.results.result import Result
 
 
 def plot_result(
-    result: Result, map: Any, catalog: Any, *, title: str | None = None
+    result: Result, map: MapLike, catalog: CatalogLike, *, title: str | None = None
 ) -> Figure:
     """Draw the map, the radial profiles, and the relation on its ladder.
 

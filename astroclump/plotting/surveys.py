@@ -1,21 +1,24 @@
 """The figures of a survey."""
 
-from typing import Any
-
 import numpy as np
 from astropy.table import Table
+from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from astroclump.io.maps import as_map
-from astroclump.io.sky import unit_vectors
+from astroclump.input_types import MapLike
+from astroclump.io.maps.gas_map import as_map
 from astroclump.io.text import as_numbers, as_text
 from astroclump.plotting import style
 from astroclump.plotting.sky import circle, draw_gas
+from astroclump.sky.directions import unit_vectors
+from astroclump.surveying.population import Population
 
 _MAX_LABELS = 50
 
 
-def plot_efficiencies(table: Table, *, population: Any = None, ax: Any = None) -> Any:
+def plot_efficiencies(
+    table: Table, *, population: Population | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw each clump's measured efficiency against its intrinsic one.
 
     Parameters
@@ -107,7 +110,7 @@ def plot_efficiencies(table: Table, *, population: Any = None, ax: Any = None) -
     return ax
 
 
-def plot_clumps(table: Table, map: Any, *, ax: Any = None) -> Any:
+def plot_clumps(table: Table, map: MapLike, *, ax: Axes | None = None) -> Axes:
     """Draw a survey's clumps on the map; those without a result are dashed.
 
     Parameters
@@ -157,7 +160,8 @@ def plot_clumps(table: Table, map: Any, *, ax: Any = None) -> Any:
         if len(table) <= _MAX_LABELS:
             top, name = ring[np.nanargmax(ring[:, 1])], names[row]
             ax.text(
-                *top,
+                top[0],
+                top[1],
                 name,
                 ha="center",
                 va="bottom",

@@ -1,10 +1,9 @@
 """The paper's Figures 1 to 3, which explain the method, drawn from their captions."""
 
-from typing import Any
-
 import astropy.units as u
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
@@ -83,7 +82,7 @@ def density_evolution() -> Figure:
     return figure
 
 
-def _arrow(ax: Any, x: float, y: float, points: float, color: str) -> None:
+def _arrow(ax: Axes, x: float, y: float, points: float, color: str) -> None:
     ax.annotate(
         "",
         (x, y),

@@ -6,7 +6,7 @@ from astropy.table import QTable
 
 from astroclump.io.records import stamp
 from astroclump.models import CoredPowerLaw, StarFormingClump
-from astroclump.quantities import DENSITY
+from astroclump.units import DENSITY
 
 EPS_TRUE = 0.01
 R_CORE = 0.02 * u.pc

@@ -2,13 +2,14 @@
 
 from astropy.table import QTable
 
+from astroclump.input_types import PathLike
 from astroclump.io import files
 from astroclump.plotting import style
 from astroclump.reproduction import concept_figures, grid_figures
 from astroclump.reproduction.grid import IMPOSED, model_grid
 
 
-def reproduce(folder: files.PathLike, *, overwrite: bool = False) -> QTable:
+def reproduce(folder: PathLike, *, overwrite: bool = False) -> QTable:
     """Recompute the 8000 models of Parmentier's paper, and redraw its figures.
 
     Parameters

@@ -2,7 +2,6 @@
 
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -11,19 +10,22 @@ from astropy.io import fits
 from astropy.table import QTable
 from astropy.wcs import WCS
 
-from astroclump.io import files
-from astroclump.io.clumps import make_clump, parse_center, parse_yso_density
-from astroclump.io.map_units import parse_column, parse_map_unit
-from astroclump.io.sky import angles, displaced, sky_coord
-from astroclump.physics.ladder import mean_surface_density
-from astroclump.physics.shells import FWHM_PER_SIGMA
-from astroclump.quantities import (
+from astroclump.checks import (
     integer_within,
     number_within,
     one_of,
     positive,
+    star_density,
 )
+from astroclump.input_types import CenterLike, PathLike, QuantityLike, Record
+from astroclump.io import files
+from astroclump.io.maps.units import parse_column, parse_map_unit
+from astroclump.io.places import parse_center
+from astroclump.physics.ladder import mean_surface_density
+from astroclump.physics.shells import FWHM_PER_SIGMA
 from astroclump.simulation import skies
+from astroclump.sky.clump import make_clump
+from astroclump.sky.directions import angles, displaced, sky_coord
 
 KINDS = ("spherical", "triaxial", "turbulent", "blended")
 FILE_NAMES = ("map.fits", "ysos.ecsv")
@@ -62,11 +64,11 @@ class Mock:
     eps_int: float
 
     @property
-    def clump(self) -> dict[str, Any]:
+    def clump(self) -> Record:
         """The centre, radius, distance and age, as keywords for `analyze`."""
         return {n: getattr(self, n) for n in ("center", "radius", "distance", "age")}
 
-    def write(self, folder: files.PathLike, *, overwrite: bool = False) -> list[Path]:
+    def write(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Save ``map.fits`` and ``ysos.ecsv``.
 
         Parameters
@@ -100,20 +102,20 @@ def simulate(
     kind: str = "spherical",
     *,
     seed: int = 0,
-    m_clump: Any = 3000 * u.Msun,
-    radius: Any = 1 * u.pc,
+    m_clump: QuantityLike = 3000 * u.Msun,
+    radius: QuantityLike = 1 * u.pc,
     p0: float = 3.0,
-    r_core: Any = 0.08 * u.pc,
+    r_core: QuantityLike = 0.08 * u.pc,
     eps_int: float = 0.01,
-    age: Any = 1 * u.Myr,
-    distance: Any = 400 * u.pc,
-    center: Any = "52.27 31.31",
-    yso_mass: Any = 0.5 * u.Msun,
+    age: QuantityLike = 1 * u.Myr,
+    distance: QuantityLike = 400 * u.pc,
+    center: CenterLike = "52.27 31.31",
+    yso_mass: QuantityLike = 0.5 * u.Msun,
     pixels_per_radius: int = 60,
     beam_pixels: float = 3.0,
     noise: float = 0.02,
-    gas_background: Any = None,
-    yso_background: Any = None,
+    gas_background: QuantityLike | None = None,
+    yso_background: QuantityLike | None = None,
     sigma_ln: float = 0.8,
     spectrum: float = 11 / 3,
 ) -> Mock:
@@ -189,7 +191,7 @@ def simulate(
         else parse_column(gas_background, "gas_background", {}),
         "yso_background": 0.0
         if yso_background is None
-        else parse_yso_density(yso_background, place),
+        else place.per_area(star_density(yso_background, "yso_background")),
         "sigma_ln": number_within(sigma_ln, "sigma_ln", 0, 3) * (kind == "turbulent"),
         "spectrum": number_within(spectrum, "spectrum", 1, 6),
     }
@@ -209,7 +211,7 @@ def simulate(
     return Mock(hdu, catalog, sky_coord(place.center), *sizes, truth.eps_int)
 
 
-def random_clump(seed: int) -> dict[str, Any]:
+def random_clump(seed: int) -> Record:
     """Draw `simulate` keywords from the population that docs/validation.rst defines."""
     rng = np.random.default_rng([seed, 1])
     while True:

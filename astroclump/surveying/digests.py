@@ -8,11 +8,11 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from astroclump.io.catalogs import Catalog
-from astroclump.io.images import Image, OnDisk
-from astroclump.io.maps import GasMap
-from astroclump.io.sky import SkyGrid
-from astroclump.quantities import SURFACE_DENSITY
+from astroclump.io.catalogs.catalog import Catalog
+from astroclump.io.maps.gas_map import GasMap
+from astroclump.io.maps.images import Image, OnDisk
+from astroclump.sky.grid import SkyGrid
+from astroclump.units import SURFACE_DENSITY
 
 #: A larger file is known by its size and its time of change, not by its content.
 MAX_HASHED_BYTES = 2**28

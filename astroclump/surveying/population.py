@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.table import Table
 
+from astroclump.checks import one_of
 from astroclump.errors import InputError
 from astroclump.fitting.crossing import EMPTY_LIMIT
 from astroclump.flags import FLAGS
 from astroclump.io.text import as_numbers, as_text
-from astroclump.quantities import one_of
 
 MIN_CLUMPS = 3
 _MAX_SCATTER = 3.0

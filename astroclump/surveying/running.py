@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -19,12 +19,12 @@ from concurrent.futures import (
 from contextlib import contextmanager
 from typing import TypeAlias
 
-from astroclump.errors import InputError, OptionError
+from astroclump.errors import InputError
 from astroclump.extras import require
 from astroclump.surveying.tasks import Row, Task, failure, run_task
 
 Numbered: TypeAlias = tuple[int, Task]
-Finished: TypeAlias = Iterator[tuple[int, Row]]
+Finished: TypeAlias = Generator[tuple[int, Row], None, None]
 
 #: Tasks in flight on an executor whose size is not known.
 WINDOW = 256
@@ -36,8 +36,6 @@ def run_here(tasks: Iterator[Numbered]) -> Finished:
     for index, task in tasks:
         try:
             row = run_task(task)
-        except OptionError:
-            raise
         except Exception as error:  # Even a fault of ours must not stop the rest.
             row = _unexpected(error)
         yield index, row
@@ -97,8 +95,6 @@ def _run_until_broken(
                 except (BrokenExecutor, CancelledError):
                     lost.append(numbered)
                     continue
-                except OptionError:
-                    raise
                 except Exception as error:
                     row = _unexpected(error)
                 yield numbered[0], row

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from astroclump.errors import InputError
-from astroclump.extraction.relation import reach_needed
+from astroclump.input_types import CatalogLike, MapLike, PathLike, Record
 from astroclump.io import files
-from astroclump.io.catalogs import Catalog, read_catalog
-from astroclump.io.maps import GasMap, read_map
+from astroclump.io.catalogs.catalog import Catalog, read_catalog
+from astroclump.io.maps.gas_map import GasMap, read_map
+from astroclump.options.analysis import AnalysisOptions
 from astroclump.surveying.digests import digest
 from astroclump.surveying.targets import Target
 from astroclump.surveying.tasks import MapFile, Task, pickled_cutout
@@ -22,7 +23,11 @@ class Sources:
     """The survey's own map and catalogue, and any that rows name instead."""
 
     def __init__(
-        self, map: Any, catalog: Any, map_options: dict, catalog_options: dict
+        self,
+        map: MapLike,
+        catalog: CatalogLike,
+        map_options: Record,
+        catalog_options: Record,
     ) -> None:
         self._map_source, self._map_options = map, map_options
         self.map = _as_read(map, GasMap, read_map, map_options)
@@ -58,11 +63,11 @@ class Sources:
             parts.append([known[path] for path in paths])
         return digest(repr(parts))
 
-    def task(self, target: Target, options: dict[str, Any]) -> Task:
+    def task(self, target: Target, options: AnalysisOptions) -> Task:
         """Return what a worker needs for a row, or raise why the row is bad."""
         if target.clump is None:
             raise InputError(target.problem)
-        reach, gas_map = reach_needed(**options), self._gas_map(target.map)
+        reach, gas_map = options.reach, self._gas_map(target.map)
         path = target.map or self._map_source
         extras = {name: self._map_options.get(name) for name in ("error_map", "mask")}
         source: MapFile | bytes
@@ -81,7 +86,7 @@ class Sources:
         return Task(source, stars, target.clump, target.age, options)
 
 
-def _as_read(source: Any, kind: type, read: Callable[..., Any], options: dict) -> Any:
+def _as_read(source: Any, kind: type, read: Callable[..., Any], options: Record) -> Any:
     if not isinstance(source, kind):
         return read(source, **options)
     if options:
@@ -92,7 +97,7 @@ def _as_read(source: Any, kind: type, read: Callable[..., Any], options: dict) -
     return source
 
 
-def _absolute(path: files.PathLike) -> str:
+def _absolute(path: PathLike) -> str:
     return str(Path(path).expanduser().absolute())
 
 

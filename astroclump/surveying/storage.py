@@ -8,9 +8,10 @@ import numpy as np
 from astropy.table import QTable
 
 from astroclump.errors import InputError
+from astroclump.input_types import PathLike
 from astroclump.io import files, records
 from astroclump.io.text import as_numbers, as_text
-from astroclump.result import NUMBERS
+from astroclump.results.result import NUMBERS
 from astroclump.surveying.tasks import FAILED, Row
 
 SUFFIXES = (".ecsv", ".fits")
@@ -19,9 +20,7 @@ SUFFIXES = (".ecsv", ".fits")
 class Store:
     """The finished rows of one survey, which belong to one fingerprint."""
 
-    def __init__(
-        self, output: files.PathLike, fingerprint: str, *, overwrite: bool
-    ) -> None:
+    def __init__(self, output: PathLike, fingerprint: str, *, overwrite: bool) -> None:
         self.path = files.check_output(output, SUFFIXES, overwrite=True)
         self.journal = self.path.with_name(f"{self.path.name}.journal")
         self._header = records.stamp() | {"fingerprint": fingerprint}

@@ -1,10 +1,10 @@
 """From a cloud, or a list of clumps, to a table of efficiencies."""
 
-import inspect
 import pickle
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +13,24 @@ import numpy as np
 from astropy.table import QTable
 
 from astroclump import __version__
-from astroclump.analysis import analyze
-from astroclump.errors import InputError, OptionError
+from astroclump.checks import integer_within
+from astroclump.errors import InputError
 from astroclump.extraction.finding import find_clumps
-from astroclump.extraction.relation import extract_relation
+from astroclump.input_types import (
+    CatalogLike,
+    MapLike,
+    PathLike,
+    QuantityLike,
+    Record,
+    RegionLike,
+    TableLike,
+    UnitLike,
+)
 from astroclump.io import files, records
 from astroclump.io.region_files import sky_regions
-from astroclump.quantities import integer_within
-from astroclump.result import summary_table
+from astroclump.options.analysis import AnalysisOptions
+from astroclump.options.declaring import takes
+from astroclump.results.result import summary_table
 from astroclump.surveying import running
 from astroclump.surveying.digests import digest
 from astroclump.surveying.sources import Sources
@@ -28,26 +38,25 @@ from astroclump.surveying.storage import SUFFIXES, Store
 from astroclump.surveying.targets import Target, overlaps, read_targets
 from astroclump.surveying.tasks import FAILED, Row
 
-_PER_CLUMP = ("center", "radius", "region", "distance", "age", "map_unit")
 
-
+@takes(AnalysisOptions)
 def survey(
-    map: Any,
-    catalog: Any,
+    map: MapLike,
+    catalog: CatalogLike,
     *,
-    distance: u.Quantity | None = None,
-    age: u.Quantity | None = None,
-    clumps: Any = None,
-    threshold: Any = None,
-    output: files.PathLike | None = None,
+    distance: QuantityLike | None = None,
+    age: QuantityLike | None = None,
+    clumps: TableLike | RegionLike | None = None,
+    threshold: QuantityLike | None = None,
+    output: PathLike | None = None,
     overwrite: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
     executor: Executor | None = None,
     progress: bool = True,
-    map_unit: Any = None,
-    map_options: dict[str, Any] | None = None,
-    catalog_options: dict[str, Any] | None = None,
+    map_unit: UnitLike | None = None,
+    map_options: Record | None = None,
+    catalog_options: Record | None = None,
     **options: Any,
 ) -> QTable:
     """Analyse many clumps. The table is the same however the work is shared out.
@@ -98,8 +107,9 @@ def survey(
     >>> print(table["name"][0], table["status"][0], f"{table['eps_int'][0]:.2f}")
     clump-1 ok 0.01
     """
-    settings = _settings(options)
-    _check_workers(jobs, scheduler, executor, options)
+    checked = AnalysisOptions.from_keywords(options, "survey")
+    settings = checked.given()
+    _check_workers(jobs, scheduler, executor, checked)
     if output is not None:
         files.check_output(output, SUFFIXES, overwrite=True)
         files.keep_inputs([output], [map, catalog, clumps])
@@ -115,9 +125,9 @@ def survey(
             "threshold (--threshold) is for finding clumps; drop it or clumps."
         )
     targets = read_targets(clumps, distance, age, sources.map.wcs)
-    if settings["footprint"] is not None:
-        shapes = sky_regions(settings["footprint"], "footprint", sources.map.wcs)
-        options["footprint"] = shapes
+    if checked.footprint is not None:
+        shapes = sky_regions(checked.footprint, "footprint", sources.map.wcs)
+        checked = replace(checked, footprint=shapes)
         settings["footprint"] = [
             shape.serialize(format="ds9", precision=12) for shape in shapes
         ]
@@ -129,7 +139,7 @@ def survey(
         _save_regions(found, clumps_file(output), overwrite)
     rows = dict(store.rows) if store else {}
     with ExitStack() as stack:
-        tasks = _tasks(sources, targets, options, rows)
+        tasks = _tasks(sources, targets, checked, rows)
         if scheduler is not None:
             executor = stack.enter_context(running.dask_executor(scheduler))
         if executor is not None:
@@ -146,7 +156,7 @@ def survey(
     table.meta = records.stamp() | {
         "fingerprint": fingerprint,
         "n_clumps": len(table),
-        "settings": _as_text(settings | sources.map.conversions),
+        "settings": _as_text(settings | dict(sources.map.conversions)),
         "inputs": records.plain(
             {"map": sources.map.provenance, "catalog": sources.catalog.provenance}
         ),
@@ -156,26 +166,13 @@ def survey(
     return table
 
 
-def clumps_file(output: files.PathLike) -> Path:
+def clumps_file(output: PathLike) -> Path:
     """Return where a survey saves the clumps that it found."""
     path = Path(output).expanduser()
     return path.with_name(f"{path.stem}_clumps.reg")
 
 
-def _settings(options: dict[str, Any]) -> dict[str, Any]:
-    """Return the options with every default filled in."""
-    defaults = {
-        name: parameter.default
-        for function in (extract_relation, analyze)
-        for name, parameter in inspect.signature(function).parameters.items()
-        if parameter.kind == parameter.KEYWORD_ONLY and name not in _PER_CLUMP
-    }
-    if unknown := options.keys() - defaults.keys():
-        raise TypeError(f"survey() got an unexpected keyword argument {min(unknown)!r}")
-    return defaults | options
-
-
-def _as_text(settings: dict[str, Any]) -> dict[str, Any]:
+def _as_text(settings: Record) -> Record:
     return {
         name: records.plain(value)
         if isinstance(value, int | float | str | tuple | None)
@@ -185,7 +182,10 @@ def _as_text(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _check_workers(
-    jobs: int, scheduler: Any, executor: Any, options: dict[str, Any]
+    jobs: int,
+    scheduler: str | None,
+    executor: Executor | None,
+    options: AnalysisOptions,
 ) -> None:
     integer_within(jobs, "jobs", 1, 1024)
     if (jobs > 1) + (scheduler is not None) + (executor is not None) > 1:
@@ -217,7 +217,7 @@ def _save_regions(text: str, path: Path, overwrite: bool) -> None:
 def _tasks(
     sources: Sources,
     targets: list[Target],
-    options: dict[str, Any],
+    options: AnalysisOptions,
     rows: dict[int, Row],
 ) -> Iterator[running.Numbered]:
     """Yield the work that is left; a row that cannot be begun goes into ``rows``."""
@@ -225,14 +225,16 @@ def _tasks(
         if index not in rows:
             try:
                 yield index, sources.task(target, options)
-            except OptionError:
-                raise
             except InputError as error:
                 rows[index] = {"status": str(error)}
 
 
 def _collect(
-    finished: Any, rows: dict[int, Row], store: Store | None, total: int, progress: bool
+    finished: running.Finished,
+    rows: dict[int, Row],
+    store: Store | None,
+    total: int,
+    progress: bool,
 ) -> None:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -252,16 +254,11 @@ def _collect(
     with ExitStack() as stack:
         if progress and console.is_terminal:
             stack.enter_context(bar)
-        try:
-            for index, row in stack.enter_context(closing(finished)):
-                rows[index] = row
-                if store and not row["status"].startswith(FAILED):
-                    store.add(index, row)
-                bar.update(counter, completed=len(rows), refresh=len(rows) % every == 0)
-        except OptionError:
-            if store:  # No row can be good, and the mended option must not be refused.
-                store.discard()
-            raise
+        for index, row in stack.enter_context(closing(finished)):
+            rows[index] = row
+            if store and not row["status"].startswith(FAILED):
+                store.add(index, row)
+            bar.update(counter, completed=len(rows), refresh=len(rows) % every == 0)
 
 
 def _table(targets: list[Target], rows: dict[int, Row]) -> QTable:

@@ -10,16 +10,18 @@ import numpy as np
 from astropy.table import Table
 from astropy.wcs import WCS
 
+from astroclump.checks import positive
 from astroclump.errors import InputError
+from astroclump.input_types import PathLike, QuantityLike, Record, RegionLike, TableLike
 from astroclump.io import files
-from astroclump.io.catalogs import as_table
-from astroclump.io.clumps import Clump, circles, make_clump
-from astroclump.io.columns import listing, written_unit
-from astroclump.io.positions import find_positions
+from astroclump.io.catalogs.catalog import as_table
+from astroclump.io.catalogs.columns import listing, written_unit
+from astroclump.io.catalogs.positions import find_positions
+from astroclump.io.places import circles
 from astroclump.io.region_files import region_format
-from astroclump.io.sky import unit_vectors
 from astroclump.io.text import as_text, decode, plain, to_number
-from astroclump.quantities import positive
+from astroclump.sky.clump import Clump, make_clump
+from astroclump.sky.directions import unit_vectors
 
 _SIZES = ("radius", "distance", "age")
 _SPELLINGS = {"dist": "distance", "catalogue": "catalog"}
@@ -51,7 +53,12 @@ class Target:
         return self.name, self.ra, self.dec, size, self.age, self.problem
 
 
-def read_targets(source: Any, distance: Any, age: Any, wcs: WCS) -> list[Target]:
+def read_targets(
+    source: TableLike | RegionLike,
+    distance: QuantityLike | None,
+    age: QuantityLike | None,
+    wcs: WCS,
+) -> list[Target]:
     """Return a target for each row or circle, in order."""
     defaults = {"distance": distance, "age": age}
     for name, unit in [("distance", u.pc), ("age", u.Myr)]:
@@ -91,14 +98,14 @@ def overlaps(targets: list[Target]) -> set[int]:
     return found
 
 
-def _is_region_file(source: files.PathLike) -> bool:
+def _is_region_file(source: PathLike) -> bool:
     path = files.existing_file(source, "list of clumps")
     return not files.is_fits(path) and bool(
         region_format(decode(files.read_bytes(path), path)[0])
     )
 
 
-def _circle_row(circle: Any) -> dict[str, Any]:
+def _circle_row(circle: Any) -> Record:
     center = circle.center.icrs
     name = circle.meta.get("text") or circle.meta.get("label") or ""
     return {
@@ -109,7 +116,7 @@ def _circle_row(circle: Any) -> dict[str, Any]:
     }
 
 
-def _table_rows(source: Any) -> list[dict[str, Any]]:
+def _table_rows(source: TableLike) -> list[Record]:
     table, _ = as_table(source, "list of clumps")
     columns = _known_columns(table)
     if "radius" not in columns:
@@ -118,7 +125,7 @@ def _table_rows(source: Any) -> list[dict[str, Any]]:
             f"{listing(table.colnames)}."
         )
     positions = find_positions(table)
-    rows: list[dict[str, Any]] = [
+    rows: list[Record] = [
         {"ra": ra, "dec": dec}
         for ra, dec in zip(positions.ra, positions.dec, strict=True)
     ]
@@ -170,7 +177,7 @@ def _file(cell: str, folder: Path) -> str:
     return str(beside) if beside.exists() else cell
 
 
-def _target(number: int, row: dict[str, Any]) -> Target:
+def _target(number: int, row: Record) -> Target:
     label = " ".join(str(row.get("name", "")).split()) or f"clump-{number}"
     place = label, float(row["ra"]), float(row["dec"])
     try:

@@ -4,25 +4,27 @@ import pickle
 import warnings
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 
-from astroclump.analysis import analyze
-from astroclump.errors import AstroclumpWarning, InputError, OptionError
+from astroclump.analysis.analyze import analyze_clump
+from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.extraction.cutout import center_pixel, check_limit
+from astroclump.input_types import Record
 from astroclump.io import files
-from astroclump.io.catalogs import Catalog
-from astroclump.io.clumps import Clump
-from astroclump.io.images import Image
-from astroclump.io.maps import GasMap, read_map
-from astroclump.io.sky import SkyGrid, displaced, sky_coord
-from astroclump.result import NUMBERS
+from astroclump.io.catalogs.catalog import Catalog
+from astroclump.io.maps.gas_map import GasMap, read_map
+from astroclump.io.maps.images import Image
+from astroclump.options.analysis import AnalysisOptions
+from astroclump.results.result import NUMBERS
+from astroclump.sky.clump import Clump
+from astroclump.sky.directions import displaced
+from astroclump.sky.grid import SkyGrid
 
 #: Begins the status of a row that may succeed if it is tried again.
 FAILED = "failed: "
-Row = dict[str, Any]
+Row = Record
 
 
 @dataclass(frozen=True)
@@ -42,11 +44,11 @@ class Task:
     catalog: Catalog
     clump: Clump
     age: float
-    options: dict[str, Any]
+    options: AnalysisOptions
 
 
 def run_task(task: Task) -> Row:
-    """Return a clump's row. Only an option that is wrong for every clump raises."""
+    """Return a clump's row."""
     try:
         gas_map = (
             _open(task.map) if isinstance(task.map, MapFile) else pickle.loads(task.map)
@@ -54,17 +56,9 @@ def run_task(task: Task) -> Row:
     except (InputError, OSError) as error:
         return failure(f"A worker could not read the map. {error}")
     try:
-        result = analyze(
-            gas_map,
-            task.catalog,
-            center=sky_coord(task.clump.center),
-            radius=task.clump.radius * u.pc,
-            distance=task.clump.distance * u.pc,
-            age=task.age * u.Myr,
-            **task.options,
+        result = analyze_clump(
+            gas_map, task.catalog, task.clump, task.age, task.options
         )
-    except OptionError:
-        raise
     except InputError as error:
         return {"status": str(error)}
     numbers = {name: float(u.Quantity(getattr(result, name)).value) for name in NUMBERS}

@@ -2,25 +2,24 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
+from astroclump.checks import one_of
 from astroclump.errors import InputError
-from astroclump.io import angles
-from astroclump.io.columns import (
+from astroclump.io.catalogs import angles
+from astroclump.io.catalogs.columns import (
     Pair,
     find_column,
     listing,
     position_pairs,
     split_columns,
 )
-from astroclump.io.sky import unit_vectors
 from astroclump.io.text import is_numeric
-from astroclump.quantities import one_of
+from astroclump.sky.directions import unit_vectors
 
 FRAMES = ("icrs", "fk5", "fk4", "galactic")
 _AGREEMENT = np.radians(30 / 3600)
@@ -185,7 +184,9 @@ def _from_designations(table: Table, name: str, frame: str | None) -> Positions:
     return _in_icrs(lon, lat, [name], frame or own)
 
 
-def _in_icrs(lon: Any, lat: Any, columns: list[str], frame: str) -> Positions:
+def _in_icrs(
+    lon: np.ndarray, lat: np.ndarray, columns: list[str], frame: str
+) -> Positions:
     # Exact zeros in both columns are how some tools write "no position".
     known = np.isfinite(lon) & np.isfinite(lat) & ((lon != 0) | (lat != 0))
     ra, dec = np.where(known, lon % 360, np.nan), np.where(known, lat, np.nan)

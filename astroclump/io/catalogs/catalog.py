@@ -2,28 +2,34 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import BaseCoordinateFrame, SkyCoord
 from astropy.table import Table
 
+from astroclump.checks import label
 from astroclump.errors import InputError
+from astroclump.input_types import (
+    CatalogLike,
+    PathLike,
+    Record,
+    SelectionLike,
+    TableLike,
+)
 from astroclump.io import files
-from astroclump.io.columns import (
+from astroclump.io.catalogs.columns import (
     find_column,
     has_column,
     position_pairs,
     split_columns,
     written_unit,
 )
-from astroclump.io.positions import find_positions
-from astroclump.io.selection import chosen_rows, parse_clauses
-from astroclump.io.sky import sky_coord, unit_vectors
-from astroclump.io.tables import read_table
+from astroclump.io.catalogs.positions import find_positions
+from astroclump.io.catalogs.selection import chosen_rows, parse_clauses
+from astroclump.io.catalogs.tables import read_table
 from astroclump.io.text import as_numbers
-from astroclump.quantities import label
+from astroclump.sky.directions import sky_coord, unit_vectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +56,7 @@ class Catalog:
     #: Msun, NaN where a row has none; None without a mass column.
     masses: np.ndarray | None
     weights: np.ndarray | None
-    provenance: dict[str, Any]
+    provenance: Record
 
     def __len__(self) -> int:
         return len(self.vectors)
@@ -91,17 +97,17 @@ class Catalog:
 
 
 def read_catalog(
-    catalog: Any,
+    catalog: TableLike,
     *,
     lon_column: str | None = None,
     lat_column: str | None = None,
     lon_unit: str | None = None,
     frame: str | None = None,
-    select: Any = None,
-    exclude: Any = None,
+    select: SelectionLike | None = None,
+    exclude: SelectionLike | None = None,
     mass_column: str | None = None,
     weight_column: str | None = None,
-    readme: files.PathLike | None = None,
+    readme: PathLike | None = None,
     catalog_hdu: int | str | None = None,
 ) -> Catalog:
     """Read a table of YSOs. Rows without a position are dropped and counted.
@@ -188,18 +194,18 @@ def read_catalog(
     return result
 
 
-def as_catalog(catalog: Any) -> Catalog:
+def as_catalog(catalog: CatalogLike) -> Catalog:
     """Return a catalogue that has been read, reading it if need be."""
     return catalog if isinstance(catalog, Catalog) else read_catalog(catalog)
 
 
 def as_table(
-    source: Any,
+    source: TableLike,
     role: str,
     lon_column: str | None = None,
-    readme: files.PathLike | None = None,
+    readme: PathLike | None = None,
     catalog_hdu: int | str | None = None,
-) -> tuple[Table, dict[str, Any]]:
+) -> tuple[Table, Record]:
     """Return a file, table or coordinates as a table with rows, and its origin."""
     record = {"source": f"<{type(source).__name__}>"}
     if files.is_path(source):

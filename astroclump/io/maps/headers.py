@@ -1,14 +1,14 @@
 """What an image says of itself: its place on the sky, its unit and its beam."""
 
-from typing import Any
-
 import astropy.units as u
 import numpy as np
 
 from astroclump.errors import InputError
-from astroclump.io.images import Image
-from astroclump.io.map_units import MapUnit, parse_map_unit
-from astroclump.io.sky import SkyGrid, angles, offsets_from
+from astroclump.input_types import Record
+from astroclump.io.maps.images import Image
+from astroclump.io.maps.units import MapUnit, parse_map_unit
+from astroclump.sky.directions import angles, offsets_from
+from astroclump.sky.grid import SkyGrid
 
 
 def sky_grid(image: Image) -> SkyGrid:
@@ -41,7 +41,7 @@ def header_beam(image: Image) -> u.Quantity | None:
     return (np.sqrt(axes["BMAJ"] * axes["BMIN"]) * u.Unit(unit)).to(u.arcsec)
 
 
-def geometry(image: Image, grid: SkyGrid) -> dict[str, Any]:
+def geometry(image: Image, grid: SkyGrid) -> Record:
     """Describe an image's size, frame, pixels and middle."""
     rows, columns = image.shape
     middle = grid.to_vectors((columns - 1) / 2, (rows - 1) / 2)

@@ -1,14 +1,14 @@
 """Columns of angles to degrees: decimal, sexagesimal, split, or inside a name."""
 
 import re
-from typing import Any
 
 import numpy as np
-from astropy.table import Table
+from astropy.table import Column, Table
 
 from astroclump.errors import InputError
-from astroclump.io.columns import written_unit
+from astroclump.io.catalogs.columns import written_unit
 from astroclump.io.text import as_numbers, as_text, is_numeric, plain, to_number
+from astroclump.physics.numerics import Floats
 
 DEGREES_PER = {"deg": 1.0, "hour": 15.0, "rad": 180 / np.pi}
 
@@ -28,7 +28,7 @@ _GALACTIC_NAME = re.compile(
 )
 
 
-def stated_unit(column: Any, name: str) -> str | None:
+def stated_unit(column: Column, name: str) -> str | None:
     """Return 'deg', 'hour' or 'rad' if the column or its name says which."""
     text = written_unit(column, name).lower()
     for unit, pattern in [
@@ -47,7 +47,7 @@ def stated_unit(column: Any, name: str) -> str | None:
     return None
 
 
-def to_degrees(column: Any, name: str, unit: str | None, *, axis: str) -> np.ndarray:
+def to_degrees(column: Column, name: str, unit: str | None, *, axis: str) -> np.ndarray:
     """Return an axis ('ra', 'lon' or 'lat') in degrees, with NaN for blank cells."""
     values = as_numbers(column)
     degrees = values * DEGREES_PER[unit or "deg"]
@@ -69,7 +69,7 @@ def to_degrees(column: Any, name: str, unit: str | None, *, axis: str) -> np.nda
     return degrees
 
 
-def _bad_cell(name: str, row: Any, cell: object) -> InputError:
+def _bad_cell(name: str, row: int | np.integer, cell: object) -> InputError:
     return InputError(
         f"Row {row + 1} of column {name} holds '{cell}', which is not a valid angle. "
         "Correct it, or check lon_column, lat_column and lon_unit (--lon-column, "
@@ -98,7 +98,9 @@ def _sexagesimal(cell: str, unit: str | None, axis: str) -> float:
     return _combine(sign == "-", *parts) * (15 if hours else 1)
 
 
-def _combine(negative: Any, whole: Any, minutes: Any, seconds: Any) -> Any:
+def _combine(
+    negative: Floats, whole: Floats, minutes: Floats, seconds: Floats
+) -> Floats:
     return np.where(negative, -1, 1) * (whole + minutes / 60 + seconds / 3600)
 
 
@@ -130,7 +132,7 @@ def from_split(table: Table, parts: dict[str, str]) -> tuple[np.ndarray, np.ndar
     return ra, declination
 
 
-def from_names(column: Any) -> tuple[np.ndarray, np.ndarray, str]:
+def from_names(column: Column) -> tuple[np.ndarray, np.ndarray, str]:
     """Return the positions inside IAU-style names, and their frame."""
     found = [_from_name(plain(name)) for name in as_text(column).tolist()]
     frames = [frame for *_, frame in found if frame]

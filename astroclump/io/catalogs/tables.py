@@ -4,15 +4,16 @@ import re
 from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path
-from typing import Any
 
 from astropy.io import fits
 from astropy.table import Table
 
 from astroclump.errors import InputError
-from astroclump.io import cds, files
-from astroclump.io.delimited import read_delimited
-from astroclump.io.images import choose_part
+from astroclump.input_types import PathLike, Record
+from astroclump.io import files
+from astroclump.io.catalogs import cds
+from astroclump.io.catalogs.delimited import read_delimited
+from astroclump.io.maps.images import choose_part
 from astroclump.io.region_files import region_format, sky_regions
 from astroclump.io.text import decode
 
@@ -21,14 +22,14 @@ def read_table(
     path: Path,
     is_header: Callable[[list[str]], bool],
     *,
-    readme: files.PathLike | None = None,
+    readme: PathLike | None = None,
     catalog_hdu: int | str | None = None,
-) -> tuple[Table, dict[str, Any]]:
+) -> tuple[Table, Record]:
     """Return a file's table, and a record of how it was read."""
     if files.is_fits(path):
         return _read_fits(path, catalog_hdu)
     lines, encoding = decode(files.read_bytes(path), path)
-    record: dict[str, Any] = {"encoding": encoding}
+    record: Record = {"encoding": encoding}
     top = [line for line in lines[:1000] if line.strip()]
     first = top[0].lstrip() if top else ""
     with files.parsing(path):
@@ -58,7 +59,7 @@ def _is_ipac(top: list[str]) -> bool:
     return bool(body) and body[0].startswith("|") and not body[-1].startswith("|")
 
 
-def _read_fits(path: Path, wanted: int | str | None) -> tuple[Table, dict[str, Any]]:
+def _read_fits(path: Path, wanted: int | str | None) -> tuple[Table, Record]:
     source = BytesIO(files.read_bytes(path)) if files.is_compressed(path) else path
     with files.parsing(path), fits.open(source, memmap=False) as hdus:
         tables = {

@@ -2,20 +2,20 @@
 
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.wcs import WCS
 
 from astroclump import units
+from astroclump.checks import number_within, positive
 from astroclump.errors import AstroclumpWarning, InputError
-from astroclump.io import companions
-from astroclump.io.headers import geometry, header_beam, own_unit, sky_grid
-from astroclump.io.images import Image, open_image
-from astroclump.io.map_units import MapUnit, parse_map_unit
-from astroclump.io.sky import SkyGrid
-from astroclump.quantities import number_within, positive
+from astroclump.input_types import ImageLike, MapLike, QuantityLike, Record, UnitLike
+from astroclump.io.maps import companions
+from astroclump.io.maps.headers import geometry, header_beam, own_unit, sky_grid
+from astroclump.io.maps.images import Image, open_image
+from astroclump.io.maps.units import Conversions, MapUnit, parse_map_unit
+from astroclump.sky.grid import SkyGrid
 
 #: Typical columns outside this range, in Msun/pc2, suggest a wrong unit.
 PLAUSIBLE_COLUMNS = (0.05, 1e5)
@@ -47,14 +47,14 @@ class GasMap:
     grid: SkyGrid
     unit: MapUnit
     factor: float
-    conversions: dict[str, Any]
+    conversions: Conversions
     beam: u.Quantity | None
     error: Image | None
     mask: Image | None
     blank: float | None
     valid_range: tuple[float, float]
     keep_zeros: bool
-    provenance: dict[str, Any] = field(default_factory=dict)
+    provenance: Record = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -92,21 +92,21 @@ class GasMap:
 
 
 def read_map(
-    map: Any,
+    map: ImageLike,
     *,
-    map_unit: Any = None,
+    map_unit: UnitLike | None = None,
     wcs: WCS | None = None,
     hdu: int | str | None = None,
     plane: int | None = None,
-    beam: u.Quantity | None = None,
-    error_map: Any = None,
-    mask: Any = None,
+    beam: QuantityLike | None = None,
+    error_map: ImageLike | None = None,
+    mask: ImageLike | None = None,
     blank: float | None = None,
     valid_range: tuple[float | None, float | None] | None = None,
     keep_zeros: bool = False,
-    opacity: u.Quantity | None = None,
+    opacity: QuantityLike | None = None,
     mu_h2: float = units.MU_H2,
-    nh2_per_av: u.Quantity = units.NH2_PER_AV,
+    nh2_per_av: QuantityLike = units.NH2_PER_AV,
     ak_per_av: float = units.AK_PER_AV,
     r_v: float = units.R_V,
 ) -> GasMap:
@@ -206,12 +206,12 @@ def read_map(
         valid_range=valid_range and [x if x is None else float(x) for x in valid_range],
         keep_zeros=keep_zeros,
     )
-    if doubt := implausibility(gas_map, _typical_column(gas_map)):
+    if doubt := implausibility(str(unit), _typical_column(gas_map)):
         warnings.warn(doubt, AstroclumpWarning, stacklevel=2)
     return gas_map
 
 
-def as_map(map: Any, map_unit: Any = None) -> GasMap:
+def as_map(map: MapLike, map_unit: UnitLike | None = None) -> GasMap:
     """Return a map that has been read, reading it if need be."""
     if not isinstance(map, GasMap):
         return read_map(map, map_unit=map_unit)
@@ -220,13 +220,13 @@ def as_map(map: Any, map_unit: Any = None) -> GasMap:
     return map
 
 
-def implausibility(gas_map: GasMap, column: float) -> str:
+def implausibility(unit: str, column: float) -> str:
     """Return a sentence if a typical column suggests a wrong unit."""
     low, high = PLAUSIBLE_COLUMNS
     if not (column < low or column > high):
         return ""
     return (
-        f"Read as {gas_map.unit}, the map's typical column is {column:.2g} Msun/pc2; "
+        f"Read as {unit}, the map's typical column is {column:.2g} Msun/pc2; "
         f"clouds have {low:g} to {high:g}. Check map_unit (--map-unit)."
     )
 
@@ -244,7 +244,9 @@ def _typical_column(gas_map: GasMap) -> float:
     return float(np.clip(PLAUSIBLE_COLUMNS[0], median, high))
 
 
-def _valid_range(limits: Any) -> tuple[float, float]:
+def _valid_range(
+    limits: tuple[float | None, float | None] | None,
+) -> tuple[float, float]:
     try:
         low, high = (None, None) if limits is None else limits
         low = -np.inf if low is None else float(low)

@@ -1,40 +1,50 @@
 """The main job: from a map and a catalogue to the intrinsic efficiency."""
 
+from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable
 
-from astroclump.extraction.relation import YSO_MASS, extract_relation
+from astroclump.checks import positive
+from astroclump.extraction.locating import locate
+from astroclump.extraction.measuring import measure_relation
+from astroclump.extraction.observation import observe
+from astroclump.extraction.relation import Relation
 from astroclump.fitting.estimate import Estimate
-from astroclump.fitting.ladder import fit_ladder
 from astroclump.fitting.slope import relation_slope
-from astroclump.fitting.systematics import error_budget, relative_error
-from astroclump.models import TopHatLadder
-from astroclump.models.ladder import PAPER_RUNGS
+from astroclump.fitting.systematics import error_budget
+from astroclump.input_types import (
+    CatalogLike,
+    CenterLike,
+    MapLike,
+    QuantityLike,
+    RegionLike,
+    UnitLike,
+)
+from astroclump.io.catalogs.catalog import Catalog, as_catalog
+from astroclump.io.maps.gas_map import GasMap, as_map
+from astroclump.methods import METHODS
+from astroclump.options.analysis import AnalysisOptions
+from astroclump.options.declaring import takes
 from astroclump.physics.law import mean_free_fall_time
-from astroclump.quantities import number_within, one_of, positive
-from astroclump.result import Result
-
-METHODS = ("ladder", "forward")
+from astroclump.results.result import Result
+from astroclump.sky.clump import Clump
 
 
+@takes(AnalysisOptions)
 def analyze(
-    map: Any,
-    catalog: Any,
+    map: MapLike,
+    catalog: CatalogLike,
     *,
-    distance: u.Quantity,
-    age: u.Quantity,
-    center: Any = None,
-    radius: u.Quantity | None = None,
-    method: str = "ladder",
-    rungs: Any = PAPER_RUNGS,
-    distance_error: Any = None,
-    age_error: Any = None,
-    yso_mass_error: Any = None,
-    calibration_error: Any = None,
-    **extraction: Any,
+    distance: QuantityLike,
+    age: QuantityLike,
+    center: CenterLike | None = None,
+    radius: QuantityLike | None = None,
+    region: RegionLike | None = None,
+    map_unit: UnitLike | None = None,
+    **options: Any,
 ) -> Result:
     """Estimate a clump's intrinsic star formation efficiency per free-fall time.
 
@@ -60,8 +70,8 @@ def analyze(
     distance_error, age_error, yso_mass_error, calibration_error : optional
         Standard errors, as fractions, percentages (``"10%"``) or with units. They
         widen the interval, and `Result.error_budget` shows their shares.
-    **extraction
-        Any other keyword of `extract_relation`, such as ``map_unit``, ``region``,
+    region, map_unit, **options
+        Any other keyword of `extract_relation`, such as
         ``yso_mass``, ``annuli``, ``gas_background`` or ``completeness``.
 
     Returns
@@ -86,43 +96,55 @@ def analyze(
     >>> print(f"{result.eps_int:.2f}", result.flags)
     0.02 ()
     """
-    one_of(method, "method", METHODS)
-    age, distance = positive(age, "age", u.Myr), positive(distance, "distance", u.pc)
-    rungs = rungs.split(",") if isinstance(rungs, str) else rungs
-    rungs = np.unique([number_within(x, "rungs", 1e-9, 1e3) for x in np.ravel(rungs)])
-    yso_mass = positive(extraction.get("yso_mass", YSO_MASS), "yso_mass", u.Msun)
-    shares = {
-        "distance": relative_error(distance_error, "distance_error", distance),
-        "age": relative_error(age_error, "age_error", age),
-        "yso_mass": relative_error(yso_mass_error, "yso_mass_error", yso_mass),
-        "calibration": relative_error(calibration_error, "calibration_error"),
-    }
-    relation = extract_relation(
-        map, catalog, distance=distance, center=center, radius=radius, **extraction
+    checked = AnalysisOptions.from_keywords(options, "analyze")
+    myr = float(positive(age, "age", u.Myr).value)
+    gas_map, stars = as_map(map, map_unit), as_catalog(catalog)
+    clump = locate(gas_map, distance, center, radius, region)
+    return analyze_clump(gas_map, stars, clump, myr, checked)
+
+
+def analyze_clump(
+    gas_map: GasMap,
+    catalog: Catalog,
+    clump: Clump,
+    age: float,
+    options: AnalysisOptions,
+) -> Result:
+    """Analyse inputs that have been read, with options that have been checked."""
+    shares = options.relative_errors(clump.distance, age)
+    relation = measure_relation(observe(gas_map, catalog, clump, options))
+    estimate = import_module(METHODS[options.method].module).estimate
+    fit = estimate(relation, age, options)
+    budget = error_budget(
+        relation,
+        fit.eps_int,
+        lambda moved: estimate(moved, age, options).eps_int,
+        shares,
     )
-    meta = relation.meta
-    meta["assumptions"] |= {
-        "age_myr": float(age.value),
-        "method": method,
-        "rungs": rungs.tolist(),
+    assumptions = relation.assumptions | {
+        "age_myr": age,
+        "method": options.method,
+        "rungs": options.rung_values.tolist(),
         "relative_errors": shares,
     }
-    fit = _fit(relation, age, method, rungs)
+    return _result(replace(relation, assumptions=assumptions), clump, fit, budget)
+
+
+def _result(
+    relation: Relation, clump: Clump, fit: Estimate, budget: dict[str, float]
+) -> Result:
     eps, low, high = fit.eps_int, fit.eps_int_low, fit.eps_int_high
-    budget = error_budget(
-        relation, eps, lambda r: _fit(r, age, method, [1]).eps_int, shares
-    )
     extra = np.linalg.norm(list(budget.values()))
     if low > 0:
         budget = {"statistical": np.log(high / low) / 2} | budget
         low = eps * np.exp(-np.hypot(np.log(eps / low), extra))
     slope, slope_err = relation_slope(relation)
     return Result(
-        n_yso=meta["n_yso"],
-        m_gas=meta["m_gas"],
-        m_stars=meta["m_stars"],
-        radius=meta["radius"],
-        t_ff=mean_free_fall_time(meta["m_gas"].value, meta["radius"].value) * u.Myr,
+        n_yso=relation.n_yso,
+        m_gas=relation.m_gas * u.Msun,
+        m_stars=relation.m_stars * u.Msun,
+        radius=relation.radius * u.pc,
+        t_ff=mean_free_fall_time(relation.m_gas, relation.radius) * u.Myr,
         eps_meas=fit.eps_meas,
         eps_int=eps,
         eps_int_low=float(low),
@@ -130,25 +152,15 @@ def analyze(
         eps_t=fit.eps_t,
         zeta=fit.zeta,
         eps_rung=fit.eps_rung,
-        distance=distance,
-        age=age,
-        method=method,
+        distance=clump.distance * u.pc,
+        age=fit.age,
+        method=relation.assumptions["method"],
         messages=fit.messages,
         error_budget={
             name: float(error / np.log(10)) for name, error in budget.items()
         },
         details=fit.details | {"slope": slope, "slope_err": slope_err},
-        inputs=meta["inputs"],
-        assumptions=meta["assumptions"],
-        _relation=relation,
+        inputs=relation.inputs,
+        assumptions=relation.assumptions,
+        _relation=relation.to_table(),
     )
-
-
-def _fit(relation: QTable, age: u.Quantity, method: str, rungs: Any) -> Estimate:
-    if method == "ladder":
-        return fit_ladder(TopHatLadder.from_relation(relation, age, rungs), relation)
-    from astroclump.fitting.forward import ForwardFitter
-
-    fitter = ForwardFitter()
-    fitter(fitter.first_guess(relation, age), relation)
-    return fitter.fit_info

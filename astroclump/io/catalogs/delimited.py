@@ -13,7 +13,7 @@ import numpy as np
 from astropy.table import Table
 
 from astroclump.errors import InputError
-from astroclump.io.columns import position_pairs
+from astroclump.io.catalogs.columns import position_pairs
 from astroclump.io.text import NUMBER, plain
 
 _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}

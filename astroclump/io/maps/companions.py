@@ -1,18 +1,18 @@
 """The error map and the mask that go with a gas map."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from astropy.nddata import StdDevUncertainty
+from astropy.nddata import NDData, StdDevUncertainty
 
 from astroclump.errors import InputError
-from astroclump.io.headers import own_unit, sky_grid
-from astroclump.io.images import Image, open_image
-from astroclump.io.map_units import MapUnit
+from astroclump.input_types import ImageLike, QuantityLike
+from astroclump.io.maps.headers import own_unit, sky_grid
+from astroclump.io.maps.images import Image, open_image
+from astroclump.io.maps.units import Conversions, MapUnit
 
 
-def standard_deviation(data: Any) -> np.ndarray:
+def standard_deviation(data: NDData) -> np.ndarray:
     """Return an NDData's uncertainty as standard deviations."""
     try:
         deviation = data.uncertainty.represent_as(StdDevUncertainty)
@@ -24,7 +24,7 @@ def standard_deviation(data: Any) -> np.ndarray:
 
 
 def open_companion(
-    source: Any, role: str, image: Image, plane: int | None
+    source: ImageLike | None, role: str, image: Image, plane: int | None
 ) -> Image | None:
     """Open an error map or a mask, which must lie on the map's pixels."""
     if source is None:
@@ -48,7 +48,11 @@ def open_companion(
 
 
 def in_map_unit(
-    error: Image, unit: MapUnit, factor: float, conversions: dict, opacity: Any
+    error: Image,
+    unit: MapUnit,
+    factor: float,
+    conversions: Conversions,
+    opacity: QuantityLike | None,
 ) -> Image:
     """Rescale an error map that states a unit of its own."""
     try:

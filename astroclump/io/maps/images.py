@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from astropy.io import fits
@@ -12,6 +11,7 @@ from astropy.nddata import NDData
 from astropy.wcs import WCS
 
 from astroclump.errors import InputError
+from astroclump.input_types import ImageLike, Part, UnitLike
 from astroclump.io import files
 
 _IMAGE_HDUS = (fits.PrimaryHDU, fits.ImageHDU, fits.CompImageHDU)
@@ -36,13 +36,13 @@ class Image:
     """A two-dimensional plane of some stored array, with what describes it."""
 
     name: str
-    stored: Any
+    stored: "np.ndarray | OnDisk"
     #: An index for each stored axis, and None for the two on the sky.
     selector: tuple[int | None, ...]
     shape: tuple[int, ...]
     wcs: WCS | None
-    header: Any
-    unit: Any = None
+    header: fits.Header
+    unit: UnitLike | None = None
     hdu: int | None = None
     scale: float = 1.0
     zero: float = 0.0
@@ -54,7 +54,7 @@ class Image:
         raw = self.stored[tuple(next(sky) if i is None else i for i in self.selector)]
         values = np.array(np.ma.getdata(raw), dtype=float)
         if np.ma.is_masked(raw):
-            values[raw.mask] = np.nan
+            values[np.ma.getmask(raw)] = np.nan
         if self.blank is not None:
             values[raw == self.blank] = np.nan
         if (self.scale, self.zero) != (1, 0):
@@ -63,7 +63,7 @@ class Image:
 
 
 def open_image(
-    source: Any,
+    source: ImageLike,
     role: str = "map",
     *,
     hdu: int | str | None = None,
@@ -98,12 +98,14 @@ def open_image(
     return Image(name, stored, *layout, header, unit or header.get("BUNIT"))
 
 
-def _open(source: Any) -> fits.HDUList:
+def _open(source: Path | BytesIO) -> fits.HDUList:
     # Scaling is done here, in float64, so that BLANK meets the stored integers.
     return fits.open(source, memmap=False, do_not_scale_image_data=True, uint=False)
 
 
-def _from_file(path: Path, role: str, hdu: Any, plane: Any, wcs: Any) -> Image:
+def _from_file(
+    path: Path, role: str, hdu: Part | None, plane: int | None, wcs: WCS | None
+) -> Image:
     if not files.is_fits(path):
         raise InputError(
             f"The {role} {path} is not a FITS image. The map comes first and the "
@@ -120,12 +122,12 @@ def _from_file(path: Path, role: str, hdu: Any, plane: Any, wcs: Any) -> Image:
         return _from_hdu(str(path), hdus, index, stored, plane, wcs)
 
 
-def is_image_hdu(hdu: Any) -> bool:
+def is_image_hdu(hdu: fits.ImageHDU) -> bool:
     """Tell whether an HDU holds an image of two or more axes."""
     return isinstance(hdu, _IMAGE_HDUS) and len(hdu.shape) >= 2 and all(hdu.shape)
 
 
-def _choose_hdu(hdus: Any, wanted: int | str | None, name: str) -> int:
+def _choose_hdu(hdus: fits.HDUList, wanted: int | str | None, name: str) -> int:
     images = {i: hdu for i, hdu in enumerate(hdus) if is_image_hdu(hdu)}
     if not images:
         raise InputError(
@@ -135,7 +137,9 @@ def _choose_hdu(hdus: Any, wanted: int | str | None, name: str) -> int:
     return choose_part({i: hdu.name for i, hdu in images.items()}, wanted, name, "hdu")
 
 
-def choose_part(parts: dict[int, str], wanted: Any, name: str, option: str) -> int:
+def choose_part(
+    parts: dict[int, str], wanted: Part | None, name: str, option: str
+) -> int:
     """Return the number of the only part of a file, or of the one asked for."""
     matches = [
         number
@@ -153,7 +157,12 @@ def choose_part(parts: dict[int, str], wanted: Any, name: str, option: str) -> i
 
 
 def _from_hdu(
-    name: str, hdus: Any, index: int, stored: Any, plane: Any, wcs: Any
+    name: str,
+    hdus: fits.HDUList,
+    index: int,
+    stored: "np.ndarray | OnDisk",
+    plane: int | None,
+    wcs: WCS | None,
 ) -> Image:
     own = hdus[index].header
     header = own.copy()
@@ -172,7 +181,7 @@ def _from_hdu(
     return Image(name, stored, *layout, header, unit, index, scale, zero, blank)
 
 
-def _header_wcs(header: fits.Header, hdus: Any) -> WCS | None:
+def _header_wcs(header: fits.Header, hdus: fits.HDUList) -> WCS | None:
     # Without a scale, WCSLIB would take each pixel for one degree.
     if not any(_PIXEL_SCALE.fullmatch(key) for key in header):
         return None
@@ -184,7 +193,7 @@ def _header_wcs(header: fits.Header, hdus: Any) -> WCS | None:
 
 
 def _layout(
-    name: str, shape: tuple[int, ...], wcs: Any, plane: int | None
+    name: str, shape: tuple[int, ...], wcs: WCS | None, plane: int | None
 ) -> tuple[tuple[int | None, ...], tuple[int, ...], WCS | None]:
     """Return the selector and shape of the sky plane, and its own WCS."""
     if wcs is not None and not (isinstance(wcs, WCS) and wcs.has_celestial):

@@ -7,11 +7,12 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
+from astropy.table import Column
+
+from astroclump.checks import label
 from astroclump.errors import InputError
 from astroclump.io.text import plain
-from astroclump.quantities import label
 
 _EPOCH = r"(?:j?2000(?:0)?|b?1950(?:0)?|icrs|fk5|fk4|j)*"
 _UNITS = r"(degrees?|deg|d|hms|dms|hours?|hrs?|radians?|rad|sex\w*|str|decimal)?"
@@ -111,7 +112,7 @@ def _unit_in_name(name: str) -> str:
     return " ".join([*_BRACKETS.findall(name), suffix]).strip()
 
 
-def written_unit(column: Any, name: str) -> str:
+def written_unit(column: Column, name: str) -> str:
     """Return a column's unit as text: its own, a units row's, or its heading's."""
     own = getattr(column, "unit", None) or (column.info.meta or {}).get("unit") or ""
     return str(own).strip("()[] ") or _unit_in_name(name)

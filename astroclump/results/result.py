@@ -12,10 +12,11 @@ import numpy as np
 from astropy.modeling import Model
 from astropy.table import QTable
 
+from astroclump.extraction.relation import relation_table
+from astroclump.input_types import PathLike, Record
 from astroclump.io import files, records
 from astroclump.models import CoredPowerLaw, GasDensity, TopHatLadder
-from astroclump.relation_table import relation_table
-from astroclump.report import report_rows
+from astroclump.results.report import report_rows
 
 #: The numbers that every result has, with their units and meanings.
 NUMBERS = {
@@ -134,7 +135,7 @@ class Result:
             CoredPowerLaw(*values, fixed={"r_clump": False}), self.eps_int, self.age
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """Return everything as plain JSON types, in Msun, pc and Myr.
 
         Returns
@@ -162,7 +163,7 @@ class Result:
             | records.stamp()
         )
 
-    def write(self, path: files.PathLike, *, overwrite: bool = False) -> None:
+    def write(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Save the whole result, for `read_result` and for other table readers.
 
         Parameters
@@ -198,7 +199,7 @@ class Result:
         return f"<table>{body}</table>"
 
 
-def read_result(path: files.PathLike) -> Result:
+def read_result(path: PathLike) -> Result:
     """Read a result that `Result.write` or ``astroclump fit --output`` saved.
 
     Parameters
@@ -227,7 +228,7 @@ def read_result(path: files.PathLike) -> Result:
         return from_dict(record)
 
 
-def from_dict(record: dict[str, Any]) -> Result:
+def from_dict(record: Record) -> Result:
     """Undo `Result.to_dict`."""
     values = {name: record[name] for name in ("method", *_MAPPINGS)}
     for name in ("error_budget", "details"):
@@ -241,7 +242,7 @@ def from_dict(record: dict[str, Any]) -> Result:
     return Result(**values, _relation=relation_table(columns, meta))
 
 
-def summary_table(rows: list[dict[str, Any]]) -> QTable:
+def summary_table(rows: list[Record]) -> QTable:
     """Return a row for each record; a number that it lacks is NaN, or 0 YSOs."""
     table = QTable()
     for name, (unit, description) in NUMBERS.items():

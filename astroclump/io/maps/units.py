@@ -5,15 +5,17 @@ Astropy's parser cannot be asked first: it reads H2/cm2 as henry squared.
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias
 
 import astropy.units as u
 import numpy as np
 
-from astroclump.errors import InputError, OptionError
-from astroclump.quantities import SURFACE_DENSITY, label, positive
-from astroclump.units import EBV, NH, Ak, Av, column_density
+from astroclump.checks import label, positive
+from astroclump.errors import InputError
+from astroclump.input_types import QuantityLike, UnitLike
+from astroclump.units import EBV, NH, SURFACE_DENSITY, Ak, Av, column_density
 
 _REMEDY = (
     "State it with map_unit (--map-unit): for example cm-2, 'N(H) cm-2', g/cm2, "
@@ -51,6 +53,10 @@ _OPTICAL_DEPTH = re.compile(
 _SAYS_NUCLEI = re.compile(r"\bN(?:\(H\)|_?H\b)|\bH (?:atoms|nuclei)")
 
 
+#: Keywords of `astroclump.units.column_density`.
+Conversions: TypeAlias = Mapping[str, u.Quantity]
+
+
 @dataclass(frozen=True)
 class MapUnit:
     """What a map's numbers are: ``scale * value``, or ``scale * base**value``."""
@@ -68,7 +74,9 @@ class MapUnit:
         logarithm = {None: "", 10.0: "log10 of "}.get(self.log_base, "ln of ")
         return logarithm + linear
 
-    def factor(self, conversions: dict[str, Any], opacity: Any = None) -> float:
+    def factor(
+        self, conversions: Conversions, opacity: QuantityLike | None = None
+    ) -> float:
         """Return the Msun/pc2 that one linear unit stands for."""
         if self.unit != u.one:
             equivalency = column_density(**conversions)
@@ -82,7 +90,7 @@ class MapUnit:
         return self.scale * (1 / kappa).to_value(SURFACE_DENSITY)
 
 
-def parse_map_unit(unit: Any, description: str = "") -> MapUnit:
+def parse_map_unit(unit: UnitLike | None, description: str = "") -> MapUnit:
     """Read a unit of column; a description may say that plain cm-2 counts nuclei."""
     if isinstance(unit, u.Quantity):
         plain = parse_map_unit(unit.unit)
@@ -98,7 +106,7 @@ def parse_map_unit(unit: Any, description: str = "") -> MapUnit:
     return parsed
 
 
-def parse_column(value: Any, name: str, conversions: dict[str, Any]) -> float:
+def parse_column(value: object, name: str, conversions: Conversions) -> float:
     """Return a column such as '2 Av' or '1e21 cm-2' in Msun/pc2."""
     if isinstance(value, u.Quantity):
         number, unit = value.value, value.unit
@@ -113,7 +121,7 @@ def parse_column(value: Any, name: str, conversions: dict[str, Any]) -> float:
     except (TypeError, ValueError):
         column = np.nan
     if not 0 <= column < np.inf:
-        raise OptionError(
+        raise InputError(
             f"{label(name)} must be a gas column such as '2 Av', '1e21 cm-2' or "
             f"'40 Msun/pc2', not {value}."
         )
@@ -163,7 +171,9 @@ def _parse(text: str, nuclei: bool) -> MapUnit | None:
     )
 
 
-def _kind(words: str, length: Any, nuclei: bool) -> tuple[str, Any, float] | None:
+def _kind(
+    words: str, length: u.UnitBase | None, nuclei: bool
+) -> tuple[str, u.UnitBase, float] | None:
     if length is None:
         if words in ("nh2", "nh"):
             return _kind(words, u.cm, nuclei)

@@ -2,20 +2,20 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from astropy.table import Table
 
+from astroclump.checks import label
 from astroclump.errors import AstroclumpWarning, InputError
-from astroclump.io.columns import find_column, listing
+from astroclump.input_types import SelectionLike
+from astroclump.io.catalogs.columns import find_column, listing
 from astroclump.io.text import as_numbers, as_text, to_number
-from astroclump.quantities import label
 
 Clauses = list[tuple[str, list[str]]]
 
 
-def parse_clauses(clauses: Any, option: str) -> Clauses:
+def parse_clauses(clauses: SelectionLike | None, option: str) -> Clauses:
     """Read a mapping, or texts like 'Class=I,II'. Nothing is evaluated."""
     if isinstance(clauses, Mapping):
         return [

@@ -7,8 +7,9 @@ from pathlib import Path
 from astropy.table import Table
 
 from astroclump.errors import InputError
+from astroclump.input_types import PathLike
 from astroclump.io import files
-from astroclump.io.columns import listing
+from astroclump.io.catalogs.columns import listing
 from astroclump.io.text import decode, plain
 
 _TITLE = re.compile(r"byte-by-byte description(?: of(?: file)?)?:?(.*)", re.IGNORECASE)
@@ -30,7 +31,7 @@ def read_described(lines: list[str], name: object) -> Table:
 
 
 def find_description(
-    path: Path, readme: files.PathLike | None
+    path: Path, readme: PathLike | None
 ) -> tuple[Path, list[str]] | None:
     """Return the ReadMe, given or beside the table, and its part on this table."""
     name = re.sub(r"\.(gz|bz2)$", "", path.name)

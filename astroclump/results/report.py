@@ -1,9 +1,12 @@
 """A result in words, for terminals and notebooks."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from astroclump.results.result import Result
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -13,7 +16,7 @@ def rounded(value: float, digits: int = 3) -> str:
     return f"{value:.{max(digits - 1 - int(np.floor(np.log10(abs(value)))), 0)}f}"
 
 
-def report_rows(result: Any) -> list[tuple[str, str]]:
+def report_rows(result: "Result") -> list[tuple[str, str]]:
     """Return a result's main numbers, how its inputs were read, and its flags."""
     eps, zeta = rounded(result.eps_int), rounded(result.zeta)
     below, above = ("< ", "> ") if "upper_limit" in result.flags else ("", "")
@@ -75,7 +78,7 @@ def _error_rows(budget: Mapping[str, float]) -> list[tuple[str, str]]:
     ]
 
 
-def _input_rows(result: Any) -> list[tuple[str, str]]:
+def _input_rows(result: "Result") -> list[tuple[str, str]]:
     assumed, catalog = result.assumptions, result.inputs["catalog"]
     beam = (
         f"beam {assumed['beam_arcsec']:.3g} arcsec"

@@ -1,0 +1,1 @@
+"""The main job, once or repeated with other choices."""

@@ -1,0 +1,111 @@
+"""How far the answer moves with the choices that an observer makes."""
+
+from dataclasses import replace
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+
+from astroclump.analysis.analyze import analyze_clump
+from astroclump.checks import positive
+from astroclump.errors import InputError
+from astroclump.extraction.locating import locate
+from astroclump.input_types import (
+    CatalogLike,
+    CenterLike,
+    MapLike,
+    QuantityLike,
+    RegionLike,
+    UnitLike,
+)
+from astroclump.io.catalogs.catalog import as_catalog
+from astroclump.io.maps.gas_map import as_map
+from astroclump.options.analysis import AnalysisOptions
+from astroclump.options.declaring import takes
+from astroclump.options.extraction import MIN_ANNULI, SPACINGS
+from astroclump.sky.clump import Clump
+from astroclump.sky.directions import displaced
+
+_RADIUS_FACTORS = (0.8, 1.25)
+_SHIFT = 0.1
+_DIRECTIONS = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}
+
+
+@takes(AnalysisOptions)
+def sensitivity(
+    map: MapLike,
+    catalog: CatalogLike,
+    *,
+    distance: QuantityLike,
+    age: QuantityLike,
+    center: CenterLike | None = None,
+    radius: QuantityLike | None = None,
+    region: RegionLike | None = None,
+    map_unit: UnitLike | None = None,
+    **options: Any,
+) -> QTable:
+    """Repeat an analysis with another radius, centre and annuli, one at a time.
+
+    The radius is scaled by 0.8 and 1.25, the centre moved a tenth of it in four
+    directions, and the annuli respaced.
+
+    Parameters
+    ----------
+    map, catalog, distance, age, center, radius, region, map_unit, **options
+        As for `analyze`.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        The columns ``change``, ``eps_int``, ``shift`` (in dex, from the first
+        row, which is unchanged) and ``status`` ("ok", or why it failed).
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> mock = astroclump.simulate(seed=1)
+    >>> table = astroclump.sensitivity(mock.map, mock.catalog, **mock.clump)
+    >>> print(abs(table["shift"]).max() < 0.15)
+    True
+    """
+    checked = AnalysisOptions.from_keywords(options, "sensitivity")
+    myr = float(positive(age, "age", u.Myr).value)
+    gas_map, stars = as_map(map, map_unit), as_catalog(catalog)
+    clump = locate(gas_map, distance, center, radius, region)
+    base = analyze_clump(gas_map, stars, clump, myr, checked)
+    rows = [("none", base.eps_int, "ok")]
+    changes = _changes(clump, checked, base.assumptions["n_annuli"])
+    for change, (moved, varied) in changes.items():
+        try:
+            eps = analyze_clump(gas_map, stars, moved, myr, varied).eps_int
+            rows.append((change, eps, "ok"))
+        except InputError as error:
+            rows.append((change, np.nan, str(error)))
+    table = QTable(rows=rows, names=("change", "eps_int", "status"))
+    table.add_column(np.log10(table["eps_int"] / base.eps_int), name="shift", index=2)
+    table["eps_int"].info.format, table["shift"].info.format = ".3g", "+.3f"
+    return table
+
+
+def _changes(
+    clump: Clump, options: AnalysisOptions, n_annuli: int
+) -> dict[str, tuple[Clump, AnalysisOptions]]:
+    # Given edges cannot follow a change of radius.
+    spaced = options if options.edges is None else replace(options, annuli="linear")
+    changes = {
+        f"radius x {factor}": (replace(clump, radius=factor * clump.radius), spaced)
+        for factor in _RADIUS_FACTORS
+    }
+    for name, direction in _DIRECTIONS.items():
+        center = displaced(clump.center, np.multiply(direction, _SHIFT * clump.angle))
+        changes[f"centre {_SHIFT} radii {name}"] = (
+            replace(clump, center=center),
+            options,
+        )
+    for name in SPACINGS:
+        if options.edges is not None or name != options.annuli:
+            changes[f"{name} annuli"] = clump, replace(options, annuli=name)
+    fewer = max(n_annuli // 2, MIN_ANNULI)
+    changes[f"{fewer} annuli"] = clump, replace(spaced, n_annuli=fewer)
+    return changes

@@ -1,0 +1,123 @@
+"""From an observation to its relation."""
+
+import numpy as np
+
+from astroclump.errors import InputError
+from astroclump.extraction import binning
+from astroclump.extraction.annuli import annulus_edges, bin_count
+from astroclump.extraction.apertures import annulus_means
+from astroclump.extraction.cutout import ClumpImage
+from astroclump.extraction.diagnostics import shape_flags, sky_axis_ratio
+from astroclump.extraction.gas import GasAnnuli, measure_gas
+from astroclump.extraction.observation import Observation
+from astroclump.extraction.relation import Columns, Relation
+from astroclump.extraction.substructure import azimuthal_power
+from astroclump.flags import flag
+from astroclump.io.maps.gas_map import implausibility
+
+#: An annulus that the map or the catalogue covers less of is flagged.
+POOR_COVERAGE = 0.75
+
+
+def measure_relation(seen: Observation) -> Relation:
+    """Bin a clump's gas and YSOs. Its totals and shape come from annuli."""
+    image, members = seen.image, seen.members
+    gas = measure_gas(
+        image, annulus_edges(seen.options, seen.clump, image.beam, members.radii)
+    )
+    annuli = binning.in_annuli(image, gas, members, seen.detection.chance)
+    m_stars = _stellar_mass(gas, annuli, seen.yso_background.level)
+    axis_ratio = sky_axis_ratio(gas.residuals)
+    flags = (
+        seen.flags
+        | _mass_flags(seen, gas.mass)
+        | _coverage_flags(image, gas, seen.detection.searched)
+        | shape_flags(gas, members, axis_ratio)
+    )
+    columns = _binned(seen, annuli)
+    count_mass = float(np.average(members.masses, weights=members.masses))
+    return Relation(
+        columns=columns | _stellar_columns(seen, columns, count_mass),
+        binning=seen.options.binning,
+        n_yso=len(members),
+        m_gas=gas.mass,
+        m_stars=m_stars,
+        radius=seen.clump.radius,
+        beam=image.beam,
+        pixel=float(np.sqrt(image.pixel_area)),
+        count_mass=count_mass,
+        gas_background=seen.gas_background.level,
+        gas_background_err=seen.gas_background.error,
+        yso_background=seen.yso_background.level,
+        yso_background_err=seen.yso_background.error,
+        pixel_noise=gas.residuals.noise,
+        axis_ratio=axis_ratio,
+        azimuthal_power=azimuthal_power(gas.residuals),
+        flags=flags,
+        inputs=seen.inputs,
+        assumptions=seen.assumptions | {"n_annuli": len(gas.area)},
+    )
+
+
+def _binned(seen: Observation, annuli: Columns) -> Columns:
+    image, options, chance = seen.image, seen.options, seen.detection.chance
+    if options.binning == "contours":
+        count = bin_count(
+            options.n_annuli, image.radius / image.beam, len(seen.members)
+        )
+        return binning.between_contours(image, seen.members, chance, count)
+    if options.binning == "neighbors":
+        return binning.at_neighbors(image, seen.stars, chance, options.neighbor)
+    return annuli
+
+
+def _mass_flags(seen: Observation, mass: float) -> dict[str, str]:
+    if not mass > 0:
+        raise InputError(
+            f"The clump's gas mass comes to {mass:.3g} Msun. Check center, "
+            "map_unit and gas_background (--center, --map-unit, --gas-background)."
+        )
+    column = mass / (np.pi * seen.clump.radius**2) + seen.gas_background.level
+    doubt = implausibility(seen.inputs["map"]["unit"], column)
+    return flag("implausible_values", doubt) if doubt else {}
+
+
+def _stellar_columns(seen: Observation, columns: Columns, count_mass: float) -> Columns:
+    area = np.where(columns["effective_area"] > 0, columns["effective_area"], np.nan)
+    sigma, unit = columns["m_stars"] / area, count_mass / area
+    # An empty bin is given the error of one count.
+    error = np.sqrt(unit * np.where(sigma > 0, sigma, unit))
+    if "r" in columns:
+        # The n-th neighbour lies on the circle, so only n - 1 count as inside it.
+        neighbor = seen.options.neighbor
+        sigma = sigma * (neighbor - 1) / neighbor
+        error = sigma / np.sqrt(max(neighbor - 2, 1))
+    return {"sigma_stars": sigma - seen.yso_background.level, "sigma_stars_err": error}
+
+
+def _stellar_mass(gas: GasAnnuli, annuli: Columns, background: float) -> float:
+    searched = np.where(annuli["effective_area"] > 0, annuli["effective_area"], np.nan)
+    mass = np.nan
+    if not np.isnan(searched).all():
+        mass = float(gas.area @ (gas.filled(annuli["m_stars"] / searched) - background))
+    if not mass > 0:
+        raise InputError(
+            "The clump has no YSOs in excess of the background. Check center, "
+            "yso_background and completeness (--center, --yso-background, "
+            "--completeness)."
+        )
+    return mass
+
+
+def _coverage_flags(
+    image: ClumpImage, gas: GasAnnuli, searched: np.ndarray | None
+) -> dict[str, str]:
+    coverage = gas.coverage
+    if searched is not None:
+        share = annulus_means(image, [searched], gas.edges)[0][0]
+        coverage = np.minimum(coverage, share)
+    poor = coverage < POOR_COVERAGE
+    if not poor.any():
+        return {}
+    detail = f"{poor.sum()} of {poor.size} are under {POOR_COVERAGE:.0%}"
+    return flag("poor_coverage", f"{detail}, down to {coverage.min():.0%}.")

@@ -1,0 +1,116 @@
+"""Everything that is known of one clump. Every method starts from this."""
+
+import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from astroclump.extraction.backgrounds import Background, gas_level, yso_level
+from astroclump.extraction.cutout import ClumpImage, cut_out
+from astroclump.extraction.detection import Detection, detection_chance
+from astroclump.extraction.screening import negative_share, pixel_flags
+from astroclump.extraction.stars import Stars, find_stars
+from astroclump.flags import flag
+from astroclump.input_types import Record
+from astroclump.io.catalogs.catalog import Catalog
+from astroclump.io.maps.gas_map import GasMap
+from astroclump.io.region_files import sky_regions
+from astroclump.options.declaring import as_recorded
+from astroclump.options.extraction import ExtractionOptions
+from astroclump.sky.clump import Clump
+from astroclump.sky.shapes import Footprint
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """A clump's gas and YSOs, in Msun and pc."""
+
+    clump: Clump
+    #: The screened gas, less its background, with the beam.
+    image: ClumpImage
+    #: The YSOs in the clump, and as far around it as the options need.
+    stars: Stars
+    detection: Detection
+    gas_background: Background
+    yso_background: Background
+    options: ExtractionOptions
+    #: What reading the map and the catalogue called for.
+    flags: dict[str, str]
+    inputs: Record
+    assumptions: Record
+
+    @cached_property
+    def members(self) -> Stars:
+        """The YSOs in the clump."""
+        return self.stars.between(0, self.clump.radius)
+
+
+def observe(
+    gas_map: GasMap, catalog: Catalog, clump: Clump, options: ExtractionOptions
+) -> Observation:
+    """Read and screen the gas and the YSOs of a clump."""
+    image = cut_out(gas_map, clump, options.reach)
+    footprint = None
+    if options.footprint is not None:
+        shapes = sky_regions(options.footprint, "footprint", gas_map.wcs)
+        footprint = Footprint(shapes, gas_map.wcs)
+    stars, row_flags = find_stars(
+        catalog, clump, options.reach, options.mean_mass, footprint
+    )
+    detection = detection_chance(image, clump, footprint, options, gas_map.conversions)
+    gas_background, lacking = gas_level(gas_map, image, options)
+    return Observation(
+        clump,
+        replace(image, sigma=image.sigma - gas_background.level)
+        if gas_background.level
+        else image,
+        stars,
+        detection,
+        gas_background,
+        yso_level(stars, clump, image, detection.chance, options),
+        options,
+        _place_flags(clump) | _pixel_flags(image) | row_flags,
+        {
+            "map": copy.deepcopy(gas_map.provenance),
+            "catalog": copy.deepcopy(catalog.provenance),
+            "clump": clump.describe() | {"region": clump.region},
+            "pixels": image.pixel_counts | {"blank_in_background": lacking},
+        },
+        _assumptions(gas_map, clump, image, options),
+    )
+
+
+def _place_flags(clump: Clump) -> dict[str, str]:
+    if not clump.estimated:
+        return {}
+    place = "It is at {ra_deg:.4f} {dec_deg:.4f}".format(**clump.describe())
+    return flag("estimated_clump", f"{place}, with radius {clump.radius:.3g} pc.")
+
+
+def _pixel_flags(image: ClumpImage) -> dict[str, str]:
+    counts = image.pixel_counts
+    cancelled = counts["negative"] and negative_share(
+        image.sigma, image.radii <= image.radius
+    )
+    return pixel_flags(counts, cancelled)
+
+
+def _assumptions(
+    gas_map: GasMap, clump: Clump, image: ClumpImage, options: ExtractionOptions
+) -> Record:
+    return {
+        "distance_pc": clump.distance,
+        "yso_mass_msun": options.mean_mass,
+        **{k: float(getattr(v, "value", v)) for k, v in gas_map.conversions.items()},
+        "beam_arcsec": float(np.degrees(image.beam / clump.distance) * 3600),
+        "beam_assumed": gas_map.beam is None,
+        "binning": options.binning,
+        "annuli": options.annuli if isinstance(options.annuli, str) else "given",
+        "neighbor": int(options.neighbor) if options.binning == "neighbors" else None,
+        "gas_background": as_recorded(options.gas_background),
+        "yso_background": as_recorded(options.yso_background),
+        "background_annulus": list(options.outer_annulus),
+        "completeness": as_recorded(options.completeness),
+        "footprint": as_recorded(options.footprint),
+    }

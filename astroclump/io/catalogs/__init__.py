@@ -1,0 +1,1 @@
+"""From tables in any format to catalogues of YSOs."""

@@ -1,0 +1,1 @@
+"""From FITS files and image objects to gas maps."""

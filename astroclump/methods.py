@@ -1,0 +1,19 @@
+"""The methods. To add one, write its module in `fitting` and give it a line here."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to estimate the efficiency."""
+
+    #: Imported when it is used. It has ``estimate(relation, age, options)``.
+    module: str
+    #: The binnings that it can take; empty for any.
+    binnings: tuple[str, ...] = ()
+
+
+METHODS = {
+    "ladder": Method("astroclump.fitting.ladder"),
+    "forward": Method("astroclump.fitting.forward", binnings=("annuli",)),
+}

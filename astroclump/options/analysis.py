@@ -1,0 +1,101 @@
+"""Which method is used, and which errors it carries."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import astropy.units as u
+import numpy as np
+
+from astroclump.checks import as_quantity, label, number_within, one_of
+from astroclump.errors import InputError
+from astroclump.input_types import ErrorLike
+from astroclump.methods import METHODS
+from astroclump.options.declaring import declare
+from astroclump.options.extraction import METHOD, ExtractionOptions
+from astroclump.physics.ladder import PAPER_RUNGS
+
+_ERRORS = "Errors to propagate"
+_ERROR_UNITS = {
+    "distance": u.pc,
+    "age": u.Myr,
+    "yso_mass": u.Msun,
+    "calibration": u.one,
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AnalysisOptions(ExtractionOptions):
+    """The options that `astroclump.analyze` documents."""
+
+    method: str = declare(
+        "ladder", "NAME", f"{', '.join(METHODS)}. Default ladder.", METHOD
+    )
+    rungs: Sequence[float] | str = declare(
+        PAPER_RUNGS, "EPS,EPS", "Rungs for eps_rung. Default 0.005 to 0.1.", METHOD
+    )
+    distance_error: ErrorLike | None = declare(
+        None, "ERROR", "As 20pc, 0.07 or 7%.", _ERRORS
+    )
+    age_error: ErrorLike | None = declare(
+        None, "ERROR", "As 1Myr, 0.5 or 50%.", _ERRORS
+    )
+    yso_mass_error: ErrorLike | None = declare(
+        None, "ERROR", "As 0.1Msun, 0.2 or 20%.", _ERRORS
+    )
+    calibration_error: ErrorLike | None = declare(
+        None, "ERROR", "Of the map, as 0.3 or 30%.", _ERRORS
+    )
+
+    def __post_init__(self) -> None:
+        method = METHODS[one_of(self.method, "method", METHODS)]
+        super().__post_init__()
+        if method.binnings and self.binning not in method.binnings:
+            raise InputError(
+                f"The {self.method} fit needs binning (--binning) "
+                f"{' or '.join(method.binnings)}. Use that, or the ladder."
+            )
+        self._share("yso_mass", self.mean_mass)
+
+    @cached_property
+    def rung_values(self) -> np.ndarray:
+        """The rungs, in order."""
+        rungs = self.rungs.split(",") if isinstance(self.rungs, str) else self.rungs
+        return np.unique(
+            [number_within(x, "rungs", 1e-9, 1e3) for x in np.ravel(rungs)]
+        )
+
+    @cached_property
+    def errors(self) -> dict[str, u.Quantity]:
+        """Each error, as a fraction or in the working unit."""
+        errors = {}
+        for name, unit in _ERROR_UNITS.items():
+            given = getattr(self, f"{name}_error")
+            units = dict.fromkeys([u.one, unit])
+            errors[name] = error = as_quantity(
+                0 if given is None else given, f"{name}_error", *units
+            )
+            if not 0 <= error.value < (1 if error.unit == u.one else np.inf):
+                raise self._out_of_range(name)
+        return errors
+
+    def relative_errors(self, distance: float, age: float) -> dict[str, float]:
+        """Return each error as a share of this clump's value, in pc and Myr."""
+        values = {"distance": distance, "age": age, "yso_mass": self.mean_mass}
+        return {name: self._share(name, values.get(name, 1.0)) for name in self.errors}
+
+    def _share(self, name: str, value: float) -> float:
+        error = self.errors[name]
+        share = float(error.value) / (1 if error.unit == u.one else value)
+        if share >= 2:
+            raise self._out_of_range(name)
+        return share
+
+    def _out_of_range(self, name: str) -> InputError:
+        with_unit = ", or have a unit and be under twice the value" * (
+            name != "calibration"
+        )
+        return InputError(
+            f"{label(f'{name}_error')} must be a fraction below 1, a percentage such "
+            f"as '10%'{with_unit}; {getattr(self, f'{name}_error')} is out of range."
+        )

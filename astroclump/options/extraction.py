@@ -1,0 +1,153 @@
+"""How the gas and the YSOs of a clump are measured."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import astropy.units as u
+import numpy as np
+
+from astroclump.checks import (
+    as_quantity,
+    integer_within,
+    number_within,
+    one_of,
+    positive,
+    star_density,
+)
+from astroclump.errors import InputError
+from astroclump.input_types import CompletenessLike, QuantityLike, RegionLike
+from astroclump.io.maps.units import Conversions, parse_column
+from astroclump.options.declaring import Options, declare
+
+BINNINGS = ("annuli", "contours", "neighbors")
+SPACINGS = ("linear", "log", "equal-count")
+MIN_ANNULI = 3
+MAX_ANNULI = 1000
+# Neighbours are sought this many clump radii from the centre.
+_NEIGHBOR_REACH = 2.0
+
+METHOD, _FIELD = "Method", "Backgrounds and completeness"
+
+
+def is_estimated(background: object) -> bool:
+    """Tell whether a background is to be measured in the outer annulus."""
+    return isinstance(background, str) and background == "annulus"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExtractionOptions(Options):
+    """The options that `astroclump.extract_relation` documents."""
+
+    yso_mass: QuantityLike = declare(
+        0.5 * u.Msun, "MASS", "Mean YSO mass. Default 0.5Msun.", METHOD
+    )
+    binning: str = declare(
+        "annuli", "NAME", "annuli (default), contours or neighbors.", METHOD
+    )
+    annuli: QuantityLike | Sequence[QuantityLike] = declare(
+        "linear",
+        "SPACING",
+        "linear (default), log, equal-count, or edges: 0.1pc,0.3pc.",
+        METHOD,
+    )
+    n_annuli: int | None = declare(
+        None, "N", "Default: suits the beam and the YSOs.", METHOD, int
+    )
+    neighbor: int = declare(11, "N", "Which neighbour to use. Default 11.", METHOD, int)
+    gas_background: QuantityLike | None = declare(
+        None, "COLUMN", "As 2Av, or 'annulus' to measure it.", _FIELD
+    )
+    yso_background: QuantityLike | None = declare(
+        None, "DENSITY", "As '2 pc-2', or 'annulus' to measure it.", _FIELD
+    )
+    background_annulus: tuple[float, float] = declare(
+        (1.1, 1.5),
+        "IN OUT",
+        "In clump radii. Default 1.1 1.5.",
+        _FIELD,
+        tuple[float, float],
+    )
+    completeness: CompletenessLike | None = declare(
+        None, "SHARE", "As 0.8, or by column: 2Av:0.95,20Av:0.6.", _FIELD
+    )
+    footprint: RegionLike | None = declare(
+        None, "FILE", "Regions that the catalogue covers.", _FIELD
+    )
+
+    def __post_init__(self) -> None:
+        one_of(self.binning, "binning", BINNINGS)
+        integer_within(self.neighbor, "neighbor", 2, 1000)
+        if self.n_annuli is not None:
+            integer_within(self.n_annuli, "n_annuli", MIN_ANNULI, MAX_ANNULI)
+        if not (self.gas_background is None or is_estimated(self.gas_background)):
+            parse_column(self.gas_background, "gas_background", {})
+        if not (self.completeness is None or callable(self.completeness)):
+            self.completeness_points({})
+        super().__post_init__()
+
+    @cached_property
+    def mean_mass(self) -> float:
+        """The mass of a YSO, in Msun."""
+        return float(positive(self.yso_mass, "yso_mass", u.Msun).value)
+
+    @cached_property
+    def edges(self) -> list[u.Quantity] | None:
+        """The edges of the annuli in pc or radians; None if a spacing is named."""
+        annuli = self.annuli
+        if isinstance(annuli, str) and annuli in SPACINGS:
+            return None
+        if self.n_annuli is not None:
+            raise InputError("Give either edges in annuli or n_annuli, not both.")
+        given = annuli.split(",") if isinstance(annuli, str) else annuli
+        if not (np.iterable(given) and 2 <= len(list(given)) <= MAX_ANNULI):
+            raise InputError(
+                f"annuli (--annuli) must be {', '.join(SPACINGS)}, or 2 to "
+                f"{MAX_ANNULI} edges with units such as '0.1pc,0.2pc,0.4pc'. For a "
+                "number of annuli, use n_annuli (--n-annuli)."
+            )
+        return [as_quantity(edge, "annuli", u.pc, u.rad) for edge in given]
+
+    @cached_property
+    def yso_density(self) -> u.Quantity | None:
+        """The distributed YSOs per pc2 or square radian, if a number is given."""
+        if self.yso_background is None or is_estimated(self.yso_background):
+            return None
+        return star_density(self.yso_background, "yso_background")
+
+    @cached_property
+    def outer_annulus(self) -> tuple[float, float]:
+        """The limits of the background annulus, in clump radii."""
+        given = self.background_annulus
+        limits = [
+            number_within(x, "background_annulus", 1, 10) for x in np.ravel(given)
+        ]
+        if len(limits) != 2 or limits[0] >= limits[1]:
+            raise InputError(
+                "background_annulus (--background-annulus) must be an inner and an "
+                f"outer radius in clump radii, such as 1.1 and 1.5, not {given}."
+            )
+        return limits[0], limits[1]
+
+    @property
+    def reach(self) -> float:
+        """How many clump radii of sky are read."""
+        reach = _NEIGHBOR_REACH if self.binning == "neighbors" else 1.0
+        if is_estimated(self.gas_background) or is_estimated(self.yso_background):
+            return max(reach, self.outer_annulus[1])
+        return reach
+
+    def completeness_points(
+        self, conversions: Conversions
+    ) -> list[tuple[float, float]]:
+        """Return a completeness that is no function as Msun/pc2 and shares."""
+        given = self.completeness
+        if not (isinstance(given, str) and ":" in given):
+            return [(0.0, number_within(given, "completeness", 1e-3, 1))]
+        return sorted(
+            (
+                parse_column(column, "completeness", conversions),
+                number_within(share, "completeness", 0, 1),
+            )
+            for column, _, share in (point.partition(":") for point in given.split(","))
+        )

@@ -1,0 +1,1 @@
+"""The outcome of an analysis, and its report."""
