@@ -39,3 +39,5 @@ SelectionLike: TypeAlias = Mapping[str, "ArrayLike"] | str | Sequence[str]
 Part: TypeAlias = int | str
 #: A nest of plain values that describes something, and is saved as JSON.
 Record: TypeAlias = dict[str, Any]
+#: Three-dimensional densities, or a FITS or .npy file of them.
+CubeLike: TypeAlias = Union[PathLike, "u.Quantity", "np.ndarray"]

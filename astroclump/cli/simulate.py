@@ -21,7 +21,8 @@ class MockOptions:
     """Keywords of `astroclump.simulate`."""
 
     kind: Annotated[
-        Text, option("NAME", "spherical (default), triaxial, turbulent or blended.")
+        Text,
+        option("NAME", "spherical (default), triaxial, turbulent, blended, filament."),
     ] = None
     seed: Annotated[int | None, option("N", "Default 0.")] = None
     m_clump: Annotated[Text, option("MASS", "Gas and stars. Default 3000Msun.")] = None
@@ -48,6 +49,30 @@ class MockOptions:
     spectrum: Annotated[Number, option("X", "Its power-law index. Default 11/3.")] = (
         None
     )
+    drift: Annotated[
+        Text, option("LENGTH", "How far the YSOs have moved, on each axis.")
+    ] = None
+    protostar_lifetime: Annotated[
+        Text, option("TIME", "Give the YSOs classes, as 0.5Myr.")
+    ] = None
+    density: Annotated[
+        Text, option("FILE", "Your own cube of initial density: FITS or .npy.")
+    ] = None
+    box: Annotated[
+        Text, option("LENGTH", "Side of the cube or filament's box. Default 4pc.")
+    ] = None
+    axis: Annotated[int | None, option("N", "The cube's line of sight. Default 0.")] = (
+        None
+    )
+    periodic: Annotated[
+        bool, option(None, "The cube wraps around.", None, "--periodic")
+    ] = False
+    length: Annotated[
+        Text, option("LENGTH", "Scale along a filament. Default 1pc.")
+    ] = None
+    tilt: Annotated[
+        Text, option("ANGLE", "Of a filament from the sky. Default 0deg.")
+    ] = None
 
 
 def simulate(

@@ -72,9 +72,13 @@ def is_fits(path: Path) -> bool:
     return read_bytes(path, 9) == b"SIMPLE  ="
 
 
+def _reason(error: BaseException) -> str:
+    return " ".join(str(error).split())[:160].rstrip(".")
+
+
 def damaged(name: object, error: BaseException) -> InputError:
-    """Return the error for a file that a library could not read."""
-    reason = " ".join(str(error).split())[:160].rstrip(".")
+    """Return the error for a file that is cut short or corrupt."""
+    reason = _reason(error)
     return InputError(
         f"{name} cannot be read ({reason}). It may be truncated or damaged: "
         "check it, or download it again."
@@ -82,7 +86,7 @@ def damaged(name: object, error: BaseException) -> InputError:
 
 
 @contextmanager
-def parsing(name: object) -> Iterator[None]:
+def parsing(name: object, kind: str = "") -> Iterator[None]:
     """Run a library's reader: mute its remarks on style, and reword its failures."""
     with FILTERS_LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -91,7 +95,12 @@ def parsing(name: object) -> Iterator[None]:
         except (InputError, MemoryError):
             raise
         except Exception as error:  # Readers raise nearly anything on a bad file.
-            raise damaged(name, error) from error
+            if not kind:
+                raise damaged(name, error) from error
+            raise InputError(
+                f"{name} cannot be read as {kind} ({_reason(error)}). Check that part "
+                "of it, or save it in another format."
+            ) from error
 
 
 def check_output(

@@ -1,4 +1,4 @@
-"""Observing a mock clump: beam, noise, backgrounds, and the files they make."""
+"""Mock observations with a known efficiency, and the files they make."""
 
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -8,31 +8,32 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.table import QTable
-from astropy.wcs import WCS
 
 from astroclump.checks import (
+    as_quantity,
     integer_within,
     number_within,
     one_of,
     positive,
     star_density,
 )
-from astroclump.input_types import CenterLike, PathLike, QuantityLike, Record
+from astroclump.errors import InputError
+from astroclump.input_types import CenterLike, CubeLike, PathLike, QuantityLike, Record
 from astroclump.io import files
-from astroclump.io.maps.units import parse_column, parse_map_unit
+from astroclump.io.maps.units import parse_column
 from astroclump.io.places import parse_center
 from astroclump.physics.ladder import mean_surface_density
-from astroclump.physics.shells import FWHM_PER_SIGMA
-from astroclump.simulation import skies
+from astroclump.simulation import cubes, skies
+from astroclump.simulation.observing import Telescope
 from astroclump.sky.clump import make_clump
 from astroclump.sky.directions import angles, displaced, sky_coord
 
+#: The kinds that start from a cored power law.
 KINDS = ("spherical", "triaxial", "turbulent", "blended")
 FILE_NAMES = ("map.fits", "ysos.ecsv")
 # The map reaches this many clump radii, beyond the default background annulus.
 _REACH = 1.6
-_SLOPES = (1.5, 4.0)
-_CORES = (0.02, 0.16)
+DEFAULT_MASS = 3000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,8 @@ class Mock:
     map : `~astropy.io.fits.PrimaryHDU`
         N(H2) in cm-2, with a WCS and a beam.
     catalog : `~astropy.table.QTable`
-        Columns ``ra`` and ``dec``; ``meta["truth"]`` holds every setting.
+        Columns ``ra``, ``dec`` and perhaps ``class``;
+        ``meta["truth"]`` holds every setting.
     center, radius, distance, age, eps_int
         The truth.
 
@@ -102,7 +104,7 @@ def simulate(
     kind: str = "spherical",
     *,
     seed: int = 0,
-    m_clump: QuantityLike = 3000 * u.Msun,
+    m_clump: QuantityLike | None = None,
     radius: QuantityLike = 1 * u.pc,
     p0: float = 3.0,
     r_core: QuantityLike = 0.08 * u.pc,
@@ -118,19 +120,29 @@ def simulate(
     yso_background: QuantityLike | None = None,
     sigma_ln: float = 0.8,
     spectrum: float = 11 / 3,
+    drift: QuantityLike = 0 * u.pc,
+    protostar_lifetime: QuantityLike | None = None,
+    density: CubeLike | None = None,
+    box: QuantityLike = 4 * u.pc,
+    axis: int = 0,
+    periodic: bool = False,
+    length: QuantityLike = 1 * u.pc,
+    tilt: QuantityLike = 0 * u.deg,
 ) -> Mock:
-    """Simulate the map and the YSOs of a cored power-law clump.
+    """Simulate the map and the YSOs of a clump, a filament or your own cloud.
 
     Parameters
     ----------
-    kind : {"spherical", "triaxial", "turbulent", "blended"}
+    kind : {"spherical", "triaxial", "turbulent", "blended", "filament", "cube"}
         A triaxial clump has each axis scaled by 0.6 to 1, at a random tilt. A
         turbulent one is also multiplied by a lognormal field. A blended one has
-        a companion of 0.5 to 1 times its mass, 0.5 to 0.9 radii away.
+        a companion of 0.5 to 1 times its mass, 0.5 to 0.9 radii away. A
+        cube is implied by ``density``.
     seed : int
         The same seed gives the same mock.
     m_clump, radius, r_core : `~astropy.units.Quantity`
-        Total mass, radius and initial core radius.
+        Total mass (by default 3000 Msun), radius and initial core radius. For a
+        filament or a cube, the radius is only that of the circle to analyse.
     p0 : float
         Initial slope.
     eps_int : float
@@ -146,7 +158,7 @@ def simulate(
     beam_pixels : float
         The beam's full width at half maximum.
     noise : float
-        White noise, as a share of the clump's mean gas column.
+        White noise, as a share of the mean gas column of the clump, or of the box.
     gas_background : `~astropy.units.Quantity` or str, optional
         A uniform column, such as ``"2 Av"``.
     yso_background : `~astropy.units.Quantity`, optional
@@ -154,6 +166,25 @@ def simulate(
     sigma_ln, spectrum : float
         For a turbulent clump: the spread of ln(density), and the field's power
         per mode as ``k**-spectrum``. The default is Kolmogorov's.
+    drift : `~astropy.units.Quantity`
+        The standard deviation, on each axis, of how far the YSOs have moved.
+    protostar_lifetime : `~astropy.units.Quantity`, optional
+        Adds a column ``class``: I for YSOs younger than this, which drift a
+        quarter as far, and II for the rest.
+    density : `~astropy.units.Quantity`, array or path, optional
+        A cube of *initial* density with cubic cells, or a FITS or ``.npy`` file of
+        one. The local law is applied to each cell, and a cell becomes a pixel.
+        Without a unit (of mass density or n(H2)), it is scaled to ``m_clump``.
+    box : `~astropy.units.Quantity`
+        The longest side of that cube, or of a filament's 128 cells.
+    axis : int
+        The cube's axis along the line of sight. The others are north and east.
+    periodic : bool
+        Wrap the cube around, with its densest column in the middle.
+    length, tilt : `~astropy.units.Quantity`
+        A filament's scale along its axis, and that axis' angle from the sky. At
+        ``l`` along it and ``s`` across, the density goes as
+        ``exp(-(l / length)**2 - (5 * s / box)**2) / (1 + (s / r_core)**2)``.
 
     Returns
     -------
@@ -168,58 +199,105 @@ def simulate(
     >>> print(f"{result.eps_int:.2f}")
     0.02
     """
-    in_cells = one_of(kind, "kind", KINDS) in ("triaxial", "turbulent")
+    kind = "cube" if density is not None and kind == "spherical" else kind
+    if (one_of(kind, "kind", (*KINDS, "filament", "cube")) == "cube") == (
+        density is None
+    ):
+        raise InputError("density (--density) goes with the kind 'cube', and no other.")
     rng = np.random.default_rng(integer_within(seed, "seed", 0, 2**63))
     place = make_clump(parse_center(center), radius, distance)
+    mass = None if m_clump is None else _value(m_clump, "m_clump", u.Msun)
     truth = skies.Truth(
-        float(positive(m_clump, "m_clump", u.Msun).value),
+        mass or DEFAULT_MASS,
         place.radius,
         number_within(p0, "p0", 0, 10),
-        float(positive(r_core, "r_core", u.pc).value),
+        _value(r_core, "r_core", u.pc),
         number_within(eps_int, "eps_int", 0, 100),
-        float(positive(age, "age", u.Myr).value),
+        _value(age, "age", u.Myr),
     )
-    settings = {
-        "yso_mass": float(positive(yso_mass, "yso_mass", u.Msun).value),
-        "pixels_per_radius": integer_within(
-            pixels_per_radius, "pixels_per_radius", 3, 150 if in_cells else 1000
-        ),
-        "beam_pixels": number_within(beam_pixels, "beam_pixels", 0, 100),
-        "noise": number_within(noise, "noise", 0, 100),
-        "gas_background": 0.0
+    telescope = Telescope(
+        number_within(beam_pixels, "beam_pixels", 0, 100),
+        number_within(noise, "noise", 0, 100),
+        0.0
         if gas_background is None
         else parse_column(gas_background, "gas_background", {}),
-        "yso_background": 0.0
+        0.0
         if yso_background is None
         else place.per_area(star_density(yso_background, "yso_background")),
-        "sigma_ln": number_within(sigma_ln, "sigma_ln", 0, 3) * (kind == "turbulent"),
-        "spectrum": number_within(spectrum, "spectrum", 1, 6),
-    }
-    pixel = truth.radius / pixels_per_radius
-    half = round(_REACH * pixels_per_radius)
-    axis = np.arange(-half, half + 1) * pixel
-    gas, stars = _sky(kind, truth, axis, settings, rng)
-    gas, stars = _observe(gas, stars, axis, truth.radius, settings, rng)
-
-    hdu = _map(gas, place.center, np.degrees(pixel / place.distance), beam_pixels)
-    ra, dec = angles(displaced(place.center, stars / place.distance))
-    record = (
-        {"kind": kind, "seed": int(seed)} | asdict(truth) | place.describe() | settings
+        number_within(as_quantity(drift, "drift", u.pc).value, "drift", 0, 1e3),
+        None
+        if protostar_lifetime is None
+        else _value(protostar_lifetime, "protostar_lifetime", u.Myr),
+        bool(periodic) and kind == "cube",
     )
+    settings: Record = {"yso_mass": _value(yso_mass, "yso_mass", u.Msun)}
+    if kind in KINDS:
+        most = 150 if kind in ("triaxial", "turbulent") else 1000
+        settings |= {
+            "pixels_per_radius": integer_within(
+                pixels_per_radius, "pixels_per_radius", 3, most
+            ),
+            "sigma_ln": number_within(sigma_ln, "sigma_ln", 0, 3)
+            * (kind == "turbulent"),
+            "spectrum": number_within(spectrum, "spectrum", 1, 6),
+        }
+        pixel = truth.radius / pixels_per_radius
+        sky = _clump(kind, truth, pixel, settings, rng)
+        mean = mean_surface_density(sky.gas.sum() * pixel**2, truth.radius)
+    else:
+        settings["box"] = side = _value(box, "box", u.pc)
+        if density is None:
+            settings["length"] = _value(length, "length", u.pc)
+            settings["tilt_deg"] = float(as_quantity(tilt, "tilt", u.deg).value)
+            slant = np.radians(settings["tilt_deg"])
+            cube = cubes.filament(truth, side, settings["length"], slant, rng)
+        else:
+            settings["axis"] = integer_within(axis, "axis", 0, 2)
+            cube = cubes.read_cube(density, side, mass, axis, telescope.periodic)
+        truth, pixel = replace(truth, m_clump=cube.mass), cube.cell
+        sky = cubes.project(cube, truth.eps_int * truth.age, settings["yso_mass"], rng)
+        mean = sky.gas.mean()
+
+    gas = telescope.see_gas(sky, mean, rng)
+    hdu = telescope.as_hdu(gas, place.center, np.degrees(pixel / place.distance))
+    stars, young = telescope.see_stars(sky, truth, pixel, rng)
+    ra, dec = angles(displaced(place.center, stars / place.distance))
+    record = {"kind": kind, "seed": int(seed)} | asdict(truth) | place.describe()
+    record |= settings | asdict(telescope)
     catalog = QTable({"ra": ra * u.deg, "dec": dec * u.deg}, meta={"truth": record})
+    if protostar_lifetime is not None:
+        catalog["class"] = np.where(young, "I", "II")
     sizes = truth.radius * u.pc, place.distance * u.pc, truth.age * u.Myr
     return Mock(hdu, catalog, sky_coord(place.center), *sizes, truth.eps_int)
+
+
+def _value(quantity: QuantityLike, name: str, unit: u.UnitBase) -> float:
+    return float(positive(quantity, name, unit).value)
+
+
+def _clump(
+    kind: str,
+    truth: skies.Truth,
+    pixel: float,
+    settings: Record,
+    rng: np.random.Generator,
+) -> skies.Sky:
+    half = round(_REACH * settings["pixels_per_radius"])
+    common = truth, np.arange(-half, half + 1) * pixel, settings["yso_mass"], rng
+    if kind in ("triaxial", "turbulent"):
+        return skies.ellipsoid(*common, settings["sigma_ln"], settings["spectrum"])
+    return skies.sphere(*common) if kind == "spherical" else skies.blend(*common)
 
 
 def random_clump(seed: int) -> Record:
     """Draw `simulate` keywords from the population that docs/validation.rst defines."""
     rng = np.random.default_rng([seed, 1])
     while True:
-        mass, radius, core, eps_t = _log_uniform(
-            rng, (500, 1e4), (0.5, 2), _CORES, (0.005, 0.03)
+        mass, radius, core, eps_t = skies.log_uniform(
+            rng, (500, 1e4), (0.5, 2), skies.CORES, (0.005, 0.03)
         )
         truth = skies.Truth(
-            mass, radius, rng.uniform(*_SLOPES), core * radius, eps_t, 1.0
+            mass, radius, rng.uniform(*skies.SLOPES), core * radius, eps_t, 1.0
         )
         if truth.clump.m_stars.value >= 50 * 0.5:
             return {
@@ -231,69 +309,3 @@ def random_clump(seed: int) -> Record:
                 "eps_int": eps_t,
                 "age": 1 * u.Myr,
             }
-
-
-def _log_uniform(rng: np.random.Generator, *ranges: tuple[float, float]) -> list[float]:
-    return np.exp(rng.uniform(*np.log(ranges).T)).tolist()
-
-
-def _sky(
-    kind: str,
-    truth: skies.Truth,
-    axis: np.ndarray,
-    settings: dict,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the gas, with east along its columns, and the stars."""
-    common = axis, settings["yso_mass"], rng
-    if kind in ("triaxial", "turbulent"):
-        return skies.ellipsoid(
-            truth, *common, settings["sigma_ln"], settings["spectrum"]
-        )
-    gas, stars = skies.sphere(truth, *common)
-    if kind == "spherical":
-        return gas, stars
-    companion = replace(
-        truth,
-        m_clump=truth.m_clump * rng.uniform(0.5, 1),
-        p0=rng.uniform(*_SLOPES),
-        r_core=truth.radius * _log_uniform(rng, _CORES)[0],
-    )
-    shift = truth.radius * rng.uniform(0.5, 0.9) * np.exp(2j * np.pi * rng.uniform())
-    more_gas, more_stars = skies.sphere(companion, *common, (shift.real, shift.imag))
-    return gas + more_gas, np.concatenate([stars, more_stars])
-
-
-def _observe(
-    gas: np.ndarray,
-    stars: np.ndarray,
-    axis: np.ndarray,
-    radius: float,
-    settings: dict,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    from scipy.ndimage import gaussian_filter
-
-    mean = mean_surface_density(gas.sum() * (axis[1] - axis[0]) ** 2, radius)
-    gas = gaussian_filter(gas, settings["beam_pixels"] / FWHM_PER_SIGMA)
-    gas += settings["gas_background"] + rng.normal(
-        0, settings["noise"] * mean, gas.shape
-    )
-    count = skies.star_count(settings["yso_background"] * np.ptp(axis) ** 2, rng)
-    return gas, np.concatenate([stars, rng.uniform(axis[0], axis[-1], (count, 2))])
-
-
-def _map(
-    gas: np.ndarray, center: np.ndarray, degrees: float, beam: float
-) -> fits.PrimaryHDU:
-    wcs = WCS(naxis=2)
-    wcs.wcs.ctype = "RA---ARC", "DEC--ARC"
-    wcs.wcs.crval = angles(center)
-    wcs.wcs.crpix = [(len(gas) + 1) / 2] * 2
-    wcs.wcs.cdelt = -degrees, degrees
-    header = wcs.to_header()
-    header["BUNIT"] = "cm-2", "H2 column density"
-    # Without a beam, a pixel is still the limit of resolution.
-    header["BMAJ"] = header["BMIN"] = max(beam, 1) * degrees
-    column = gas[:, ::-1] / parse_map_unit("cm-2").factor({})
-    return fits.PrimaryHDU(column.astype(np.float32), header)

@@ -1,6 +1,6 @@
 """Noise-free mock clumps: a gas column on a grid, and star positions, in pc."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import astropy.units as u
 import numpy as np
@@ -10,6 +10,8 @@ from astroclump.models import CoredPowerLaw, StarFormingClump
 from astroclump.physics import law
 
 AXIS_RANGE = (0.6, 1.0)
+SLOPES = (1.5, 4.0)
+CORES = (0.02, 0.16)
 MAX_STARS = 5_000_000
 _OVERSAMPLING = 3
 
@@ -30,10 +32,27 @@ class Truth:
         """The initial density."""
         return CoredPowerLaw(self.m_clump, self.radius, self.p0, self.r_core)
 
+    def initial(self, radii: np.ndarray) -> np.ndarray:
+        """Return the initial density at some radii."""
+        profile = self.profile
+        return profile.density_function(*profile.physical_values())(radii)
+
     @property
     def clump(self) -> StarFormingClump:
         """The sphere at its age."""
         return StarFormingClump(self.profile, self.eps_int, self.age)
+
+
+@dataclass(frozen=True, eq=False)
+class Sky:
+    """A mock before it is observed."""
+
+    #: Msun/pc2, with east along the columns and zero offset in the middle pixel.
+    gas: np.ndarray
+    #: East and north offsets of the stars' birthplaces.
+    stars: np.ndarray
+    #: The initial density at each birthplace.
+    birth_density: np.ndarray
 
 
 def star_count(expected: float, rng: np.random.Generator) -> int:
@@ -53,7 +72,7 @@ def sphere(
     yso_mass: float,
     rng: np.random.Generator,
     shift: tuple[float, float] = (0.0, 0.0),
-) -> tuple[np.ndarray, np.ndarray]:
+) -> Sky:
     """Return the pixel means of a sphere's gas column, and its stars."""
     clump, pixel = truth.clump, axis[1] - axis[0]
     # The radii crowd towards the core, and towards the edge, where the column ends.
@@ -72,7 +91,7 @@ def sphere(
     directions = rng.normal(size=(count, 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     r = np.interp(rng.uniform(0, enclosed[-1], count), enclosed, radii)
-    return gas, r[:, None] * directions[:, :2] + shift
+    return Sky(gas, r[:, None] * directions[:, :2] + shift, truth.initial(r))
 
 
 def ellipsoid(
@@ -82,7 +101,7 @@ def ellipsoid(
     rng: np.random.Generator,
     sigma_ln: float,
     spectrum: float,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> Sky:
     """Return a tilted, lognormally perturbed ellipsoid, evolved cell by cell."""
     from scipy.spatial.transform import Rotation
 
@@ -93,8 +112,7 @@ def ellipsoid(
     stretch = tilt / rng.uniform(*AXIS_RANGE, size=(3, 1))
     r = np.sqrt(sum((a * x + b * y + c * z) ** 2 for a, b, c in stretch))
     cells = np.nonzero(r <= truth.radius)
-    profile = truth.profile
-    initial = profile.density_function(*profile.physical_values())(r[cells])
+    initial = truth.initial(r[cells])
     if sigma_ln > 0:
         initial *= np.exp(sigma_ln * _gaussian_field(len(r), spectrum, rng)[cells])
     initial *= truth.m_clump / (initial.sum() * pixel**3)
@@ -106,9 +124,33 @@ def ellipsoid(
     count = star_count(stars[-1] / yso_mass, rng)
     hosts = np.searchsorted(stars, rng.uniform(0, stars[-1], count))
     positions = axis[inner][np.transpose([cells[2][hosts], cells[1][hosts]])]
-    return gas.reshape(len(axis), -1), positions + pixel * rng.uniform(
-        -0.5, 0.5, (count, 2)
+    positions += pixel * rng.uniform(-0.5, 0.5, (count, 2))
+    return Sky(gas.reshape(len(axis), -1), positions, initial[hosts])
+
+
+def blend(
+    truth: Truth, axis: np.ndarray, yso_mass: float, rng: np.random.Generator
+) -> Sky:
+    """Return a sphere with a companion."""
+    first = sphere(truth, axis, yso_mass, rng)
+    companion = replace(
+        truth,
+        m_clump=truth.m_clump * rng.uniform(0.5, 1),
+        p0=rng.uniform(*SLOPES),
+        r_core=truth.radius * log_uniform(rng, CORES)[0],
     )
+    shift = truth.radius * rng.uniform(0.5, 0.9) * np.exp(2j * np.pi * rng.uniform())
+    second = sphere(companion, axis, yso_mass, rng, (shift.real, shift.imag))
+    return Sky(
+        first.gas + second.gas,
+        np.concatenate([first.stars, second.stars]),
+        np.concatenate([first.birth_density, second.birth_density]),
+    )
+
+
+def log_uniform(rng: np.random.Generator, *ranges: tuple[float, float]) -> list[float]:
+    """Draw one value in each range."""
+    return np.exp(rng.uniform(*np.log(ranges).T)).tolist()
 
 
 def _gaussian_field(size: int, spectrum: float, rng: np.random.Generator) -> np.ndarray:

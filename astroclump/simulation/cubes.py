@@ -1,0 +1,112 @@
+"""Mock clouds from a cube of initial density: a user's own, or a filament."""
+
+from dataclasses import dataclass
+
+import astropy.units as u
+import numpy as np
+from astropy.io import fits
+from scipy import ndimage
+
+from astroclump.errors import InputError
+from astroclump.input_types import CubeLike, PathLike
+from astroclump.io import files
+from astroclump.physics import law
+from astroclump.simulation.skies import Sky, Truth, star_count
+from astroclump.units import DENSITY, number_density
+
+MAX_CELLS = 512**3
+FILAMENT_CELLS = 128
+#: A filament's gas fades beyond this share of the box from its axis.
+_ENVELOPE = 0.2
+#: The densest column is sought after smoothing by this share of the box.
+_PEAK_SMOOTHING = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Cube:
+    """Initial densities in Msun/pc3, on the axes depth, north and east."""
+
+    density: np.ndarray
+    cell: float
+    periodic: bool = False
+
+    @property
+    def mass(self) -> float:
+        """The mass of all the cells."""
+        return float(self.density.sum() * self.cell**3)
+
+
+def read_cube(
+    source: CubeLike, box: float, mass: float | None, axis: int, periodic: bool
+) -> Cube:
+    """Return a user's cube; plain numbers are scaled to the given mass."""
+    values = _from_file(source) if files.is_path(source) else source
+    if np.ndim(values) != 3 or min(np.shape(values)) < 2 or np.size(values) > MAX_CELLS:
+        raise InputError(
+            f"density (--density) must be a cube of 8 to {MAX_CELLS:,} cells, not of "
+            f"shape {np.shape(values)}."
+        )
+    unit = getattr(values, "unit", u.one)
+    if unit != u.one and not unit.is_equivalent(DENSITY, number_density()):
+        raise InputError(f"density (--density) is in {unit}, which is no density.")
+    if (unit == u.one) == (mass is None):
+        raise InputError(
+            "Give density (--density) either a unit or m_clump (--m-clump), the mass "
+            "of the box, but not both."
+        )
+    cell = box / max(np.shape(values))
+    density = np.moveaxis(np.array(values, dtype=float), axis, 0)
+    if np.ma.is_masked(values) or not (
+        np.all((density >= 0) & (density < np.inf)) and density.any()
+    ):
+        raise InputError(
+            "density (--density) has cells that are negative or blank, or is empty. If "
+            "it holds logarithms, give the densities themselves."
+        )
+    if mass is None:
+        density *= unit.to(DENSITY, 1.0, number_density())
+    else:
+        density *= mass / (density.sum() * cell**3)
+    return Cube(_centred(density) if periodic else density, cell, periodic)
+
+
+def _from_file(source: PathLike) -> u.Quantity:
+    path = files.existing_file(source, "density cube")
+    with files.parsing(path, "a FITS or .npy cube"):
+        if not files.is_fits(path):
+            return np.load(path, allow_pickle=False) * u.one
+        data, header = fits.getdata(path, header=True, memmap=False)
+        return u.Quantity(data, header.get("BUNIT", ""))
+
+
+def _centred(density: np.ndarray) -> np.ndarray:
+    """Roll a periodic cube so that its densest column is in the middle."""
+    width = _PEAK_SMOOTHING * max(density.shape)
+    column = ndimage.gaussian_filter(density.sum(axis=0), width, mode="wrap")
+    peak = np.unravel_index(np.argmax(column), column.shape)
+    return np.roll(density, np.array(column.shape) // 2 - peak, axis=(1, 2))
+
+
+def filament(
+    truth: Truth, box: float, length: float, tilt: float, rng: np.random.Generator
+) -> Cube:
+    """Return a cylinder at a tilt in radians from the sky, and any position angle."""
+    cell, turn = box / FILAMENT_CELLS, rng.uniform(0, np.pi)
+    z, y, x = np.ix_(*[(np.arange(FILAMENT_CELLS) - FILAMENT_CELLS // 2) * cell] * 3)
+    along = np.sin(tilt) * z + np.cos(tilt) * (np.cos(turn) * x + np.sin(turn) * y)
+    across = np.maximum(x**2 + y**2 + z**2 - along**2, 0)
+    density = np.exp(-((along / length) ** 2) - across / (_ENVELOPE * box) ** 2)
+    density /= 1 + across / truth.r_core**2
+    return Cube(density * truth.m_clump / (density.sum() * cell**3), cell)
+
+
+def project(cube: Cube, eps_t: float, yso_mass: float, rng: np.random.Generator) -> Sky:
+    """Apply the local law to each cell. The middle cell is at zero offset."""
+    gas = law.gas_density(cube.density, eps_t).sum(axis=0) * cube.cell
+    stars = np.cumsum(law.stellar_density(cube.density, eps_t)) * cube.cell**3
+    count = star_count(stars[-1] / yso_mass, rng)
+    hosts = np.searchsorted(stars, rng.uniform(0, stars[-1], count))
+    _, y, x = np.unravel_index(hosts, cube.density.shape)
+    cells = np.transpose([x, y]) - np.array(gas.shape[::-1]) // 2
+    offsets = (cells + rng.uniform(-0.5, 0.5, (count, 2))) * cube.cell
+    return Sky(gas, offsets, cube.density.flat[hosts])

@@ -1,0 +1,76 @@
+"""Observing a mock: drift, classes, beam, noise and backgrounds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from astropy.io import fits
+from astropy.wcs import WCS
+from scipy.ndimage import gaussian_filter
+
+from astroclump.io.maps.units import parse_map_unit
+from astroclump.physics import law
+from astroclump.physics.shells import FWHM_PER_SIGMA
+from astroclump.simulation.skies import Sky, Truth, star_count
+from astroclump.sky.directions import angles
+
+#: Protostars are younger, so they have drifted this share of the distance.
+PROTOSTAR_DRIFT = 0.25
+
+
+@dataclass(frozen=True)
+class Telescope:
+    """How a mock is observed, in Msun, pc and Myr."""
+
+    beam_pixels: float
+    noise: float
+    gas_background: float
+    yso_background: float
+    drift: float
+    protostar_lifetime: float | None
+    periodic: bool
+
+    def see_gas(self, sky: Sky, mean: float, rng: np.random.Generator) -> np.ndarray:
+        """Return the map, whose noise is a share of this mean column."""
+        mode = "wrap" if self.periodic else "reflect"
+        gas = gaussian_filter(sky.gas, self.beam_pixels / FWHM_PER_SIGMA, mode=mode)
+        return gas + (self.gas_background + rng.normal(0, self.noise * mean, gas.shape))
+
+    def see_stars(
+        self, sky: Sky, truth: Truth, pixel: float, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return where the YSOs are now, and which of them are protostars."""
+        size = np.array(sky.gas.shape[::-1])
+        low, high = -(size // 2) * pixel, (size - 1 - size // 2) * pixel
+        count = star_count(self.yso_background * np.prod(high - low), rng)
+        field = rng.uniform(low, high, (count, 2))
+        young = np.zeros(len(sky.stars), dtype=bool)
+        if self.protostar_lifetime is not None:
+            earlier = max(truth.age - self.protostar_lifetime, 0)
+            then, now = (
+                law.stellar_density(sky.birth_density, truth.eps_int * age)
+                for age in (earlier, truth.age)
+            )
+            young = rng.uniform(0, now) >= then
+        drift = self.drift * np.where(young, PROTOSTAR_DRIFT, 1)[:, np.newaxis]
+        stars = sky.stars + drift * rng.normal(size=sky.stars.shape)
+        if self.periodic:
+            corner = low - pixel / 2
+            stars = corner + (stars - corner) % (size * pixel)
+        return np.concatenate([stars, field]), np.pad(young, (0, count))
+
+    def as_hdu(
+        self, gas: np.ndarray, center: np.ndarray, degrees: float
+    ) -> fits.PrimaryHDU:
+        """Return the map as N(H2), with east to the left."""
+        rows, columns = gas.shape
+        wcs = WCS(naxis=2)
+        wcs.wcs.ctype = "RA---ARC", "DEC--ARC"
+        wcs.wcs.crval = angles(center)
+        wcs.wcs.crpix = columns - columns // 2, rows // 2 + 1
+        wcs.wcs.cdelt = -degrees, degrees
+        header = wcs.to_header()
+        header["BUNIT"] = "cm-2", "H2 column density"
+        # Without a beam, a pixel is still the limit of resolution.
+        header["BMAJ"] = header["BMIN"] = max(self.beam_pixels, 1) * degrees
+        column = gas[:, ::-1] / parse_map_unit("cm-2").factor({})
+        return fits.PrimaryHDU(column.astype(np.float32), header)
