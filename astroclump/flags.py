@@ -7,7 +7,8 @@ FLAGS = {
     "suspect_pixels": "Pixels that look like fill values were treated as blank.",
     "outlier_pixels": "Pixels far from their neighbours were kept as real gas.",
     "negative_pixels": "Negative pixels in the clump were kept as noise.",
-    "poor_coverage": "The map or the catalogue covers too little of some annuli.",
+    "poor_coverage": "The map or the catalogue covers too little of the clump.",
+    "map_edge": "Gas that is blank or off the map had to be guessed.",
     "dropped_rows": "Catalogue rows without a position were dropped.",
     "duplicate_positions": "Some YSOs in the clump share a position; all were counted.",
     "missing_masses": "YSOs without a mass were given the mean mass.",
@@ -24,12 +25,24 @@ FLAGS = {
     # The estimate
     "wide_range": "Few YSOs lie near the rung, so a wide range of gas column was used.",
     "extrapolated": "The rung lies outside the observed range of gas column.",
-    "upper_limit": "No YSO lies near the rung; the efficiency is an upper limit.",
+    "upper_limit": "Too few YSOs are seen, so the efficiency is an upper limit.",
     "beyond_ladder": "The solution is past the last rung: use eps_int, not eps_rung.",
+    "at_bound": "A parameter of the fit ended on a bound of its range.",
     "poor_fit": "The model does not describe the data well.",
 }
 
 
+#: The clump is not the sphere that the ladder and the forward fit assume.
+NOT_SPHERICAL = (
+    "flat_profile",
+    "central_hole",
+    "multiple_peaks",
+    "elongated",
+    "offset_stars",
+)
+
+
 def flag(name: str, detail: str = "") -> dict[str, str]:
     """Return a flag with its sentence, followed by this case's numbers."""
-    return {name: f"{FLAGS[name]} {detail}".strip()}
+    advice = " Try --method map, which assumes no shape." * (name in NOT_SPHERICAL)
+    return {name: f"{FLAGS[name]} {detail}".strip() + advice}

@@ -41,3 +41,5 @@ Part: TypeAlias = int | str
 Record: TypeAlias = dict[str, Any]
 #: Three-dimensional densities, or a FITS or .npy file of them.
 CubeLike: TypeAlias = Union[PathLike, "u.Quantity", "np.ndarray"]
+#: Regions, or a mask on the map's grid.
+AreaLike: TypeAlias = RegionLike | ImageLike

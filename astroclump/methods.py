@@ -7,13 +7,18 @@ from dataclasses import dataclass
 class Method:
     """A way to estimate the efficiency."""
 
-    #: Imported when it is used. It has ``estimate(relation, age, options)``.
+    #: Imported when it is used. It has ``estimate(subject, age, options)``.
     module: str
     #: The binnings that it can take; empty for any.
     binnings: tuple[str, ...] = ()
+    #: Its subject is the observation of any shape, not a circle's relation.
+    on_pixels: bool = False
 
 
 METHODS = {
     "ladder": Method("astroclump.fitting.ladder"),
     "forward": Method("astroclump.fitting.forward", binnings=("annuli",)),
+    "map": Method(
+        "astroclump.fitting.pixels.fit", ("annuli", "contours"), on_pixels=True
+    ),
 }

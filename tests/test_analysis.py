@@ -34,13 +34,13 @@ def test_totals_follow_the_paper(result):
     assert result.model.eps_int == result.eps_int
 
 
-@pytest.mark.parametrize("method", ["ladder", "forward"])
+@pytest.mark.parametrize("method", ["ladder", "forward", "map"])
 def test_only_efficiency_times_age_is_constrained(hdu, method):
     young, old = (analyze(hdu, age=age, method=method) for age in ("0.5Myr", "2e6 yr"))
     assert_allclose(young.eps_int, 4 * old.eps_int, rtol=1e-4)
 
 
-@pytest.mark.parametrize("method", ["ladder", "forward"])
+@pytest.mark.parametrize("method", ["ladder", "forward", "map"])
 def test_errors_match_a_rerun_with_the_input_moved(method):
     mock = simulate(seed=1)
 
@@ -102,7 +102,7 @@ def test_result_is_frozen(result):
 
 @pytest.mark.parametrize("suffix", ["ecsv", "fits", "json"])
 @pytest.mark.parametrize(
-    "options", [{}, {"method": "forward"}, {"binning": "neighbors"}]
+    "options", [{}, {"method": "forward"}, {"method": "map"}, {"binning": "neighbors"}]
 )
 def test_results_read_back_whole(hdu, tmp_path, suffix, options):
     source = tmp_path / "\u03c1 Oph: '$x$' #1 {a}\n.fits"

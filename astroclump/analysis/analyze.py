@@ -10,17 +10,17 @@ import numpy as np
 from astroclump.checks import positive
 from astroclump.extraction.locating import locate
 from astroclump.extraction.measuring import measure_relation
-from astroclump.extraction.observation import observe
+from astroclump.extraction.observation import Observation, observe
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.estimate import Estimate
 from astroclump.fitting.slope import relation_slope
 from astroclump.fitting.systematics import error_budget
 from astroclump.input_types import (
+    AreaLike,
     CatalogLike,
     CenterLike,
     MapLike,
     QuantityLike,
-    RegionLike,
     UnitLike,
 )
 from astroclump.io.catalogs.catalog import Catalog, as_catalog
@@ -42,7 +42,7 @@ def analyze(
     age: QuantityLike,
     center: CenterLike | None = None,
     radius: QuantityLike | None = None,
-    region: RegionLike | None = None,
+    region: AreaLike | None = None,
     map_unit: UnitLike | None = None,
     **options: Any,
 ) -> Result:
@@ -62,15 +62,19 @@ def analyze(
         The clump's centre; by default that of the map's most massive clump.
     radius : `~astropy.units.Quantity`, optional
         A length or an angle; by default estimated from the map.
-    method : {"ladder", "forward"}
-        Parmentier's ladder, or this package's `ForwardFitter`.
+    method : {"ladder", "forward", "map"}
+        Parmentier's ladder, or one of this package's extensions: `ForwardFitter`, or
+        the map fit, which takes any shape and lets the stars drift.
     rungs : array-like
         The efficiencies among which ``eps_rung`` is chosen. ``eps_int`` does not
         depend on them.
     distance_error, age_error, yso_mass_error, calibration_error : optional
         Standard errors, as fractions, percentages (``"10%"``) or with units. They
         widen the interval, and `Result.error_budget` shows their shares.
-    region, map_unit, **options
+    region : region, path or mask, optional
+        In place of centre and radius: `regions` shapes, a DS9 or CRTF file, or a
+        boolean image on the map's grid. Only the map fit takes more than a circle.
+    map_unit, **options
         Any other keyword of `extract_relation`, such as
         ``yso_mass``, ``annuli``, ``gas_background`` or ``completeness``.
 
@@ -111,33 +115,50 @@ def analyze_clump(
     options: AnalysisOptions,
 ) -> Result:
     """Analyse inputs that have been read, with options that have been checked."""
-    shares = options.relative_errors(clump.distance, age)
-    relation = measure_relation(observe(gas_map, catalog, clump, options))
-    estimate = import_module(METHODS[options.method].module).estimate
-    fit = estimate(relation, age, options)
+    on_pixels = METHODS[options.method].on_pixels
+    seen = observe(gas_map, catalog, clump, options, on_pixels=on_pixels)
+    seen.require_stars()
+    return analyze_observation(seen, age, options)
+
+
+def analyze_observation(
+    seen: Observation, age: float, options: AnalysisOptions
+) -> Result:
+    """Apply a method, and add the errors that the user gave."""
+    shares = options.relative_errors(seen.clump.distance, age)
+    method = METHODS[options.method]
+    estimate = import_module(method.module).estimate
+    subject: Any = seen if method.on_pixels else measure_relation(seen)
+    fit: Estimate = estimate(subject, age, options)
     budget = error_budget(
-        relation,
+        subject,
         fit.eps_int,
         lambda moved: estimate(moved, age, options).eps_int,
         shares,
     )
+    relation: Relation = fit.relation or subject
     assumptions = relation.assumptions | {
         "age_myr": age,
         "method": options.method,
         "rungs": options.rung_values.tolist(),
         "relative_errors": shares,
     }
-    return _result(replace(relation, assumptions=assumptions), clump, fit, budget)
+    errors = fit.errors | {name: (error, error) for name, error in budget.items()}
+    return _result(replace(relation, assumptions=assumptions), seen.clump, fit, errors)
 
 
 def _result(
-    relation: Relation, clump: Clump, fit: Estimate, budget: dict[str, float]
+    relation: Relation,
+    clump: Clump,
+    fit: Estimate,
+    errors: dict[str, tuple[float, float]],
 ) -> Result:
     eps, low, high = fit.eps_int, fit.eps_int_low, fit.eps_int_high
-    extra = np.linalg.norm(list(budget.values()))
+    down, up = np.linalg.norm([(0, 0), *errors.values()], axis=0)
+    budget = {name: sum(sides) / 2 for name, sides in errors.items()}
     if low > 0:
         budget = {"statistical": np.log(high / low) / 2} | budget
-        low = eps * np.exp(-np.hypot(np.log(eps / low), extra))
+        low = eps * np.exp(-np.hypot(np.log(eps / low), down))
     slope, slope_err = relation_slope(relation)
     return Result(
         n_yso=relation.n_yso,
@@ -148,7 +169,7 @@ def _result(
         eps_meas=fit.eps_meas,
         eps_int=eps,
         eps_int_low=float(low),
-        eps_int_high=float(eps * np.exp(np.hypot(np.log(high / eps), extra))),
+        eps_int_high=float(eps * np.exp(np.hypot(np.log(high / eps), up))),
         eps_t=fit.eps_t,
         zeta=fit.zeta,
         eps_rung=fit.eps_rung,
@@ -163,4 +184,5 @@ def _result(
         inputs=relation.inputs,
         assumptions=relation.assumptions,
         _relation=relation.to_table(),
+        _images=fit.images,
     )

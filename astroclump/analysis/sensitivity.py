@@ -12,20 +12,20 @@ from astroclump.checks import positive
 from astroclump.errors import InputError
 from astroclump.extraction.locating import locate
 from astroclump.input_types import (
+    AreaLike,
     CatalogLike,
     CenterLike,
     MapLike,
     QuantityLike,
-    RegionLike,
     UnitLike,
 )
 from astroclump.io.catalogs.catalog import as_catalog
 from astroclump.io.maps.gas_map import as_map
+from astroclump.methods import METHODS
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.options.declaring import takes
 from astroclump.options.extraction import MIN_ANNULI, SPACINGS
 from astroclump.sky.clump import Clump
-from astroclump.sky.directions import displaced
 
 _RADIUS_FACTORS = (0.8, 1.25)
 _SHIFT = 0.1
@@ -41,14 +41,14 @@ def sensitivity(
     age: QuantityLike,
     center: CenterLike | None = None,
     radius: QuantityLike | None = None,
-    region: RegionLike | None = None,
+    region: AreaLike | None = None,
     map_unit: UnitLike | None = None,
     **options: Any,
 ) -> QTable:
     """Repeat an analysis with another radius, centre and annuli, one at a time.
 
     The radius is scaled by 0.8 and 1.25, the centre moved a tenth of it in four
-    directions, and the annuli respaced.
+    directions, and any annuli respaced. A shape is scaled and moved as a whole.
 
     Parameters
     ----------
@@ -94,15 +94,14 @@ def _changes(
     # Given edges cannot follow a change of radius.
     spaced = options if options.edges is None else replace(options, annuli="linear")
     changes = {
-        f"radius x {factor}": (replace(clump, radius=factor * clump.radius), spaced)
+        f"radius x {factor}": (clump.moved(factor, np.zeros(2)), spaced)
         for factor in _RADIUS_FACTORS
     }
     for name, direction in _DIRECTIONS.items():
-        center = displaced(clump.center, np.multiply(direction, _SHIFT * clump.angle))
-        changes[f"centre {_SHIFT} radii {name}"] = (
-            replace(clump, center=center),
-            options,
-        )
+        moved = clump.moved(1, np.multiply(direction, _SHIFT * clump.angle))
+        changes[f"centre {_SHIFT} radii {name}"] = moved, options
+    if METHODS[options.method].on_pixels:
+        return changes
     for name in SPACINGS:
         if options.edges is not None or name != options.annuli:
             changes[f"{name} annuli"] = clump, replace(options, annuli=name)

@@ -15,7 +15,7 @@ from astroclump.cli.options import (
     option,
 )
 from astroclump.cli.printing import print_json, print_rows
-from astroclump.cli.running import given
+from astroclump.cli.running import given, named_files
 from astroclump.input_types import Record
 from astroclump.io import files
 from astroclump.options.analysis import AnalysisOptions
@@ -32,10 +32,14 @@ def fit(
     ] = None,
     radius: Annotated[Text, option("SIZE", "As 0.8pc or 9arcmin.")] = None,
     region: Annotated[
-        Text, option("FILE", "DS9 or CRTF circle, in place of those two.")
+        Text,
+        option("FILE", "DS9 or CRTF shapes or a FITS mask, in place of those two."),
     ] = None,
     output: Annotated[
-        Path | None, option("FILE", "Save the result: .ecsv, .fits or .json.")
+        Path | None,
+        option(
+            "FILE", "Save the result: .ecsv, .json, or .fits with a map fit's images."
+        ),
     ] = None,
     plot: Annotated[
         Path | None, option("FILE", "Save the figure: .png, .pdf, .svg...")
@@ -59,7 +63,8 @@ def fit(
     from astroclump.results.report import report_rows
 
     files.keep_inputs(
-        [output, plot], [map, catalog, map_options.error_map, map_options.mask]
+        [output, plot],
+        [map, catalog, region, *named_files(analysis, map_options, catalog_options)],
     )
     if output:
         files.check_output(output, SUFFIXES, overwrite=overwrite)

@@ -81,3 +81,8 @@ def _parameters(group: type) -> Mapping[str, inspect.Parameter]:
             annotation=Annotated[usage.kind | None, shown],
         )
     return parameters
+
+
+def named_files(*groups: object) -> list[object]:
+    """Return every option's value that might name a file."""
+    return [value for group in groups for value in vars(group).values()]

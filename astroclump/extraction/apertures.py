@@ -31,6 +31,15 @@ def disc(image: ClumpImage, radius: float) -> tuple[tuple[slice, slice], np.ndar
     return window, mask.data[part]
 
 
+def clump_window(image: ClumpImage) -> tuple[tuple[slice, slice], np.ndarray]:
+    """Return a window of the image, and each pixel's share in the clump."""
+    if image.share is None:
+        return disc(image, image.radius)
+    y, x = (np.flatnonzero(image.share.any(axis=axis)) for axis in (1, 0))
+    window = slice(y[0], y[-1] + 1), slice(x[0], x[-1] + 1)
+    return window, image.share[window]
+
+
 def annulus_means(
     image: ClumpImage, layers: Sequence[np.ndarray], edges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from astroclump.errors import InputError
 from astroclump.extraction.apertures import annulus_means
 from astroclump.extraction.cutout import MIN_COVERAGE, ClumpImage
 from astroclump.extraction.gas import mean_error
-from astroclump.extraction.screening import blank_zeros
 from astroclump.extraction.stars import Stars
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.units import parse_column
@@ -24,6 +24,16 @@ class Background:
     error: float = 0.0
 
 
+def _ring(image: ClumpImage, options: ExtractionOptions) -> np.ndarray:
+    """Return the outer annulus, which follows the edge of a clump of any shape."""
+    inner, outer = np.multiply(options.outer_annulus, image.radius)
+    if image.share is None:
+        return (image.radii >= inner) & (image.radii <= outer)
+    away = ndimage.distance_transform_edt(~image.inside)
+    radii = image.radius + (away - 0.5) * np.sqrt(image.pixel_area)
+    return (radii >= inner) & (radii <= outer)
+
+
 def gas_level(
     gas_map: GasMap, image: ClumpImage, options: ExtractionOptions
 ) -> tuple[Background, int]:
@@ -33,10 +43,7 @@ def gas_level(
         return Background(), 0
     if not is_estimated(given):
         return Background(parse_column(given, "gas_background", gas_map.conversions)), 0
-    edges = np.multiply(options.outer_annulus, image.radius)
-    ring = image.sigma[(image.radii >= edges[0]) & (image.radii <= edges[1])]
-    if not gas_map.keep_zeros:
-        blank_zeros(ring, np.ones(ring.shape, dtype=bool))
+    ring = image.sigma[_ring(image, options)]
     values = ring[~np.isnan(ring)]
     if values.size <= MIN_COVERAGE * ring.size:
         raise InputError(
@@ -59,17 +66,25 @@ def yso_level(
     """Return the surface density of the distributed YSOs."""
     if options.yso_background is None:
         return Background()
+    # Distributed YSOs are in the clump's count, so they weigh what its YSOs do.
+    mass = stars.only(stars.inside).mean_mass(options.mean_mass)
     if options.yso_density is not None:
-        return Background(clump.per_area(options.yso_density) * options.mean_mass)
-    edges = np.multiply(options.outer_annulus, image.radius)
-    area = np.pi * (edges[1] ** 2 - edges[0] ** 2)
-    if detection is not None:
-        area *= annulus_means(image, [detection], edges)[0].item()
+        return Background(clump.per_area(options.yso_density) * mass)
+    if image.share is None:
+        edges = np.multiply(options.outer_annulus, image.radius)
+        area, outside = np.pi * (edges[1] ** 2 - edges[0] ** 2), stars.between(*edges)
+        if detection is not None:
+            area *= annulus_means(image, [detection], edges)[0].item()
+    else:
+        ring = _ring(image, options)
+        area = image.pixel_area * (ring if detection is None else detection[ring]).sum()
+        outside = stars.only(
+            image.at(np.pad(ring[1:-1, 1:-1], 1), stars.offsets) & ~stars.inside
+        )
     if not area > 0:
         raise InputError(
             "The catalogue does not cover the background annulus. Move it "
             "(--background-annulus), or give yso_background as a density."
         )
-    masses = stars.between(*edges).masses
-    error = max(float(np.linalg.norm(masses)), options.mean_mass)
-    return Background(float(masses.sum() / area), float(error / area))
+    error = max(float(np.linalg.norm(outside.masses)), mass)
+    return Background(float(outside.masses.sum() / area), float(error / area))

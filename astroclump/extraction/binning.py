@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from astroclump.errors import InputError
-from astroclump.extraction.apertures import annulus_means, disc
+from astroclump.extraction.apertures import annulus_means, clump_window
 from astroclump.extraction.blanks import mean_of_known
 from astroclump.extraction.cutout import ClumpImage
 from astroclump.extraction.gas import GasAnnuli, mean_error
@@ -37,13 +37,22 @@ def in_annuli(
 
 
 def between_contours(
-    image: ClumpImage, members: Stars, detection: np.ndarray | None, count: int
+    image: ClumpImage,
+    members: Stars,
+    detection: np.ndarray | None,
+    count: int,
+    model: np.ndarray | None = None,
 ) -> Columns:
-    """Return one row for each band between logarithmically spaced gas contours."""
-    window, share = disc(image, image.radius)
+    """Return one row for each band between logarithmically spaced gas contours.
+
+    ``model`` is a stellar surface density in each pixel, to be averaged likewise.
+    """
+    window, share = clump_window(image)
     used = (share > 0) & ~np.isnan(image.sigma[window])
     sigma, area = image.sigma[window][used], share[used] * image.pixel_area
-    lowest = max(np.percentile(sigma, 5), np.average(sigma, weights=area) / 30)
+    lowest = max(
+        np.percentile(sigma, 5), abs(np.average(sigma, weights=area)) / 30, 1e-30
+    )
     levels = np.geomspace(lowest, max(sigma.max(), lowest), count + 1)
     levels[0] = min(sigma.min(), lowest)
     band = np.searchsorted(levels[1:-1], sigma)
@@ -76,6 +85,10 @@ def between_contours(
     } | _star_columns(
         np.searchsorted(levels[1:-1], at_stars[seen]), members.masses[seen], count
     )
+    if model is not None:
+        chance = 1.0 if detection is None else detection[window][used]
+        searched = np.where(total(chance) > 0, total(chance), np.nan)
+        columns["sigma_stars_model"] = total(model[window][used] * chance) / searched
     return {name: values[keep] for name, values in columns.items()}
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from astroclump.errors import InputError
 from astroclump.extraction.screening import screen
 from astroclump.io.maps.gas_map import GasMap
+from astroclump.physics import images
 from astroclump.physics.shells import beam_area
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import angles, displaced
@@ -36,6 +37,20 @@ class ClumpImage:
     radius: float
     beam: float
     pixel_counts: dict[str, int]
+    #: Each pixel's share in the clump; None for an exact circle of the radius.
+    share: np.ndarray | None = None
+    #: The FWHM by which binning has widened the beam, in quadrature.
+    blur: float = 0.0
+
+    @property
+    def inside(self) -> np.ndarray:
+        """Which pixels are in the clump."""
+        return _within(self, self.radius) if self.share is None else self.share >= 0.5
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """The gas, continued across its blanks."""
+        return images.filled(self.sigma)
 
     @cached_property
     def pixel_axes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -70,10 +85,15 @@ class ClumpImage:
         """Return x and y in this array for east and north offsets."""
         return self.center + offsets @ np.linalg.inv(self.jacobian).T
 
+    def to_offsets(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Return east and north offsets, on the last axis, for x and y in this array."""
+        x, y = x - self.center[0], y - self.center[1]
+        return np.stack([a * x + b * y for a, b in self.jacobian], axis=-1)
+
     def at(self, layer: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """Return the nearest pixel of a layer at each offset."""
         x, y = np.rint(self.to_pixels(offsets)).astype(int).T
-        return layer[y, x]
+        return layer[y.clip(0, len(layer) - 1), x.clip(0, layer.shape[1] - 1)]
 
     def thinned(self, pixels_per_radius: int) -> "ClumpImage":
         """Return every n-th pixel, which keeps the statistics of single pixels."""
@@ -94,11 +114,7 @@ def cut_out(gas_map: GasMap, clump: Clump, reach: float = 1.0) -> ClumpImage:
     """Read and screen the pixels within ``reach`` clump radii of the centre."""
     center = center_pixel(gas_map, clump)
     jacobian = gas_map.grid.jacobian(clump.center) * clump.distance
-    pixel = float(np.sqrt(abs(np.linalg.det(jacobian))))
-    beam = ASSUMED_BEAM_PIXELS * pixel
-    if gas_map.beam is not None:
-        beam = gas_map.beam.to_value(u.rad) * clump.distance
-    _check_size(gas_map, clump, pixel, beam)
+    pixel, beam = resolution(gas_map, clump, jacobian)
     extent = reach * clump.radius
     true_edge = gas_map.grid.to_pixels(
         displaced(clump.center, _RING * reach * clump.angle)
@@ -111,7 +127,7 @@ def cut_out(gas_map: GasMap, clump: Clump, reach: float = 1.0) -> ClumpImage:
         np.floor(center - half).astype(int),
         np.ceil(center + half).astype(int) + 1,
     )
-    values, error = _read(gas_map, low, high)
+    values, error = read_window(gas_map, low, high)
     image = ClumpImage(values, error, center - low, jacobian, clump.radius, beam, {})
     sigma, counts = screen(gas_map, values, _within(image, clump.radius))
     return replace(image, sigma=sigma, pixel_counts=counts)
@@ -142,7 +158,14 @@ def center_pixel(gas_map: GasMap, clump: Clump) -> np.ndarray:
     return center
 
 
-def _check_size(gas_map: GasMap, clump: Clump, pixel: float, beam: float) -> None:
+def resolution(
+    gas_map: GasMap, clump: Clump, jacobian: np.ndarray
+) -> tuple[float, float]:
+    """Return the pixel and the beam in pc, between which and the map a clump must lie."""
+    pixel = float(np.sqrt(abs(np.linalg.det(jacobian))))
+    beam = ASSUMED_BEAM_PIXELS * pixel
+    if gas_map.beam is not None:
+        beam = gas_map.beam.to_value(u.rad) * clump.distance
     if clump.radius < max(beam, pixel):
         raise InputError(
             f"The radius, {clump.radius:.3g} pc, is smaller than the beam, "
@@ -156,6 +179,7 @@ def _check_size(gas_map: GasMap, clump: Clump, pixel: float, beam: float) -> Non
             f"{columns * pixel:.3g} x {rows * pixel:.3g} pc. Check radius and distance "
             "(--radius, --distance)."
         )
+    return pixel, beam
 
 
 def check_limit(width: float, height: float) -> None:
@@ -167,7 +191,7 @@ def check_limit(width: float, height: float) -> None:
         )
 
 
-def _read(
+def read_window(
     gas_map: GasMap, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Return a window's values in the map's unit, and its errors in Msun/pc2."""
@@ -206,7 +230,7 @@ def _resampled(
     on_map = np.all((pixels >= 0) & (pixels < gas_map.shape[::-1]), axis=-1)
     hits = pixels[on_map].astype(int)
     low = hits.min(axis=0)
-    values, error = _read(gas_map, low, hits.max(axis=0) + 1)
+    values, error = read_window(gas_map, low, hits.max(axis=0) + 1)
     x, y = (hits - low).T
     in_clump = np.linalg.norm(offsets, axis=-1) <= clump.radius
     inside = np.zeros(values.shape, dtype=bool)

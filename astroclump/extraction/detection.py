@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from astroclump.errors import InputError
+from astroclump.extraction.coverage import pixel_shares
 from astroclump.extraction.cutout import ClumpImage
 from astroclump.io.maps.units import Conversions
 from astroclump.options.extraction import ExtractionOptions
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import displaced
-from astroclump.sky.shapes import Footprint
+from astroclump.sky.shapes import Area
 from astroclump.units import SURFACE_DENSITY
 
 
@@ -27,7 +28,7 @@ class Detection:
 def detection_chance(
     image: ClumpImage,
     clump: Clump,
-    footprint: Footprint | None,
+    footprint: Area | None,
     options: ExtractionOptions,
     conversions: Conversions,
 ) -> Detection:
@@ -35,36 +36,41 @@ def detection_chance(
     searched = None if footprint is None else _covered(footprint, image, clump)
     if options.completeness is None:
         return Detection(searched, searched)
-    share = _completeness(image.sigma, options, conversions)
+    # Where the map is blank, the column is that of the gas around.
+    share = _completeness(image.filled, options, conversions)
     return Detection(searched, share if searched is None else share * searched)
 
 
-def _covered(footprint: Footprint, image: ClumpImage, clump: Clump) -> np.ndarray:
-    parts = int(np.ceil(100 * np.sqrt(image.pixel_area) / image.radius))
-    steps = (np.arange(parts) + 0.5) / parts - 0.5
-    shifts = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-    offsets = np.stack(image.offsets, axis=-1)[..., None, :] + shifts @ image.jacobian.T
-    vectors = displaced(clump.center, offsets.reshape(-1, 2) / clump.distance)
-    return footprint.contains(vectors).reshape(offsets.shape[:-1]).mean(axis=-1)
+def _covered(footprint: Area, image: ClumpImage, clump: Clump) -> np.ndarray:
+    def contains(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        offsets = image.to_offsets(x, y) / clump.distance
+        return footprint.contains(displaced(clump.center, offsets))
+
+    across = image.radius / np.sqrt(image.pixel_area)
+    return pixel_shares(contains, image.sigma.shape, across).astype(image.sigma.dtype)
 
 
 def _completeness(
     sigma: np.ndarray, options: ExtractionOptions, conversions: Conversions
 ) -> np.ndarray:
-    """Return the share of YSOs that are found in each pixel; NaN where unknown."""
+    """Return the share of YSOs that are found at each gas column."""
     if not callable(options.completeness):
-        return np.interp(sigma, *np.transpose(options.completeness_points(conversions)))
-    known = ~np.isnan(sigma)
-    layer = np.full(sigma.shape, np.nan)
+        columns, shares = np.transpose(options.completeness_points(conversions))
+        return np.interp(sigma, columns, shares).astype(sigma.dtype)
+    layer = np.empty_like(sigma)
     try:
-        layer[known] = options.completeness(
-            np.maximum(sigma[known], 0) * SURFACE_DENSITY
+        layer[:] = np.reshape(
+            options.completeness(
+                np.maximum(sigma, 0, dtype=float).ravel() * SURFACE_DENSITY
+            )
+            * np.ones(sigma.size),
+            sigma.shape,
         )
     except (TypeError, ValueError) as error:
         raise InputError(
             "The completeness function must turn an array Quantity in Msun/pc2 into "
             f"plain numbers: {error}"
         ) from error
-    if not np.all((layer[known] >= 0) & (layer[known] <= 1)):
+    if not np.all((layer >= 0) & (layer <= 1)):
         raise InputError("The completeness function must return values from 0 to 1.")
     return layer

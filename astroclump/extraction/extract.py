@@ -8,11 +8,11 @@ from astroclump.extraction.locating import locate
 from astroclump.extraction.measuring import measure_relation
 from astroclump.extraction.observation import observe
 from astroclump.input_types import (
+    AreaLike,
     CatalogLike,
     CenterLike,
     MapLike,
     QuantityLike,
-    RegionLike,
     UnitLike,
 )
 from astroclump.io.catalogs.catalog import as_catalog
@@ -29,7 +29,7 @@ def extract_relation(
     distance: QuantityLike,
     center: CenterLike | None = None,
     radius: QuantityLike | None = None,
-    region: RegionLike | None = None,
+    region: AreaLike | None = None,
     map_unit: UnitLike | None = None,
     **options: Any,
 ) -> QTable:

@@ -47,12 +47,8 @@ class Residuals:
 
     @cached_property
     def noise(self) -> float:
-        """The pixels' noise, from mixed second differences, which smooth gas lacks."""
-        sigma = np.where(self.used, self.image.sigma, np.nan)
-        roughness = np.abs(np.diff(np.diff(sigma, 2, axis=0), 2, axis=1))
-        roughness = roughness[~np.isnan(roughness)]
-        # That stencil multiplies white noise by 6; 0.6745 turns a median into a sigma.
-        return float(np.median(roughness) / 6 / 0.6745) if roughness.size else 0.0
+        """The pixels' white noise."""
+        return white_noise(np.where(self.used, self.image.sigma, np.nan))
 
     def scatter(self, edges: np.ndarray) -> np.ndarray:
         """Return the root mean square departure in each annulus."""
@@ -99,14 +95,7 @@ def measure_gas(image: ClumpImage, edges: np.ndarray) -> GasAnnuli:
     (sigma, *variance), (coverage, *_) = annulus_means(image, layers, edges)
     area = np.pi * np.diff(edges**2)
     residuals = Residuals(image.thinned(STRUCTURE_PIXELS))
-    if (
-        covered := area @ coverage / area.sum()
-    ) < MIN_COVERAGE or not residuals.used.any():
-        raise InputError(
-            f"The map has values in only {covered:.0%} of the clump; the rest is "
-            "blank, zero or off the map. Check center and radius (--center, --radius), "
-            "and --map-unit, --valid-range and --keep-zeros."
-        )
+    check_coverage(area @ coverage / area.sum() if residuals.used.any() else 0)
     scatter = residuals.scatter(edges)
     # Where the error map is blank or absent, the scatter stands in for it.
     noise = (
@@ -122,3 +111,21 @@ def measure_gas(image: ClumpImage, edges: np.ndarray) -> GasAnnuli:
 def mean_error(image: ClumpImage, noise: np.ndarray, area: np.ndarray) -> np.ndarray:
     """Return the error of a mean over an area, in which only beams are independent."""
     return noise / np.sqrt(np.maximum(area / image.resolution_area, 1))
+
+
+def white_noise(sigma: np.ndarray) -> float:
+    """Return the noise of pixels, from mixed second differences, which smooth gas lacks."""
+    roughness = np.abs(np.diff(np.diff(sigma, 2, axis=0), 2, axis=1))
+    roughness = roughness[~np.isnan(roughness)]
+    # That stencil multiplies white noise by 6; 0.6745 turns a median into a sigma.
+    return float(np.median(roughness) / 6 / 0.6745) if roughness.size else 0.0
+
+
+def check_coverage(covered: float) -> None:
+    """Refuse a clump of which the map has too small a share."""
+    if not covered >= MIN_COVERAGE:
+        raise InputError(
+            f"The map has values in only {covered:.0%} of the clump; the rest is "
+            "blank, zero or off the map. Check center and radius (--center, --radius), "
+            "and --map-unit, --valid-range and --keep-zeros."
+        )

@@ -6,9 +6,9 @@ import astropy.units as u
 
 from astroclump.errors import InputError
 from astroclump.extraction.finding import estimate_circle
-from astroclump.input_types import CenterLike, QuantityLike, RegionLike
+from astroclump.input_types import AreaLike, CenterLike, QuantityLike
 from astroclump.io.maps.gas_map import GasMap
-from astroclump.io.places import circles, parse_center
+from astroclump.io.places import parse_center, read_clump
 from astroclump.options.declaring import as_recorded
 from astroclump.sky.clump import Clump, make_clump
 
@@ -18,24 +18,18 @@ def locate(
     distance: QuantityLike,
     center: CenterLike | None,
     radius: QuantityLike | None,
-    region: RegionLike | None,
+    region: AreaLike | None,
 ) -> Clump:
     """Return the clump; the map supplies a centre or a radius that is not given."""
     if region is not None:
         if center is not None or radius is not None:
             raise InputError("Give either region (--region), or center and radius.")
-        found = circles(region, "region", gas_map.wcs)
-        if len(found) > 1:
-            raise InputError(
-                f"The region file holds {len(found)} circles. Keep one, or fit them "
-                "all with 'astroclump survey --clumps'."
-            )
-        center, radius = found[0].center, found[0].radius
+        return replace(
+            read_clump(region, gas_map, distance), region=as_recorded(region)
+        )
     direction = None if center is None else parse_center(center)
     if direction is not None and radius is not None:
-        return replace(
-            make_clump(direction, radius, distance), region=as_recorded(region)
-        )
+        return make_clump(direction, radius, distance)
     direction, angle = estimate_circle(gas_map, direction)
     clump = make_clump(direction, angle * u.rad if radius is None else radius, distance)
     return replace(clump, estimated=True)

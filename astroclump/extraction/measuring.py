@@ -1,17 +1,20 @@
 """From an observation to its relation."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from astroclump.errors import InputError
 from astroclump.extraction import binning
 from astroclump.extraction.annuli import annulus_edges, bin_count
-from astroclump.extraction.apertures import annulus_means
+from astroclump.extraction.apertures import annulus_means, clump_window
 from astroclump.extraction.cutout import ClumpImage
 from astroclump.extraction.diagnostics import shape_flags, sky_axis_ratio
-from astroclump.extraction.gas import GasAnnuli, measure_gas
+from astroclump.extraction.gas import GasAnnuli, check_coverage, measure_gas
 from astroclump.extraction.observation import Observation
 from astroclump.extraction.relation import Columns, Relation
 from astroclump.extraction.substructure import azimuthal_power
+from astroclump.extraction.totals import stellar_mass
 from astroclump.flags import flag
 from astroclump.io.maps.gas_map import implausibility
 
@@ -20,13 +23,20 @@ POOR_COVERAGE = 0.75
 
 
 def measure_relation(seen: Observation) -> Relation:
-    """Bin a clump's gas and YSOs. Its totals and shape come from annuli."""
+    """Bin a round clump's gas and YSOs. Its totals and shape come from annuli."""
     image, members = seen.image, seen.members
+    seen.require_stars()
     gas = measure_gas(
         image, annulus_edges(seen.options, seen.clump, image.beam, members.radii)
     )
     annuli = binning.in_annuli(image, gas, members, seen.detection.chance)
-    m_stars = _stellar_mass(gas, annuli, seen.yso_background.level)
+    m_stars = stellar_mass(annuli, seen.yso_background.level)
+    if not m_stars > 0:
+        raise InputError(
+            "The clump has no YSOs in excess of the background. Check center, "
+            "yso_background and completeness (--center, --yso-background, "
+            "--completeness)."
+        )
     axis_ratio = sky_axis_ratio(gas.residuals)
     flags = (
         seen.flags
@@ -34,28 +44,86 @@ def measure_relation(seen: Observation) -> Relation:
         | _coverage_flags(image, gas, seen.detection.searched)
         | shape_flags(gas, members, axis_ratio)
     )
-    columns = _binned(seen, annuli)
-    count_mass = float(np.average(members.masses, weights=members.masses))
+    return replace(
+        _relation(seen, _binned(seen, annuli), gas.mass, m_stars, flags),
+        pixel_noise=gas.residuals.noise,
+        axis_ratio=axis_ratio,
+        azimuthal_power=azimuthal_power(gas.residuals),
+        assumptions=seen.assumptions | {"n_annuli": len(gas.area)},
+    )
+
+
+def field_gas(seen: Observation) -> tuple[float, dict[str, str]]:
+    """Return the gas mass of a clump of any shape, and the flags on its coverage."""
+    window, share = clump_window(seen.image)
+    total = share.sum(dtype=float)
+    covered = share[~np.isnan(seen.image.sigma[window])].sum(dtype=float) / total
+    check_coverage(covered)
+    mass = (
+        float(np.sum(share * seen.image.filled[window], dtype=float))
+        * seen.image.pixel_area
+    )
+    flags = seen.flags | _mass_flags(seen, mass)
+    if seen.detection.searched is not None:
+        searched = np.sum(share * seen.detection.searched[window], dtype=float) / total
+        covered = min(covered, searched)
+    if covered < POOR_COVERAGE:
+        flags |= flag("poor_coverage", f"It is {covered:.0%} of the region.")
+    return mass, flags
+
+
+def contour_relation(
+    seen: Observation, m_gas: float, model: np.ndarray, flags: dict[str, str]
+) -> Relation:
+    """Bin a clump of any shape between gas contours, with a model of its stars."""
+    image, members, chance = seen.image, seen.members, seen.detection.chance
+    count = bin_count(
+        seen.options.n_annuli, min(image.radius / image.beam, 12), len(members)
+    )
+    columns = binning.between_contours(image, members, chance, count, model)
+    unmapped = members.only(np.isnan(image.at(image.sigma, members.offsets)))
+    found = (
+        1 if chance is None else np.maximum(image.at(chance, unmapped.offsets), 1e-3)
+    )
+    blank_area = np.pi * image.radius**2 - columns["area"].sum()
+    m_stars = stellar_mass(columns, seen.yso_background.level) + max(
+        np.sum(unmapped.masses / found) - seen.yso_background.level * blank_area, 0
+    )
+    return replace(
+        _relation(seen, columns, m_gas, max(float(m_stars), 0.0), flags),
+        binning="contours",
+        assumptions=seen.assumptions | {"binning": "contours", "n_annuli": count},
+    )
+
+
+def _relation(
+    seen: Observation,
+    columns: Columns,
+    m_gas: float,
+    m_stars: float,
+    flags: dict[str, str],
+) -> Relation:
+    count_mass = seen.members.count_mass(seen.options.mean_mass)
     return Relation(
         columns=columns | _stellar_columns(seen, columns, count_mass),
         binning=seen.options.binning,
-        n_yso=len(members),
-        m_gas=gas.mass,
+        n_yso=len(seen.members),
+        m_gas=m_gas,
         m_stars=m_stars,
         radius=seen.clump.radius,
-        beam=image.beam,
-        pixel=float(np.sqrt(image.pixel_area)),
+        beam=seen.image.beam,
+        pixel=float(np.sqrt(seen.image.pixel_area)),
         count_mass=count_mass,
         gas_background=seen.gas_background.level,
         gas_background_err=seen.gas_background.error,
         yso_background=seen.yso_background.level,
         yso_background_err=seen.yso_background.error,
-        pixel_noise=gas.residuals.noise,
-        axis_ratio=axis_ratio,
-        azimuthal_power=azimuthal_power(gas.residuals),
+        pixel_noise=0.0,
+        axis_ratio=0.0,
+        azimuthal_power={},
         flags=flags,
         inputs=seen.inputs,
-        assumptions=seen.assumptions | {"n_annuli": len(gas.area)},
+        assumptions=seen.assumptions,
     )
 
 
@@ -93,20 +161,6 @@ def _stellar_columns(seen: Observation, columns: Columns, count_mass: float) -> 
         sigma = sigma * (neighbor - 1) / neighbor
         error = sigma / np.sqrt(max(neighbor - 2, 1))
     return {"sigma_stars": sigma - seen.yso_background.level, "sigma_stars_err": error}
-
-
-def _stellar_mass(gas: GasAnnuli, annuli: Columns, background: float) -> float:
-    searched = np.where(annuli["effective_area"] > 0, annuli["effective_area"], np.nan)
-    mass = np.nan
-    if not np.isnan(searched).all():
-        mass = float(gas.area @ (gas.filled(annuli["m_stars"] / searched) - background))
-    if not mass > 0:
-        raise InputError(
-            "The clump has no YSOs in excess of the background. Check center, "
-            "yso_background and completeness (--center, --yso-background, "
-            "--completeness)."
-        )
-    return mass
 
 
 def _coverage_flags(

@@ -6,20 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
+from astroclump.errors import InputError
 from astroclump.extraction.backgrounds import Background, gas_level, yso_level
 from astroclump.extraction.cutout import ClumpImage, cut_out
 from astroclump.extraction.detection import Detection, detection_chance
+from astroclump.extraction.field import cut_field
 from astroclump.extraction.screening import negative_share, pixel_flags
 from astroclump.extraction.stars import Stars, find_stars
 from astroclump.flags import flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.gas_map import GasMap
-from astroclump.io.region_files import sky_regions
+from astroclump.io.places import read_area
 from astroclump.options.declaring import as_recorded
 from astroclump.options.extraction import ExtractionOptions
 from astroclump.sky.clump import Clump
-from astroclump.sky.shapes import Footprint
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,23 +44,42 @@ class Observation:
     @cached_property
     def members(self) -> Stars:
         """The YSOs in the clump."""
-        return self.stars.between(0, self.clump.radius)
+        return self.stars.only(self.stars.inside)
+
+    def require_stars(self) -> None:
+        """Refuse a clump without a YSO, which is most often a mistake."""
+        if not len(self.members):
+            raise InputError(
+                "No YSO of the catalogue lies in the clump. Check center and radius "
+                "(--center, --radius), any selection or footprint, and the positions "
+                "that 'astroclump inspect' shows."
+            )
 
 
 def observe(
-    gas_map: GasMap, catalog: Catalog, clump: Clump, options: ExtractionOptions
+    gas_map: GasMap,
+    catalog: Catalog,
+    clump: Clump,
+    options: ExtractionOptions,
+    *,
+    on_pixels: bool = False,
 ) -> Observation:
-    """Read and screen the gas and the YSOs of a clump."""
-    image = cut_out(gas_map, clump, options.reach)
+    """Read and screen a clump's gas and YSOs, for annuli or for a fit on pixels."""
+    if clump.shape is not None and not on_pixels:
+        raise InputError(
+            "The region is not a plain circle, which the ladder and the forward fit need. "
+            "Use method='map' (--method map), which takes any shape."
+        )
+    image = (cut_field if on_pixels else cut_out)(gas_map, clump, options.reach)
     footprint = None
     if options.footprint is not None:
-        shapes = sky_regions(options.footprint, "footprint", gas_map.wcs)
-        footprint = Footprint(shapes, gas_map.wcs)
+        footprint = read_area(options.footprint, "footprint", gas_map)
     stars, row_flags = find_stars(
         catalog, clump, options.reach, options.mean_mass, footprint
     )
     detection = detection_chance(image, clump, footprint, options, gas_map.conversions)
     gas_background, lacking = gas_level(gas_map, image, options)
+    clump = replace(clump, radius=image.radius)
     return Observation(
         clump,
         replace(image, sigma=image.sigma - gas_background.level)
@@ -90,9 +110,7 @@ def _place_flags(clump: Clump) -> dict[str, str]:
 
 def _pixel_flags(image: ClumpImage) -> dict[str, str]:
     counts = image.pixel_counts
-    cancelled = counts["negative"] and negative_share(
-        image.sigma, image.radii <= image.radius
-    )
+    cancelled = counts["negative"] and negative_share(image.sigma, image.inside)
     return pixel_flags(counts, cancelled)
 
 

@@ -24,6 +24,7 @@ COLUMNS = {
     "sigma_gas_err": (SURFACE_DENSITY, "Error of sigma_gas"),
     "sigma_stars": (SURFACE_DENSITY, "Stellar surface density, less any background"),
     "sigma_stars_err": (SURFACE_DENSITY, "Poisson error of sigma_stars"),
+    "sigma_stars_model": (SURFACE_DENSITY, "What the map fit predicts of sigma_stars"),
     "coverage": (None, "Share of the area in which the map has values"),
     "area": (u.pc**2, "True area"),
     "effective_area": (u.pc**2, "Area searched for YSOs, times the completeness"),
@@ -58,12 +59,15 @@ class Relation:
     gas_background_err: _Column
     yso_background: _Column
     yso_background_err: _Column
+    #: These describe a round clump; a map fit's relation has zeros and no power.
     pixel_noise: _Column
     axis_ratio: float
     azimuthal_power: dict[str, list[float]]
     flags: dict[str, str]
     inputs: Record
     assumptions: Record
+    #: A map fit's expected and observed counts in cells of sky.
+    cells: dict[str, list[float]] | None = None
 
     def eps_meas(self, age: float) -> float:
         """Return the efficiency that the totals give (Parmentier's Eq. 5)."""
@@ -76,7 +80,8 @@ class Relation:
         meta = {}
         for entry in fields(self)[1:]:
             value, unit = getattr(self, entry.name), _unit(entry)
-            meta[entry.name] = value if unit is None else value * unit
+            if value is not None:
+                meta[entry.name] = value if unit is None else value * unit
         return relation_table(self.columns, meta)
 
     @classmethod

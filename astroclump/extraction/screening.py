@@ -24,7 +24,7 @@ def screen(
         "in_clump": _count(inside, inside),
         "blank": _count(np.isnan(values), inside),
     }
-    counts["zero"] = 0 if gas_map.keep_zeros else blank_zeros(values, inside)
+    counts["zero"] = 0 if gas_map.keep_zeros else _blank_zeros(values, inside)
     automatic = gas_map.valid_range == (-np.inf, np.inf)
     counts["fill"] = _blank_fill_values(values, inside) if automatic else 0
     sigma = gas_map.to_column(values)
@@ -87,10 +87,10 @@ def _blank(values: np.ndarray, bad: np.ndarray, inside: np.ndarray) -> int:
     return _count(bad, inside)
 
 
-def blank_zeros(values: np.ndarray, inside: np.ndarray) -> int:
+def _blank_zeros(values: np.ndarray, inside: np.ndarray) -> int:
     """Blank exact zeros, unless the map is rounded so coarsely that they are data."""
     zero = values == 0
-    if not (zero & inside).any():
+    if not zero.any():
         return 0
     sizes = np.abs(values[~zero & ~np.isnan(values)])
     next_level = np.count_nonzero(sizes == sizes.min(initial=np.inf))

@@ -5,12 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from astroclump.errors import InputError
 from astroclump.flags import flag
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import offsets_from
-from astroclump.sky.shapes import Footprint
+from astroclump.sky.shapes import Area
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +18,10 @@ class Stars:
 
     offsets: np.ndarray
     masses: np.ndarray
+    #: How many YSOs each stands for.
+    weights: np.ndarray
+    #: Which of them are in the clump.
+    inside: np.ndarray
 
     def __len__(self) -> int:
         return len(self.masses)
@@ -28,10 +31,34 @@ class Stars:
         """Each YSO's distance from the centre."""
         return np.linalg.norm(self.offsets, axis=1)
 
+    def only(self, keep: np.ndarray) -> "Stars":
+        """Return some of them."""
+        return Stars(
+            self.offsets[keep], self.masses[keep], self.weights[keep], self.inside[keep]
+        )
+
     def between(self, inner: float, outer: float) -> "Stars":
         """Return the YSOs in an annulus."""
-        keep = (self.radii >= inner) & (self.radii <= outer)
-        return Stars(self.offsets[keep], self.masses[keep])
+        return self.only((self.radii >= inner) & (self.radii <= outer))
+
+    def mean_mass(self, default: float) -> float:
+        """Return the mass of one YSO."""
+        return float(self.masses.sum() / self.weights.sum()) if len(self) else default
+
+    def count_mass(self, default: float) -> float:
+        """Return the mass of one count: unequal masses make a sum noisier."""
+        return (
+            float(np.average(self.masses, weights=self.masses))
+            if len(self)
+            else default
+        )
+
+
+def search_angle(clump: Clump, reach: float) -> float:
+    """Return how far from the centre YSOs are needed, in radians."""
+    return (
+        clump.extent * (1 if clump.shape is None else 1.1) + (reach - 1) * clump.angle
+    )
 
 
 def find_stars(
@@ -39,19 +66,14 @@ def find_stars(
     clump: Clump,
     reach: float,
     yso_mass: float,
-    footprint: Footprint | None,
+    footprint: Area | None,
 ) -> tuple[Stars, dict[str, str]]:
     """Return the YSOs within ``reach`` clump radii, and flags about their rows."""
-    near = catalog.near(clump.center, reach * clump.angle)
+    near = catalog.near(clump.center, search_angle(clump, reach))
     if footprint is not None and len(near):
         near = near.rows(np.flatnonzero(footprint.contains(near.vectors)))
-    members = near.near(clump.center, clump.angle)
-    if not len(members):
-        raise InputError(
-            "No YSO of the catalogue lies in the clump. Check center and radius "
-            "(--center, --radius), any selection or footprint, and the positions that "
-            "'astroclump inspect' shows."
-        )
+    inside = clump.contains(near.vectors)
+    members = near.rows(np.flatnonzero(inside))
     flags: dict[str, str] = {}
     if dropped := catalog.provenance["n_without_position"]:
         flags |= flag(
@@ -62,12 +84,10 @@ def find_stars(
             "duplicate_positions", f"{repeats} of {len(members)} repeat another."
         )
     masses = np.full(len(near), yso_mass)
-    if near.masses is not None and members.masses is not None:
+    if near.masses is not None:
         masses = np.where(np.isnan(near.masses), yso_mass, near.masses)
-        if missing := np.isnan(members.masses).sum():
+        if missing := np.isnan(near.masses[inside]).sum():
             flags |= flag("missing_masses", f"They are {missing} of {len(members)}.")
-    if near.weights is not None:
-        masses = masses * near.weights
-    return Stars(
-        offsets_from(clump.center, near.vectors) * clump.distance, masses
-    ), flags
+    weights = np.ones(len(near)) if near.weights is None else near.weights
+    offsets = offsets_from(clump.center, near.vectors) * clump.distance
+    return Stars(offsets, masses * weights, weights, inside), flags

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from astroclump.fitting.counts import EMPTY_LIMIT
 from astroclump.fitting.regression import Line, fit_line
 from astroclump.fitting.samples import Samples
 from astroclump.flags import flag
@@ -24,8 +25,6 @@ LIMIT_RANGE = 10.0
 # Model clumps have slopes of 1.4 to 1.7 at the rung. The prior matters only
 # where the YSOs are few and lie to one side of it.
 _SLOPE_PRIOR = (1.6, 0.3)
-# A Poisson mean is below this, at one-sided 84% confidence, if nothing is seen.
-EMPTY_LIMIT = 1.841
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,24 @@
 from dataclasses import dataclass, field
 
 import astropy.units as u
+import numpy as np
+
+from astroclump.extraction.relation import Relation
+
+#: A fit is poor if chance would do worse less often than this.
+POOR_FIT = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Images:
+    """Planes in Msun, pc and Myr, on a grid that touches the sky at one point."""
+
+    planes: dict[str, np.ndarray]
+    #: That point in ICRS degrees, and as x and y.
+    center_deg: tuple[float, float]
+    center: np.ndarray
+    #: From pixel steps to degrees east and north.
+    jacobian: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -20,6 +38,11 @@ class Estimate:
     eps_rung: float = float("nan")
     #: The method's own numbers, in Msun, pc and Myr.
     details: dict[str, float] = field(default_factory=dict)
+    #: The method's own errors of ln(efficiency) beyond that interval: down, and up.
+    errors: dict[str, tuple[float, float]] = field(default_factory=dict)
+    #: What a method that works on pixels adds.
+    relation: Relation | None = None
+    images: Images | None = None
 
     @property
     def eps_t(self) -> u.Quantity:

@@ -11,7 +11,7 @@ from astropy.table import QTable
 from astroclump.errors import InputError
 from astroclump.extraction.relation import Relation
 from astroclump.fitting import clumping
-from astroclump.fitting.estimate import Estimate
+from astroclump.fitting.estimate import POOR_FIT, Estimate
 from astroclump.fitting.likelihood import MAX_REACH, ForwardLikelihood
 from astroclump.fitting.optimizing import Optimum, maximize
 from astroclump.flags import flag
@@ -19,9 +19,6 @@ from astroclump.models import CoredPowerLaw, GasDensity
 from astroclump.models.derived import EvolvedDensity
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.physics.rates import magnification
-
-#: A fit is poor if chance would do worse less often than this.
-POOR_FIT = 1e-3
 
 
 class ForwardFitter(Fitter):

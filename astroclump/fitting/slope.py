@@ -3,6 +3,7 @@
 import numpy as np
 from astropy.table import QTable
 
+from astroclump.errors import InputError
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.regression import fit_line
 from astroclump.fitting.samples import Samples
@@ -33,7 +34,11 @@ def relation_slope(relation: QTable) -> tuple[float, float]:
     >>> 1.5 < slope < 2 and error < 0.1
     True
     """
-    samples = Samples.from_relation(Relation.from_table(relation)).usable()
+    samples = Samples.from_relation(Relation.from_table(relation))
+    try:
+        samples = samples.usable()
+    except InputError:
+        return np.nan, np.nan
     log_gas = np.log(samples.gas)
     typical = np.average(log_gas, weights=samples.counts)
     # With every YSO at one end of the range of gas, the best slope is infinite.

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
+from astroclump.extraction.observation import Observation
 from astroclump.extraction.relation import Relation
 
 _STEP = 0.02
@@ -22,10 +24,13 @@ _POWERS = {
 }
 
 
+_Subject = TypeVar("_Subject", Relation, Observation)
+
+
 def error_budget(
-    relation: Relation,
+    subject: _Subject,
     eps: float,
-    refit: Callable[[Relation], float],
+    refit: Callable[[_Subject], float],
     shares: dict[str, float],
 ) -> dict[str, float]:
     """Return the error on ln(efficiency) from each source that has one."""
@@ -34,21 +39,70 @@ def error_budget(
         if share and name == "age":  # The data fix efficiency x age.
             budget[name] = share
         elif share:
-            moved = refit(_rescaled(relation, _POWERS[name], np.exp(_STEP)))
+            moved = refit(_rescaled(subject, name, float(np.exp(_STEP))))
             budget[name] = abs(np.log(moved / eps)) / _STEP * share
-    # Lowering a background keeps every mass above zero.
-    if relation.gas_background_err > 0:
-        budget["gas_background"] = abs(
-            np.log(refit(_less_gas_background(relation)) / eps)
-        )
-    if relation.yso_background_err > 0:
-        budget["yso_background"] = abs(
-            np.log(refit(_less_yso_background(relation)) / eps)
-        )
+    for name, shifted in _less_background(subject).items():
+        budget[name] = abs(np.log(refit(shifted) / eps))
     return budget
 
 
-def _rescaled(relation: Relation, powers: dict[str, int], factor: float) -> Relation:
+def _rescaled(subject: _Subject, name: str, factor: float) -> _Subject:
+    if isinstance(subject, Relation):
+        return _rescaled_relation(subject, _POWERS[name], factor)
+    image, stars, field = subject.image, subject.stars, subject.yso_background
+    if name == "calibration":
+        error = None if image.error is None else image.error * factor
+        return replace(
+            subject, image=replace(image, sigma=image.sigma * factor, error=error)
+        )
+    if name == "yso_mass":
+        return replace(
+            subject,
+            stars=replace(stars, masses=stars.masses * factor),
+            yso_background=replace(field, level=field.level * factor),
+        )
+    lengths = {
+        x: getattr(image, x) * factor for x in ("jacobian", "radius", "beam", "blur")
+    }
+    clump = subject.clump
+    return replace(
+        subject,
+        clump=replace(
+            clump, radius=clump.radius * factor, distance=clump.distance * factor
+        ),
+        image=replace(image, **lengths),
+        stars=replace(stars, offsets=stars.offsets * factor),
+        yso_background=replace(field, level=field.level / factor**2),
+    )
+
+
+def _less_background(subject: _Subject) -> dict[str, _Subject]:
+    """Lower each measured background by its error, which keeps masses above zero."""
+    moved: dict[str, _Subject] = {}
+    if isinstance(subject, Relation):
+        if subject.gas_background_err > 0:
+            moved["gas_background"] = _less_gas_background(subject)
+        if subject.yso_background_err > 0:
+            moved["yso_background"] = _less_yso_background(subject)
+        return moved
+    gas, field = subject.gas_background, subject.yso_background
+    if gas.error > 0:
+        moved["gas_background"] = replace(
+            subject,
+            image=replace(subject.image, sigma=subject.image.sigma + gas.error),
+            gas_background=replace(gas, level=gas.level - gas.error),
+        )
+    if field.error > 0:
+        level = field.level + (-1 if field.level >= field.error else 1) * field.error
+        moved["yso_background"] = replace(
+            subject, yso_background=replace(field, level=level)
+        )
+    return moved
+
+
+def _rescaled_relation(
+    relation: Relation, powers: dict[str, int], factor: float
+) -> Relation:
     columns = {
         name: values * factor ** powers.get(name, 0)
         for name, values in relation.columns.items()

@@ -124,12 +124,28 @@ def check_output(
 
 def keep_inputs(outputs: Collection[object], inputs: Collection[object]) -> None:
     """Refuse to write over a file that the run reads, even when asked to overwrite."""
-    read = {Path(path).expanduser().resolve() for path in inputs if is_path(path)}
-    for path in filter(is_path, outputs):
-        if Path(path).expanduser().resolve() in read:
+    read = [
+        path for source in inputs if is_path(source) for path in _candidates(source)
+    ]
+    written: list[Path] = []
+    for target in filter(is_path, outputs):
+        path = Path(target).expanduser().resolve()
+        if path.exists() and any(path.samefile(other) for other in read):
             raise InputError(
-                f"{path} is one of the inputs. Choose another output name."
+                f"{target} is one of the inputs. Choose another output name."
             )
+        if path in written:
+            raise InputError(
+                f"{target} is named for two outputs. Choose another name for one."
+            )
+        written.append(path)
+
+
+def _candidates(source: PathLike) -> list[Path]:
+    """Return the files that a name may stand for, as in 'errors.fits[1]'."""
+    names = {os.fspath(source), os.fspath(source).rpartition("[")[0]}
+    # This test takes any text, however long or odd.
+    return [Path(x) for x in map(os.path.expanduser, names) if os.path.isfile(x)]  # noqa: PTH113
 
 
 def output_folder(

@@ -1,7 +1,6 @@
 """What the readers make of a file, including as much as is known of one they refuse."""
 
 import numpy as np
-from astropy.io import fits
 
 from astroclump.errors import InputError
 from astroclump.input_types import PathLike, Record
@@ -9,17 +8,14 @@ from astroclump.io import files
 from astroclump.io.catalogs.catalog import as_table, read_catalog
 from astroclump.io.maps.gas_map import read_map
 from astroclump.io.maps.headers import geometry, header_beam, sky_grid
-from astroclump.io.maps.images import is_image_hdu, open_image
+from astroclump.io.maps.images import holds_image, open_image
 from astroclump.sky.directions import angles
 
 
 def describe(source: PathLike, map_options: Record, catalog_options: Record) -> Record:
     """Return facts on a map or a table, and under "problem" why it cannot be used."""
     path = files.existing_file(source, "file")
-    is_map = files.is_fits(path) and "catalog_hdu" not in catalog_options
-    if is_map:
-        with files.parsing(path), fits.open(path, memmap=False) as hdus:
-            is_map = any(map(is_image_hdu, hdus))
+    is_map = "catalog_hdu" not in catalog_options and holds_image(path)
     facts: Record = {
         "kind": "map" if is_map else "catalogue",
         "source": str(path),

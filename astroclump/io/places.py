@@ -1,37 +1,44 @@
 """Reading where a clump is: its centre, or its region."""
 
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import astropy.units as u
 import numpy as np
 from astropy.coordinates import BaseCoordinateFrame, SkyCoord
 from astropy.table import Table
-from astropy.wcs import WCS
 
 from astroclump.errors import InputError
-from astroclump.input_types import CenterLike, RegionLike
+from astroclump.input_types import AreaLike, CenterLike, QuantityLike
+from astroclump.io import files
 from astroclump.io.catalogs.positions import FRAMES, find_positions
-from astroclump.io.region_files import sky_regions
+from astroclump.io.maps.companions import open_companion, split_extension
+from astroclump.io.maps.gas_map import GasMap
+from astroclump.io.maps.images import IMAGE_TYPES, holds_image
+from astroclump.io.region_files import read_regions
 from astroclump.io.text import plain
-from astroclump.sky.directions import unit_vectors
+from astroclump.sky.clump import Clump, make_clump, shaped_clump
+from astroclump.sky.directions import directions_of, unit_vectors
+from astroclump.sky.grid import SkyGrid
+from astroclump.sky.shapes import Area, Mask, Shapes, has_area, is_included
 
 if TYPE_CHECKING:
-    from regions import CircleSkyRegion
+    from regions import Region
 
 
 def parse_center(center: CenterLike) -> np.ndarray:
     """Return the direction of a coordinate, or of text such as '52.27 31.31'."""
     vector: np.ndarray | None
     if isinstance(center, SkyCoord | BaseCoordinateFrame) and center.size == 1:
-        icrs = SkyCoord(center).icrs
-        vector = unit_vectors(icrs.ra.deg, icrs.dec.deg).reshape(3)
+        vector = directions_of(center).reshape(3)
     else:
         vector = _parse_text(center) if isinstance(center, str) else None
     if vector is None or not np.all(np.isfinite(vector)):
         raise InputError(
             f"center (--center) must be one position, not {center!r}. Give a SkyCoord, "
             "or text like '52.27 31.31', '03:29:05 +31:18:36' or "
-            "'galactic 158.3 -20.5'."
+            "'galactic 158.3 -20.5'. Names are not looked up, since astroclump stays "
+            "off the network: use SkyCoord.from_name for that."
         )
     return vector
 
@@ -55,15 +62,69 @@ def _parse_text(text: str) -> np.ndarray | None:
     return unit_vectors(found.ra[0], found.dec[0])
 
 
-def circles(source: RegionLike, role: str, wcs: WCS | None) -> list["CircleSkyRegion"]:
-    """Return the sky circles of a region or a region file."""
-    from regions import CircleSkyRegion
+def read_area(source: AreaLike, role: str, gas_map: GasMap) -> Area:
+    """Return the sky that regions, or a mask on the map's grid, stand for."""
+    if is_image(source, role):
+        return _read_mask(source, role, gas_map)
+    return Shapes(_areas(source, role, gas_map), gas_map.grid)
 
-    shapes = sky_regions(source, role, wcs)
-    for shape in shapes:
-        if not isinstance(shape, CircleSkyRegion) or not shape.meta.get("include", 1):
-            raise InputError(
-                f"The {role} holds a {type(shape).__name__}, not a plain circle. "
-                "The method is for round clumps: draw each as a circle."
-            )
-    return shapes
+
+def read_clump(source: AreaLike, gas_map: GasMap, distance: QuantityLike) -> Clump:
+    """Return the clump that regions or a mask outline."""
+    if is_image(source, "region"):
+        return shaped_clump(_read_mask(source, "region", gas_map), distance)
+    return clump_of(_areas(source, "region", gas_map), gas_map.grid, distance)
+
+
+def clump_of(shapes: list["Region"], grid: SkyGrid, distance: QuantityLike) -> Clump:
+    """Return the clump inside some shapes; a lone circle stays a circle."""
+    from regions import CirclePixelRegion
+
+    first = shapes[0]
+    if len(shapes) == 1 and is_included(first):
+        if type(first).__name__ in ("CircleSkyRegion", "CircleSphericalSkyRegion"):
+            return make_clump(directions_of(first.center), first.radius, distance)
+        if isinstance(first, CirclePixelRegion):
+            center = grid.to_vectors(first.center.x, first.center.y)
+            long, short = np.linalg.svd(grid.jacobian(center))[1]
+            if long / short < 1.05:
+                return make_clump(
+                    center, first.radius * np.sqrt(long * short) * u.rad, distance
+                )
+    area = Shapes(shapes, grid)
+    if not area.is_bounded:
+        raise InputError(
+            "The region has only excluded shapes. Add one that is included."
+        )
+    return shaped_clump(area, distance)
+
+
+def is_image(source: object, role: str) -> bool:
+    """Tell an image of pixels from regions or a table."""
+    if not files.is_path(source):
+        return hasattr(source, "get_mask") or isinstance(source, IMAGE_TYPES)
+    path = files.existing_file(split_extension(source)[0], role)
+    return holds_image(path)
+
+
+def _areas(source: AreaLike, role: str, gas_map: GasMap) -> list["Region"]:
+    shapes = read_regions(source, role, gas_map.image)  # type: ignore[arg-type]
+    return [shape for shape in shapes if has_area(shape)] or shapes
+
+
+def _read_mask(source: Any, role: str, gas_map: GasMap) -> Mask:
+    if hasattr(source, "get_mask"):  # A structure of astrodendro.
+        source = source.get_mask(gas_map.shape)
+    image = open_companion(source, role, gas_map.image, None)
+    values = image.window(slice(None), slice(None))
+    chosen = np.nan_to_num(values, copy=False) != 0
+    if not chosen.any():
+        raise InputError(
+            f"The {role} {image.name} is zero everywhere. Set its pixels to 1."
+        )
+    if np.ptp(values[chosen]):
+        raise InputError(
+            f"The {role} {image.name} has several values above zero, so it is not one "
+            "mask. Give a boolean image, or fit labels with 'astroclump survey --clumps'."
+        )
+    return Mask.of(chosen, gas_map.grid)

@@ -72,6 +72,7 @@ def write(
     record: Record,
     row: QTable,
     relation: QTable,
+    images: list[fits.ImageHDU],
     *,
     overwrite: bool,
 ) -> None:
@@ -99,6 +100,7 @@ def write(
             )
             for hdu, name in zip(hdus[1:], tables, strict=True):
                 hdu.name = name
+            hdus.extend(images)
             hdus[0].header["CREATOR"] = f"astroclump {__version__}"
             hdus[0].header["FORMATV"] = FORMAT_VERSION, "Version of the result format"
             hdus.writeto(scratch)

@@ -82,4 +82,6 @@ def as_recorded(option: object) -> str | None:
         return None
     if callable(option) and hasattr(option, "__qualname__"):
         return f"function {option.__qualname__}"
+    if getattr(option, "ndim", 0) > 1 or " at 0x" in str(option):
+        return f"<{type(option).__name__}>"
     return str(option) if is_path(option) else " ".join(str(option).split())

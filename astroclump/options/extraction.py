@@ -16,7 +16,7 @@ from astroclump.checks import (
     star_density,
 )
 from astroclump.errors import InputError
-from astroclump.input_types import CompletenessLike, QuantityLike, RegionLike
+from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike
 from astroclump.io.maps.units import Conversions, parse_column
 from astroclump.options.declaring import Options, declare
 
@@ -71,7 +71,7 @@ class ExtractionOptions(Options):
     completeness: CompletenessLike | None = declare(
         None, "SHARE", "As 0.8, or by column: 2Av:0.95,20Av:0.6.", _FIELD
     )
-    footprint: RegionLike | None = declare(
+    footprint: AreaLike | None = declare(
         None, "FILE", "Regions that the catalogue covers.", _FIELD
     )
 

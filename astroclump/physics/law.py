@@ -43,6 +43,18 @@ def eps_t_for_ratio(initial: Floats, stars_per_gas: Floats) -> Floats:
     return 2 * np.expm1(np.log1p(stars_per_gas) / 2) / free_fall_rate(initial)
 
 
+def stars_per_gas(gas: Floats, eps_t: Floats, ceiling: Floats) -> Floats:
+    """Invert the law: the stars that have formed where this much gas is left.
+
+    That is infinite where ``eps_t / (2 t_ff)`` reaches 1, since no isolated gas can
+    still be so dense. Past the ceiling on that ratio, the gas is taken to have been
+    resupplied, and its stars go as its present rate.
+    """
+    progress = eps_t * free_fall_rate(gas) / 2
+    held = np.minimum(progress, ceiling)
+    return progress * (2 - held) / (1 - held) ** 2
+
+
 def measured_efficiency(sfr: Floats, m_gas: Floats, radius: Floats) -> Floats:
     """Return the efficiency per free-fall time inferred from clump averages."""
     return sfr * mean_free_fall_time(m_gas, radius) / m_gas

@@ -6,11 +6,10 @@ import numpy as np
 from astropy.table import QTable
 from matplotlib.axes import Axes
 
-from astroclump.fitting.crossing import EMPTY_LIMIT
+from astroclump.fitting.counts import EMPTY_LIMIT
 from astroclump.fitting.forward import predicted_relation
 from astroclump.models import TopHatLadder
 from astroclump.plotting import style
-from astroclump.results.report import rounded
 from astroclump.results.result import Result
 
 
@@ -46,7 +45,7 @@ def plot_profiles(result: Result, *, ax: Axes | None = None) -> Axes:
     radii = _radii(relation)
     gas, error = relation["sigma_gas"].value, relation["sigma_gas_err"].value
     _points(ax, radii, gas, error, color=style.GAS, marker="s", label="Gas")
-    _stars(ax, radii, relation, label="YSOs")
+    draw_stars(ax, radii, relation, label="YSOs")
     ax.set(xlabel="Projected radius (pc)", ylabel=rf"$\Sigma$ {style.COLUMN_UNIT}")
     ax.set(yscale="log", xlim=(0, result.radius.value))
     if result.method == "forward":
@@ -94,9 +93,9 @@ def plot_ladder(result: Result, *, ax: Axes | None = None) -> Axes:
         return gas.value, stars.value, [mean.value for mean in model.mean_relation]
 
     gas = relation["sigma_gas"].value
-    _stars(ax, np.where(gas > 0, gas, np.nan), relation, label="Observed")
+    draw_stars(ax, np.where(gas > 0, gas, np.nan), relation, label="Observed")
     gas, stars, mean = rung(result.eps_int)
-    ax.plot(gas, stars, color=style.FIT, lw=2, label=_solution(result), zorder=4)
+    ax.plot(gas, stars, color=style.FIT, lw=2, label=style.solution(result), zorder=4)
     ax.plot(*mean, "o", color=style.FIT, mec="white", ms=7, zorder=5)
     if result.eps_int_low > 0:
         low, high = (rung(eps) for eps in (result.eps_int_low, result.eps_int_high))
@@ -136,18 +135,6 @@ def plot_ladder(result: Result, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _solution(result: Result) -> str:
-    eps = rounded(result.eps_int, 2)
-    if "upper_limit" in result.flags:
-        return f"${style.EPS_INT} < {eps}$"
-    ends = result.eps_int_high - result.eps_int, result.eps_int - result.eps_int_low
-    if not 1e-6 < min(ends) <= max(ends) < 1e3:
-        return f"${style.EPS_INT} = {eps}$"
-    decimals = max(1 - int(np.floor(np.log10(min(ends)))), 0)
-    value, above, below = (f"{x:.{decimals}f}" for x in (result.eps_int, *ends))
-    return f"${style.EPS_INT} = {value}^{{+{above}}}_{{-{below}}}$"
-
-
 def _radii(relation: QTable) -> np.ndarray:
     if "r" in relation.colnames:
         return relation["r"].value
@@ -169,10 +156,18 @@ def _points(
     ax.errorbar(x[shown], y[shown], bars, ls="none", ms=4, elinewidth=0.8, **look)
 
 
-def _stars(ax: Axes, x: np.ndarray, relation: QTable, label: str) -> None:
+def draw_stars(ax: Axes, x: np.ndarray, relation: QTable, label: str) -> None:
+    """Draw a relation's stellar surface densities, and limits for its empty rows."""
     sigma, error = relation["sigma_stars"].value, relation["sigma_stars_err"].value
     _points(ax, x, sigma, error, color=style.STARS, marker="o", label=label)
-    empty = sigma <= 0
-    ax.plot(
-        x[empty], EMPTY_LIMIT * error[empty], "v", color=style.STARS, mfc="none", ms=4
-    )
+    if (empty := sigma <= 0).any():
+        limits = EMPTY_LIMIT * error[empty]
+        ax.plot(
+            x[empty],
+            limits,
+            "v",
+            color=style.STARS,
+            mfc="none",
+            ms=4,
+            label="No YSO: upper limit",
+        )

@@ -13,6 +13,7 @@ from astroclump.io.maps.gas_map import GasMap, as_map
 from astroclump.plotting import style
 from astroclump.results.result import Result
 from astroclump.sky.directions import displaced, unit_vectors
+from astroclump.sky.grid import SkyGrid
 
 _MARGIN = 1.15
 _MAX_PIXELS = 1500
@@ -27,7 +28,7 @@ _AXIS_NAMES = {
 def plot_map(
     result: Result, map: MapLike, catalog: CatalogLike, *, ax: WCSAxes | None = None
 ) -> WCSAxes:
-    """Draw the gas around a clump, with its annuli and YSOs.
+    """Draw the gas around a clump, with its YSOs, and its annuli or prediction.
 
     Parameters
     ----------
@@ -57,24 +58,59 @@ def plot_map(
     place = result.inputs["clump"]
     center = unit_vectors(place["ra_deg"], place["dec_deg"])
     angle = float(result.radius / result.distance)
-    frame = circle(gas_map, center, _MARGIN * angle)
+    extent = np.radians(place.get("extent_arcsec", 0) / 3600) or angle
+    prediction = _prediction(result, gas_map)
+    frame = circle(gas_map, center, extent)
+    if prediction is not None and "extent_arcsec" in place:
+        frame = prediction[0][~np.isnan(prediction[1])]
     low, high = np.nanmin(frame, axis=0), np.nanmax(frame, axis=0)
-    ax = draw_gas(gas_map, ax, low, high)
+    middle, half = (low + high) / 2, _MARGIN * (high - low) / 2
+    scale = np.nan_to_num(gas_map.provenance["pixel_arcsec"], nan=1)
+    half = np.max(half * scale) / scale
+    ax = draw_gas(gas_map, ax, middle - half, middle + half)
 
     relation = result.relation
     inner = relation["r_out"][:-1] if "r_out" in relation.colnames else []
     for radius in inner[:: max(len(inner) // 30, 1)]:
         ring = circle(gas_map, center, float(radius / result.distance))
         ax.plot(*ring.T, color=style.GAS, lw=0.4, alpha=0.4)
-    ax.plot(*circle(gas_map, center, angle).T, color=style.GAS, lw=1.3)
-    stars = as_catalog(catalog).near(center, 1.5 * _MARGIN * angle)
+    if "extent_arcsec" not in place:
+        ax.plot(*circle(gas_map, center, angle).T, color=style.GAS, lw=1.3)
+    if prediction is not None:
+        _draw_prediction(ax, *prediction, outline="extent_arcsec" in place)
+    stars = as_catalog(catalog).near(center, 1.5 * _MARGIN * extent)
     size = float(np.clip(1500 / max(len(stars), 1), 0.5, 12))
     if len(stars):
+        ax.set_autoscale_on(False)
         x, y = gas_map.grid.to_pixels(stars.vectors).T
         ax.scatter(
             x, y, s=size, color=style.STARS, edgecolor="white", lw=size / 30, zorder=3
         )
     return ax
+
+
+def _prediction(
+    result: Result, gas_map: GasMap
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return where a map fit's pixels lie on the map, and its YSOs in each."""
+    if not (images := result.images):
+        return None
+    image = images["yso_density"]
+    y, x = np.indices(image.shape)
+    return gas_map.grid.to_pixels(SkyGrid(image.wcs).to_vectors(x, y)), image.data
+
+
+def _draw_prediction(
+    ax: WCSAxes, pixels: np.ndarray, density: np.ndarray, *, outline: bool
+) -> None:
+    x, y = np.moveaxis(pixels, -1, 0)
+    if outline:
+        ax.contour(x, y, np.isnan(density), [0.5], colors=style.GAS, linewidths=1.3)
+    ranked = np.sort(density[~np.isnan(density)])
+    levels = np.unique(np.interp([0.1, 0.5], np.cumsum(ranked) / ranked.sum(), ranked))
+    ax.contour(x, y, density, levels, colors=style.FIT, linewidths=0.9, zorder=4)
+    ax.plot([], [], color=style.FIT, lw=0.9, label="Predicted: 50%, 90% of YSOs")
+    ax.legend(loc="lower left", fontsize="x-small", edgecolor="none", handlelength=1)
 
 
 def circle(gas_map: GasMap, center: np.ndarray, angle: float) -> np.ndarray:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import FigureCanvasBase
@@ -11,6 +12,8 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from astroclump.input_types import PathLike
 from astroclump.io import files
+from astroclump.results.report import rounded
+from astroclump.results.result import Result
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 GAS = "#0072B2"
@@ -61,3 +64,16 @@ def plain_log_ticks(axis: Axis) -> None:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
+
+
+def solution(result: Result) -> str:
+    """Return an efficiency with its interval, as TeX."""
+    eps = rounded(result.eps_int, 2)
+    if "upper_limit" in result.flags:
+        return f"${EPS_INT} < {eps}$"
+    ends = result.eps_int_high - result.eps_int, result.eps_int - result.eps_int_low
+    if not 1e-6 < min(ends) <= max(ends) < 1e3:
+        return f"${EPS_INT} = {eps}$"
+    decimals = max(1 - int(np.floor(np.log10(min(ends)))), 0)
+    value, above, below = (f"{x:.{decimals}f}" for x in (result.eps_int, *ends))
+    return f"${EPS_INT} = {value}^{{+{above}}}_{{-{below}}}$"

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from astroclump.input_types import CatalogLike, MapLike
 from astroclump.plotting import style
+from astroclump.plotting.map_fit import plot_counts, plot_prediction
 from astroclump.plotting.panels import plot_ladder, plot_profiles
 from astroclump.plotting.sky import plot_map
 from astroclump.results.report import rounded
@@ -16,6 +17,8 @@ def plot_result(
     result: Result, map: MapLike, catalog: CatalogLike, *, title: str | None = None
 ) -> Figure:
     """Draw the map, the radial profiles, and the relation on its ladder.
+
+    For a map fit, the last two are `plot_prediction` and `plot_counts`.
 
     Parameters
     ----------
@@ -51,11 +54,13 @@ def plot_result(
         f"{result.n_yso} YSOs, {rounded(result.m_gas.value)} $M_\\odot$ of gas",
         size="medium",
     )
-    plot_profiles(result, ax=profiles)
+    on_map = result.method == "map"
+    (plot_prediction if on_map else plot_profiles)(result, ax=profiles)
+    drift = f", drift {rounded(result.details['drift'], 2)} pc" if on_map else ""
     profiles.set_title(
-        f"Distance {result.distance:g}, age {result.age:g}", size="medium"
+        f"Distance {result.distance:g}, age {result.age:.3g}{drift}", size="medium"
     )
-    plot_ladder(result, ax=ladder)
+    (plot_counts if on_map else plot_ladder)(result, ax=ladder)
     relation = ">" if "upper_limit" in result.flags else "="
     ladder.set_title(
         f"${style.EPS_MEAS} = {rounded(result.eps_meas)}$, "

@@ -24,7 +24,7 @@ def report_rows(result: "Result") -> list[tuple[str, str]]:
     rows = [
         (
             "eps_int",
-            f"{below}{eps}  ({'upper limit' if below else interval}; {result.method})",
+            f"{below}{eps}  ({'upper limit' if below else interval}; {_method(result.method)})",
         ),
         ("eps_meas", rounded(result.eps_meas)),
         ("zeta", f"{above}{zeta}"),
@@ -45,6 +45,10 @@ def report_rows(result: "Result") -> list[tuple[str, str]]:
     return rows + _input_rows(result) + flags
 
 
+def _method(name: str) -> str:
+    return name if name == "ladder" else f"{name} fit, astroclump's extension"
+
+
 def _detail_rows(details: Mapping[str, float]) -> list[tuple[str, str]]:
     rows = []
     for name, unit in [
@@ -52,6 +56,7 @@ def _detail_rows(details: Mapping[str, float]) -> list[tuple[str, str]]:
         ("r_core", " pc"),
         ("r_clump", " pc"),
         ("zeta_now", ""),
+        ("drift", " pc"),
     ]:
         if name in details:
             value, low, high = (

@@ -4,18 +4,23 @@ import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from html import escape
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.io import fits
 from astropy.modeling import Model
+from astropy.nddata import CCDData
 from astropy.table import QTable
 
 from astroclump.extraction.relation import relation_table
+from astroclump.fitting.estimate import Images
 from astroclump.input_types import PathLike, Record
 from astroclump.io import files, records
 from astroclump.models import CoredPowerLaw, GasDensity, TopHatLadder
+from astroclump.results import images
 from astroclump.results.report import report_rows
 
 #: The numbers that every result has, with their units and meanings.
@@ -60,9 +65,9 @@ class Result:
     zeta : float
         ``eps_meas / eps_int``.
     eps_rung : float
-        The ladder's best rung; NaN for a forward fit.
+        The ladder's best rung; NaN for other methods.
     method : str
-        ``"ladder"`` or ``"forward"``.
+        ``"ladder"``, ``"forward"`` or ``"map"``.
     flags : tuple of str
         Warnings; see :doc:`/flags`. Read them before quoting a number.
     messages : mapping
@@ -104,6 +109,7 @@ class Result:
     inputs: Mapping[str, Any]
     assumptions: Mapping[str, Any]
     _relation: QTable
+    _images: Images | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -113,7 +119,7 @@ class Result:
         return isinstance(other, Result) and self.to_dict() == other.to_dict()
 
     def __reduce__(self) -> tuple:
-        return from_dict, (self.to_dict(),)
+        return from_dict, (self.to_dict(), self._images)
 
     @property
     def flags(self) -> tuple[str, ...]:
@@ -126,9 +132,17 @@ class Result:
         return copy.deepcopy(self._relation)
 
     @property
+    def images(self) -> dict[str, CCDData]:
+        """A map fit's ``yso_density``, ``gas_density`` and ``t_ff``, with WCS and units.
+
+        Other methods have none, and of the saved formats only FITS keeps them.
+        """
+        return {} if self._images is None else images.as_ccds(self._images)
+
+    @property
     def model(self) -> Model:
         """The rung at the solution, or the forward fit's evolved profile."""
-        if self.method == "ladder":
+        if self.method != "forward":
             return TopHatLadder.from_relation(self._relation, self.age, self.eps_int)
         values = [self.details[name] for name in CoredPowerLaw.param_names]
         return GasDensity(
@@ -169,7 +183,7 @@ class Result:
         Parameters
         ----------
         path : path
-            Ending in ``.ecsv``, ``.fits`` or ``.json``.
+            Ending in ``.ecsv``, ``.fits`` or ``.json``. FITS also holds `images`.
         overwrite : bool
             Replace a file that exists.
 
@@ -184,7 +198,12 @@ class Result:
         """
         record = self.to_dict()
         records.write(
-            path, record, summary_table([record]), self.relation, overwrite=overwrite
+            path,
+            record,
+            summary_table([record]),
+            self.relation,
+            [] if self._images is None else images.as_hdus(self._images),
+            overwrite=overwrite,
         )
 
     def __repr__(self) -> str:
@@ -225,10 +244,13 @@ def read_result(path: PathLike) -> Result:
     """
     record = records.read(path)
     with files.parsing(path):
-        return from_dict(record)
+        if not files.is_fits(saved := Path(path).expanduser()):
+            return from_dict(record)
+        with fits.open(saved, memmap=False) as hdus:
+            return from_dict(record, images.from_hdus(hdus))
 
 
-def from_dict(record: Record) -> Result:
+def from_dict(record: Record, planes: Images | None = None) -> Result:
     """Undo `Result.to_dict`."""
     values = {name: record[name] for name in ("method", *_MAPPINGS)}
     for name in ("error_budget", "details"):
@@ -239,7 +261,7 @@ def from_dict(record: Record) -> Result:
         values[name] = records.number(record[name]) * (unit or 1)
     columns, meta = records.table_from_dict(record["relation"])
     meta |= {name: copy.deepcopy(record[name]) for name in ("inputs", "assumptions")}
-    return Result(**values, _relation=relation_table(columns, meta))
+    return Result(**values, _relation=relation_table(columns, meta), _images=planes)
 
 
 def summary_table(rows: list[Record]) -> QTable:

@@ -40,7 +40,7 @@ def read_cube(
     source: CubeLike, box: float, mass: float | None, axis: int, periodic: bool
 ) -> Cube:
     """Return a user's cube; plain numbers are scaled to the given mass."""
-    values = _from_file(source) if files.is_path(source) else source
+    values: u.Quantity = _from_file(source) if files.is_path(source) else source
     if np.ndim(values) != 3 or min(np.shape(values)) < 2 or np.size(values) > MAX_CELLS:
         raise InputError(
             f"density (--density) must be a cube of 8 to {MAX_CELLS:,} cells, not of "

@@ -27,6 +27,12 @@ def sky_coord(vectors: np.ndarray) -> SkyCoord:
     return SkyCoord(*angles(vectors), unit=u.deg)
 
 
+def directions_of(coordinates: SkyCoord) -> np.ndarray:
+    """Return the directions of coordinates in any frame."""
+    icrs = SkyCoord(coordinates).icrs.spherical
+    return unit_vectors(icrs.lon.deg, icrs.lat.deg)
+
+
 def local_axes(center: np.ndarray) -> np.ndarray:
     """Return the directions of east, north and the centre, as rows."""
     lon, lat = angles(center)

@@ -42,6 +42,15 @@ class SkyGrid:
         pixels = self.wcs.all_world2pix(world.reshape(-1, 2), 0, quiet=True)
         return pixels.reshape(world.shape)
 
+    def locate(self, vectors: np.ndarray) -> np.ndarray:
+        """Return `to_pixels`, but NaN for what a projection folds back onto the map."""
+        if not vectors.size:
+            return vectors[..., :2]
+        pixels = self.to_pixels(vectors)
+        back = self.to_vectors(pixels[..., 0], pixels[..., 1])
+        pixels[~(np.sum(back * vectors, axis=-1) > 1 - 1e-8)] = np.nan
+        return pixels
+
     def to_vectors(self, x: Floats, y: Floats) -> np.ndarray:
         """Return the directions of pixel positions."""
         world = self.wcs.all_pix2world(x, y, 0)

@@ -8,7 +8,7 @@ from astropy.table import Table
 
 from astroclump.checks import one_of
 from astroclump.errors import InputError
-from astroclump.fitting.crossing import EMPTY_LIMIT
+from astroclump.fitting.counts import EMPTY_LIMIT
 from astroclump.flags import FLAGS
 from astroclump.io.text import as_numbers, as_text
 

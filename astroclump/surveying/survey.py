@@ -27,7 +27,7 @@ from astroclump.input_types import (
     UnitLike,
 )
 from astroclump.io import files, records
-from astroclump.io.region_files import sky_regions
+from astroclump.io.region_files import read_regions
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.options.declaring import takes
 from astroclump.results.result import summary_table
@@ -126,7 +126,7 @@ def survey(
         )
     targets = read_targets(clumps, distance, age, sources.map.wcs)
     if checked.footprint is not None:
-        shapes = sky_regions(checked.footprint, "footprint", sources.map.wcs)
+        shapes = read_regions(checked.footprint, "footprint", sources.map.image)
         checked = replace(checked, footprint=shapes)
         settings["footprint"] = [
             shape.serialize(format="ds9", precision=12) for shape in shapes

@@ -17,8 +17,7 @@ from astroclump.io import files
 from astroclump.io.catalogs.catalog import as_table
 from astroclump.io.catalogs.columns import listing, written_unit
 from astroclump.io.catalogs.positions import find_positions
-from astroclump.io.places import circles
-from astroclump.io.region_files import region_format
+from astroclump.io.region_files import read_regions, region_format
 from astroclump.io.text import as_text, decode, plain, to_number
 from astroclump.sky.clump import Clump, make_clump
 from astroclump.sky.directions import unit_vectors
@@ -70,7 +69,7 @@ def read_targets(
         rows = _table_rows(source)
     else:
         rows = [
-            _circle_row(circle) for circle in circles(source, "list of clumps", wcs)
+            _circle_row(circle) for circle in read_regions(source, "list of clumps")
         ]
     for name, value in defaults.items():
         if value is None and not any(name in row for row in rows):

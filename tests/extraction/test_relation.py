@@ -233,7 +233,7 @@ NO_PLACE = {"center": None, "radius": None}
         ({"distance": "far"}, "not a number"),
         ({"catalog": SkyCoord(10, 10, unit="deg")}, "No YSO"),
         ({"region": CIRCLE}, "either region"),
-        ({"region": Regions([CIRCLE, CIRCLE])} | NO_PLACE, "2 circles"),
+        ({"region": Regions([CIRCLE, CIRCLE])} | NO_PLACE, "--method map"),
         (
             {"region": RectangleSkyRegion(CENTER, ANGLE, ANGLE)} | NO_PLACE,
             "plain circle",

@@ -1,21 +1,31 @@
 """Telling a table's format by its content, and reading it."""
 
 import re
+import warnings
 from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+import numpy as np
 from astropy.io import fits
 from astropy.table import Table
 
-from astroclump.errors import InputError
+from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.input_types import PathLike, Record
 from astroclump.io import files
 from astroclump.io.catalogs import cds
 from astroclump.io.catalogs.delimited import read_delimited
 from astroclump.io.maps.images import choose_part
-from astroclump.io.region_files import region_format, sky_regions
+from astroclump.io.region_files import read_regions, region_format
 from astroclump.io.text import decode
+from astroclump.sky.directions import angles, directions_of
+from astroclump.sky.shapes import Shapes, has_area, is_included
+
+if TYPE_CHECKING:
+    from regions import Region
+
+_MARK_SIZE = np.radians(5 / 3600)
 
 
 def read_table(
@@ -32,13 +42,13 @@ def read_table(
     record: Record = {"encoding": encoding}
     top = [line for line in lines[:1000] if line.strip()]
     first = top[0].lstrip() if top else ""
+    if region_format(lines):
+        return _read_points(path), {"format": "regions"} | record
     with files.parsing(path):
         if first.startswith("<"):
             form, table = "VOTable", _read_votable(lines, path, catalog_hdu)
         elif first.startswith("# %ECSV"):
             form, table = "ECSV", Table.read(lines, format="ascii.ecsv")
-        elif region_format(lines):
-            form, table = "regions", _read_points(path)
         elif re.match(r"#\s+1 [A-Z_0-9]+\s", first) and re.match(r"#\s+\d+ ", top[1]):
             form, table = "SExtractor", Table.read(lines, format="ascii.sextractor")
         elif _is_ipac(top):
@@ -102,14 +112,40 @@ def _read_votable(lines: list[str], path: Path, wanted: int | str | None) -> Tab
 
 
 def _read_points(path: Path) -> Table:
-    shapes = sky_regions(path, "catalogue")
-    if not all(hasattr(shape, "center") for shape in shapes):
+    """Return the shapes that mark a source: not holes, and not outlines of several."""
+    shapes = read_regions(path, "catalogue")
+    marks = [x for x in shapes if hasattr(x, "center") and is_included(x)]
+    if not marks:
         raise InputError(f"{path} holds shapes without a centre. Keep only its points.")
-    centers = [shape.center.icrs for shape in shapes]
-    return Table(
-        {
-            "ra": [center.ra.deg for center in centers],
-            "dec": [center.dec.deg for center in centers],
-            "text": [shape.meta.get("text", "") for shape in shapes],
-        }
-    )
+    vectors = np.array([directions_of(shape.center) for shape in marks])
+    sizes = np.array([_half_size(shape) for shape in marks])
+    keep = np.ones(len(marks), dtype=bool)
+    for row in np.flatnonzero(sizes > 5 * max(np.median(sizes), _MARK_SIZE)):
+        keep[row] = (
+            np.sum(np.linalg.norm(vectors - vectors[row], axis=1) < sizes[row]) < 3
+        )
+    if holes := [x for x in shapes if has_area(x) and not is_included(x)]:
+        keep &= Shapes(holes, None).contains(vectors)
+    if left_out := len(shapes) - keep.sum():
+        warnings.warn(
+            f"{left_out} of the {len(shapes)} shapes in {path} are not counted as sources: "
+            "they are excluded, lie in an excluded shape, or outline several sources.",
+            AstroclumpWarning,
+            stacklevel=5,
+        )
+    ra, dec = angles(vectors)
+    texts = [shape.meta.get("text", "") for shape in marks]
+    return Table({"ra": ra, "dec": dec, "text": texts})[keep]
+
+
+def _half_size(shape: "Region") -> float:
+    """Return about half the size of a shape in radians, and 0 for a point."""
+    for name, share in [
+        ("radius", 1),
+        ("outer_radius", 1),
+        ("width", 0.5),
+        ("outer_width", 0.5),
+    ]:
+        if hasattr(shape, name):
+            return share * getattr(shape, name).to_value("rad")
+    return 0.0

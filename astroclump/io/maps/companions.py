@@ -1,12 +1,16 @@
 """The error map and the mask that go with a gas map."""
 
+import os
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from astropy.nddata import NDData, StdDevUncertainty
 
 from astroclump.errors import InputError
 from astroclump.input_types import ImageLike, QuantityLike
+from astroclump.io import files
 from astroclump.io.maps.headers import own_unit, sky_grid
 from astroclump.io.maps.images import Image, open_image
 from astroclump.io.maps.units import Conversions, MapUnit
@@ -23,15 +27,20 @@ def standard_deviation(data: NDData) -> np.ndarray:
     return deviation.array if deviation.unit is None else deviation.quantity
 
 
+def split_extension(source: Any) -> tuple[Any, str | None]:
+    """Split 'file.fits[NAME]' into the file and its extension."""
+    text = os.fspath(source) if files.is_path(source) else ""
+    if text.endswith("]") and "[" in text and not Path(text).exists():
+        name, _, extension = text[:-1].rpartition("[")
+        return name, extension
+    return source, None
+
+
 def open_companion(
-    source: ImageLike | None, role: str, image: Image, plane: int | None
-) -> Image | None:
+    source: ImageLike, role: str, image: Image, plane: int | None
+) -> Image:
     """Open an error map or a mask, which must lie on the map's pixels."""
-    if source is None:
-        return None
-    hdu = None
-    if isinstance(source, str) and source.endswith("]") and "[" in source:
-        source, hdu = source[:-1].rsplit("[", 1)
+    source, hdu = split_extension(source)
     is_cube = isinstance(source, np.ndarray) and source.ndim > 2
     other = open_image(source, role, hdu=hdu, plane=plane if is_cube else None)
     same_pixels = other.shape == image.shape

@@ -170,7 +170,11 @@ def read_map(
     factor = unit.factor(conversions, opacity)
     if error_map is None and getattr(map, "uncertainty", None) is not None:
         error_map = companions.standard_deviation(map)
-    error = companions.open_companion(error_map, "error map", image, plane)
+    error = (
+        None
+        if error_map is None
+        else companions.open_companion(error_map, "error map", image, plane)
+    )
     if error is not None and error.unit and str(error.unit) != str(image.unit):
         error = companions.in_map_unit(error, unit, factor, conversions, opacity)
     if blank is not None:
@@ -183,7 +187,7 @@ def read_map(
         conversions,
         header_beam(image) if beam is None else positive(beam, "beam", u.arcsec),
         error,
-        companions.open_companion(mask, "mask", image, plane),
+        None if mask is None else companions.open_companion(mask, "mask", image, plane),
         blank,
         _valid_range(valid_range),
         keep_zeros,

@@ -15,6 +15,7 @@ from astroclump.input_types import ImageLike, Part, UnitLike
 from astroclump.io import files
 
 _IMAGE_HDUS = (fits.PrimaryHDU, fits.ImageHDU, fits.CompImageHDU)
+IMAGE_TYPES = (np.ndarray, NDData, fits.HDUList, *_IMAGE_HDUS)
 _UNIT_AND_BEAM = ("BUNIT", "BTYPE", "BMAJ", "BMIN")
 _PIXEL_SCALE = re.compile(r"CDELT\d|(CD|PC)\d+_?\d+")
 
@@ -125,6 +126,14 @@ def _from_file(
 def is_image_hdu(hdu: fits.ImageHDU) -> bool:
     """Tell whether an HDU holds an image of two or more axes."""
     return isinstance(hdu, _IMAGE_HDUS) and len(hdu.shape) >= 2 and all(hdu.shape)
+
+
+def holds_image(path: Path) -> bool:
+    """Tell whether a file is FITS with an image in it."""
+    if not files.is_fits(path):
+        return False
+    with files.parsing(path), fits.open(path, memmap=False) as hdus:
+        return any(map(is_image_hdu, hdus))
 
 
 def _choose_hdu(hdus: fits.HDUList, wanted: int | str | None, name: str) -> int:

@@ -1,0 +1,34 @@
+"""What a Poisson count says of its mean."""
+
+import numpy as np
+
+from astroclump.physics.numerics import find_root
+
+# A Poisson mean is below this, at one-sided 84% confidence, if nothing is seen.
+EMPTY_LIMIT = 1.841
+
+
+def count_interval(
+    counts: float, information: float, background: float
+) -> tuple[float, float, float]:
+    """Return counts above a background and their 68% interval; a limit's starts at 0.
+
+    ``information`` is the inverse variance of ln(counts): without a background, the counts.
+    """
+    # Over a background, an excess of under two standard errors is no detection.
+    if information < 4 if background else counts == 0:
+        error = (
+            counts / np.sqrt(information) if information > 0.01 else np.sqrt(background)
+        )
+        limit = float(counts + np.hypot(EMPTY_LIMIT, error))
+        return limit, 0.0, limit
+    # Where the log-likelihood has fallen by a half, in the logarithm of the mean.
+    reach = 3 / min(information, np.sqrt(information))
+    ends = find_root(
+        lambda x: information * (np.expm1(x) - x) - 0.5,
+        np.zeros(2),
+        np.array([-reach, reach]),
+        1e-8,
+    )
+    low, high = counts * np.exp(ends)
+    return counts, float(low), float(high)

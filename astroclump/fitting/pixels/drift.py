@@ -1,0 +1,127 @@
+"""How far the YSOs have drifted, from the Poisson likelihood of their positions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.fft import next_fast_len
+
+from astroclump.fitting.pixels.scene import Scene
+from astroclump.physics import images
+
+#: The prior falls by e over this many clump radii, and ends at one radius.
+PRIOR_SCALE = 0.25
+#: This share of the YSOs may lie anywhere, so that one stray cannot set the drift.
+STRAYS = 0.02
+
+# The likelihood is computed at drifts this far apart in arcsinh(drift / knee).
+_STEP, _KNEE = 0.35, 0.8
+_REFINEMENT = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """The posterior over models of the birthplaces (rows) and drifts (columns)."""
+
+    #: In pixels.
+    drifts: np.ndarray
+    posterior: np.ndarray
+    #: The counts that each model puts in the window.
+    reaching: np.ndarray
+    #: The counts in excess of the background, and the information on their logarithm.
+    counts: float
+    information: float
+
+    def quantile(self, share: float) -> float:
+        """Return a quantile of the drift."""
+        chance = self.posterior.sum(axis=0)
+        return float(np.interp(share, np.cumsum(chance) - chance / 2, self.drifts))
+
+    @property
+    def model_shares(self) -> np.ndarray:
+        """The posterior of each model."""
+        return self.posterior.sum(axis=1)
+
+    @property
+    def error(self) -> float:
+        """The spread that the drift gives to ln(counts in the window)."""
+        logs = np.log(self.reaching / self.reaching[:, :1])
+        mean = np.sum(self.posterior * logs)
+        return float(np.sqrt(np.sum(self.posterior * (logs - mean) ** 2)))
+
+
+def fit_drift(
+    scene: Scene, births: np.ndarray, which: np.ndarray | slice, background: float
+) -> Drift:
+    """Compare some of the YSOs with maps of birthplaces, each of free amplitude."""
+    top = np.arcsinh(scene.radius / _KNEE)
+    steps = np.linspace(0, top, int(np.ceil(top / _STEP)) + 1)
+    spectra, counts = images.transformed(births), scene.counts[which]
+    overlap = spectra * images.transformed(scene.window)
+    shapes, reaching = [], []
+    for drift in _KNEE * np.sinh(steps):
+        rows, columns = (images.damping(size, drift) for size in scene.window.shape)
+        total = np.einsum("myx,x->my", overlap, columns).astype(float) @ rows
+        reaching.append(np.maximum(total, 1e-9 * births.sum(axis=(1, 2)) + 1e-30))
+        shapes.append(
+            _at_stars(spectra, drift, scene.places[:, which]) / reaching[-1][:, None]
+        )
+    chance = (1 - STRAYS) * np.stack(shapes, axis=1) + STRAYS / scene.area
+    signal = _amplitude(chance, counts, background)
+    expected = signal[..., np.newaxis] * chance + background
+    likelihood = np.sum(counts * np.log(expected), axis=-1) - signal
+
+    fine = np.linspace(0, len(steps) - 1, _REFINEMENT * (len(steps) - 1) + 1)
+    drifts = _KNEE * np.sinh(fine * steps[1])
+    logs = _refined(likelihood, fine) - drifts / (PRIOR_SCALE * scene.radius)
+    posterior = np.exp(logs - logs.max()) * np.cosh(fine * steps[1])
+    best = np.unravel_index(np.argmax(likelihood), likelihood.shape)
+    return Drift(
+        drifts,
+        posterior / posterior.sum(),
+        np.exp(_refined(np.log(reaching).T, fine)),
+        float(signal[best]),
+        float(counts @ (1 - background / expected[best]) ** 2),
+    )
+
+
+def _at_stars(spectra: np.ndarray, drift: float, places: np.ndarray) -> np.ndarray:
+    """Return the drifted births at each YSO, from a grid no finer than the drift needs."""
+    full = np.array(spectra.shape[1:])
+    sizes = np.array(
+        [min(n, next_fast_len(int(2 * n / max(drift, 1)) + 4, real=True)) for n in full]
+    )
+    rows, columns = (
+        images.damping(n, drift)[:size] for n, size in zip(full, sizes, strict=True)
+    )
+    moved = images.restored(
+        spectra[:, : sizes[0], : sizes[1]] * rows[:, None] * columns
+    )
+    scale = (sizes / full)[:, np.newaxis]
+    values = [
+        ndimage.map_coordinates(
+            model, (places + 0.5) * scale - 0.5, order=1, mode="nearest"
+        )
+        for model in moved
+    ]
+    return np.maximum(values, 0) * np.sqrt(scale.prod())
+
+
+def _amplitude(chance: np.ndarray, counts: np.ndarray, background: float) -> np.ndarray:
+    """Return the most likely counts of the clump's own, by expectation-maximisation."""
+    signal = np.full(chance.shape[:-1], counts.sum())
+    for _ in range(60 if background else 0):
+        own = signal[..., np.newaxis] * chance
+        signal, before = np.sum(counts * own / (own + background), axis=-1), signal
+        if np.abs(signal - before).max() <= 1e-5 * signal.max():
+            break
+    return signal
+
+
+def _refined(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Interpolate each row by a spline, which is even about zero drift."""
+    # Continuing the last slope keeps the far end from being mirrored too.
+    longer = np.pad(values, [(0, 0), (0, 4)], mode="reflect", reflect_type="odd")
+    return np.array(
+        [ndimage.map_coordinates(row, [positions], mode="mirror") for row in longer]
+    )

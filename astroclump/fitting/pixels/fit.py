@@ -1,0 +1,155 @@
+"""From an observation of any shape to an estimate."""
+
+from dataclasses import replace
+
+import astropy.units as u
+import numpy as np
+
+from astroclump.errors import InputError
+from astroclump.extraction.diagnostics import MIN_YSOS
+from astroclump.extraction.measuring import contour_relation, field_gas
+from astroclump.extraction.observation import Observation
+from astroclump.fitting.counts import count_interval
+from astroclump.fitting.estimate import POOR_FIT, Estimate
+from astroclump.fitting.pixels import errors
+from astroclump.fitting.pixels.goodness import Goodness, judge
+from astroclump.fitting.pixels.pictures import pictures
+from astroclump.fitting.pixels.scene import Scene, make_scene
+from astroclump.fitting.pixels.solving import Solution, fit_all
+from astroclump.flags import flag
+from astroclump.options.analysis import AnalysisOptions
+from astroclump.physics import images
+from astroclump.physics.shells import FWHM_PER_SIGMA
+
+#: Flagged: this share of the stars comes from gas that is blank or off the map.
+MAX_UNMAPPED = 0.05
+#: Flagged: the drift's interval reaches this many clump radii, where its range ends at 1.
+MAX_DRIFT = 0.8
+#: Flagged: a region of fewer beams in radius shows little of its structure.
+MIN_BEAMS = 3
+#: The births are uncertain in width by this share of the beam's, and this of the drift.
+_WIDTH_ERROR = (0.3, 0.03)
+
+
+def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimate:
+    """Fit the efficiency and the drift to the positions of the YSOs."""
+    m_gas, flags = field_gas(seen)
+    scene = make_scene(seen)
+    if not scene.area > 0:
+        raise InputError(
+            "The catalogue covers no mapped part of the clump. Check footprint and "
+            "completeness (--footprint, --completeness)."
+        )
+    solution = fit_all(scene)
+    drift = solution.drift
+    counts, low, high = count_interval(
+        drift.counts, drift.information, scene.background * scene.area
+    )
+    eps_t = solution.eps_t(counts)
+    births = scene.born(solution.yields(counts))
+    predicted = images.blurred(births, drift.quantile(0.5))
+    goodness = judge(scene, predicted)
+
+    # The counts grow as this power of the efficiency.
+    power = 0.2 / np.log(
+        solution.eps_t(counts * np.exp(0.1)) / solution.eps_t(counts / np.exp(0.1))
+    )
+    beam = seen.image.beam / scene.pixel
+    spreads = {
+        "drift": drift.error / power,
+        "depth": float(
+            np.hypot(
+                errors.depth_error(births, solution.reaching, beam),
+                solution.ceiling_error(counts),
+            )
+        ),
+        "map_noise": errors.noise_error(scene, births, solution.reaching, beam) / power,
+    }
+    unmapped = np.sum(births * solution.reaching * (1 - scene.known)) / np.sum(
+        births * solution.reaching
+    )
+    flags |= _flags(seen, solution, goodness, float(unmapped), limit=low == 0)
+    # Where the stars miss the model by more than chance, the counts say less.
+    widening = (
+        np.sqrt(goodness.deviance / goodness.freedom) if "poor_fit" in flags else 1
+    )
+    eps_low, eps_high = (
+        eps_t * (solution.eps_t(end) / eps_t) ** widening if end else 0.0
+        for end in (low, high)
+    )
+
+    surface = predicted * (scene.count_mass / scene.pixel**2)
+    relation = contour_relation(
+        seen, m_gas, _on_observation(surface, seen, scene), flags
+    )
+    cells = {
+        "expected": goodness.expected.tolist(),
+        "observed": goodness.observed.tolist(),
+        "area": (goodness.area * scene.pixel**2).tolist(),
+    }
+    return Estimate(
+        eps_t / age,
+        eps_low / age,
+        (eps_high if low else eps_t) / age,
+        relation.eps_meas(age),
+        age * u.Myr,
+        flags,
+        details=_drift_details(solution, beam)
+        | {
+            "deviance": goodness.deviance,
+            "dof": goodness.freedom,
+            "p_value": goodness.p_value,
+            "unmapped_share": float(unmapped),
+        },
+        errors={name: (spread, spread) for name, spread in spreads.items()},
+        relation=replace(relation, cells=cells),
+        images=pictures(seen, scene, predicted),
+    )
+
+
+def _flags(
+    seen: Observation,
+    solution: Solution,
+    goodness: Goodness,
+    unmapped: float,
+    *,
+    limit: bool,
+) -> dict[str, str]:
+    flags: dict[str, str] = {}
+    if len(seen.members) < MIN_YSOS:
+        flags |= flag("few_ysos", f"The clump has {len(seen.members)}.")
+    if seen.image.radius < MIN_BEAMS * seen.image.beam:
+        flags |= flag("unresolved_core", f"The beam is {seen.image.beam:.2g} pc.")
+    if unmapped > MAX_UNMAPPED:
+        flags |= flag("map_edge", f"It would make {unmapped:.0%} of the YSOs.")
+    if limit:
+        return flags | flag("upper_limit")
+    if solution.drift.quantile(0.84) > MAX_DRIFT * solution.scene.radius:
+        flags |= flag(
+            "at_bound", "The drift reaches the clump's radius: use a larger region."
+        )
+    if goodness.p_value < POOR_FIT:
+        flags |= flag(
+            "poor_fit",
+            f"Its deviance is {goodness.deviance:.0f} for {goodness.freedom} degrees of "
+            "freedom: the YSOs do not follow the gas, which may have been cleared.",
+        )
+    return flags
+
+
+def _drift_details(solution: Solution, beam: float) -> dict[str, float]:
+    drift, low, high = (solution.drift.quantile(share) for share in (0.5, 0.16, 0.84))
+    # Widths add in quadrature, so the births' own error is one of the drift's square.
+    blur = np.hypot(
+        _WIDTH_ERROR[0] * 2 * (beam / FWHM_PER_SIGMA) ** 2,
+        2 * _WIDTH_ERROR[1] * drift**2,
+    )
+    low = np.sqrt(max(drift**2 - np.hypot(drift**2 - low**2, blur), 0))
+    high = np.sqrt(drift**2 + np.hypot(high**2 - drift**2, blur))
+    values = np.multiply([drift, low, high], solution.scene.pixel).tolist()
+    return dict(zip(("drift", "drift_low", "drift_high"), values, strict=True))
+
+
+def _on_observation(image: np.ndarray, seen: Observation, scene: Scene) -> np.ndarray:
+    rows, columns = seen.image.sigma.shape
+    return image.repeat(scene.block, 0)[:rows].repeat(scene.block, 1)[:, :columns]

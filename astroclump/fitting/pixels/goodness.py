@@ -1,0 +1,86 @@
+"""Whether the YSOs are where the map fit puts them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from astroclump.fitting.pixels.drift import STRAYS
+from astroclump.fitting.pixels.scene import Scene
+from astroclump.fitting.regression import deviance
+
+#: The unseen depth alone makes a cell's prediction wrong by this share.
+CELL_SCATTER = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Goodness:
+    """The counts in cells of sky, and the worse of two tests."""
+
+    expected: np.ndarray
+    observed: np.ndarray
+    #: The window's sum in each cell.
+    area: np.ndarray
+    deviance: float
+    freedom: int
+    p_value: float
+
+
+def judge(scene: Scene, predicted: np.ndarray) -> Goodness:
+    """Compare counts in cells of sky and in bands of gas column, all expecting alike.
+
+    Cells find a cluster in the wrong place, and bands one that has cleared its gas.
+    """
+    mean = (1 - STRAYS) * predicted + STRAYS * np.sum(
+        predicted * scene.window
+    ) / scene.area
+    y, x = np.rint(scene.places).astype(int)
+    stars = np.bincount(y * mean.shape[1] + x, scene.counts, mean.size)
+    pixels = np.flatnonzero((scene.window.ravel() > 0) | (stars > 0))
+    expected = ((mean + scene.background) * scene.window).ravel()[pixels].astype(float)
+    stars, total = stars[pixels], stars.sum()
+    expected *= max(total, 1) / expected.sum()
+    parts = int(np.clip(np.sqrt(total / 6), 3, 6))
+
+    rows, columns = np.divmod(pixels, mean.shape[1])
+    strip = _equal_parts(columns, expected, parts)
+    cell = np.zeros_like(strip)
+    for number in range(parts):
+        own = strip == number
+        cell[own] = number * parts + _equal_parts(rows[own], expected[own], parts)
+    rank = np.argsort(np.argsort(scene.cells.mass.ravel()[pixels]))
+    tests = [
+        _test(groups, expected, stars, scene.window.ravel()[pixels])
+        for groups in (cell, _equal_parts(rank, expected, parts + 1))
+    ]
+    worse = min(tests, key=lambda test: test.p_value)
+    # The worse of two tests is that bad by chance twice as often.
+    p_value = min(2 * worse.p_value, 1.0)
+    return replace(
+        tests[0], deviance=worse.deviance, freedom=worse.freedom, p_value=p_value
+    )
+
+
+def _equal_parts(position: np.ndarray, weights: np.ndarray, parts: int) -> np.ndarray:
+    """Number pixels by whole-number position, in parts of about equal weight."""
+    if not position.size:
+        return position
+    sums = np.bincount(position, weights)
+    middle = (np.cumsum(sums) - sums / 2) / max(sums.sum(), 1e-300)
+    return np.minimum(parts * middle, parts - 1).astype(int)[position]
+
+
+def _test(
+    groups: np.ndarray, expected: np.ndarray, observed: np.ndarray, area: np.ndarray
+) -> Goodness:
+    sums = np.array(
+        [np.bincount(groups, values) for values in (expected, observed, area)]
+    )
+    expected, observed, area = sums[:, sums[0] > 0]
+    statistic = float(
+        np.sum(deviance(observed, expected) / (1 + CELL_SCATTER**2 * expected))
+    )
+    freedom = max(expected.size - 1, 1)
+    return Goodness(
+        expected, observed, area, statistic, freedom, float(chdtrc(freedom, statistic))
+    )
