@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from astroclump import models, plotting, units
     from astroclump.analysis.analyze import analyze
+    from astroclump.analysis.compare import compare
     from astroclump.analysis.sensitivity import sensitivity
     from astroclump.errors import AstroclumpWarning, InputError
     from astroclump.extraction.extract import extract_relation
@@ -41,6 +42,7 @@ _HOMES = {
     "Result": "results.result",
     "TopHatLadderFitter": "fitting.ladder_fitter",
     "analyze": "analysis.analyze",
+    "compare": "analysis.compare",
     "extract_relation": "extraction.extract",
     "find_clumps": "extraction.finding",
     "fit_population": "surveying.population",
@@ -65,6 +67,7 @@ __all__ = [
     "Result",
     "TopHatLadderFitter",
     "analyze",
+    "compare",
     "extract_relation",
     "find_clumps",
     "fit_population",

@@ -1,7 +1,6 @@
 """The warnings that a result can carry, each with a plain sentence."""
 
-FLAGS = {
-    # The inputs
+INPUT_FLAGS = {
     "implausible_values": "The map's values are implausible for its unit.",
     "blank_pixels": "Blank pixels in the clump were left out of the gas means.",
     "suspect_pixels": "Pixels that look like fill values were treated as blank.",
@@ -12,13 +11,17 @@ FLAGS = {
     "dropped_rows": "Catalogue rows without a position were dropped.",
     "duplicate_positions": "Some YSOs in the clump share a position; all were counted.",
     "missing_masses": "YSOs without a mass were given the mean mass.",
+    "missing_classes": "YSOs without a class were left out of the age.",
     "estimated_clump": "The centre or the radius was estimated from the map.",
+}
+FLAGS = INPUT_FLAGS | {
     # The clump
     "flat_profile": "The gas is not centrally concentrated, as the method assumes.",
     "central_hole": "The gas is thinner at the centre than around it, perhaps cleared.",
     "multiple_peaks": "The gas has several peaks; the method is for single clumps.",
     "elongated": "The gas is elongated, and the method assumes a sphere.",
     "offset_stars": "The YSOs are not centred on the gas.",
+    "drifted_stars": "The YSOs are more spread out than their gas allows, so they have moved.",
     "unresolved_core": "The beam does not resolve the centre of the clump.",
     "few_ysos": "There are few YSOs, so the interval is only approximate.",
     "overlapping": "The clump overlaps another of the survey, so they share gas.",
@@ -26,23 +29,26 @@ FLAGS = {
     "wide_range": "Few YSOs lie near the rung, so a wide range of gas column was used.",
     "extrapolated": "The rung lies outside the observed range of gas column.",
     "upper_limit": "Too few YSOs are seen, so the efficiency is an upper limit.",
+    "lower_limit": "The efficiency is a lower limit.",
+    "age_limit": "The classes give only a limit on the age.",
     "beyond_ladder": "The solution is past the last rung: use eps_int, not eps_rung.",
     "at_bound": "A parameter of the fit ended on a bound of its range.",
     "poor_fit": "The model does not describe the data well.",
 }
 
 
-#: The clump is not the sphere that the ladder and the forward fit assume.
+#: The clump is not the still sphere that the ladder and the forward fit assume.
 NOT_SPHERICAL = (
     "flat_profile",
     "central_hole",
     "multiple_peaks",
     "elongated",
     "offset_stars",
+    "drifted_stars",
 )
 
 
 def flag(name: str, detail: str = "") -> dict[str, str]:
     """Return a flag with its sentence, followed by this case's numbers."""
-    advice = " Try --method map, which assumes no shape." * (name in NOT_SPHERICAL)
+    advice = " Try --method map, which allows for that." * (name in NOT_SPHERICAL)
     return {name: f"{FLAGS[name]} {detail}".strip() + advice}

@@ -7,11 +7,13 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from astroclump.checks import positive
+from astroclump.errors import InputError
 from astroclump.extraction.locating import locate
 from astroclump.extraction.measuring import measure_relation
 from astroclump.extraction.observation import Observation, observe
 from astroclump.extraction.relation import Relation
+from astroclump.extraction.stars import NEEDS_CLASSES
+from astroclump.fitting.dating import Age, Census, date
 from astroclump.fitting.estimate import Estimate
 from astroclump.fitting.slope import relation_slope
 from astroclump.fitting.systematics import error_budget
@@ -21,12 +23,13 @@ from astroclump.input_types import (
     CenterLike,
     MapLike,
     QuantityLike,
+    Record,
     UnitLike,
 )
 from astroclump.io.catalogs.catalog import Catalog, as_catalog
 from astroclump.io.maps.gas_map import GasMap, as_map
 from astroclump.methods import METHODS
-from astroclump.options.analysis import AnalysisOptions
+from astroclump.options.analysis import AnalysisOptions, parse_age
 from astroclump.options.declaring import takes
 from astroclump.physics.law import mean_free_fall_time
 from astroclump.results.result import Result
@@ -57,7 +60,8 @@ def analyze(
     catalog : path, Table, SkyCoord or `Catalog`
         The YSOs. For more options, pass the result of `read_catalog`.
     distance, age : `~astropy.units.Quantity`
-        Distance, and time since star formation began.
+        Distance, and time since star formation began. ``age="classes"`` fits that
+        time to the share of protostars, in a catalogue read with its classes.
     center : `~astropy.coordinates.SkyCoord` or str, optional
         The clump's centre; by default that of the map's most massive clump.
     radius : `~astropy.units.Quantity`, optional
@@ -68,6 +72,8 @@ def analyze(
     rungs : array-like
         The efficiencies among which ``eps_rung`` is chosen. ``eps_int`` does not
         depend on them.
+    protostar_lifetime, protostar_lifetime_error : optional
+        For ``age="classes"``: how long a YSO is a protostar, and the error of that.
     distance_error, age_error, yso_mass_error, calibration_error : optional
         Standard errors, as fractions, percentages (``"10%"``) or with units. They
         widen the interval, and `Result.error_budget` shows their shares.
@@ -101,7 +107,7 @@ def analyze(
     0.02 ()
     """
     checked = AnalysisOptions.from_keywords(options, "analyze")
-    myr = float(positive(age, "age", u.Myr).value)
+    myr = parse_age(age)
     gas_map, stars = as_map(map, map_unit), as_catalog(catalog)
     clump = locate(gas_map, distance, center, radius, region)
     return analyze_clump(gas_map, stars, clump, myr, checked)
@@ -111,25 +117,43 @@ def analyze_clump(
     gas_map: GasMap,
     catalog: Catalog,
     clump: Clump,
-    age: float,
+    age: float | None,
     options: AnalysisOptions,
 ) -> Result:
     """Analyse inputs that have been read, with options that have been checked."""
+    check_classes(catalog, age)
     on_pixels = METHODS[options.method].on_pixels
     seen = observe(gas_map, catalog, clump, options, on_pixels=on_pixels)
     seen.require_stars()
     return analyze_observation(seen, age, options)
 
 
+def check_classes(catalog: Catalog, age: float | None) -> None:
+    """Refuse an age from the classes of a catalogue that has none."""
+    if age is None and catalog.classes is None:
+        raise InputError(f"age='classes' (--age classes) {NEEDS_CLASSES}")
+
+
 def analyze_observation(
-    seen: Observation, age: float, options: AnalysisOptions
+    seen: Observation, age: float | None, options: AnalysisOptions
 ) -> Result:
-    """Apply a method, and add the errors that the user gave."""
+    """Apply a method, and add the errors that the user gave. No age means the classes'."""
     shares = options.relative_errors(seen.clump.distance, age)
     method = METHODS[options.method]
     estimate = import_module(method.module).estimate
     subject: Any = seen if method.on_pixels else measure_relation(seen)
-    fit: Estimate = estimate(subject, age, options)
+    fit: Estimate = estimate(subject, age or 1.0, options)
+    assumed: Record = {"method": options.method, "rungs": options.rung_values.tolist()}
+    if age is None:
+        assert fit.clock is not None
+        dated = date(Census.of(seen), fit.clock, options.lifetime)
+        age = dated.value
+        # The age changes nothing else, but for the choice among the rungs.
+        has_rung = np.isfinite(fit.eps_rung)
+        fit = _dated(
+            estimate(subject, age, options) if has_rung else fit.at_age(age), dated
+        )
+        assumed |= {"age_from": "classes", "protostar_lifetime_myr": options.lifetime}
     budget = error_budget(
         subject,
         fit.eps_int,
@@ -137,14 +161,39 @@ def analyze_observation(
         shares,
     )
     relation: Relation = fit.relation or subject
-    assumptions = relation.assumptions | {
-        "age_myr": age,
-        "method": options.method,
-        "rungs": options.rung_values.tolist(),
-        "relative_errors": shares,
-    }
+    assumed = (
+        relation.assumptions | {"age_myr": age} | assumed | {"relative_errors": shares}
+    )
     errors = fit.errors | {name: (error, error) for name, error in budget.items()}
-    return _result(replace(relation, assumptions=assumptions), seen.clump, fit, errors)
+    if lifetime_error := shares.get("protostar_lifetime"):
+        fit = replace(fit, details=fit.details | _widened_age(fit, lifetime_error))
+    return _result(replace(relation, assumptions=assumed), seen.clump, fit, errors)
+
+
+def _dated(fit: Estimate, age: Age) -> Estimate:
+    """Carry the age's interval, or its limit, to the efficiency."""
+    details = {
+        "age_low": age.low,
+        "age_high": age.high,
+        "n_protostars": age.census.young,
+        "n_older": age.census.older,
+    }
+    fit = replace(fit, details=fit.details | details, messages=fit.messages | age.flags)
+    if age.high == np.inf:
+        return replace(fit, eps_int_low=0.0)
+    if age.low == 0:
+        return replace(fit, eps_int_high=np.inf)
+    sides = float(np.log(age.high / age.value)), float(np.log(age.value / age.low))
+    return replace(fit, errors=fit.errors | {"age": sides})
+
+
+def _widened_age(fit: Estimate, error: float) -> dict[str, float]:
+    age = float(fit.age.value)
+    with np.errstate(divide="ignore"):
+        down, up = np.hypot(
+            np.log([fit.details[f"age_{end}"] / age for end in ("low", "high")]), error
+        )
+    return {"age_low": float(age / np.exp(down)), "age_high": float(age * np.exp(up))}
 
 
 def _result(
@@ -157,7 +206,11 @@ def _result(
     down, up = np.linalg.norm([(0, 0), *errors.values()], axis=0)
     budget = {name: sum(sides) / 2 for name, sides in errors.items()}
     if low > 0:
-        budget = {"statistical": np.log(high / low) / 2} | budget
+        budget = {
+            "statistical": np.log(high / low) / 2
+            if high < np.inf
+            else np.log(eps / low)
+        } | budget
         low = eps * np.exp(-np.hypot(np.log(eps / low), down))
     slope, slope_err = relation_slope(relation)
     return Result(

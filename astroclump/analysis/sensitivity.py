@@ -3,12 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
 from astroclump.analysis.analyze import analyze_clump
-from astroclump.checks import positive
 from astroclump.errors import InputError
 from astroclump.extraction.locating import locate
 from astroclump.input_types import (
@@ -22,7 +20,7 @@ from astroclump.input_types import (
 from astroclump.io.catalogs.catalog import as_catalog
 from astroclump.io.maps.gas_map import as_map
 from astroclump.methods import METHODS
-from astroclump.options.analysis import AnalysisOptions
+from astroclump.options.analysis import AnalysisOptions, parse_age
 from astroclump.options.declaring import takes
 from astroclump.options.extraction import MIN_ANNULI, SPACINGS
 from astroclump.sky.clump import Clump
@@ -70,7 +68,7 @@ def sensitivity(
     True
     """
     checked = AnalysisOptions.from_keywords(options, "sensitivity")
-    myr = float(positive(age, "age", u.Myr).value)
+    myr = parse_age(age)
     gas_map, stars = as_map(map, map_unit), as_catalog(catalog)
     clump = locate(gas_map, distance, center, radius, region)
     base = analyze_clump(gas_map, stars, clump, myr, checked)

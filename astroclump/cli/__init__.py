@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from astroclump import __version__
-from astroclump.cli import fit, inspect, reproduce, simulate, survey
+from astroclump.cli import compare, fit, inspect, reproduce, simulate, survey
 from astroclump.cli.running import command
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app = typer.Typer(
 )
 for function in (
     simulate.demo,
+    compare.compare,
     fit.fit,
     inspect.inspect,
     survey.survey,

@@ -11,12 +11,12 @@ from astroclump.cli.options import (
     MapOptions,
     MapPath,
     Overwrite,
+    Place,
     Text,
     option,
 )
 from astroclump.cli.printing import print_json, print_rows
 from astroclump.cli.running import given, named_files
-from astroclump.input_types import Record
 from astroclump.io import files
 from astroclump.options.analysis import AnalysisOptions
 
@@ -25,20 +25,11 @@ def fit(
     map: MapPath,
     catalog: CatalogPath,
     *,
-    distance: Annotated[str, option("LENGTH", "As 300pc.")],
-    age: Annotated[str, option("TIME", "Time since star formation began, as 2Myr.")],
-    center: Annotated[
-        Text, option("'RA DEC'", "As '52.27 31.31' or 'galactic 158.3 -20.5'.")
-    ] = None,
-    radius: Annotated[Text, option("SIZE", "As 0.8pc or 9arcmin.")] = None,
-    region: Annotated[
-        Text,
-        option("FILE", "DS9 or CRTF shapes or a FITS mask, in place of those two."),
-    ] = None,
+    place: Place,
     output: Annotated[
         Path | None,
         option(
-            "FILE", "Save the result: .ecsv, .json, or .fits with a map fit's images."
+            "FILE", "Save as .ecsv, .json or .fits (with images); export .csv or .tex."
         ),
     ] = None,
     plot: Annotated[
@@ -59,12 +50,12 @@ def fit(
 
     A centre or radius that is not given is estimated from the map.
     """
-    from astroclump.io.records import SUFFIXES
     from astroclump.results.report import report_rows
+    from astroclump.results.result import SUFFIXES
 
     files.keep_inputs(
         [output, plot],
-        [map, catalog, region, *named_files(analysis, map_options, catalog_options)],
+        [map, catalog, *named_files(place, analysis, map_options, catalog_options)],
     )
     if output:
         files.check_output(output, SUFFIXES, overwrite=overwrite)
@@ -76,13 +67,7 @@ def fit(
         astroclump.read_map(map, **given(map_options)),
         astroclump.read_catalog(catalog, **given(catalog_options)),
     )
-    options: Record = {
-        "center": center,
-        "radius": radius,
-        "region": region,
-        "distance": distance,
-        "age": age,
-    } | analysis.given()
+    options = given(place) | analysis.given()
     result = astroclump.analyze(*inputs, **options)
     changes = astroclump.sensitivity(*inputs, **options) if sensitivity else None
     if plot:

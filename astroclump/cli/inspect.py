@@ -27,7 +27,7 @@ def inspect(
         shown = {
             k: v
             for k, v in facts.items()
-            if k != "problem" and v is not None and str(v) != "[]"
+            if k != "problem" and v is not None and str(v) not in ("[]", "{}")
         }
         print_rows((name, _text(value)) for name, value in shown.items())
     if facts["problem"]:
@@ -36,6 +36,8 @@ def inspect(
 
 
 def _text(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name}: {item}" for name, item in value.items())
     if isinstance(value, list):
         return ("; " if isinstance(value[0], list) else ", ").join(map(_text, value))
     return f"{value:.7g}" if isinstance(value, float) else str(value)

@@ -87,12 +87,14 @@ class CatalogOptions:
     select: Annotated[
         list[str] | None,
         option(
-            "COLUMN=VALUE[,VALUE]", "Keep only these rows. May be repeated.", _CATALOG
+            "CONDITION",
+            "Keep only rows like Class=I,II or 'alpha>0.3'. May be repeated.",
+            _CATALOG,
         ),
     ] = None
     exclude: Annotated[
         list[str] | None,
-        option("COLUMN=VALUE[,VALUE]", "Drop these rows. May be repeated.", _CATALOG),
+        option("CONDITION", "Drop such rows. May be repeated.", _CATALOG),
     ] = None
     lon_column: Annotated[
         Text, option("NAME", "Column of RA, longitude or designation.", _CATALOG)
@@ -110,7 +112,35 @@ class CatalogOptions:
     weight_column: Annotated[
         Text, option("NAME", "Column of 1 / completeness.", _CATALOG)
     ] = None
+    class_column: Annotated[
+        Text, option("NAME", "Column of YSO classes.", _CATALOG)
+    ] = None
+    index_column: Annotated[
+        Text, option("NAME", "Or of spectral indices.", _CATALOG)
+    ] = None
+    class_map: Annotated[
+        Text, option("LABEL=CLASS,...", "What other labels mean.", _CATALOG)
+    ] = None
     readme: Annotated[Text, option("FILE", "ReadMe of a CDS table.", _CATALOG)] = None
     catalog_hdu: Annotated[
         Text, option("N|NAME", "Which table of several.", _CATALOG)
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Place:
+    """Which clump, how far, and how old."""
+
+    distance: Annotated[str, option("LENGTH", "As 300pc.")]
+    age: Annotated[
+        str,
+        option("TIME", "Since star formation began, as 2Myr; or 'classes' to fit it."),
+    ]
+    center: Annotated[
+        Text, option("'RA DEC'", "As '52.27 31.31' or 'galactic 158.3 -20.5'.")
+    ] = None
+    radius: Annotated[Text, option("SIZE", "As 0.8pc or 9arcmin.")] = None
+    region: Annotated[
+        Text,
+        option("FILE", "DS9 or CRTF shapes or a FITS mask, in place of those two."),
     ] = None

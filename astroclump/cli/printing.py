@@ -3,7 +3,12 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
+
+from astroclump.input_types import Record
+
+if TYPE_CHECKING:
+    from astropy.table import QTable
 
 
 def print_rows(rows: Iterable[Sequence[object]], *, header: bool = False) -> None:
@@ -12,7 +17,7 @@ def print_rows(rows: Iterable[Sequence[object]], *, header: bool = False) -> Non
     from rich.table import Table
     from rich.text import Text
 
-    cells = [[_printable(cell) for cell in row] for row in rows]
+    cells = [[printable(cell) for cell in row] for row in rows]
     table = Table.grid(padding=(0, 2))
     for index in range(len(cells[0])):
         table.add_column(overflow="fold", style="" if index else "bold")
@@ -36,13 +41,50 @@ def print_rows(rows: Iterable[Sequence[object]], *, header: bool = False) -> Non
     print("\n".join(line.rstrip() for line in capture.get().splitlines()))
 
 
-def print_json(record: Any) -> None:
+def print_json(record: Record) -> None:
     """Print one JSON object."""
     from astroclump.io.records import plain
 
     print(json.dumps(plain(record), allow_nan=False))
 
 
-def _printable(cell: object) -> str:
+def printable(cell: object) -> str:
+    """Escape control characters, and what the terminal's encoding lacks."""
     encoding = sys.stdout.encoding or "ascii"
-    return str(cell).encode(encoding, "backslashreplace").decode(encoding)
+    text = "".join(x if x.isprintable() else ascii(x)[1:-1] for x in str(cell))
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def table_records(table: "QTable") -> list[Record]:
+    """Return a table's rows for JSON, with lists of flags."""
+    return [
+        dict(row) | {"flags": row["flags"].split(",") if row["flags"] else []}
+        for row in table
+    ]
+
+
+def print_efficiencies(table: "QTable", key: str) -> None:
+    """Print each row's efficiencies and flags, or why it has none."""
+    from astroclump.results.report import rounded
+
+    rows = [[key, "n_yso", "eps_meas", "eps_int", "68%", "flags or status"]]
+    for row in table:
+        if row["status"] != "ok":
+            rows.append([row[key], "", "", "", "", row["status"].split(". ")[0]])
+            continue
+        measured, eps, low, high = (
+            rounded(row[f"eps_{x}"]) for x in ("meas", "int", "int_low", "int_high")
+        )
+        interval = {"0": "upper limit"}.get(low) or {"inf": "lower limit"}.get(high)
+        flags = row["flags"].replace(",", ", ")
+        rows.append(
+            [
+                row[key],
+                row["n_yso"],
+                measured,
+                eps,
+                interval or f"{low} to {high}",
+                flags,
+            ]
+        )
+    print_rows(rows, header=True)

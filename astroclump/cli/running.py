@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from astroclump.cli.options import option
+from astroclump.cli.printing import printable
 from astroclump.errors import InputError
 from astroclump.input_types import Record
 from astroclump.options.declaring import Options
@@ -52,7 +53,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
 def complain(kind: str, message: object) -> None:
     """Print one line on standard error."""
-    print(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    print(f"{kind}: {printable(' '.join(str(message).split()))}", file=sys.stderr)
 
 
 def given(options: object) -> Record:

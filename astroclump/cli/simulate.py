@@ -111,7 +111,9 @@ def demo(
     mock = astroclump.simulate(m_clump="1500 Msun", p0=3.5, r_core="0.06 pc")
     mock.write(folder, overwrite=overwrite)
     ladder = astroclump.analyze(*paths, **mock.clump)
-    forward = astroclump.analyze(*paths, **mock.clump, method="forward")
+    others = [
+        astroclump.analyze(*paths, **mock.clump, method=x) for x in ("forward", "map")
+    ]
     ladder.write(saved, overwrite=overwrite)
     title = f"Mock clump with a true efficiency of {mock.eps_int:g}"
     style.save(astroclump.plotting.plot_result(ladder, *paths, title=title), figure)
@@ -127,7 +129,7 @@ def demo(
             f"{ladder.eps_meas / mock.eps_int:.0f} times too high",
         ),
     ]
-    for result in (ladder, forward):
+    for result in (ladder, *others):
         interval = (
             f"68%: {rounded(result.eps_int_low)} to {rounded(result.eps_int_high)}"
         )

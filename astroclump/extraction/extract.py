@@ -73,7 +73,11 @@ def extract_relation(
         The share of YSOs that the catalogue holds: a number, a function of the
         map's column as a Quantity, or points such as ``"2Av:0.95,20Av:0.6"``.
     footprint : region, `regions.Regions` or path, optional
-        The sky that the catalogue covers.
+        The sky that the catalogue covers. It may also be a mask on the map's grid.
+    flat : {"disk", "protostar"}
+        Whether flat-spectrum sources count as older YSOs or as protostars.
+    class_iii : {"count", "drop"}
+        Whether Class III sources count as older YSOs, or not at all.
 
     Returns
     -------

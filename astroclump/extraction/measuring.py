@@ -13,6 +13,7 @@ from astroclump.extraction.diagnostics import shape_flags, sky_axis_ratio
 from astroclump.extraction.gas import GasAnnuli, check_coverage, measure_gas
 from astroclump.extraction.observation import Observation
 from astroclump.extraction.relation import Columns, Relation
+from astroclump.extraction.spreading import spread_flags
 from astroclump.extraction.substructure import azimuthal_power
 from astroclump.extraction.totals import stellar_mass
 from astroclump.flags import flag
@@ -43,6 +44,7 @@ def measure_relation(seen: Observation) -> Relation:
         | _mass_flags(seen, gas.mass)
         | _coverage_flags(image, gas, seen.detection.searched)
         | shape_flags(gas, members, axis_ratio)
+        | spread_flags(seen)
     )
     return replace(
         _relation(seen, _binned(seen, annuli), gas.mass, m_stars, flags),

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from astroclump.errors import InputError
+from astroclump.extraction.apertures import clump_window
 from astroclump.extraction.backgrounds import Background, gas_level, yso_level
 from astroclump.extraction.cutout import ClumpImage, cut_out
 from astroclump.extraction.detection import Detection, detection_chance
@@ -46,6 +47,13 @@ class Observation:
         """The YSOs in the clump."""
         return self.stars.only(self.stars.inside)
 
+    @property
+    def searched_area(self) -> float:
+        """The clump's area, times the chance of detection."""
+        window, share = clump_window(self.image)
+        chance = 1 if self.detection.chance is None else self.detection.chance[window]
+        return float(np.sum(share * chance, dtype=float) * self.image.pixel_area)
+
     def require_stars(self) -> None:
         """Refuse a clump without a YSO, which is most often a mistake."""
         if not len(self.members):
@@ -74,9 +82,7 @@ def observe(
     footprint = None
     if options.footprint is not None:
         footprint = read_area(options.footprint, "footprint", gas_map)
-    stars, row_flags = find_stars(
-        catalog, clump, options.reach, options.mean_mass, footprint
-    )
+    stars, row_flags = find_stars(catalog, clump, options, footprint)
     detection = detection_chance(image, clump, footprint, options, gas_map.conversions)
     gas_background, lacking = gas_level(gas_map, image, options)
     clump = replace(clump, radius=image.radius)
@@ -97,7 +103,12 @@ def observe(
             "clump": clump.describe() | {"region": clump.region},
             "pixels": image.pixel_counts | {"blank_in_background": lacking},
         },
-        _assumptions(gas_map, clump, image, options),
+        _assumptions(gas_map, clump, image, options)
+        | (
+            {}
+            if catalog.classes is None
+            else {"flat": options.flat, "class_iii": options.class_iii}
+        ),
     )
 
 

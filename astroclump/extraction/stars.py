@@ -1,15 +1,23 @@
 """The YSOs in and around a clump."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
+from astroclump.errors import InputError
 from astroclump.flags import flag
+from astroclump.io.catalogs import classes
 from astroclump.io.catalogs.catalog import Catalog
+from astroclump.options.extraction import ExtractionOptions
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import offsets_from
 from astroclump.sky.shapes import Area
+
+NEEDS_CLASSES = (
+    "needs the classes of the YSOs. Give read_catalog a class_column or an "
+    "index_column (--class-column, --index-column)."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +30,9 @@ class Stars:
     weights: np.ndarray
     #: Which of them are in the clump.
     inside: np.ndarray
+    #: Which are protostars, and which are known to be older.
+    young: np.ndarray
+    older: np.ndarray
 
     def __len__(self) -> int:
         return len(self.masses)
@@ -33,9 +44,7 @@ class Stars:
 
     def only(self, keep: np.ndarray) -> "Stars":
         """Return some of them."""
-        return Stars(
-            self.offsets[keep], self.masses[keep], self.weights[keep], self.inside[keep]
-        )
+        return Stars(*(getattr(self, column.name)[keep] for column in fields(self)))
 
     def between(self, inner: float, outer: float) -> "Stars":
         """Return the YSOs in an annulus."""
@@ -64,12 +73,16 @@ def search_angle(clump: Clump, reach: float) -> float:
 def find_stars(
     catalog: Catalog,
     clump: Clump,
-    reach: float,
-    yso_mass: float,
+    options: ExtractionOptions,
     footprint: Area | None,
 ) -> tuple[Stars, dict[str, str]]:
-    """Return the YSOs within ``reach`` clump radii, and flags about their rows."""
-    near = catalog.near(clump.center, search_angle(clump, reach))
+    """Return the YSOs that the options need, and flags about their rows."""
+    near = catalog.near(clump.center, search_angle(clump, options.reach))
+    if options.class_iii == "drop":
+        if near.classes is None:
+            raise InputError(f"class_iii (--class-iii) {NEEDS_CLASSES}")
+        near = near.rows(np.flatnonzero(near.classes != classes.DISKLESS))
+    yso_mass = options.mean_mass
     if footprint is not None and len(near):
         near = near.rows(np.flatnonzero(footprint.contains(near.vectors)))
     inside = clump.contains(near.vectors)
@@ -90,4 +103,9 @@ def find_stars(
             flags |= flag("missing_masses", f"They are {missing} of {len(members)}.")
     weights = np.ones(len(near)) if near.weights is None else near.weights
     offsets = offsets_from(clump.center, near.vectors) * clump.distance
-    return Stars(offsets, masses * weights, weights, inside), flags
+    kinds = np.full(len(near), classes.NONE) if near.classes is None else near.classes
+    young = np.isin(
+        kinds, [classes.PROTOSTAR, *[classes.FLAT] * (options.flat == "protostar")]
+    )
+    older = ~young & (kinds != classes.NONE)
+    return Stars(offsets, masses * weights, weights, inside, young, older), flags

@@ -1,6 +1,8 @@
 """What a fitter reports."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -9,6 +11,8 @@ from astroclump.extraction.relation import Relation
 
 #: A fit is poor if chance would do worse less often than this.
 POOR_FIT = 1e-3
+#: The share of the YSOs seen that formed after a given share of the age.
+Clock: TypeAlias = Callable[[float], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,19 @@ class Estimate:
     #: What a method that works on pixels adds.
     relation: Relation | None = None
     images: Images | None = None
+    clock: Clock | None = field(default=None, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, object]:
+        # A clock is a closure, which cannot be pickled, and has done its work by then.
+        return vars(self) | {"clock": None}
+
+    def at_age(self, age: float) -> "Estimate":
+        """Return the same efficiency x age for another age."""
+        scale = float(self.age.value) / age
+        names = ("eps_int", "eps_int_low", "eps_int_high", "eps_meas")
+        return replace(
+            self, age=age * u.Myr, **{n: getattr(self, n) * scale for n in names}
+        )
 
     @property
     def eps_t(self) -> u.Quantity:

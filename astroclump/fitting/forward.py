@@ -1,6 +1,7 @@
 """The forward fit: an initial profile and an efficiency, fitted to gas and stars."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import cast
 
 import astropy.units as u
@@ -146,7 +147,7 @@ class ForwardFitter(Fitter):
         goodness, flags = _goodness(first, best, likelihood)
         details = _parameters(likelihood, best, relation.radius) | goodness
         details["clumping_boost"] = float(boost)
-        flags = relation.flags | flags
+        flags = relation.flags | flags | _bound_flags(likelihood, best)
         self.fit_info = Estimate(
             eps,
             eps / spread,
@@ -155,6 +156,7 @@ class ForwardFitter(Fitter):
             age * u.Myr,
             flags,
             details=details,
+            clock=partial(_young_share, likelihood, best.values),
         )
         return fitted
 
@@ -185,9 +187,9 @@ def _parameters(
 ) -> dict[str, float]:
     """Return the profile's free parameters and its zeta, with their intervals."""
     details: dict[str, float] = {}
-    for name, *numbers in zip(
-        likelihood.names, best.values, *best.intervals, strict=True
-    ):
+    # On a bound, the data say nothing of that side.
+    ends = np.where(best.sides == [[-1], [1]], np.nan, best.intervals)
+    for name, *numbers in zip(likelihood.names, best.values, *ends, strict=True):
         if name != "eps_int":
             details |= _with_interval(name, numbers)
     *shape, eps, age = np.transpose(
@@ -206,6 +208,27 @@ def _parameters(
             name, np.exp(np.maximum(logs[0] + np.array([0, -error, error]), 0))
         )
     return details
+
+
+def _bound_flags(likelihood: ForwardLikelihood, best: Optimum) -> dict[str, str]:
+    names = [
+        name for name, side in zip(likelihood.names, best.sides, strict=True) if side
+    ]
+    if not names:
+        return {}
+    return flag("at_bound", f"The data give only a limit on {' and '.join(names)}.")
+
+
+def _young_share(
+    likelihood: ForwardLikelihood, values: np.ndarray, early: float
+) -> float:
+    # Only efficiency x age enters the law, so a lower efficiency is an earlier time.
+    earlier = np.where(np.array(likelihood.names) == "eps_int", early, 1) * values
+    then, now = (
+        likelihood.columns(v)[1] @ likelihood.samples.exposure
+        for v in (earlier, values)
+    )
+    return float(1 - then / now)
 
 
 def _with_interval(name: str, numbers: Iterable[float]) -> dict[str, float]:

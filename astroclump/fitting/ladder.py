@@ -1,5 +1,6 @@
 """Parmentier's method on a measured relation."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import astropy.units as u
@@ -8,12 +9,13 @@ import numpy as np
 from astroclump.errors import InputError
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.crossing import find_crossing, local_line
-from astroclump.fitting.estimate import Estimate
+from astroclump.fitting.estimate import Clock, Estimate
+from astroclump.fitting.ladder_error import method_error
 from astroclump.fitting.samples import Samples
 from astroclump.flags import flag
 from astroclump.models import TopHatLadder
 from astroclump.options.analysis import AnalysisOptions
-from astroclump.physics import ladder
+from astroclump.physics import ladder, law
 
 
 class Ladder(NamedTuple):
@@ -47,7 +49,20 @@ def fit_ladder(
 
 def _on_relation(relation: Relation, rungs: Ladder) -> Estimate:
     samples = Samples.from_relation(relation).usable()
-    return _match(samples, rungs, relation.eps_meas(rungs.age), dict(relation.flags))
+    fit = _match(samples, rungs, relation.eps_meas(rungs.age), dict(relation.flags))
+    return replace(
+        fit, errors={"method": method_error(relation, fit.zeta)}, clock=_clock(samples)
+    )
+
+
+def _clock(samples: Samples) -> Clock:
+    """Take each row for uniform gas that has made the stars in it."""
+    stars = np.maximum(samples.counts / samples.exposure - samples.background, 0)
+    progress = 1 - 1 / np.sqrt(1 + stars / samples.gas)
+    weights = stars * samples.exposure + 1e-300
+    return lambda early: (
+        1 - np.average(law.share_formed(progress, early), weights=weights)
+    )
 
 
 def _match(

@@ -10,6 +10,7 @@ from astroclump.fitting.likelihood import ForwardLikelihood
 # No parameter is let stray, or be uncertain by, more than these many e-folds.
 _MAX_STRAY = 25.0
 _MAX_ERROR = 3.0
+_ON_BOUND = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class Optimum:
     dispersions: tuple[float, float]
     freedom: int
     converged: bool
+    #: -1 or 1 for a parameter that ended on its lower or upper bound, or else 0.
+    sides: np.ndarray
 
 
 def maximize(likelihood: ForwardLikelihood, start: np.ndarray) -> Optimum:
@@ -89,6 +92,9 @@ def maximize(likelihood: ForwardLikelihood, start: np.ndarray) -> Optimum:
         ),
         fit.fun.size - 1 - fit.x.size,
         bool(fit.success),
+        # The optimiser stays just inside its bounds.
+        (limits[1] - fit.x < _ON_BOUND * errors).astype(int)
+        - (fit.x - limits[0] < _ON_BOUND * errors),
     )
 
 

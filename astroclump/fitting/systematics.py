@@ -36,7 +36,10 @@ def error_budget(
     """Return the error on ln(efficiency) from each source that has one."""
     budget = {}
     for name, share in shares.items():
-        if share and name == "age":  # The data fix efficiency x age.
+        if share and name in (
+            "age",
+            "protostar_lifetime",
+        ):  # The data fix efficiency x age.
             budget[name] = share
         elif share:
             moved = refit(_rescaled(subject, name, float(np.exp(_STEP))))

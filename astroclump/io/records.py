@@ -6,6 +6,7 @@ row and the FITS tables repeat parts of it for other programs.
 
 import json
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any
 
 import astropy.units as u
@@ -32,6 +33,8 @@ def plain(value: Any) -> Any:
     """Return a value as JSON types: units are dropped, and NaN becomes None."""
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
+    if value is np.ma.masked:
+        return None
     if isinstance(value, np.ndarray | np.generic):
         value = np.asarray(value).tolist()
     if isinstance(value, list | tuple):
@@ -68,16 +71,13 @@ def table_from_dict(record: Mapping[str, Any]) -> tuple[Record, Record]:
 
 
 def write(
-    target: PathLike,
+    path: Path,
     record: Record,
     row: QTable,
     relation: QTable,
     images: list[fits.ImageHDU],
-    *,
-    overwrite: bool,
 ) -> None:
     """Save a record in the format that the file's suffix names."""
-    path = files.check_output(target, SUFFIXES, overwrite=overwrite)
     with files.replacing(path) as scratch:
         # JSON escapes keep any text intact, in ASCII FITS and YAML alike.
         text = json.dumps(record, allow_nan=False)
@@ -110,6 +110,11 @@ def read(source: PathLike) -> Record:
     """Return the record in a file of any of the formats."""
     path = files.existing_file(source, "result")
     text = None
+    if path.suffix.lower() in (".csv", ".tex"):
+        raise InputError(
+            f"{path} is not a file that astroclump saved whole: an export does not read back. "
+"Save .ecsv, .fits or .json."
+        )
     with files.parsing(path):
         if files.is_fits(path):
             with fits.open(path, memmap=False) as hdus:

@@ -23,6 +23,10 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\ufeff\u200b\u200e\u200f", "")
 )
 NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+)?")
+_BLANK = re.compile(
+    r"[-.~?*\u2026\s]*|nan|null|none|n/?a|\\?nodata|indef|\\n|#n/a|#[a-z/0]+[!?]",
+    re.IGNORECASE,
+)
 
 
 def decode(content: bytes, name: object) -> tuple[list[str], str]:
@@ -52,6 +56,11 @@ def plain(text: str) -> str:
     return (text if text.isascii() else text.translate(_PLAIN)).strip()
 
 
+def is_blank(cell: str) -> bool:
+    """Tell whether a cell is one of the usual ways to write "no value"."""
+    return bool(_BLANK.fullmatch(plain(cell)))
+
+
 def as_text(column: Column) -> np.ndarray:
     """Return a column as trimmed strings, with '' for masked cells."""
     values = np.asarray(getattr(column, "unmasked", column))
@@ -77,6 +86,20 @@ def as_numbers(column: Column) -> np.ndarray:
     except ValueError:
         pass
     return np.array([to_number(cell) for cell in cells], dtype=float)
+
+
+def is_fill_value(numbers: np.ndarray) -> np.ndarray:
+    """Tell which numbers are of the kind that stands for "no value": 99.99, -999, 1e30."""
+    size = np.abs(numbers)
+    nines = np.zeros(size.shape, dtype=bool)
+    for whole in 10.0 ** np.arange(2, 10):
+        for short in (1, 0.1, 0.01, 0.001, 0.0001):
+            nines |= np.abs(size - (whole - short)) <= 2e-7 * whole
+    return (
+        nines
+        | (size >= 1e20)
+        | np.isin(numbers, [-32768, -32767, 32767, 2**31 - 1, -(2**31)])
+    )
 
 
 def to_number(cell: str) -> float:

@@ -7,12 +7,12 @@ from functools import cached_property
 import astropy.units as u
 import numpy as np
 
-from astroclump.checks import as_quantity, label, number_within, one_of
+from astroclump.checks import as_quantity, label, number_within, one_of, positive
 from astroclump.errors import InputError
-from astroclump.input_types import ErrorLike
+from astroclump.input_types import ErrorLike, QuantityLike
 from astroclump.methods import METHODS
 from astroclump.options.declaring import declare
-from astroclump.options.extraction import METHOD, ExtractionOptions
+from astroclump.options.extraction import CLASSES, METHOD, ExtractionOptions
 from astroclump.physics.ladder import PAPER_RUNGS
 
 _ERRORS = "Errors to propagate"
@@ -21,6 +21,7 @@ _ERROR_UNITS = {
     "age": u.Myr,
     "yso_mass": u.Msun,
     "calibration": u.one,
+    "protostar_lifetime": u.Myr,
 }
 
 
@@ -33,6 +34,12 @@ class AnalysisOptions(ExtractionOptions):
     )
     rungs: Sequence[float] | str = declare(
         PAPER_RUNGS, "EPS,EPS", "Rungs for eps_rung. Default 0.005 to 0.1.", METHOD
+    )
+    protostar_lifetime: QuantityLike = declare(
+        0.5 * u.Myr, "TIME", "For --age classes. Default 0.5Myr.", CLASSES
+    )
+    protostar_lifetime_error: ErrorLike | None = declare(
+        None, "ERROR", "As 0.1Myr, 0.2 or 20%.", CLASSES
     )
     distance_error: ErrorLike | None = declare(
         None, "ERROR", "As 20pc, 0.07 or 7%.", _ERRORS
@@ -56,6 +63,14 @@ class AnalysisOptions(ExtractionOptions):
                 f"{' or '.join(method.binnings)}. Use that, or the ladder."
             )
         self._share("yso_mass", self.mean_mass)
+        self._share("protostar_lifetime", self.lifetime)
+
+    @cached_property
+    def lifetime(self) -> float:
+        """How long a YSO is a protostar, in Myr."""
+        return float(
+            positive(self.protostar_lifetime, "protostar_lifetime", u.Myr).value
+        )
 
     @cached_property
     def rung_values(self) -> np.ndarray:
@@ -79,10 +94,22 @@ class AnalysisOptions(ExtractionOptions):
                 raise self._out_of_range(name)
         return errors
 
-    def relative_errors(self, distance: float, age: float) -> dict[str, float]:
+    def relative_errors(self, distance: float, age: float | None) -> dict[str, float]:
         """Return each error as a share of this clump's value, in pc and Myr."""
-        values = {"distance": distance, "age": age, "yso_mass": self.mean_mass}
-        return {name: self._share(name, values.get(name, 1.0)) for name in self.errors}
+        values = {
+            "distance": distance,
+            "age": age,
+            "yso_mass": self.mean_mass,
+            "calibration": 1.0,
+        }
+        if age is None:
+            if self.errors["age"].value:
+                raise InputError(
+                    "An age from the classes has its own error. In place of age_error "
+                    "(--age-error), give protostar_lifetime_error."
+                )
+            values["protostar_lifetime"] = self.lifetime
+        return {name: self._share(name, value or 1.0) for name, value in values.items()}
 
     def _share(self, name: str, value: float) -> float:
         error = self.errors[name]
@@ -99,3 +126,10 @@ class AnalysisOptions(ExtractionOptions):
             f"{label(f'{name}_error')} must be a fraction below 1, a percentage such "
             f"as '10%'{with_unit}; {getattr(self, f'{name}_error')} is out of range."
         )
+
+
+def parse_age(age: QuantityLike) -> float | None:
+    """Return an age in Myr, or None if it is to come from the classes."""
+    if isinstance(age, str) and age.strip().lower() == "classes":
+        return None
+    return float(positive(age, "age", u.Myr).value)

@@ -27,7 +27,7 @@ MAX_ANNULI = 1000
 # Neighbours are sought this many clump radii from the centre.
 _NEIGHBOR_REACH = 2.0
 
-METHOD, _FIELD = "Method", "Backgrounds and completeness"
+METHOD, CLASSES, _FIELD = "Method", "YSO classes", "Backgrounds and completeness"
 
 
 def is_estimated(background: object) -> bool:
@@ -75,7 +75,16 @@ class ExtractionOptions(Options):
         None, "FILE", "Regions that the catalogue covers.", _FIELD
     )
 
+    flat: str = declare(
+        "disk", "NAME", "Flat sources are: disk (default) or protostar.", CLASSES
+    )
+    class_iii: str = declare(
+        "count", "NAME", "Class III: count (default) or drop.", CLASSES
+    )
+
     def __post_init__(self) -> None:
+        one_of(self.flat, "flat", ("disk", "protostar"))
+        one_of(self.class_iii, "class_iii", ("count", "drop"))
         one_of(self.binning, "binning", BINNINGS)
         integer_within(self.neighbor, "neighbor", 2, 1000)
         if self.n_annuli is not None:

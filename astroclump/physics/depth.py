@@ -26,7 +26,7 @@ _PASSES = 4
 _SLICES = 10
 # Densities are gathered in levels this far apart in ln, down from the highest.
 _LEVELS, _LEVEL_STEP = 44, 0.25
-_STRIP_PIXELS = 2**20
+_STRIP_PIXELS = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,14 +141,18 @@ class _Layers:
         coarse = np.maximum(images.halved(rest), 0)
         if len(fine) == len(widths):
             return cls(fine, rest, np.ones((1, *coarse.shape), np.float32))
-        layers = cls.split(coarse, widths[len(fine) :] / 2).rows(0, len(coarse))
-        return cls(fine, rest, layers / np.maximum(coarse, 1e-12))
+        shares = np.empty((len(widths) - len(fine) + 1, *coarse.shape), np.float32)
+        for start, strip in cls.split(coarse, widths[len(fine) :] / 2).strips(2):
+            rows = slice(start, start + strip.shape[1])
+            shares[:, rows] = strip / np.maximum(coarse[rows], 1e-12)
+        return cls(fine, rest, shares)
 
     @property
     def peaks(self) -> np.ndarray:
         """An upper bound on each layer."""
-        coarse = (self.shares * images.halved(self.rest)).max(axis=(1, 2))
-        return np.append([layer.max() for layer in self.fine], 1.5 * coarse)
+        rest = images.halved(self.rest)
+        coarse = [1.5 * np.max(share * rest) for share in self.shares]
+        return np.array([*(layer.max() for layer in self.fine), *coarse])
 
     def rows(self, start: int, stop: int) -> np.ndarray:
         """Return every layer between two rows, of which the first is even."""

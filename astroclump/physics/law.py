@@ -27,7 +27,7 @@ def mean_free_fall_time(mass: Floats, radius: Floats) -> Floats:
 
 def gas_density(initial: Floats, eps_t: Floats) -> Floats:
     """Return the gas that is left when efficiency x age has reached ``eps_t``."""
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", over="ignore"):
         return 1 / (1 / np.sqrt(initial) + _RATE / 2 * eps_t) ** 2
 
 
@@ -53,6 +53,16 @@ def stars_per_gas(gas: Floats, eps_t: Floats, ceiling: Floats) -> Floats:
     progress = eps_t * free_fall_rate(gas) / 2
     held = np.minimum(progress, ceiling)
     return progress * (2 - held) / (1 - held) ** 2
+
+
+def share_formed(progress: Floats, early: Floats) -> Floats:
+    """Return the share of today's stars that had formed by a share of the age.
+
+    ``progress`` is ``eps_t / (2 t_ff)`` of the gas that is left. The result exceeds
+    ``early``, since the rate falls as the gas is used.
+    """
+    then = early * progress / (1 - progress + early * progress)
+    return early / (1 - progress + early * progress) * (2 - then) / (2 - progress)
 
 
 def measured_efficiency(sfr: Floats, m_gas: Floats, radius: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Figures. Each panel is a function that draws on an ``ax`` and returns it."""
 
+from astroclump.plotting.comparison import plot_comparison
 from astroclump.plotting.map_fit import plot_counts, plot_prediction
 from astroclump.plotting.panels import plot_ladder, plot_profiles
 from astroclump.plotting.sky import plot_map
@@ -8,6 +9,7 @@ from astroclump.plotting.surveys import plot_clumps, plot_efficiencies
 
 __all__ = [
     "plot_clumps",
+    "plot_comparison",
     "plot_counts",
     "plot_efficiencies",
     "plot_ladder",

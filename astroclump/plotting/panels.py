@@ -97,7 +97,7 @@ def plot_ladder(result: Result, *, ax: Axes | None = None) -> Axes:
     gas, stars, mean = rung(result.eps_int)
     ax.plot(gas, stars, color=style.FIT, lw=2, label=style.solution(result), zorder=4)
     ax.plot(*mean, "o", color=style.FIT, mec="white", ms=7, zorder=5)
-    if result.eps_int_low > 0:
+    if result.eps_int_low > 0 and np.isfinite(result.eps_int_high):
         low, high = (rung(eps) for eps in (result.eps_int_low, result.eps_int_high))
         band = (np.append(low[i], high[i][::-1]) for i in (0, 1))
         ax.fill(*band, color=style.FIT, alpha=0.25, lw=0)

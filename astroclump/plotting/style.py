@@ -69,8 +69,8 @@ def plain_log_ticks(axis: Axis) -> None:
 def solution(result: Result) -> str:
     """Return an efficiency with its interval, as TeX."""
     eps = rounded(result.eps_int, 2)
-    if "upper_limit" in result.flags:
-        return f"${EPS_INT} < {eps}$"
+    if {"upper_limit", "lower_limit"} & set(result.flags):
+        return f"${EPS_INT} {'>' if result.eps_int_low else '<'} {eps}$"
     ends = result.eps_int_high - result.eps_int, result.eps_int - result.eps_int_low
     if not 1e-6 < min(ends) <= max(ends) < 1e3:
         return f"${EPS_INT} = {eps}$"

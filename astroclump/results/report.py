@@ -19,16 +19,16 @@ def rounded(value: float, digits: int = 3) -> str:
 def report_rows(result: "Result") -> list[tuple[str, str]]:
     """Return a result's main numbers, how its inputs were read, and its flags."""
     eps, zeta = rounded(result.eps_int), rounded(result.zeta)
-    below, above = ("< ", "> ") if "upper_limit" in result.flags else ("", "")
-    interval = f"68%: {rounded(result.eps_int_low)} to {rounded(result.eps_int_high)}"
+    below, above = ("< ", "> ") if result.eps_int_low == 0 else ("", "")
+    interval = _interval(result.eps_int_low, result.eps_int_high)
+    if below or "lower_limit" in result.flags:
+        interval = "upper limit" if below else "lower limit"
+        below, above = below or "> ", above or "< "
     rows = [
-        (
-            "eps_int",
-            f"{below}{eps}  ({'upper limit' if below else interval}; {_method(result.method)})",
-        ),
+        ("eps_int", f"{below}{eps}  ({interval}; {_method(result.method)})"),
         ("eps_meas", rounded(result.eps_meas)),
-        ("zeta", f"{above}{zeta}"),
-        ("eps_t", f"{below}{rounded(result.eps_t.value)} Myr  (age {result.age:g})"),
+        ("zeta", above * ("age_limit" not in result.flags) + zeta),
+        *_age_rows(result, below),
         ("n_yso", str(result.n_yso)),
         ("m_gas", f"{rounded(result.m_gas.value, 4)} Msun"),
         ("m_stars", f"{rounded(result.m_stars.value)} Msun"),
@@ -45,6 +45,24 @@ def report_rows(result: "Result") -> list[tuple[str, str]]:
     return rows + _input_rows(result) + flags
 
 
+def _interval(low: float, high: float) -> str:
+    if np.isfinite(low + high):
+        return f"68%: {rounded(low)} to {rounded(high)}"
+    if np.isfinite(low):
+        return f"no upper end; 84%: over {rounded(low)}"
+    return f"no lower end; 84%: under {rounded(high)}"
+
+
+def _age_rows(result: "Result", sign: str) -> list[tuple[str, str]]:
+    eps_t, details = f"{rounded(result.eps_t.value)} Myr", result.details
+    if "age_low" not in details:
+        return [("eps_t", f"{sign}{eps_t}  (age {result.age:g})")]
+    ends = details["age_low"] or np.nan, details["age_high"]
+    counts = "{n_protostars:g} protostars and {n_older:g} older YSOs".format(**details)
+    age = f"{rounded(result.age.value)} Myr  ({_interval(*ends)}; from {counts})"
+    return [("eps_t", sign * ("age_limit" not in result.flags) + eps_t), ("age", age)]
+
+
 def _method(name: str) -> str:
     return name if name == "ladder" else f"{name} fit, astroclump's extension"
 
@@ -57,12 +75,16 @@ def _detail_rows(details: Mapping[str, float]) -> list[tuple[str, str]]:
         ("r_clump", " pc"),
         ("zeta_now", ""),
         ("drift", " pc"),
+        ("drift_protostars", " pc"),
     ]:
         if name in details:
-            value, low, high = (
-                rounded(details[name + end]) for end in ("", "_low", "_high")
-            )
-            rows.append((name, f"{value}{unit}  (68%: {low} to {high})"))
+            ends = details[f"{name}_low"], details[f"{name}_high"]
+            rows.append((name, f"{rounded(details[name])}{unit}  ({_interval(*ends)})"))
+    if "clumping_boost" in details:
+        boost = (
+            f"{details['clumping_boost']:.2f}  (lumps speed star formation this much)"
+        )
+        rows.append(("clumping", boost))
     if "deviance" in details:
         text = "{deviance:.1f} for {dof} degrees of freedom (p = {p_value:.2g})"
         rows.append(("deviance", text.format(**details)))

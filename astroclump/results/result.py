@@ -18,28 +18,13 @@ from astropy.table import QTable
 from astroclump.extraction.relation import relation_table
 from astroclump.fitting.estimate import Images
 from astroclump.input_types import PathLike, Record
-from astroclump.io import files, records
+from astroclump.io import exports, files, records
 from astroclump.models import CoredPowerLaw, GasDensity, TopHatLadder
 from astroclump.results import images
 from astroclump.results.report import report_rows
+from astroclump.results.tables import NUMBERS, result_row, summary_table
 
-#: The numbers that every result has, with their units and meanings.
-NUMBERS = {
-    "n_yso": (None, "Number of YSOs in the clump"),
-    "m_gas": (u.Msun, "Gas mass"),
-    "m_stars": (u.Msun, "Stellar mass"),
-    "radius": (u.pc, "Clump radius"),
-    "t_ff": (u.Myr, "Free-fall time at the mean gas density"),
-    "eps_meas": (None, "Measured efficiency per free-fall time"),
-    "eps_int": (None, "Intrinsic efficiency per free-fall time"),
-    "eps_int_low": (None, "Lower end of the 68% interval"),
-    "eps_int_high": (None, "Upper end of the 68% interval"),
-    "eps_t": (u.Myr, "Intrinsic efficiency x age"),
-    "zeta": (None, "eps_meas / eps_int"),
-    "eps_rung": (None, "Best rung of the ladder"),
-    "distance": (u.pc, "Distance"),
-    "age": (u.Myr, "Time since star formation began"),
-}
+SUFFIXES = (*records.SUFFIXES, *exports.ONE_WAY)
 _MAPPINGS = ("messages", "error_budget", "details", "inputs", "assumptions")
 
 
@@ -59,7 +44,8 @@ class Result:
         The efficiency per free-fall time from the clump's totals.
     eps_int, eps_int_low, eps_int_high : float
         The intrinsic efficiency and its 68% interval, which includes any errors
-        that were given. For an upper limit, the low end is 0.
+        that were given. For an upper limit, the low end is 0; for a lower limit,
+        the high end is infinite.
     eps_t : `~astropy.units.Quantity`
         ``eps_int`` x age, which does not depend on the age assumed.
     zeta : float
@@ -184,6 +170,7 @@ class Result:
         ----------
         path : path
             Ending in ``.ecsv``, ``.fits`` or ``.json``. FITS also holds `images`.
+            ``.csv`` and ``.tex`` export its row, and do not read back.
         overwrite : bool
             Replace a file that exists.
 
@@ -196,15 +183,18 @@ class Result:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     result.write(f"{folder}/result.ecsv")
         """
-        record = self.to_dict()
-        records.write(
-            path,
-            record,
-            summary_table([record]),
-            self.relation,
-            [] if self._images is None else images.as_hdus(self._images),
-            overwrite=overwrite,
-        )
+        row = summary_table([result_row(self)])
+        for name in ("ra", "dec"):
+            row[name] = self.inputs["clump"][f"{name}_deg"] * u.deg
+        row["method"] = self.method
+        target = files.check_output(path, SUFFIXES, overwrite=overwrite)
+        if target.suffix.lower() in exports.ONE_WAY:
+            for name in ("age_low", "age_high") if "age_low" in self.details else ():
+                row[name] = self.details[name] * u.Myr
+            exports.write_table(row, target)
+            return
+        planes = [] if self._images is None else images.as_hdus(self._images)
+        records.write(target, self.to_dict(), row, self.relation, planes)
 
     def __repr__(self) -> str:
         rows = report_rows(self)
@@ -259,24 +249,14 @@ def from_dict(record: Record, planes: Images | None = None) -> Result:
         }
     for name, (unit, _) in NUMBERS.items():
         values[name] = records.number(record[name]) * (unit or 1)
+    # JSON has no infinity.
+    if "lower_limit" in values["messages"]:
+        values["eps_int_high"] = np.inf
+    if np.isnan(values["details"].get("age_high", 0)):
+        values["details"]["age_high"] = np.inf
     columns, meta = records.table_from_dict(record["relation"])
     meta |= {name: copy.deepcopy(record[name]) for name in ("inputs", "assumptions")}
     return Result(**values, _relation=relation_table(columns, meta), _images=planes)
-
-
-def summary_table(rows: list[Record]) -> QTable:
-    """Return a row for each record; a number that it lacks is NaN, or 0 YSOs."""
-    table = QTable()
-    for name, (unit, description) in NUMBERS.items():
-        values = np.array([records.number(row.get(name)) for row in rows], dtype=float)
-        if name == "n_yso":
-            values = np.nan_to_num(values).astype(int)
-        table[name] = values if unit is None else values * unit
-        table[name].info.description = description
-    table["flags"] = np.array(
-        [",".join(row.get("flags", ())) for row in rows], dtype=str
-    )
-    return table
 
 
 def _frozen(value: Any) -> Any:

@@ -26,7 +26,9 @@ def digest(value: Any) -> str:
 def _content(value: Any) -> str:
     if isinstance(value, Catalog):
         dropped = value.provenance["n_without_position"]
-        return digest([value.vectors, value.masses, value.weights, dropped])
+        return digest(
+            [value.vectors, value.masses, value.weights, value.classes, dropped]
+        )
     if isinstance(value, GasMap | Image):
         incidental = ("provenance", "name", "header", "wcs")
         return digest({k: v for k, v in vars(value).items() if k not in incidental})

@@ -11,7 +11,7 @@ from astroclump.errors import InputError
 from astroclump.input_types import PathLike
 from astroclump.io import files, records
 from astroclump.io.text import as_numbers, as_text
-from astroclump.results.result import NUMBERS
+from astroclump.results.tables import NUMBERS
 from astroclump.surveying.tasks import FAILED, Row
 
 SUFFIXES = (".ecsv", ".fits")

@@ -30,7 +30,7 @@ from astroclump.io import files, records
 from astroclump.io.region_files import read_regions
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.options.declaring import takes
-from astroclump.results.result import summary_table
+from astroclump.results.tables import summary_table
 from astroclump.surveying import running
 from astroclump.surveying.digests import digest
 from astroclump.surveying.sources import Sources

@@ -17,7 +17,7 @@ from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.gas_map import GasMap, read_map
 from astroclump.io.maps.images import Image
 from astroclump.options.analysis import AnalysisOptions
-from astroclump.results.result import NUMBERS
+from astroclump.results.tables import NUMBERS
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import displaced
 from astroclump.sky.grid import SkyGrid

@@ -90,7 +90,7 @@ def test_backgrounds_and_completeness_are_undone(method, tolerance):
         yso_background="annulus",
     )
     assert_allclose(result.eps_int, 0.01, rtol=tolerance)
-    assert set(result.error_budget) == {
+    assert set(result.error_budget) - {"method"} == {
         "statistical",
         "gas_background",
         "yso_background",

@@ -25,7 +25,8 @@ def recover(kind, count):
 
 
 def test_ladder_on_spheres():
-    rms, _, _, limits = recover("spherical", 300)["ladder"]
+    rms, _, coverage, limits = recover("spherical", 300)["ladder"]
+    assert 0.55 <= coverage <= 0.85
     assert rms <= 0.10
     assert limits <= 0.05
 

@@ -12,13 +12,14 @@ from astroclump.extraction.observation import Observation
 from astroclump.fitting.counts import count_interval
 from astroclump.fitting.estimate import POOR_FIT, Estimate
 from astroclump.fitting.pixels import errors
+from astroclump.fitting.pixels.drift import Drift
+from astroclump.fitting.pixels.generations import split_generations
 from astroclump.fitting.pixels.goodness import Goodness, judge
 from astroclump.fitting.pixels.pictures import pictures
 from astroclump.fitting.pixels.scene import Scene, make_scene
 from astroclump.fitting.pixels.solving import Solution, fit_all
 from astroclump.flags import flag
 from astroclump.options.analysis import AnalysisOptions
-from astroclump.physics import images
 from astroclump.physics.shells import FWHM_PER_SIGMA
 
 #: Flagged: this share of the stars comes from gas that is blank or off the map.
@@ -45,9 +46,11 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
     counts, low, high = count_interval(
         drift.counts, drift.information, scene.background * scene.area
     )
+    generations = split_generations(seen, solution, counts)
+    solution = generations.solution
     eps_t = solution.eps_t(counts)
     births = scene.born(solution.yields(counts))
-    predicted = images.blurred(births, drift.quantile(0.5))
+    predicted = generations.predict(counts)
     goodness = judge(scene, predicted)
 
     # The counts grow as this power of the efficiency.
@@ -56,7 +59,7 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
     )
     beam = seen.image.beam / scene.pixel
     spreads = {
-        "drift": drift.error / power,
+        "drift": generations.older.error / power,
         "depth": float(
             np.hypot(
                 errors.depth_error(births, solution.reaching, beam),
@@ -94,7 +97,8 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
         relation.eps_meas(age),
         age * u.Myr,
         flags,
-        details=_drift_details(solution, beam)
+        details=_drift_details("drift", generations.older, scene, beam)
+        | _drift_details("drift_protostars", generations.young, scene, beam)
         | {
             "deviance": goodness.deviance,
             "dof": goodness.freedom,
@@ -103,6 +107,7 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
         },
         errors={name: (spread, spread) for name, spread in spreads.items()},
         relation=replace(relation, cells=cells),
+        clock=generations.clock,
         images=pictures(seen, scene, predicted),
     )
 
@@ -137,8 +142,12 @@ def _flags(
     return flags
 
 
-def _drift_details(solution: Solution, beam: float) -> dict[str, float]:
-    drift, low, high = (solution.drift.quantile(share) for share in (0.5, 0.16, 0.84))
+def _drift_details(
+    name: str, fit: Drift | None, scene: Scene, beam: float
+) -> dict[str, float]:
+    if fit is None:
+        return {}
+    drift, low, high = (fit.quantile(share) for share in (0.5, 0.16, 0.84))
     # Widths add in quadrature, so the births' own error is one of the drift's square.
     blur = np.hypot(
         _WIDTH_ERROR[0] * 2 * (beam / FWHM_PER_SIGMA) ** 2,
@@ -146,8 +155,8 @@ def _drift_details(solution: Solution, beam: float) -> dict[str, float]:
     )
     low = np.sqrt(max(drift**2 - np.hypot(drift**2 - low**2, blur), 0))
     high = np.sqrt(drift**2 + np.hypot(high**2 - drift**2, blur))
-    values = np.multiply([drift, low, high], solution.scene.pixel).tolist()
-    return dict(zip(("drift", "drift_low", "drift_high"), values, strict=True))
+    values = np.multiply([drift, low, high], scene.pixel).tolist()
+    return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
 
 
 def _on_observation(image: np.ndarray, seen: Observation, scene: Scene) -> np.ndarray:

@@ -38,6 +38,11 @@ class Solution:
         each = self.scene.yields(np.exp(self._logs(counts)), self.ceilings)
         return self.drift.model_shares @ each
 
+    def progress(self, counts: float) -> np.ndarray:
+        """Return ``eps_t / (2 t_ff)`` at each level, held at the ceiling."""
+        free = self.eps_t(counts) * law.free_fall_rate(self.scene.cells.density) / 2
+        return np.minimum(free, self.drift.model_shares @ self.ceilings)
+
     def _logs(self, counts: float) -> np.ndarray:
         return np.log(solve(self.scene, self.rates, counts, self.ceilings))
 

@@ -1,5 +1,6 @@
 """A catalogue of young stellar objects, indexed on the sky."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -18,6 +19,7 @@ from astroclump.input_types import (
     TableLike,
 )
 from astroclump.io import files
+from astroclump.io.catalogs import classes
 from astroclump.io.catalogs.columns import (
     find_column,
     has_column,
@@ -57,6 +59,8 @@ class Catalog:
     masses: np.ndarray | None
     weights: np.ndarray | None
     provenance: Record
+    #: Places in `CLASSES`; None without a class or index column.
+    classes: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.vectors)
@@ -85,6 +89,7 @@ class Catalog:
             vectors=self.vectors[index],
             masses=None if self.masses is None else self.masses[index],
             weights=None if self.weights is None else self.weights[index],
+            classes=None if self.classes is None else self.classes[index],
         )
 
     def count_duplicates(self) -> int:
@@ -107,6 +112,9 @@ def read_catalog(
     exclude: SelectionLike | None = None,
     mass_column: str | None = None,
     weight_column: str | None = None,
+    class_column: str | None = None,
+    index_column: str | None = None,
+    class_map: Mapping[str, str] | str | None = None,
     readme: PathLike | None = None,
     catalog_hdu: int | str | None = None,
 ) -> Catalog:
@@ -124,12 +132,17 @@ def read_catalog(
     frame : {"icrs", "fk5", "fk4", "galactic"}, optional
         The frame of the positions, if the column names do not give it.
     select, exclude : dict, str or list of str, optional
-        ``{"Class": ["I", "II"]}`` or ``"Class=I,II"``. A row is kept if it
-        matches every selection and no exclusion.
+        ``{"Class": ["I", "II"]}`` or ``"Class=I,II"``, or a comparison such as
+        ``"alpha>0.3"``. A row is kept if it matches every selection and no exclusion.
     mass_column : str, optional
         Stellar masses, in Msun unless the column has a unit.
     weight_column : str, optional
         How many YSOs each row stands for: the inverse of its completeness.
+    class_column, index_column : str, optional
+        Class labels (such as 0+I, I, Flat, FS, II, TD, III, P or D), or else the
+        infrared spectral index. ``age="classes"`` needs one of them.
+    class_map : dict or str, optional
+        What other labels mean, as ``"Amb=none,I*=I"``: I, Flat, II, III or none.
     readme : path, optional
         The ReadMe of a CDS table, if it is not beside the table.
     catalog_hdu : int or str, optional
@@ -150,6 +163,12 @@ def read_catalog(
     1
     """
     clauses = parse_clauses(select, "select"), parse_clauses(exclude, "exclude")
+    mapping = classes.parse_class_map(class_map)
+    if (class_column and index_column) or (mapping and not class_column):
+        raise InputError(
+            "Give either class_column (--class-column), with any class_map, or "
+            "index_column (--index-column)."
+        )
     table, record = as_table(catalog, "catalogue", lon_column, readme, catalog_hdu)
     positions = find_positions(
         table,
@@ -175,14 +194,15 @@ def read_catalog(
         _masses(table, mass_column, rows) if mass_column else None,
         _weights(table, weight_column, rows) if weight_column else None,
         record,
+        _classes(table, class_column, index_column, mapping, rows),
     )
     record.update(
         columns=table.colnames,
         position_columns=positions.columns,
         frame=positions.frame,
         lon_unit=lon_unit,
-        select=[f"{column}={','.join(values)}" for column, values in clauses[0]],
-        exclude=[f"{column}={','.join(values)}" for column, values in clauses[1]],
+        select=list(map(str, clauses[0])),
+        exclude=list(map(str, clauses[1])),
         mass_column=mass_column,
         weight_column=weight_column,
         n_rows=len(table),
@@ -191,6 +211,13 @@ def read_catalog(
         n_duplicates=result.count_duplicates(),
         n_sources=len(result),
     )
+    if result.classes is not None:
+        record.update(
+            class_column=class_column,
+            index_column=index_column,
+            class_map=mapping,
+            classes=classes.count_classes(result.classes),
+        )
     return result
 
 
@@ -257,6 +284,22 @@ def _masses(table: Table, wanted: str, rows: np.ndarray) -> np.ndarray:
     if np.isnan(masses).all():
         raise InputError(f"{label('mass_column')} names {name}, which holds no mass.")
     return masses
+
+
+def _classes(
+    table: Table,
+    labels: str | None,
+    index: str | None,
+    mapping: dict[str, str],
+    rows: np.ndarray,
+) -> np.ndarray | None:
+    if labels:
+        name = find_column(table.colnames, labels, "class_column")
+        return classes.from_labels(table[name][rows], name, mapping)
+    if index:
+        name = find_column(table.colnames, index, "index_column")
+        return classes.from_index(table[name][rows], name)
+    return None
 
 
 def _weights(table: Table, wanted: str, rows: np.ndarray) -> np.ndarray:

@@ -1,7 +1,10 @@
 """Keeping and dropping catalogue rows by the values in a column."""
 
+import operator
+import re
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from astropy.table import Table
@@ -10,53 +13,113 @@ from astroclump.checks import label
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.input_types import SelectionLike
 from astroclump.io.catalogs.columns import find_column, listing
-from astroclump.io.text import as_numbers, as_text, to_number
+from astroclump.io.text import as_numbers, as_text, is_fill_value, to_number
 
-Clauses = list[tuple[str, list[str]]]
+_COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_CLAUSE = re.compile(r"(.+?)(<=|>=|!=|==|=|<|>)(.*)", re.DOTALL)
 
 
-def parse_clauses(clauses: SelectionLike | None, option: str) -> Clauses:
-    """Read a mapping, or texts like 'Class=I,II'. Nothing is evaluated."""
+@dataclass(frozen=True)
+class Clause:
+    """A column that equals, or differs from, some values, or compares with a number."""
+
+    column: str
+    sign: str
+    values: list[str]
+
+    def __str__(self) -> str:
+        return f"{self.column}{self.sign}{','.join(self.values)}"
+
+
+def parse_clauses(clauses: SelectionLike | None, option: str) -> list[Clause]:
+    """Read a mapping, or texts like 'Class=I,II' and 'alpha>0.3'. Nothing is evaluated."""
     if isinstance(clauses, Mapping):
         return [
-            (str(column), [str(value) for value in np.atleast_1d(values)])
+            Clause(str(column), "=", [str(value) for value in np.atleast_1d(values)])
             for column, values in clauses.items()
         ]
-    parsed = []
-    for clause in [clauses] if isinstance(clauses, str) else clauses or []:
-        column, equals, values = str(clause).partition("=")
-        if not equals or not column.strip() or column.rstrip()[-1] in "<>!":
-            raise InputError(
-                f"{label(option)} must look like COLUMN=VALUE[,VALUE], not {clause!r}."
-            )
-        parsed.append((column.strip(), [value.strip() for value in values.split(",")]))
-    return parsed
+    texts = [clauses] if isinstance(clauses, str) else clauses or []
+    return [_parse(str(text), option) for text in texts]
 
 
-def chosen_rows(table: Table, select: Clauses, exclude: Clauses) -> np.ndarray:
+def _parse(text: str, option: str) -> Clause:
+    if (match := _CLAUSE.fullmatch(text.strip())) and match[1][-1] not in "<>=!":
+        values = [value.strip() for value in match[3].split(",")]
+        clause = Clause(match[1].strip(), match[2].replace("==", "="), values)
+        is_number = len(values) == 1 and np.isfinite(to_number(values[0]))
+        # "=>0.3" is a slip for ">=0.3", but a column of limit flags does hold ">".
+        slip = re.fullmatch(r"[<>=]+\s*[-+.\d]+", match[3].strip())
+        if is_number if clause.sign in _COMPARISONS else not slip:
+            return clause
+    raise InputError(
+        f"{label(option)} must look like COLUMN=VALUE[,VALUE] or COLUMN>NUMBER (or <, >=, "
+        f"<=, !=), not {text!r}. Repeat the option for each condition."
+    )
+
+
+def chosen_rows(
+    table: Table, select: list[Clause], exclude: list[Clause]
+) -> np.ndarray:
     """Return the rows that match every selection and no exclusion."""
     keep = np.ones(len(table), dtype=bool)
-    for column, values in select:
-        keep &= _matches(table, column, values, "select")
-    for column, values in exclude:
-        keep &= ~_matches(table, column, values, "exclude")
+    for option, clauses in [("select", select), ("exclude", exclude)]:
+        for clause in clauses:
+            name = find_column(table.colnames, clause.column, option)
+            test = _compares if clause.sign in _COMPARISONS else _matches
+            keep &= test(table, name, clause, option) == (option == "select")
     return keep
 
 
-def _matches(table: Table, wanted: str, values: list[str], option: str) -> np.ndarray:
-    name = find_column(table.colnames, wanted, option)
+def _compares(table: Table, name: str, clause: Clause, option: str) -> np.ndarray:
+    numbers, limit = as_numbers(table[name]), to_number(clause.values[0])
+    if (unknown := np.isnan(numbers)).all():
+        raise InputError(
+            f"{label(option)} compares {name} with a number, but it holds none."
+        )
+    found = _COMPARISONS[clause.sign](numbers, _as_stored(limit, table, name))
+    doubts = []
+    if unknown.any():
+        fate = "dropped" if option == "select" else "kept"
+        doubts.append(f"{unknown.sum()} rows have no number there, and are {fate}")
+    fills = found & is_fill_value(numbers)
+    if fills.any() and np.any(found & ~fills):
+        doubts.append(
+            f"{fills.sum()} rows match by a fill value such as {numbers[fills][0]:g}"
+        )
+    if doubts:
+        warnings.warn(
+            f"{label(option)} {clause}: {'; '.join(doubts)}.",
+            AstroclumpWarning,
+            stacklevel=4,
+        )
+    return found
+
+
+def _as_stored(number: float, table: Table, name: str) -> float:
+    """Round a typed number as its column was, or 0.3 would not equal 0.3."""
+    kind = np.asarray(table[name]).dtype
+    with np.errstate(over="ignore"):
+        return float(kind.type(number)) if kind.kind == "f" else number
+
+
+def _matches(table: Table, name: str, clause: Clause, option: str) -> np.ndarray:
     cells = as_text(table[name])
-    rows = {value: cells == value for value in values}
-    for value in values:
+    rows = {value: cells == value for value in clause.values}
+    for value in clause.values:
         if np.isfinite(number := to_number(value)):
-            rows[value] |= as_numbers(table[name]) == number
+            rows[value] |= as_numbers(table[name]) == _as_stored(number, table, name)
     found = np.any(list(rows.values()), axis=0)
-    if absent := [repr(value) for value in values if not rows[value].any()]:
+    if absent := [repr(value) for value in clause.values if not rows[value].any()]:
         message = (
             f"{label(option)}: no row has {name} = {listing(absent)}. "
             f"The column holds: {listing(np.unique(cells), 12)}."
         )
-        if option == "select" and not found.any():
+        if option == "select" and clause.sign == "=" and not found.any():
             raise InputError(message)
         warnings.warn(message, AstroclumpWarning, stacklevel=4)
-    return found
+    return found if clause.sign == "=" else ~found

@@ -1,0 +1,147 @@
+"""Every method that applies to a clump, side by side."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+
+from astroclump.analysis.advice import advise
+from astroclump.analysis.analyze import analyze_observation, check_classes
+from astroclump.errors import InputError
+from astroclump.extraction.locating import locate
+from astroclump.extraction.observation import Observation, observe
+from astroclump.fitting.counts import count_interval
+from astroclump.flags import INPUT_FLAGS
+from astroclump.input_types import (
+    AreaLike,
+    CatalogLike,
+    CenterLike,
+    MapLike,
+    QuantityLike,
+    Record,
+    UnitLike,
+)
+from astroclump.io import records
+from astroclump.io.catalogs.catalog import as_catalog
+from astroclump.io.maps.gas_map import as_map
+from astroclump.methods import METHODS
+from astroclump.options.analysis import AnalysisOptions, parse_age
+from astroclump.options.declaring import takes
+from astroclump.results.result import Result
+from astroclump.results.tables import result_row, summary_table
+
+
+@takes(AnalysisOptions)
+def compare(
+    map: MapLike,
+    catalog: CatalogLike,
+    *,
+    distance: QuantityLike,
+    age: QuantityLike,
+    center: CenterLike | None = None,
+    radius: QuantityLike | None = None,
+    region: AreaLike | None = None,
+    map_unit: UnitLike | None = None,
+    **options: Any,
+) -> QTable:
+    """Apply every method that suits a clump's shape, and say which to quote.
+
+    Parameters
+    ----------
+    map, catalog, distance, age, center, radius, region, map_unit, **options
+        As for `analyze`. ``method`` has no effect, and ``binning="neighbors"`` adds
+        a row.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        A row for each ``method``: "averages" (whose ``eps_int`` is ``eps_meas``, with
+        the Poisson error alone), "ladder", "ladder-contours", "forward" and "map". A
+        shape other than a circle has only the first and last. The columns are those
+        of a `Result`, and ``status``. ``meta["quote"]`` names the method to quote, or
+        is None, and ``meta["advice"]`` says why.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> mock = astroclump.simulate(drift="0.25 pc", seed=1)
+    >>> table = astroclump.compare(mock.map, mock.catalog, **mock.clump)
+    >>> table["method"].tolist(), table.meta["quote"]
+    (['averages', 'ladder', 'ladder-contours', 'forward', 'map'], 'map')
+    """
+    checked = AnalysisOptions.from_keywords(options | {"method": "ladder"}, "compare")
+    myr = parse_age(age)
+    gas_map, stars = as_map(map, map_unit), as_catalog(catalog)
+    check_classes(stars, myr)
+    clump = locate(gas_map, distance, center, radius, region)
+    seen: dict[bool, Observation] = {}
+    outcomes: dict[str, Result | InputError] = {}
+    for name, varied in _variants(checked, is_round=clump.shape is None).items():
+        on_pixels = METHODS[varied.method].on_pixels
+        try:
+            if on_pixels not in seen:
+                seen[on_pixels] = observe(
+                    gas_map, stars, clump, varied if on_pixels else checked, on_pixels=on_pixels
+                )
+            seen[on_pixels].require_stars()
+            recorded = seen[on_pixels].assumptions | {"binning": varied.binning}
+            own = replace(seen[on_pixels], options=varied, assumptions=recorded)
+            outcomes[name] = analyze_observation(own, myr, varied)
+        except InputError as error:
+            outcomes[name] = error
+    return _table(outcomes)
+
+
+def _variants(
+    options: AnalysisOptions, *, is_round: bool
+) -> dict[str, AnalysisOptions]:
+    variants = {}
+    for name, method in METHODS.items():
+        if is_round or method.on_pixels:
+            variants[name] = replace(options, method=name, binning="annuli")
+        if is_round and not method.binnings:
+            for binning in sorted({"contours", options.binning} - {"annuli"}):
+                variants[f"{name}-{binning}"] = replace(
+                    options, method=name, binning=binning
+                )
+    return variants
+
+
+def _table(outcomes: Mapping[str, Result | InputError]) -> QTable:
+    results = {name: x for name, x in outcomes.items() if isinstance(x, Result)}
+    if not results:
+        raise InputError(str(next(iter(outcomes.values()))))
+    quote, advice = advise(results)
+    main = results[quote or next(iter(results))]
+    rows = {"averages": _averages(main)} | {
+        name: result_row(x) if isinstance(x, Result) else {"status": str(x)}
+        for name, x in outcomes.items()
+    }
+    table = summary_table(list(rows.values()))
+    table.add_column(list(rows), name="method", index=0)
+    for name in ("ra", "dec"):
+        table[name] = main.inputs["clump"][f"{name}_deg"] * u.deg
+    table["status"] = [row.get("status", "ok") for row in rows.values()]
+    table.meta = records.stamp() | {"quote": quote, "advice": advice}
+    table.meta["messages"] = {name: dict(x.messages) for name, x in results.items()}
+    return table
+
+
+def _averages(result: Result) -> Record:
+    """Return the row of the usual estimate, which takes the clump for a uniform sphere."""
+    counts = result.n_yso * 1.0
+    _, low, high = (
+        np.divide(count_interval(counts, counts, 0), counts) * result.eps_meas
+    )
+    return result_row(result) | {
+        "eps_int": result.eps_meas,
+        "eps_int_low": low,
+        "eps_int_high": high,
+        "eps_t": (result.eps_meas * result.age).to_value(u.Myr),
+        "zeta": 1.0,
+        "eps_rung": np.nan,
+        "flags": [name for name in result.flags if name in INPUT_FLAGS],
+    }

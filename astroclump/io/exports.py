@@ -1,0 +1,93 @@
+"""Tables of results for other programs: ECSV, FITS, CSV and AASTeX."""
+
+import csv
+import json
+from io import StringIO
+from pathlib import Path
+
+import numpy as np
+from astropy.table import QTable
+
+from astroclump.input_types import Record
+from astroclump.io import files, records
+from astroclump.io.aastex import deluxetable
+
+#: These lose a table's metadata and precision or units, and are never read back.
+ONE_WAY = (".csv", ".tex")
+SUFFIXES = (".ecsv", ".fits", *ONE_WAY)
+
+
+def write_table(table: QTable, path: Path, caption: str | None = None) -> None:
+    """Write a table, whole or not at all, in the format that its suffix names."""
+    suffix = path.suffix.lower()
+    with files.replacing(path) as scratch:
+        if suffix == ".fits":
+            _as_ascii(table).write(scratch, format="fits")
+            return
+        if suffix == ".tex":
+            text = deluxetable(table, caption)
+        else:
+            text = _ecsv(table) if suffix == ".ecsv" else _csv(table)
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def write_json(record: Record, path: Path) -> None:
+    """Write one JSON object."""
+    with files.replacing(path) as scratch:
+        scratch.write_text(
+            json.dumps(records.plain(record), allow_nan=False) + "\n", encoding="ascii"
+        )
+
+
+def _ecsv(table: QTable) -> str:
+    text = StringIO()
+    table.write(text, format="ascii.ecsv")
+    lines = text.getvalue().splitlines()
+    for number in range(len(lines) - len(table), len(lines)):
+        # Unquoted, a name such as #3 would turn its row into a comment.
+        if lines[number].startswith("#"):
+            name, rest = lines[number].split(" ", 1)
+            lines[number] = f'"{name}" {rest}'
+    return "\n".join(lines) + "\n"
+
+
+def _as_ascii(table: QTable) -> QTable:
+    """FITS holds only ASCII: other characters become escapes."""
+    table = table.copy()
+    for name in table.colnames:
+        if table[name].dtype.kind == "U":
+            table[name] = np.char.encode(
+                np.asarray(table[name]), "ascii", "backslashreplace"
+            )
+    table.meta = {
+        f"HIERARCH {key}" if len(key) > 8 else key: json.dumps(value)
+        if isinstance(value, dict | None)
+        else value
+        for key, value in table.meta.items()
+    }
+    return table
+
+
+def _csv(table: QTable) -> str:
+    text = StringIO()
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_MINIMAL)
+    units = (getattr(table[name], "unit", None) for name in table.colnames)
+    writer.writerow(
+        _inert(name if unit is None else f"{name} ({unit})")
+        for name, unit in zip(table.colnames, units, strict=True)
+    )
+    for row in table:
+        cells = (records.plain(cell) for cell in row)
+        writer.writerow(
+            _inert(cell) if isinstance(cell, str) else cell for cell in cells
+        )
+    return text.getvalue()
+
+
+def _inert(text: str) -> str:
+    """Keep a spreadsheet from taking text for a formula, or a reader for a comment."""
+    return (
+        f"'{text}"
+        if text.lstrip()[:1] in tuple("=+-@#") or text[:1] in tuple("\t\r")
+        else text
+    )

@@ -1,0 +1,74 @@
+"""The methods on one axis."""
+
+import textwrap
+
+import numpy as np
+from astropy.table import Table
+from matplotlib.axes import Axes
+
+from astroclump.flags import INPUT_FLAGS
+from astroclump.io.text import as_numbers, as_text
+from astroclump.plotting import style
+
+_NAMES = {
+    "averages": "Clump averages",
+    "ladder": "Ladder",
+    "ladder-contours": "Ladder on contours",
+    "ladder-neighbors": "Ladder on neighbours",
+    "forward": "Forward fit",
+    "map": "Map fit",
+}
+
+
+def plot_comparison(table: Table, *, ax: Axes | None = None) -> Axes:
+    """Draw each method's efficiency with its 68% interval and its flags.
+
+    Parameters
+    ----------
+    table : `~astropy.table.Table`
+        From `~astroclump.compare`. The method to quote is filled, and arrows are limits.
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw; by default a new pyplot figure.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+        The axes.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> from matplotlib.figure import Figure
+    >>> mock = astroclump.simulate(seed=1)
+    >>> table = astroclump.compare(mock.map, mock.catalog, **mock.clump)
+    >>> ax = astroclump.plotting.plot_comparison(table, ax=Figure().add_subplot())
+    """
+    ax = style.current_axes(ax)
+    methods, flags = as_text(table["method"]).tolist(), as_text(table["flags"])
+    columns = (as_numbers(table[f"eps_int{end}"]) for end in ("", "_low", "_high"))
+    for row, (eps, low, high) in enumerate(zip(*columns, strict=True)):
+        chosen = methods[row] == table.meta.get("quote")
+        color = style.FIT if chosen else style.GAS
+        marker = "<" if low == 0 else ">" if high == np.inf else "o"
+        if marker == "o":
+            ax.plot([low, high], [row, row], color=color, lw=2)
+        ax.plot(eps, row, marker, color=color, mfc=color if chosen else "white", ms=8)
+        own = [name for name in flags[row].split(",") if name not in INPUT_FLAGS]
+        ax.annotate(
+            textwrap.fill("failed" if np.isnan(eps) else ", ".join(own), 34),
+            (1.02, row),
+            xycoords=("axes fraction", "data"),
+            va="center",
+            size="x-small",
+            color="0.35",
+        )
+    ax.set_yticks(range(len(table)), [_NAMES.get(name, name) for name in methods])
+    ax.set(xscale="log", ylim=(len(table) - 0.5, -0.5))
+    low, high = ax.get_xlim()
+    ax.set_xlim(low / 1.3, high * 1.3)
+    ax.set_xlabel("Efficiency per free-fall time, with its 68% interval")
+    ax.set_title(
+        textwrap.fill(table.meta.get("advice", ""), 80), size="small", loc="left"
+    )
+    style.plain_log_ticks(ax.xaxis)
+    return ax
