@@ -7,6 +7,19 @@ import astropy.units as u
 import numpy as np
 
 from astroclump.errors import InputError
+from astroclump.grammar import parse_quantity
+
+#: What a value can be meant to be, in Msun, pc, Myr, arcsec, cm-2 and cm2/g.
+RANGES = {
+    "age": (1e-3, 1.4e4),
+    "protostar_lifetime": (1e-3, 100),
+    "distance": (1, 1e9),
+    "yso_mass": (1e-4, 1e6),
+    "m_clump": (1e-4, 1e12),
+    "beam": (1e-4, 1e5),
+    "nh2_per_av": (1e19, 1e24),
+    "opacity": (1e-8, 1e6),
+}
 
 
 def label(name: str) -> str:
@@ -17,16 +30,20 @@ def label(name: str) -> str:
 def as_quantity(value: object, name: str, *units: u.UnitBase) -> u.Quantity:
     """Return a finite scalar, or text such as '0.8pc', in the first fitting unit."""
     try:
-        quantity = u.Quantity(value, dtype=float)
+        given = parse_quantity(value) if isinstance(value, str) else value
+        quantity = None if given is None else u.Quantity(given, dtype=float)
     except (TypeError, ValueError):
+        quantity = None
+    if quantity is None:
         raise InputError(
             f"{label(name)} is {value!r}, not a number with a unit. {_example(units)}"
-        ) from None
+        )
     for unit in units:
         if quantity.unit.is_equivalent(unit):
             if not quantity.isscalar or not np.isfinite(quantity):
                 raise InputError(f"{label(name)} must be one finite value: {value}.")
-            return quantity.to(unit)
+            with np.errstate(over="ignore"):
+                return quantity.to(unit)
     fault = "no unit" if quantity.unit == u.one else "the wrong kind of unit"
     raise InputError(f"{label(name)} has {fault}: {value}. {_example(units)}")
 
@@ -38,15 +55,22 @@ def _example(units: Collection[u.UnitBase]) -> str:
 def positive(value: object, name: str, *units: u.UnitBase) -> u.Quantity:
     """Return `as_quantity`, which must be above zero."""
     quantity = as_quantity(value, name, *units)
-    if quantity.value <= 0:
+    if not 0 < quantity.value < np.inf:
         raise InputError(f"{label(name)} must be above zero, not {value}.")
+    low, high = RANGES.get(name, (0, np.inf))
+    if not low <= quantity.value <= high:
+        raise InputError(
+            f"{label(name)} is {quantity:.3g}, far outside astronomy's range of {low:g} to "
+            f"{high:g} {quantity.unit}. Check its unit, and whether it is a logarithm."
+        )
     return quantity
 
 
 def number_within(value: object, name: str, low: float, high: float) -> float:
     """Return a plain number that lies in [low, high]."""
     try:
-        number = float(value)  # type: ignore[arg-type]
+        # Python would read "1_0" as ten.
+        number = np.nan if "_" in str(value) else float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         number = np.nan
     if not low <= number <= high:

@@ -8,7 +8,7 @@ INPUT_FLAGS = {
     "negative_pixels": "Negative pixels in the clump were kept as noise.",
     "poor_coverage": "The map or the catalogue covers too little of the clump.",
     "map_edge": "Gas that is blank or off the map had to be guessed.",
-    "dropped_rows": "Catalogue rows without a position were dropped.",
+    "dropped_rows": "Catalogue rows without a position, or commented out, were dropped.",
     "duplicate_positions": "Some YSOs in the clump share a position; all were counted.",
     "missing_masses": "YSOs without a mass were given the mean mass.",
     "missing_classes": "YSOs without a class were left out of the age.",

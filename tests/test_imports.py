@@ -11,7 +11,16 @@ import astroclump
 
 # A module may import from its own layer and from those before it.
 LAYERS = [
-    ["errors", "flags", "extras", "input_types", "checks", "units", "methods"],
+    [
+        "errors",
+        "flags",
+        "extras",
+        "input_types",
+        "grammar",
+        "checks",
+        "units",
+        "methods",
+    ],
     ["physics"],
     ["models", "asdf_extension", "sky"],
     ["io"],

@@ -84,7 +84,11 @@ def compare(
         try:
             if on_pixels not in seen:
                 seen[on_pixels] = observe(
-                    gas_map, stars, clump, varied if on_pixels else checked, on_pixels=on_pixels
+                    gas_map,
+                    stars,
+                    clump,
+                    varied if on_pixels else checked,
+                    on_pixels=on_pixels,
                 )
             seen[on_pixels].require_stars()
             recorded = seen[on_pixels].assumptions | {"binning": varied.binning}

@@ -47,7 +47,7 @@ class MapOptions:
         None
     )
     plane: Annotated[
-        int | None, option("N", "Which plane of a cube, from 0.", _MAP)
+        Text, option("N|sum", "Which plane of a cube, from 0, or their sum.", _MAP)
     ] = None
     beam: Annotated[
         Text, option("ANGLE", "FWHM, as 36arcsec. Overrides BMAJ.", _MAP)
@@ -69,6 +69,9 @@ class MapOptions:
     ] = False
     opacity: Annotated[
         Text, option("KAPPA", "Per mass of gas, as '0.1 cm2/g', for tau.", _MAP)
+    ] = None
+    gas_to_dust: Annotated[
+        Number, option("X", "Mass ratio, for a map of dust.", _MAP)
     ] = None
     mu_h2: Annotated[
         Number, option("X", "Hydrogen masses per H2. Default 2.8.", _MAP)
@@ -108,6 +111,9 @@ class CatalogOptions:
     )
     mass_column: Annotated[
         Text, option("NAME", "Column of stellar masses.", _CATALOG)
+    ] = None
+    mass_unit: Annotated[
+        Text, option("UNIT", "Theirs, as Mjup or 'log Msun'.", _CATALOG)
     ] = None
     weight_column: Annotated[
         Text, option("NAME", "Column of 1 / completeness.", _CATALOG)

@@ -33,6 +33,11 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(function)
     def run(**values: Any) -> None:
+        from astropy import log
+
+        level = log.level
+        # Astropy's notes would go to standard output, which may have to be JSON alone.
+        log.setLevel("WARNING")
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_, **__: complain(
@@ -45,6 +50,13 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         except (InputError, OSError) as error:
             complain("Error", error)
             raise typer.Exit(1) from None
+        except MemoryError:
+            complain(
+                "Error", "There is not enough memory. Use a smaller region or table."
+            )
+            raise typer.Exit(1) from None
+        finally:
+            log.setLevel(level)
 
     run.__signature__ = inspect.Signature(spread)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in spread}

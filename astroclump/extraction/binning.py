@@ -11,24 +11,32 @@ from astroclump.errors import InputError
 from astroclump.extraction.apertures import annulus_means, clump_window
 from astroclump.extraction.blanks import mean_of_known
 from astroclump.extraction.cutout import ClumpImage
+from astroclump.extraction.detection import Detection
 from astroclump.extraction.gas import GasAnnuli, mean_error
 from astroclump.extraction.relation import Columns
 from astroclump.extraction.stars import Stars
 
+# The gas in a neighbour circle is sampled at this many points, so many at a time.
+_SAMPLES, _BATCH = 200, 2**18
+
 
 def in_annuli(
-    image: ClumpImage, gas: GasAnnuli, members: Stars, detection: np.ndarray | None
+    image: ClumpImage, gas: GasAnnuli, members: Stars, detection: Detection
 ) -> Columns:
     """Return one row for each annulus."""
-    found = 1.0
-    if detection is not None:
-        found = annulus_means(image, [detection], gas.edges)[0][0].round(9)
+    searched, found = (
+        1.0
+        if layer is None
+        else annulus_means(image, [layer], gas.edges)[0][0].round(9)
+        for layer in (detection.searched, detection.chance)
+    )
     index = np.searchsorted(gas.edges[1:-1], members.radii, side="right")
     return {
         "r_in": gas.edges[:-1],
         "r_out": gas.edges[1:],
         "area": gas.area,
         "effective_area": gas.area * found,
+        "searched_area": gas.area * searched,
         "coverage": gas.coverage,
         "sigma_gas": gas.sigma,
         "sigma_gas_err": gas.error,
@@ -39,7 +47,7 @@ def in_annuli(
 def between_contours(
     image: ClumpImage,
     members: Stars,
-    detection: np.ndarray | None,
+    detection: Detection,
     count: int,
     model: np.ndarray | None = None,
 ) -> Columns:
@@ -60,6 +68,10 @@ def between_contours(
     def total(values: np.ndarray | float) -> np.ndarray:
         return np.bincount(band, area * values, minlength=count)
 
+    searched, chance = (
+        1.0 if x is None else x[window][used]
+        for x in (detection.searched, detection.chance)
+    )
     at_stars = image.at(image.sigma, members.offsets)
     seen = ~np.isnan(at_stars)
     keep = total(1.0) > 0
@@ -77,7 +89,8 @@ def between_contours(
         "level_low": levels[:-1],
         "level_high": levels[1:],
         "area": band_area,
-        "effective_area": total(1.0 if detection is None else detection[window][used]),
+        "effective_area": total(chance),
+        "searched_area": total(searched),
         "coverage": np.ones(count),
         "sigma_gas": mean,
         "sigma_gas_err": mean_error(image, noise, band_area),
@@ -86,9 +99,8 @@ def between_contours(
         np.searchsorted(levels[1:-1], at_stars[seen]), members.masses[seen], count
     )
     if model is not None:
-        chance = 1.0 if detection is None else detection[window][used]
-        searched = np.where(total(chance) > 0, total(chance), np.nan)
-        columns["sigma_stars_model"] = total(model[window][used] * chance) / searched
+        found = np.where(total(chance) > 0, total(chance), np.nan)
+        columns["sigma_stars_model"] = total(model[window][used] * chance) / found
     return {name: values[keep] for name, values in columns.items()}
 
 
@@ -107,22 +119,34 @@ def at_neighbors(
             f"The clump has only {len(stars)} YSOs in and around it, too few for "
             f"neighbor (--neighbor) = {neighbor}. Choose a lower one."
         )
-    members = stars.between(0, image.radius)
-    # The nearest hit is the YSO itself.
-    distances, indices = KDTree(stars.offsets).query(members.offsets, k=neighbor + 1)
-    reach = distances[:, -1]
+    members, tree = stars.only(stars.inside), KDTree(stars.offsets)
+    reach, masses, mean, coverage, scatter, found = np.ones((6, len(members)))
+    for start in range(
+        0, len(members), batch := max(_BATCH // max(neighbor, _SAMPLES), 1)
+    ):
+        some = slice(start, start + batch)
+        centers = members.offsets[some]
+        # The nearest hit is the YSO itself.
+        distances, indices = tree.query(centers, k=neighbor + 1)
+        reach[some], masses[some] = (
+            distances[:, -1],
+            stars.masses[indices[:, 1:]].mean(axis=1),
+        )
+        gas = _circle_samples(image, image.sigma, centers, reach[some])
+        mean[some], coverage[some] = (
+            mean_of_known(gas, 1),
+            np.mean(~np.isnan(gas), axis=1),
+        )
+        scatter[some] = np.sqrt(mean_of_known((gas - mean[some, np.newaxis]) ** 2, 1))
+        if detection is not None:
+            found[some] = mean_of_known(
+                _circle_samples(image, detection, centers, reach[some]), 1
+            )
     if not np.all(reach > 0):
         raise InputError(
             f"More than {neighbor} YSOs share one position. Remove the duplicates."
         )
-    gas = _circle_samples(image, image.sigma, members.offsets, reach)
-    mean, coverage = mean_of_known(gas, 1), np.mean(~np.isnan(gas), axis=1)
-    scatter = np.sqrt(mean_of_known((gas - mean[:, np.newaxis]) ** 2, 1))
-    area, found = np.pi * reach**2, np.ones(len(members))
-    if detection is not None:
-        found = mean_of_known(
-            _circle_samples(image, detection, members.offsets, reach), 1
-        )
+    area = np.pi * reach**2
     return {
         "r": members.radii,
         "area": area,
@@ -132,7 +156,7 @@ def at_neighbors(
         "sigma_gas_err": mean_error(image, scatter, area * coverage),
         "sigma_gas_scatter": scatter,
         "n_yso": np.ones(len(members), dtype=int),
-        "m_stars": stars.masses[indices[:, 1:]].mean(axis=1),
+        "m_stars": masses,
     }
 
 
@@ -147,7 +171,7 @@ def _circle_samples(
     image: ClumpImage, layer: np.ndarray, centers: np.ndarray, radii: np.ndarray
 ) -> np.ndarray:
     """Sample each circle evenly, on a sunflower spiral."""
-    turns = np.arange(200) + 0.5
+    turns = np.arange(_SAMPLES) + 0.5
     angle = turns * np.pi * (3 - np.sqrt(5))
     spiral = np.sqrt(turns / len(turns))[:, None] * np.transpose(
         [np.cos(angle), np.sin(angle)]

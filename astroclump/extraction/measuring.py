@@ -7,10 +7,9 @@ import numpy as np
 from astroclump.errors import InputError
 from astroclump.extraction import binning
 from astroclump.extraction.annuli import annulus_edges, bin_count
-from astroclump.extraction.apertures import annulus_means, clump_window
-from astroclump.extraction.cutout import ClumpImage
+from astroclump.extraction.apertures import clump_window
 from astroclump.extraction.diagnostics import shape_flags, sky_axis_ratio
-from astroclump.extraction.gas import GasAnnuli, check_coverage, measure_gas
+from astroclump.extraction.gas import check_coverage, measure_gas
 from astroclump.extraction.observation import Observation
 from astroclump.extraction.relation import Columns, Relation
 from astroclump.extraction.spreading import spread_flags
@@ -30,7 +29,7 @@ def measure_relation(seen: Observation) -> Relation:
     gas = measure_gas(
         image, annulus_edges(seen.options, seen.clump, image.beam, members.radii)
     )
-    annuli = binning.in_annuli(image, gas, members, seen.detection.chance)
+    annuli = binning.in_annuli(image, gas, members, seen.detection)
     m_stars = stellar_mass(annuli, seen.yso_background.level)
     if not m_stars > 0:
         raise InputError(
@@ -42,7 +41,7 @@ def measure_relation(seen: Observation) -> Relation:
     flags = (
         seen.flags
         | _mass_flags(seen, gas.mass)
-        | _coverage_flags(image, gas, seen.detection.searched)
+        | _coverage_flags(np.minimum(gas.coverage, annuli["searched_area"] / gas.area))
         | shape_flags(gas, members, axis_ratio)
         | spread_flags(seen)
     )
@@ -82,7 +81,7 @@ def contour_relation(
     count = bin_count(
         seen.options.n_annuli, min(image.radius / image.beam, 12), len(members)
     )
-    columns = binning.between_contours(image, members, chance, count, model)
+    columns = binning.between_contours(image, members, seen.detection, count, model)
     unmapped = members.only(np.isnan(image.at(image.sigma, members.offsets)))
     found = (
         1 if chance is None else np.maximum(image.at(chance, unmapped.offsets), 1e-3)
@@ -135,7 +134,7 @@ def _binned(seen: Observation, annuli: Columns) -> Columns:
         count = bin_count(
             options.n_annuli, image.radius / image.beam, len(seen.members)
         )
-        return binning.between_contours(image, seen.members, chance, count)
+        return binning.between_contours(image, seen.members, seen.detection, count)
     if options.binning == "neighbors":
         return binning.at_neighbors(image, seen.stars, chance, options.neighbor)
     return annuli
@@ -165,13 +164,7 @@ def _stellar_columns(seen: Observation, columns: Columns, count_mass: float) -> 
     return {"sigma_stars": sigma - seen.yso_background.level, "sigma_stars_err": error}
 
 
-def _coverage_flags(
-    image: ClumpImage, gas: GasAnnuli, searched: np.ndarray | None
-) -> dict[str, str]:
-    coverage = gas.coverage
-    if searched is not None:
-        share = annulus_means(image, [searched], gas.edges)[0][0]
-        coverage = np.minimum(coverage, share)
+def _coverage_flags(coverage: np.ndarray) -> dict[str, str]:
     poor = coverage < POOR_COVERAGE
     if not poor.any():
         return {}

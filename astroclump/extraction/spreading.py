@@ -1,6 +1,7 @@
 """Whether the YSOs are more spread out than their gas allows."""
 
 from itertools import product
+
 import numpy as np
 from scipy import ndimage
 
@@ -34,7 +35,12 @@ def spread_flags(seen: Observation) -> dict[str, str]:
     window = halved(found.astype(float))
     # The lowest columns may be a background that makes no stars of the clump's.
     above = np.maximum(sigma - np.percentile(sigma[found > 0], 10), 1e-6 * sigma.max())
-    births = np.array([halved((x / sigma.max()) ** p) for x, p in [(above, POWERS[0]), *product([sigma], POWERS)]])
+    births = np.array(
+        [
+            halved((x / sigma.max()) ** p)
+            for x, p in [(above, POWERS[0]), *product([sigma], POWERS)]
+        ]
+    )
 
     unit = members.count_mass(1.0)
     x, y = (
@@ -88,5 +94,7 @@ def _best_mixtures(chances: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 def _kernel(width: float) -> np.ndarray:
     steps = np.arange(_CELLS)
-    weights = np.exp(-np.minimum(((steps[:, np.newaxis] - steps) / width) ** 2 / 2, 100))
+    weights = np.exp(
+        -np.minimum(((steps[:, np.newaxis] - steps) / width) ** 2 / 2, 100)
+    )
     return weights / weights.sum(axis=1, keepdims=True)

@@ -88,10 +88,15 @@ def find_stars(
     inside = clump.contains(near.vectors)
     members = near.rows(np.flatnonzero(inside))
     flags: dict[str, str] = {}
-    if dropped := catalog.provenance["n_without_position"]:
-        flags |= flag(
-            "dropped_rows", f"They are {dropped} of {catalog.provenance['n_rows']}."
+    read, reasons = catalog.provenance, []
+    if dropped := read["n_without_position"]:
+        reasons.append(f"They are {dropped} of {read['n_rows']}.")
+    if commented := read.get("n_commented"):
+        reasons.append(
+            f"{commented} begin with a comment mark; remove it if they are sources."
         )
+    if reasons:
+        flags |= flag("dropped_rows", " ".join(reasons))
     if repeats := members.count_duplicates():
         flags |= flag(
             "duplicate_positions", f"{repeats} of {len(members)} repeat another."

@@ -49,8 +49,12 @@ def local_line(samples: Samples, gas: float) -> tuple[Line, float]:
     # The usual rate for a local line, at which bias and noise shrink together.
     width = max(width, WIDTH * (total / 100) ** -0.2)
     widths = width * 1.25 ** np.arange(30)
-    held = _kernel(distance, widths[:, np.newaxis]) @ samples.counts
-    width = float(np.interp(min(MIN_COUNTS, total / 2), held, widths))
+    wanted, held = min(MIN_COUNTS, total / 2), []
+    for trial in widths:
+        held.append(_kernel(distance, trial) @ samples.counts)
+        if held[-1] > wanted:
+            break
+    width = float(np.interp(wanted, held, widths[: len(held)]))
     return fit_line(samples, gas, _kernel(distance, width), _SLOPE_PRIOR), width
 
 

@@ -2,18 +2,21 @@
 
 import bz2
 import gzip
+import math
 import os
+import re
 import secrets
 import threading
 import warnings
 import zlib
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from io import BytesIO
 from pathlib import Path
-from typing import Any, TypeGuard
+from typing import Any, BinaryIO, TypeGuard
 
-from astroclump.errors import InputError
-from astroclump.input_types import PathLike
+from astroclump.errors import AstroclumpWarning, InputError
+from astroclump.input_types import Part, PathLike
 
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open}
 MAX_BYTES_IN_MEMORY = 4 * 2**30
@@ -40,31 +43,68 @@ def existing_file(source: PathLike, role: str) -> Path:
 def _opener(path: Path) -> Any:
     with path.open("rb") as file:
         start = file.read(3)
-    return next((f for magic, f in _OPENERS.items() if start.startswith(magic)), open)
+    return next(
+        (f for magic, f in _OPENERS.items() if start.startswith(magic)), nullcontext
+    )
 
 
 def is_compressed(path: Path) -> bool:
     """Tell by content whether a file is gzip or bzip2."""
-    return _opener(path) is not open
+    return _opener(path) is not nullcontext
 
 
 def read_bytes(path: Path, size: int | None = None) -> bytes:
     """Return a file's content, or its first bytes, decompressed."""
-    chunks: list[bytes] = []
     try:
-        with _opener(path)(path, "rb") as file:
+        with path.open("rb") as raw, _opener(path)(raw) as file:
             if size is not None:
                 return file.read(size)
-            while chunk := file.read(2**24):
-                chunks.append(chunk)
-                if len(chunks) * 2**24 > MAX_BYTES_IN_MEMORY:
-                    raise InputError(
-                        f"{path} holds over {MAX_BYTES_IN_MEMORY / 2**30:g} GiB. "
-                        "Decompress a map first, or cut a table down."
-                    )
-    except (OSError, EOFError, zlib.error) as error:
+            check_size(path, path.stat().st_size)
+            return _unpacked(path, file, raw) if file is not raw else file.read()
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise damaged(path, error) from None
-    return b"".join(chunks)
+    except OSError as error:
+        if error.errno is None:  # As bzip2 reports bad data.
+            raise damaged(path, error) from None
+        raise InputError(f"{path} cannot be opened ({error.strerror}).") from None
+    except MemoryError:
+        raise _too_large(path) from None
+
+
+def _unpacked(path: Path, file: BinaryIO, raw: BinaryIO) -> bytes:
+    """Decompress a file, refusing it as soon as its header or its packing shows its size."""
+    content = BytesIO(start := file.read(2**16))
+    content.seek(len(start))
+    is_map = start.startswith(b"SIMPLE  =")
+    for header in start.split(b"XTENSION=") if is_map else ():
+        axes = re.findall(rb"NAXIS\d+ *= *(\d+)", header)
+        if bits := re.search(rb"BITPIX *= *-?(\d+)", header):
+            check_size(path, math.prod(map(int, axes)) * int(bits[1]) // 8)
+    while chunk := file.read(2**24):
+        content.write(chunk)
+        # A table packs evenly; a map's blank corner does not.
+        share = (
+            raw.tell() / path.stat().st_size
+            if content.tell() > 2**27 and not is_map
+            else 1
+        )
+        check_size(path, int(content.tell() / share))
+    return content.getvalue()
+
+
+def check_size(name: object, size: int) -> None:
+    """Refuse what is too large to hold."""
+    if size > MAX_BYTES_IN_MEMORY:
+        raise InputError(
+            f"{name} holds over {MAX_BYTES_IN_MEMORY / 2**30:g} GiB. Decompress a map "
+            "first, or cut a table down."
+        )
+
+
+def _too_large(name: object) -> InputError:
+    return InputError(
+        f"{name} does not fit in memory. Decompress a map first, or cut a table down."
+    )
 
 
 def is_fits(path: Path) -> bool:
@@ -78,29 +118,71 @@ def _reason(error: BaseException) -> str:
 
 def damaged(name: object, error: BaseException) -> InputError:
     """Return the error for a file that is cut short or corrupt."""
-    reason = _reason(error)
     return InputError(
-        f"{name} cannot be read ({reason}). It may be truncated or damaged: "
-        "check it, or download it again."
+        f"{name} cannot be read ({_reason(error)}). It is truncated or damaged: "
+        "download it again."
     )
 
 
+def check_whole(name: object) -> None:
+    """Refuse a FITS, XML or JSON file that ends before its content does."""
+    if is_path(name) and os.path.isfile(name) and _ends_early(Path(name)):  # noqa: PTH113
+        raise damaged(name, EOFError("it ends early"))
+
+
+def _ends_early(path: Path) -> bool:
+    start = read_bytes(path, 200).lstrip()
+    if start.startswith((b"<", b"{")):
+        return not re.search(
+            rb"(?i)(</(\w+:)?(votable|html)>|})\s*$", read_bytes(path)[-200:]
+        )
+    if not start.startswith(b"SIMPLE  ="):
+        return False
+    from astropy.io import fits
+
+    content = read_bytes(path) if is_compressed(path) else None
+    size = path.stat().st_size if content is None else len(content)
+    if size % 2880:
+        return True
+    try:
+        with fits.open(
+            path if content is None else BytesIO(content), memmap=False
+        ) as hdus:
+            last = hdus.fileinfo(len(hdus) - 1)
+            return bool(last["datLoc"] + last["datSpan"] != size)
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
 @contextmanager
-def parsing(name: object, kind: str = "") -> Iterator[None]:
+def parsing(name: object, kind: str = "it stands") -> Iterator[None]:
     """Run a library's reader: mute its remarks on style, and reword its failures."""
-    with FILTERS_LOCK, warnings.catch_warnings():
+    from astropy import log
+
+    with FILTERS_LOCK, warnings.catch_warnings(record=True) as remarks:
         warnings.simplefilter("ignore")
+        warnings.simplefilter("always", AstroclumpWarning)
+        # Astropy logs to standard output.
+        level, failure = log.level, None
+        log.setLevel("ERROR")
         try:
             yield
-        except (InputError, MemoryError):
+        except InputError:
             raise
+        except MemoryError:
+            raise _too_large(name) from None
         except Exception as error:  # Readers raise nearly anything on a bad file.
-            if not kind:
-                raise damaged(name, error) from error
-            raise InputError(
-                f"{name} cannot be read as {kind} ({_reason(error)}). Check that part "
-                "of it, or save it in another format."
-            ) from error
+            check_whole(name)
+            failure = error
+        finally:
+            log.setLevel(level)
+    if failure is not None:
+        raise InputError(
+            f"{name} cannot be read as {kind} ({_reason(failure)}). Mend that, or save it "
+            "in another format."
+        ) from failure
+    for remark in remarks:
+        warnings.warn(remark.message, stacklevel=3)
 
 
 def check_output(
@@ -176,3 +258,28 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         if scratch.exists():
             scratch.unlink()
+
+
+def split_extension(source: Any) -> tuple[Any, str | None]:
+    """Split 'file.fits[NAME]' into the file and its extension."""
+    text = os.fspath(source) if is_path(source) else ""
+    if text.endswith("]") and "[" in text and not os.path.exists(text):  # noqa: PTH110
+        name, _, extension = text[:-1].rpartition("[")
+        return name, extension
+    return source, None
+
+
+def choose_part(
+    parts: dict[int, str], wanted: Part | None, name: object, how: str
+) -> int:
+    """Return the number of the only part of a file, or of the one asked for."""
+    matches = [
+        number
+        for number, title in parts.items()
+        if wanted is None or str(wanted).upper() in (str(number), title.upper())
+    ]
+    if len(matches) != 1:
+        choices = ", ".join(f"{n} ({title or 'unnamed'})" for n, title in parts.items())
+        fault = "has several parts to read" if matches else f"has no part {wanted!r}"
+        raise InputError(f"{name} {fault}. Choose with {how}: {choices}.")
+    return matches[0]

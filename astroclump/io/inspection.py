@@ -7,7 +7,7 @@ from astroclump.input_types import PathLike, Record
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import as_table, read_catalog
 from astroclump.io.maps.gas_map import read_map
-from astroclump.io.maps.headers import geometry, header_beam, sky_grid
+from astroclump.io.maps.headers import geometry, own_beam, sky_grid
 from astroclump.io.maps.images import holds_image, open_image
 from astroclump.sky.directions import angles
 
@@ -33,7 +33,8 @@ def describe(source: PathLike, map_options: Record, catalog_options: Record) -> 
 def _add_map(facts: Record, path: PathLike, options: Record) -> None:
     image = open_image(path, hdu=options.get("hdu"), plane=options.get("plane"))
     facts |= {"hdu": image.hdu, "header_unit": image.unit}
-    grid, beam = sky_grid(image), header_beam(image)
+    grid = sky_grid(image)
+    beam = own_beam(image, grid)
     rows, columns = image.shape
     x, y = np.array([[0, columns, columns, 0], [0, 0, rows, rows]]) - 0.5
     facts |= geometry(image, grid) | {

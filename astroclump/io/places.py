@@ -11,8 +11,9 @@ from astropy.table import Table
 from astroclump.errors import InputError
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike
 from astroclump.io import files
-from astroclump.io.catalogs.positions import FRAMES, find_positions
-from astroclump.io.maps.companions import open_companion, split_extension
+from astroclump.io.catalogs.frames import FRAMES
+from astroclump.io.catalogs.positions import find_positions
+from astroclump.io.maps.companions import open_companion, strips
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import IMAGE_TYPES, holds_image
 from astroclump.io.region_files import read_regions
@@ -103,7 +104,7 @@ def is_image(source: object, role: str) -> bool:
     """Tell an image of pixels from regions or a table."""
     if not files.is_path(source):
         return hasattr(source, "get_mask") or isinstance(source, IMAGE_TYPES)
-    path = files.existing_file(split_extension(source)[0], role)
+    path = files.existing_file(files.split_extension(source)[0], role)
     return holds_image(path)
 
 
@@ -116,15 +117,17 @@ def _read_mask(source: Any, role: str, gas_map: GasMap) -> Mask:
     if hasattr(source, "get_mask"):  # A structure of astrodendro.
         source = source.get_mask(gas_map.shape)
     image = open_companion(source, role, gas_map.image, None)
-    values = image.window(slice(None), slice(None))
-    chosen = np.nan_to_num(values, copy=False) != 0
-    if not chosen.any():
+    chosen, levels = np.empty(image.shape, dtype=bool), set()
+    for top, values in strips(image):
+        chosen[top : top + len(values)] = own = values != 0
+        levels |= {values[own].min(), values[own].max()} if own.any() else set()
+    if not levels:
         raise InputError(
             f"The {role} {image.name} is zero everywhere. Set its pixels to 1."
         )
-    if np.ptp(values[chosen]):
+    if len(levels) > 1:
         raise InputError(
-            f"The {role} {image.name} has several values above zero, so it is not one "
+            f"The {role} {image.name} has several values besides zero, so it is not one "
             "mask. Give a boolean image, or fit labels with 'astroclump survey --clumps'."
         )
     return Mask.of(chosen, gas_map.grid)

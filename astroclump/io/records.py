@@ -113,7 +113,7 @@ def read(source: PathLike) -> Record:
     if path.suffix.lower() in (".csv", ".tex"):
         raise InputError(
             f"{path} is not a file that astroclump saved whole: an export does not read back. "
-"Save .ecsv, .fits or .json."
+            "Save .ecsv, .fits or .json."
         )
     with files.parsing(path):
         if files.is_fits(path):

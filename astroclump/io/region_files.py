@@ -9,7 +9,7 @@ from astroclump.errors import InputError
 from astroclump.input_types import RegionLike
 from astroclump.io import files
 from astroclump.io.maps.images import Image
-from astroclump.io.text import decode, plain
+from astroclump.io.text import GUESSED, decode, plain, warn_of_guessed_text
 
 if TYPE_CHECKING:
     from regions import Region
@@ -44,7 +44,8 @@ def is_region_file(path: Path) -> bool:
     """Tell by content whether a file is DS9 or CRTF."""
     if files.is_fits(path):
         return False
-    return bool(region_format(decode(files.read_bytes(path), path)[0]))
+    head = files.read_bytes(path, 2**16)
+    return bool(region_format(decode(head, path, partial=len(head) == 2**16)[0]))
 
 
 def read_regions(
@@ -78,10 +79,13 @@ def _is_label(shape: "Region") -> bool:
 def _read(path: Path, role: str, image: Image | None) -> list["Region"]:
     from regions import Regions
 
-    lines = [plain(line) for line in decode(files.read_bytes(path), path)[0]]
-    form = region_format(lines)
-    if form is None:
+    if not is_region_file(path):
         raise InputError(f"The {role} {path} is not a DS9 or CRTF region file.")
+    lines, encoding = decode(files.read_bytes(path), path)
+    if encoding in GUESSED:
+        warn_of_guessed_text(lines, path, names_are_used=role == "list of clumps")
+    lines = [plain(line) for line in lines]
+    form = region_format(lines) or "ds9"
     lines = (
         _ds9_frames(lines, path, image)
         if form == "ds9"

@@ -2,11 +2,13 @@
 
 import codecs
 import re
+import warnings
+from collections.abc import Iterable
 
 import numpy as np
 from astropy.table import Column
 
-from astroclump.errors import InputError
+from astroclump.errors import AstroclumpWarning, InputError
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,6 +17,9 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
+#: The encodings that are tried when nothing tells which a file is in.
+GUESSED = ("cp1252", "latin-1")
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
 _MINUS_SIGNS = "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"
 _SPACES = "\u00a0\u2007\u2009\u202f\u3000"
 _PLAIN = str.maketrans(
@@ -29,26 +34,48 @@ _BLANK = re.compile(
 )
 
 
-def decode(content: bytes, name: object) -> tuple[list[str], str]:
-    """Return a file's lines and the encoding that was found."""
+def decode(
+    content: bytes, name: object, *, partial: bool = False
+) -> tuple[list[str], str]:
+    """Return the lines of a file, or of its beginning, and the encoding that was found."""
     encoding = next((e for mark, e in _MARKS if content.startswith(mark)), None)
     start = content[:2000]
     if encoding is None and start.count(0) > len(start) / 3:
         encoding = "utf-16-le" if start[1::2].count(0) > len(start) / 4 else "utf-16-be"
+    declared = [found[1].decode()] if (found := _DECLARED.match(start)) else []
     # Positions are ASCII in every Windows code page, so a wrong page costs only
     # the spelling of names. Latin-1 takes the five bytes that cp1252 lacks.
-    for candidate in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
+    for candidate in [encoding] if encoding else ["utf-8", *declared, *GUESSED]:
         try:
-            text = content.decode(candidate)
-        except UnicodeDecodeError:
+            text = codecs.getincrementaldecoder(candidate)().decode(
+                content, final=not partial
+            )
+        except (UnicodeError, LookupError):
             continue
         if "\0" not in text:
             text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-            return text.split("\n"), candidate
+            lines = text.split("\n")
+            return lines[:-1] if partial else lines, candidate
     raise InputError(
-        f"{name} is not a table in a known format, or is truncated. Save it as "
-        "CSV, FITS, VOTable or ECSV."
+        f"{name} is not a table in a known format. Save it as CSV, FITS, VOTable or ECSV."
     )
+
+
+def warn_of_guessed_text(
+    texts: Iterable[str], name: object, *, names_are_used: bool
+) -> None:
+    """Warn of text in a code page that had to be guessed, and may be another."""
+    # Western words seldom have two such letters together; Cyrillic and Greek ones do.
+    odd = re.compile(
+        r"[^\x00-\x7f]" if names_are_used else r"[\xa1-\xff][^\x00-\x7f\xa0]"
+    )
+    if sample := next((text for text in texts if odd.search(text)), None):
+        warnings.warn(
+            f"{name} is not UTF-8, and was read as Western European, which gives "
+            f"{sample.strip()[:50]!r}. If that is garbled, save the file as UTF-8.",
+            AstroclumpWarning,
+            stacklevel=2,
+        )
 
 
 def plain(text: str) -> str:
@@ -65,7 +92,18 @@ def as_text(column: Column) -> np.ndarray:
     """Return a column as trimmed strings, with '' for masked cells."""
     values = np.asarray(getattr(column, "unmasked", column))
     if values.dtype.kind == "S":
-        values = np.char.decode(values, "utf-8", "replace")
+        try:
+            values = values.astype(str)
+        except UnicodeError:
+            values = np.char.decode(values, "utf-8", "replace")
+    elif values.dtype.kind == "O":
+        values = np.array(
+            [
+                x.decode(errors="replace") if isinstance(x, bytes) else str(x)
+                for x in values.flat
+            ],
+            dtype=str,
+        )
     return np.where(_mask(column), "", np.char.strip(values.astype(str)))
 
 
@@ -78,14 +116,22 @@ def as_numbers(column: Column) -> np.ndarray:
     """Return a column as floats, with NaN for every cell that is not a number."""
     if is_numeric(column):
         values = np.array(getattr(column, "unmasked", column), dtype=float)
-        return np.where(_mask(column), np.nan, values)
-    cells = as_text(column).tolist()
+        values[np.broadcast_to(_mask(column), values.shape)] = np.nan
+        return values
+    cells = as_text(column)
+    numbers = np.full(cells.shape, np.nan)
+    # Python would read 1_0 as ten, and "infinity" as a number.
+    codes = np.ascontiguousarray(cells).reshape(cells.size, 1).view("u4")
+    easy = np.any(codes - ord("0") < 10, axis=1) & ~np.any(codes == ord("_"), axis=1)
     try:
-        if "_" not in "".join(cells):  # Python would read 1_0 as ten.
-            return np.array(cells, dtype=float)
+        numbers[easy] = np.array(cells[easy].tolist(), dtype=float)
     except ValueError:
-        pass
-    return np.array([to_number(cell) for cell in cells], dtype=float)
+        easy[:] = False
+    others, index = np.unique(cells[~easy], return_inverse=True)
+    numbers[~easy] = np.array(
+        [to_number(cell) for cell in others.tolist()], dtype=float
+    )[index]
+    return numbers
 
 
 def is_fill_value(numbers: np.ndarray) -> np.ndarray:

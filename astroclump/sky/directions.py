@@ -13,7 +13,10 @@ def unit_vectors(lon: Floats, lat: Floats) -> np.ndarray:
     """Return directions for angles in degrees, with x, y, z on the last axis."""
     lon, lat = np.radians(lon), np.radians(lat)
     across = np.cos(lat)
-    return np.stack([across * np.cos(lon), across * np.sin(lon), np.sin(lat)], axis=-1)
+    # Each component stays contiguous, which long catalogues need.
+    return np.moveaxis(
+        np.array([across * np.cos(lon), across * np.sin(lon), np.sin(lat)]), 0, -1
+    )
 
 
 def angles(vectors: np.ndarray) -> tuple[Floats, Floats]:

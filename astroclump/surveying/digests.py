@@ -25,7 +25,9 @@ def digest(value: Any) -> str:
 
 def _content(value: Any) -> str:
     if isinstance(value, Catalog):
-        dropped = value.provenance["n_without_position"]
+        dropped = [
+            value.provenance.get(f"n_{x}") for x in ("without_position", "commented")
+        ]
         return digest(
             [value.vectors, value.masses, value.weights, value.classes, dropped]
         )

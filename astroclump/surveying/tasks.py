@@ -93,8 +93,10 @@ def pickled_cutout(gas_map: GasMap, clump: Clump, reach: float) -> bytes:
     window = slice(int(low[1]), int(high[1])), slice(int(low[0]), int(high[0]))
 
     def cut(image: Image) -> Image:
-        values = image.window(*window)
-        return Image(image.name, values, (None, None), values.shape, None, None)
+        values = image.window(
+            *window, gas_map.blank if image is gas_map.image else None
+        )
+        return Image(image.name, values, ((None, None),), values.shape, None, None)
 
     return pickle.dumps(
         replace(

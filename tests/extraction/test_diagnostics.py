@@ -39,7 +39,7 @@ def test_elongation(hdu):
 
 def test_offset_stars(hdu):
     elsewhere = CENTER.directional_offset_by(0 * u.deg, 0.35 / 300 * u.rad)
-    assert flags(hdu, make_stars(elsewhere)) == {"offset_stars"}
+    assert flags(hdu, make_stars(elsewhere)) == {"offset_stars", "drifted_stars"}
 
 
 def test_unresolved_core(hdu):

@@ -368,7 +368,7 @@ SPLIT = {"RAh": [5], "RAm": [35], "RAs": [16.2], "DEd": [0], "DEm": [30], "DEs":
         (CSV, {"select": "Type=I"}, "Its columns are: ID, RA"),
         (CSV, {"select": "Class=III"}, "holds: I, II"),
         (CSV, {"select": "Class=__import__('os')"}, "no row has"),
-        (CSV, {"select": "RA>=3"}, "COLUMN=VALUE"),
+        (CSV, {"select": "RA=>3"}, "COLUMN=VALUE"),
         (CSV, {"exclude": "Class=I,II"}, "passes select and exclude"),
         (CSV, {"mass_column": "Class"}, "holds no mass"),
         (CSV, {"weight_column": "Dec"}, "Row 1 of the weight column"),

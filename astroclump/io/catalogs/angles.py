@@ -1,4 +1,4 @@
-"""Columns of angles to degrees: decimal, sexagesimal, split, or inside a name."""
+"""Columns of angles to degrees: decimal, sexagesimal, split, or both in one cell."""
 
 import re
 
@@ -19,12 +19,27 @@ _SEXAGESIMAL = re.compile(
     re.IGNORECASE,
 )
 _FILL_VALUE = re.compile(r"-9{2,}(\.[09]*)?|9{3,}(\.[09]*)?")
-_EQUATORIAL_NAME = re.compile(
-    r"(?<![\d.])(B?)(\d\d)(\d\d)(\d\d)\.?(\d*)([+-])(\d\d)(\d\d)(\d\d)\.?(\d*)(?![\d.])"
-)
-_BOTH_IN_ONE = re.compile(r"\d\d[ :]\d\d[ :]\d\d[.\d]* *[+-]\d\d[ :]\d\d[ :]\d\d[.\d]*")
-_GALACTIC_NAME = re.compile(
-    r"(?<![\d.])(\d{1,3}\.\d{3,})([+-]\d{1,2}\.\d{3,})(?![\d.])"
+#: Each part of a split angle: its place among whole, minutes and seconds, and its scale.
+_PARTS = {
+    "h": (0, 1),
+    "d": (0, 1),
+    "m": (1, 1),
+    "dm": (1, 0.1),
+    "s": (2, 1),
+    "ds": (2, 0.1),
+    "cs": (2, 0.01),
+}
+_SCALED = {
+    "ds": 0.1,
+    "0.1s": 0.1,
+    "cs": 0.01,
+    "0.01s": 0.01,
+    "0.1arcsec": 0.1,
+    "0.1min": 0.1,
+    "0.1arcmin": 0.1,
+}
+_TWO_ANGLES = re.compile(
+    r"(\d[^+,-]*?)\s*(?:,\s*|(?=[+-]))([+-]?\d[^+,-]*)|(\d\S*)\s+(\d\S*)"
 )
 
 
@@ -33,7 +48,7 @@ def stated_unit(column: Column, name: str) -> str | None:
     text = written_unit(column, name).lower()
     for unit, pattern in [
         ("hour", r"\b(h|hrs?|hours?|hourangle|h+\W*m+\W*s+)\b"),
-        ("rad", r"\brad"),
+        ("rad", r"\brad(ians?)?\b"),
         ("deg", r"\b(d|deg\w*|d+\W*m+\W*s+)\b|\u00b0"),
     ]:
         if re.search(pattern, text):
@@ -52,9 +67,10 @@ def to_degrees(column: Column, name: str, unit: str | None, *, axis: str) -> np.
     values = as_numbers(column)
     degrees = values * DEGREES_PER[unit or "deg"]
     if not is_numeric(column):
-        cells = as_text(column)
-        for row in np.flatnonzero(np.isnan(values)):
-            cell = plain(str(cells[row]))
+        rows = np.flatnonzero(np.isnan(values))
+        for row, cell in zip(
+            rows, map(plain, as_text(column[rows]).tolist()), strict=True
+        ):
             if re.search(r"\d", cell) and cell != "#DIV/0!":
                 degrees[row] = _sexagesimal(cell, unit, axis)
                 if np.isnan(degrees[row]):
@@ -90,76 +106,88 @@ def _sexagesimal(cell: str, unit: str | None, axis: str) -> float:
     # A table's unit "deg" often belongs to a decimal original, so it cannot
     # settle whether a right ascension below 24 is in hours.
     if (
-        parts[1] >= 60
+        (minutes and parts[0] % 1)
+        or (seconds and parts[1] % 1)
+        or (axis == "lat" and hours)
+        or parts[1] >= 60
         or parts[2] > 60
         or (axis == "ra" and mark in ": " and not hours and parts[0] < 24)
     ):
         return np.nan
-    return _combine(sign == "-", *parts) * (15 if hours else 1)
+    return combine(sign == "-", *parts) * (15 if hours else 1)
 
 
-def _combine(
+def combine(
     negative: Floats, whole: Floats, minutes: Floats, seconds: Floats
 ) -> Floats:
+    """Return a sexagesimal angle in its whole units."""
     return np.where(negative, -1, 1) * (whole + minutes / 60 + seconds / 3600)
 
 
 def from_split(table: Table, parts: dict[str, str]) -> tuple[np.ndarray, np.ndarray]:
-    """Join RAh, RAm, RAs, DE-, DEd, DEm and DEs."""
-    hours, minutes, seconds, *dec = (
-        as_numbers(table[parts[part]]) if part in parts else np.zeros(len(table))
-        for part in ("ra_h", "ra_m", "ra_s", "dec_d", "dec_m", "dec_s")
+    """Join RAh, RAm, RAs, DE-, DEd, DEm and DEs, or their tenths."""
+    (hours, minutes, seconds), dec = (
+        _fields(table, parts, axis) for axis in ("ra", "dec")
     )
     negative = np.signbit(dec).any(axis=0)
     if "sign" in parts:
         signs = as_text(table[parts["sign"]])
-        negative |= np.array(
-            [plain(sign).startswith("-") for sign in signs], dtype=bool
+        negative |= np.isin(
+            signs, [x for x in np.unique(signs).tolist() if plain(x).startswith("-")]
         )
     elif table[parts["dec_d"]].dtype.kind in "iu" and np.any((dec[0] == 0) & ~negative):
         raise InputError(
             f"The column {parts['dec_d']} holds integers and has no sign column, so "
             "+00 and -00 look alike. Add a DE- column, or give decimal degrees."
         )
-    ra = 15 * _combine(False, hours, minutes, seconds)
-    declination = _combine(negative, *np.abs(dec))
+    has_seconds = {
+        axis: any(f"{axis}_{x}" in parts for x in ("s", "ds", "cs", "dm"))
+        for axis in ("ra", "dec")
+    }
+    if (
+        has_seconds["dec"]
+        and not has_seconds["ra"]
+        and not np.any(np.nan_to_num(minutes) % 1)
+    ):
+        raise InputError(
+            f"No column of seconds was recognised beside {parts['ra_h']}. Name it RAs, or "
+            "RAds if it is in tenths."
+        )
+    ra = 15 * combine(False, hours, minutes, seconds)
+    declination = combine(negative, *np.abs(dec))
     fractions = np.abs([minutes, seconds, *dec[1:]])
     bad = (ra < 0) | (ra > 360) | (abs(declination) > 90) | (fractions > 60).any(axis=0)
     if bad.any():
         row = np.argmax(bad)
         cells = " ".join(str(table[name][row]) for name in parts.values())
-        raise _bad_cell(f"{parts['ra_h']} to {parts['dec_m']}", row, cells)
+        raise _bad_cell(f"{parts['ra_h']} to {parts['dec_d']}", row, cells)
     return ra, declination
 
 
-def from_names(column: Column) -> tuple[np.ndarray, np.ndarray, str]:
-    """Return the positions inside IAU-style names, and their frame."""
-    found = [_from_name(plain(name)) for name in as_text(column).tolist()]
-    frames = [frame for *_, frame in found if frame]
-    frame = max(sorted(set(frames)), key=frames.count, default="icrs")
-    lon, lat = (
-        np.array([(x, y) if own == frame else (np.nan, np.nan) for x, y, own in found])
-        .reshape(-1, 2)
-        .T
-    )
-    return lon, lat, frame
+def _fields(table: Table, parts: dict[str, str], axis: str) -> np.ndarray:
+    """Return an axis' whole units, minutes and seconds, keeping the sign of -0."""
+    fields: dict[int, np.ndarray] = {}
+    for suffix, (place, scale) in _PARTS.items():
+        if (name := parts.get(f"{axis}_{suffix}")) is not None:
+            unit = written_unit(table[name], name).replace(" ", "")
+            values = as_numbers(table[name]) * _SCALED.get(unit, scale)
+            fields[place] = fields[place] + values if place in fields else values
+    return np.array([fields.get(place, np.zeros(len(table))) for place in range(3)])
 
 
-def _from_name(name: str) -> tuple[float, float, str]:
-    if _BOTH_IN_ONE.fullmatch(name):  # As SIMBAD lists a position.
-        name = re.sub("[ :]", "", name)
-    if match := _EQUATORIAL_NAME.search(name):
-        old, h, m, s, s_decimals, sign, d, am, arcsec, arcsec_decimals = match.groups()
-        if int(h) < 24 and int(d) < 90 and max(map(int, (m, s, am, arcsec))) <= 60:
-            ra = 15 * _combine(False, int(h), int(m), float(f"{s}.{s_decimals}"))
-            seconds = float(f"{arcsec}.{arcsec_decimals}")
-            # Only a B that stands alone marks B1950; it may also end an acronym.
-            is_old = old and not name[: match.start()][-1:].isalpha()
-            return (
-                ra,
-                _combine(sign == "-", int(d), int(am), seconds),
-                "fk4" if is_old else "icrs",
-            )
-    elif (match := _GALACTIC_NAME.search(name)) and abs(float(match[2])) <= 90:
-        return float(match[1]), float(match[2]), "galactic"
-    return np.nan, np.nan, ""
+def two_in_one(column: Column) -> tuple[np.ndarray, np.ndarray] | None:
+    """Split cells such as SIMBAD's '083.82 -05.39' or '05 35 17 -05 23 28', if most are such."""
+    if is_numeric(column) or column.ndim != 1:
+        return None
+    sample = [plain(x) for x in as_text(column[:: -(-len(column) // 200)]).tolist()]
+    matches = [
+        _TWO_ANGLES.fullmatch(cell) for cell in sample if re.search(r"[\s,:]", cell)
+    ]
+    if 2 * sum(map(bool, matches)) < len(sample):
+        return None
+    pairs = []
+    for cell in map(plain, as_text(column).tolist()):
+        found = _TWO_ANGLES.fullmatch(cell)
+        pairs.append([x for x in found.groups() if x] if found else [cell, ""])
+    lon, lat = np.array(pairs, dtype=str).T
+    return lon, lat

@@ -1,16 +1,15 @@
 """A catalogue of young stellar objects, indexed on the sky."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
-import astropy.units as u
 import numpy as np
 from astropy.coordinates import BaseCoordinateFrame, SkyCoord
 from astropy.table import Table
 
-from astroclump.checks import label
-from astroclump.errors import InputError
+from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.input_types import (
     CatalogLike,
     PathLike,
@@ -23,14 +22,14 @@ from astroclump.io.catalogs import classes
 from astroclump.io.catalogs.columns import (
     find_column,
     has_column,
+    loose_pairs,
     position_pairs,
     split_columns,
-    written_unit,
 )
+from astroclump.io.catalogs.measures import read_masses, read_weights
 from astroclump.io.catalogs.positions import find_positions
 from astroclump.io.catalogs.selection import chosen_rows, parse_clauses
-from astroclump.io.catalogs.tables import read_table
-from astroclump.io.text import as_numbers
+from astroclump.io.catalogs.tables import read_table, unravelled
 from astroclump.sky.directions import sky_coord, unit_vectors
 
 
@@ -94,7 +93,8 @@ class Catalog:
 
     def count_duplicates(self) -> int:
         """Count the sources that repeat the position of another."""
-        steps = np.abs(np.diff(self.vectors, axis=0))
+        close = np.flatnonzero(np.diff(self.vectors[:, 2]) < 1e-12)
+        steps = np.abs(self.vectors[close + 1] - self.vectors[close])
         return int(np.sum(np.all(steps < 1e-12, axis=1)))
 
     def __repr__(self) -> str:
@@ -111,6 +111,7 @@ def read_catalog(
     select: SelectionLike | None = None,
     exclude: SelectionLike | None = None,
     mass_column: str | None = None,
+    mass_unit: str | None = None,
     weight_column: str | None = None,
     class_column: str | None = None,
     index_column: str | None = None,
@@ -135,7 +136,10 @@ def read_catalog(
         ``{"Class": ["I", "II"]}`` or ``"Class=I,II"``, or a comparison such as
         ``"alpha>0.3"``. A row is kept if it matches every selection and no exclusion.
     mass_column : str, optional
-        Stellar masses, in Msun unless the column has a unit.
+        Stellar masses, in Msun unless the column has a unit. It holds logarithms if
+        its name begins with log, or its unit is ``dex(...)`` or CDS' ``[Msun]``.
+    mass_unit : str, optional
+        Overrides that, as ``"Mjup"``, ``"log Msun"`` or ``"linear Msun"``.
     weight_column : str, optional
         How many YSOs each row stands for: the inverse of its completeness.
     class_column, index_column : str, optional
@@ -146,7 +150,7 @@ def read_catalog(
     readme : path, optional
         The ReadMe of a CDS table, if it is not beside the table.
     catalog_hdu : int or str, optional
-        Which table, in a FITS file or VOTable that has several.
+        Which table, from 0, in a file that has several. FITS counts its HDUs.
 
     Returns
     -------
@@ -190,9 +194,9 @@ def read_catalog(
     rows = rows[order]
     result = Catalog(
         # Column order keeps the heights contiguous, so a search copies nothing.
-        np.asfortranarray(vectors[order]),
-        _masses(table, mass_column, rows) if mass_column else None,
-        _weights(table, weight_column, rows) if weight_column else None,
+        np.take(vectors.T, order, axis=1).T,
+        read_masses(table, mass_column, mass_unit, rows) if mass_column else None,
+        read_weights(table, weight_column, rows) if weight_column else None,
         record,
         _classes(table, class_column, index_column, mapping, rows),
     )
@@ -204,13 +208,23 @@ def read_catalog(
         select=list(map(str, clauses[0])),
         exclude=list(map(str, clauses[1])),
         mass_column=mass_column,
+        mass_unit=mass_unit,
         weight_column=weight_column,
         n_rows=len(table),
+        n_commented=int(table.meta.get("n_commented", 0)),
         n_filtered=int(np.sum(~chosen)),
         n_without_position=int(np.sum(chosen & ~positions.known)),
         n_duplicates=result.count_duplicates(),
         n_sources=len(result),
     )
+    if len(result) >= 30 and record["n_duplicates"] > 0.75 * len(result):
+        warnings.warn(
+            f"The {len(result)} sources of {record['source']} lie at only "
+            f"{len(result) - record['n_duplicates']} positions. Check that "
+            f"{' and '.join(positions.columns)} are their own, and have enough digits.",
+            AstroclumpWarning,
+            stacklevel=2,
+        )
     if result.classes is not None:
         record.update(
             class_column=class_column,
@@ -238,7 +252,13 @@ def as_table(
     if files.is_path(source):
         path = files.existing_file(source, role)
         is_header = partial(_is_header, lon_column=lon_column)
-        table, how = read_table(path, is_header, readme=readme, catalog_hdu=catalog_hdu)
+        table, how = read_table(
+            path,
+            is_header,
+            readme=readme,
+            catalog_hdu=catalog_hdu,
+            keep_text=role != "catalogue",
+        )
         record = {"source": str(path)} | how
     elif isinstance(source, SkyCoord | BaseCoordinateFrame):
         table = Table({"coordinates": SkyCoord(source).reshape(-1)})
@@ -249,41 +269,32 @@ def as_table(
             f"The {role} must be a path, a Table or a SkyCoord, not "
             f"{type(source).__name__}. Are map and catalogue swapped?"
         )
+    table = unravelled(table)
     if len(table) == 0:
         raise InputError(f"The {role} {record['source']} has no rows. Check the file.")
     return table, record
 
 
 def _south_to_north(vectors: np.ndarray) -> np.ndarray:
-    """Return the order of `numpy.lexsort`, using that slow sort only on the ties."""
+    """Return the order of declination, in which equal positions are adjacent."""
     order = np.argsort(vectors[:, 2])
     same = np.diff(vectors[order, 2]) == 0
     tied = np.append(same, False) | np.append(False, same)
-    order[tied] = order[tied][np.lexsort(vectors[order[tied]].T)]
+    if (rows := order[tied]).size:
+        # One whole number a row, of its tie and its rank, sorts far faster.
+        ranks = np.empty(rows.size, dtype=np.int64)
+        ranks[np.argsort(vectors[rows, 1] + vectors[rows, 0] / np.pi)] = np.arange(
+            rows.size
+        )
+        ties = np.cumsum(np.append(True, ~same))[tied]
+        order[tied] = rows[np.argsort(ties * rows.size + ranks)]
     return order
 
 
 def _is_header(names: list[str], lon_column: str | None) -> bool:
     if lon_column is not None:
         return has_column(names, lon_column)
-    return bool(position_pairs(names) or split_columns(names))
-
-
-def _masses(table: Table, wanted: str, rows: np.ndarray) -> np.ndarray:
-    name = find_column(table.colnames, wanted, "mass_column")
-    column = table[name]
-    written = written_unit(column, name)
-    is_solar = written.lower().replace("_", "") in ("", "msun", "msol", "mo")
-    unit = u.Msun if is_solar else u.Unit(written, parse_strict="silent")
-    if not unit.is_equivalent(u.Msun):
-        raise InputError(
-            f"{label('mass_column')} names {name}, whose unit {written} is not a mass."
-        )
-    masses = unit.to(u.Msun, as_numbers(column)[rows])
-    masses[~((masses > 0) & np.isfinite(masses))] = np.nan
-    if np.isnan(masses).all():
-        raise InputError(f"{label('mass_column')} names {name}, which holds no mass.")
-    return masses
+    return bool(position_pairs(names) or split_columns(names) or loose_pairs(names))
 
 
 def _classes(
@@ -300,14 +311,3 @@ def _classes(
         name = find_column(table.colnames, index, "index_column")
         return classes.from_index(table[name][rows], name)
     return None
-
-
-def _weights(table: Table, wanted: str, rows: np.ndarray) -> np.ndarray:
-    name = find_column(table.colnames, wanted, "weight_column")
-    weights = as_numbers(table[name])[rows]
-    if (bad := ~((weights > 0) & np.isfinite(weights))).any():
-        raise InputError(
-            f"Row {rows[bad].min() + 1} of the weight column {name} is not a number "
-            "above zero. Give every YSO a weight, or exclude (--exclude) that row."
-        )
-    return weights

@@ -5,16 +5,16 @@ Only listed names match, so e_RA, RA_err, pmRA and D_ra never can.
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 
 from astropy.table import Column
 
 from astroclump.checks import label
 from astroclump.errors import InputError
-from astroclump.io.text import plain
+from astroclump.io.text import is_blank, plain
 
-_EPOCH = r"(?:j?2000(?:0)?|b?1950(?:0)?|icrs|fk5|fk4|j)*"
+_EPOCH = r"(?:[jb]?(?:18|19|20)\d\d[05]?|icrs|fk5|fk4|j){0,3}"
 _UNITS = r"(degrees?|deg|d|hms|dms|hours?|hrs?|radians?|rad|sex\w*|str|decimal)?"
 _AXES = {
     "equatorial": ("ra|rightascension", "declination|decl|dec|de"),
@@ -34,10 +34,15 @@ _SPLIT = {
     "ra_h": "rah|rahh|rahr|rahours?",
     "ra_m": "ram|ramm|ramin",
     "ra_s": "ras|rass|rasec",
+    "ra_ds": "rads",
+    "ra_cs": "racs",
+    "ra_dm": "radm",
     "dec_d": "dec?(?:d|dd|deg)",
+    "dec_ds": "dec?ds",
+    "dec_dm": "dec?dm",
     "dec_m": "dec?(?:m|mm|min)",
     "dec_s": "dec?(?:s|ss|sec)",
-    "sign": "dec?(?:-|sign|sgn)|sign",
+    "sign": "dec?(?:sign|sgn)|sign",
 }
 _BRACKETS = re.compile(r"[(\[{](.*?)[)\]}]")
 _UNCERTAINTY = re.compile(r"err|unc|sig|arcsec|mas\b|offset")
@@ -51,14 +56,14 @@ class Pair:
     lat: str
     galactic: bool = False
     #: The names could also be a luminosity and a magnitude.
-    doubtful: bool = False
+    doubtful: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True)
 class _Axis:
     name: str
     family: str
-    is_b1950: bool
+    is_old: bool
     suffix: str
 
 
@@ -74,7 +79,7 @@ def position_pairs(names: Iterable[str]) -> list[Pair]:
         for (family, axis), pattern in _PATTERNS.items():
             match = pattern.fullmatch(_key(name))
             if match and not _UNCERTAINTY.search(name.lower()):
-                old = "1950" in name or "fk4" in name.lower()
+                old = bool(re.search(r"(?:18|19)\d\d|fk4", name.lower()))
                 found[axis].append(_Axis(name, family, old, match[1] + match[3]))
                 break
     pairs = []
@@ -83,7 +88,7 @@ def position_pairs(names: Iterable[str]) -> list[Pair]:
     for exact in (True, False):
         for lon, lat in product(*found):
             alike = lon.suffix == lat.suffix if exact else lon.family != "greek"
-            same_kind = (lon.family, lon.is_b1950) == (lat.family, lat.is_b1950)
+            same_kind = (lon.family, lon.is_old) == (lat.family, lat.is_old)
             if alike and same_kind and lon in found[0] and lat in found[1]:
                 found[0].remove(lon)
                 found[1].remove(lat)
@@ -94,15 +99,55 @@ def position_pairs(names: Iterable[str]) -> list[Pair]:
     return pairs
 
 
+def loose_pairs(names: Iterable[str]) -> list[Pair]:
+    """Return pairs such as RA_1 and DE_1, or gaia_ra and gaia_dec, whose kind is open."""
+    found: dict[tuple[str, ...], dict[int, str]] = {}
+    for name in names:
+        words = re.split(r"[\W_]+", name.lower())
+        for place, word in enumerate(words):
+            rest = (*words[:place], *words[place + 1 :])
+            if _UNCERTAINTY.search(name.lower()) or set(rest) & {
+                "e",
+                "d",
+                "pm",
+                "rms",
+                "off",
+            }:
+                continue
+            for (family, axis), pattern in _PATTERNS.items():
+                if family in ("equatorial", "galactic") and pattern.fullmatch(word):
+                    found.setdefault((family, *rest), {}).setdefault(axis, name)
+    return [
+        Pair(x[0], x[1], key[0] == "galactic")
+        for key, x in found.items()
+        if len(x) == 2
+    ]
+
+
 def split_columns(names: Iterable[str]) -> dict[str, str]:
     """Return the columns of a position split into hours, minutes and seconds."""
-    parts = {
-        part: name
-        for name in names
-        for part, pattern in _SPLIT.items()
-        if re.fullmatch(rf"(?:{pattern}){_EPOCH}", _key(name))
-    }
-    return parts if {"ra_h", "ra_m", "dec_d", "dec_m"} <= parts.keys() else {}
+    sets: dict[str, dict[str, str]] = {}
+    # DEdeg is the degrees of a split position only if there is no DEd.
+    for name in sorted(names, key=lambda name: "deg" in _key(name)):
+        key = re.sub(r"^(dec?)-", r"\1sign", plain(name).lower())
+        for part, pattern in _SPLIT.items():
+            if match := re.fullmatch(rf"(?:{pattern})({_EPOCH})", _key(key)):
+                sets.setdefault(match[1], {}).setdefault(part, name)
+    # Columns of two equinoxes are never mixed, but for a sign that names none.
+    for _, parts in sorted(
+        sets.items(), reverse=True, key=lambda item: "2000" in item[0]
+    ):
+        if {"ra_h", "dec_d"} <= parts.keys() and all(
+            parts.keys() & {f"{x}_m", f"{x}_dm"} for x in ("ra", "dec")
+        ):
+            if (
+                "sign" not in parts
+                and "sign" in sets.get("", {})
+                and "ra_h" not in sets[""]
+            ):
+                parts["sign"] = sets[""]["sign"]
+            return parts
+    return {}
 
 
 def _unit_in_name(name: str) -> str:
@@ -114,15 +159,23 @@ def _unit_in_name(name: str) -> str:
 
 def written_unit(column: Column, name: str) -> str:
     """Return a column's unit as text: its own, a units row's, or its heading's."""
-    own = getattr(column, "unit", None) or (column.info.meta or {}).get("unit") or ""
-    return str(own).strip("()[] ") or _unit_in_name(name)
+    own = own_unit(column)
+    return (
+        own[1:-1] if re.fullmatch(r"\(.*\)|\[.*\]", own) else own
+    ).strip() or _unit_in_name(name)
+
+
+def own_unit(column: Column) -> str:
+    """Return the unit as the file wrote it for this column."""
+    own = (column.info.meta or {}).get("unit") or getattr(column, "unit", None) or ""
+    return "" if is_blank(str(own)) else str(own).strip()
 
 
 def find_column(names: list[str], wanted: str, option: str) -> str:
     """Return the column that a user named, forgiving case and units in brackets."""
     if wanted in names:
         return wanted
-    matches = [name for name in names if _key(name) == _key(wanted)]
+    matches = [name for name in names if _alike(name, wanted)]
     if len(matches) != 1:
         raise InputError(
             f"{label(option)} names the column {wanted!r}, which the table does not "
@@ -133,7 +186,16 @@ def find_column(names: list[str], wanted: str, option: str) -> str:
 
 def has_column(names: list[str], wanted: str) -> bool:
     """Tell whether `find_column` has something to find."""
-    return any(_key(name) == _key(wanted) for name in names)
+    return any(_alike(name, wanted) for name in names)
+
+
+def _alike(name: str, wanted: str) -> bool:
+    """Forgive case, spacing and a unit, but not the mark that tells alpha' from alpha."""
+    first, second = (
+        re.sub(r"[\s_.]|(?<=.)[(\[].*[)\]]$", "", plain(x).lower())
+        for x in (name, wanted)
+    )
+    return first == second or first.rstrip("?") == second
 
 
 def listing(items: Iterable[object], most: int = 25) -> str:

@@ -1,198 +1,255 @@
-"""CSV, TSV and whitespace tables, with their titles, units rows and blank rows.
+"""CSV, TSV and whitespace tables, with their titles, units rows and blank rows."""
 
-Cells stay text, so a name such as 007 and a declination of -00 survive.
-"""
-
-import csv
 import re
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from itertools import zip_longest
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from astropy.table import Table
 
 from astroclump.errors import InputError
+from astroclump.input_types import Part
+from astroclump.io import files
+from astroclump.io.catalogs.aligned import aligned_header, regroup
+from astroclump.io.catalogs.cells import Row, has_values, text_table, transposed
 from astroclump.io.catalogs.columns import position_pairs
-from astroclump.io.text import NUMBER, plain
-
-_DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
-_COMMENT = "#%\\"
-_HEADER_SEARCH = 1000
-_VALUE = re.compile(
-    rf"{NUMBER.pattern}|[+-]?\d+[ :hd\u00b0]+\d.*|.*\d{{3}}(\.\d+)?[+-]\d{{2}}.*"
+from astroclump.io.catalogs.headings import (
+    COMMENT,
+    DELIMITERS,
+    UNIT,
+    Header,
+    HeaderTest,
+    find_header,
+    is_content,
+    names_in,
+    split,
 )
-_UNIT = re.compile(
-    r"\W*(deg\w*|rad\w*|h|hours?|h+\W?m+\W?s[s.]*|d+\W?m+\W?s[s.]*)\W*", re.I
-)
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-_BRACKETED = re.compile(r"[(\[].*[)\]]")
+from astroclump.io.text import as_numbers, as_text, is_blank, plain
 
-Row = list[str]
+WHICH_TABLE = "catalog_hdu (--catalog-hdu)"
+_VIZIER_TABLE = re.compile(r"#Table\s+(\S*?):?\s*$")
+_VIZIER_COLUMN = re.compile(r"#Column\t([^\t]+)\t[^\t]*\t([^\t]*)(?:\t\[ucd=(.*?)\])?")
+_DECIMAL = re.compile(r"\d[.,:]\d")
+_OTHER_UNIT = re.compile(r"\W*(k?pc|[kMG]?yr|M_?sun|solMass|mag|arc(sec|min))\W*", re.I)
+
+
+@dataclass(frozen=True)
+class Top:
+    """All that stands above a table's first row."""
+
+    header: Header
+    units: Row
+    #: The number of the line after them.
+    first: int
+    notes: list[str]
+
+    def table(self, columns: list[np.ndarray]) -> Table:
+        """Return columns of text under these names."""
+        names, units = list(self.header.names), list(self.units)
+        units += [""] * (len(names) - len(units))
+        _join_merged(names, columns, units)
+        table = text_table(names, columns, units)
+        for name, description, ucd in (
+            x.groups() for x in map(_VIZIER_COLUMN.match, self.notes) if x
+        ):
+            if name in table.colnames:
+                table[name].description, table[name].meta["ucd"] = (
+                    description,
+                    ucd or "",
+                )
+        notes = [note for note in self.notes if not _VIZIER_COLUMN.match(note)]
+        table.meta.update(delimiter=DELIMITERS[self.header.delimiter], comments=notes)
+        return table
+
+
+def read_top(lines: list[str], name: object, is_header: HeaderTest) -> Top:
+    """Read the titles, the names and any units."""
+    lines = _emptied(lines[:2000])
+    header = find_header(lines, name, is_header)
+    units: Row = []
+    first, delimiter = header.start, header.delimiter
+    # Under the header may stand units, rules, and the type codes of RDB files.
+    for number in range(header.start, len(lines)):
+        if not lines[number]:
+            continue
+        row = (
+            names_in(lines[number], delimiter)
+            if delimiter != " "
+            else lines[number].lstrip(COMMENT).split()
+        )
+        if has_values(row):
+            break
+        if any(UNIT.fullmatch(cell) or _OTHER_UNIT.fullmatch(cell) for cell in row):
+            if delimiter != " " or len(row) == len(header.names):
+                units = row
+        elif is_content(lines[number]) and any(
+            cell.strip("-=+: ") not in ("", "N", "S") for cell in row
+        ):
+            break
+        first = number + 1
+    return Top(
+        header,
+        units,
+        first,
+        [line for line in lines[: max(header.start - 1, 0)] if line],
+    )
 
 
 def read_delimited(
-    lines: list[str], name: object, is_header: Callable[[Row], bool]
+    lines: list[str], name: object, is_header: HeaderTest, wanted: Part | None
 ) -> Table:
     """Parse lines, whose header is the row that ``is_header`` recognises."""
-    lines = [line if line.strip(' \t;,|"') else "" for line in lines]
-    delimiter, start, names = _find_header(lines, name, is_header)
-    numbers = [n for n in range(start, len(lines)) if _is_content(lines[n])]
-    rows = _split([lines[n] for n in numbers], delimiter)
+    lines = _emptied(lines)
+    parts = _parts(lines, name, is_header)
+    number = files.choose_part(
+        {n: title for n, (title, _) in enumerate(parts)}, wanted, name, WHICH_TABLE
+    )
+    part = parts[number][1]
+    lines = lines[part]
+    top = read_top(lines, name, is_header)
+    delimiter, width = top.header.delimiter, len(top.header.names)
+    numbers, commented = _data_lines(lines, top)
+    body = [lines[n] for n in numbers]
+    rows = split(body, delimiter)
     if len(rows) != len(numbers):
         # A quoted cell holds a line break, or a stray quote has swallowed rows.
-        _split([lines[n] for n in numbers], delimiter, strict=True)
+        split(body, delimiter, strict=True)
         numbers = numbers[: len(rows)]
-    # Under the header may stand units, rules, and the type codes of RDB files.
-    units: Row = []
-    while rows and not _has_values(rows[0]):
-        if any(_UNIT.fullmatch(cell) for cell in rows[0]):
-            units = rows[0] if delimiter != " " or len(rows[0]) == len(names) else []
-        elif any(cell.strip("-=+: ") not in ("", "N", "S") for cell in rows[0]):
-            break
-        del rows[0], numbers[0]
     if delimiter == " ":
-        rows = _align_words(rows, [lines[n] for n in numbers], names)
-    _check_widths(rows, numbers, len(names), name, delimiter)
-    cells = list(zip_longest(*rows, fillvalue=""))
-    cells += [("",) * len(rows)] * (len(names) - len(cells))
-    table = Table(meta={"delimiter": _DELIMITERS[delimiter]})
-    for index, (title, column) in enumerate(zip(names, cells, strict=False)):
-        title = title or f"col{index + 1}"
-        title = f"{title}_{index + 1}" if title in table.colnames else title
-        table[title] = np.array(column, dtype=str)
-        table[title].meta["unit"] = units[index] if index < len(units) else ""
-    table.meta["repeated"] = [n for n, count in Counter(names).items() if count > 1]
+        top, rows = _aligned(lines, top, body, rows, is_header)
+        width = len(top.header.names)
+    _check_widths(rows, [n + part.start for n in numbers], width, name, delimiter)
+    table = top.table(transposed(rows, width))
+    table.meta["n_commented"] = commented
     return table
 
 
-def _is_content(line: str) -> bool:
-    if not line:
-        return False
-    return line.lstrip()[0] not in _COMMENT or bool(_SPREADSHEET_ERROR.match(line))
-
-
-def _has_values(row: Row) -> bool:
-    return any(_VALUE.fullmatch(plain(cell)) for cell in row)
-
-
-def _split(lines: Iterable[str], delimiter: str, strict: bool = False) -> list[Row]:
-    if delimiter != " ":
-        return list(
-            csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-        )
+def _emptied(lines: list[str]) -> list[str]:
     return [
-        [a or b for a, b in _WORD.findall(line)]
-        if '"' in line
-        else line.partition(" # ")[0].split()
-        for line in lines
+        line if line.strip(';,|"').strip(' \t;,|"').strip() else "" for line in lines
     ]
 
 
-def _names(line: str, delimiter: str) -> Row:
-    (cells,) = _split([line.lstrip(_COMMENT + " ")], delimiter) or [[]]
-    names: Row = []
-    for cell in map(plain, cells):
-        if delimiter == " " and names and _BRACKETED.fullmatch(cell):
-            names[-1] += f" {cell}"
-        else:
-            names.append(cell)
-    return names
+def _aligned(
+    lines: list[str], top: Top, body: list[str], rows: list[Row], is_header: HeaderTest
+) -> tuple[Top, list[Row]]:
+    above = [line for line in lines[max(top.header.start - 1, 0) : top.first] if line]
+    if (
+        above
+        and any(top.header.names)
+        and (found := aligned_header(above, body, is_header, top.header.names))
+    ):
+        names, units, rows = found
+        return Top(
+            Header(" ", top.header.start, names),
+            units or top.units,
+            top.first,
+            top.notes,
+        ), rows
+    return top, regroup(rows, body, top.header.names)
 
 
-def _find_header(
-    lines: list[str], name: object, is_header: Callable[[Row], bool]
-) -> tuple[str, int, Row]:
-    """Return the delimiter, the line after the header, and the column names."""
-    top = [(n, line) for n, line in enumerate(lines[:_HEADER_SEARCH]) if line]
-    content = [line for _, line in top if _is_content(line)]
-    if not content:
-        raise InputError(f"{name} has no rows. Check that the download is complete.")
-    for delimiter in _DELIMITERS:
-        if found := _known_header(top, delimiter, is_header):
-            return delimiter, found[0] + 1, found[1]
-    usual = (d for d in _DELIMITERS if 2 * sum(d in x for x in content) >= len(content))
-    return _plain_header(top, next(usual, " "))
+def _parts(
+    lines: list[str], name: object, is_header: HeaderTest
+) -> list[tuple[str, slice]]:
+    """Return the title and the lines of each table in a file."""
+    marks = [
+        (n, found[1])
+        for n, line in enumerate(lines)
+        if line[:1] == "#" and (found := _VIZIER_TABLE.match(line))
+    ]
+    if len(marks) > 1:
+        starts = [0, *(n for n, _ in marks[1:]), len(lines)]
+        return [
+            (title, slice(*ends))
+            for (_, title), ends in zip(marks, pairwise(starts), strict=True)
+        ]
+    starts = [0]
+    while (start := _next_table(lines, starts[-1], name, is_header)) is not None:
+        starts.append(start)
+    return [("", slice(*ends)) for ends in pairwise([*starts, len(lines)])]
 
 
-def _known_header(
-    top: list[tuple[int, str]], delimiter: str, is_header: Callable[[Row], bool]
-) -> tuple[int, Row] | None:
-    """Return the line above the data that names the wanted columns."""
-    candidates: list[tuple[int, Row, bool]] = []
-    data = None
-    for number, line in top:
-        if not candidates and delimiter not in line + " ":
+def _next_table(
+    lines: list[str], start: int, name: object, is_header: HeaderTest
+) -> int | None:
+    """Return where other names begin: those of other positions, or any after a gap."""
+    top = read_top(lines[start : start + 2000], name, is_header)
+    delimiter, has_rows = top.header.delimiter, False
+    for number in range(start + top.first, len(lines) - 1):
+        line = lines[number]
+        # Only lines without a decimal can be names, which spares most the splitting.
+        if not line or _DECIMAL.search(line):
+            has_rows |= is_content(line)
             continue
-        names = _names(line, delimiter)
-        # Bands such as 3.6 are names too, but not once a header has been seen.
-        seen = any(content for *_, content in candidates)
-        if is_header(names) and not (seen and _has_values(names)):
-            candidates.append((number, names, _is_content(line)))
-        elif (
-            candidates and _is_content(line) and _has_values(re.split(r"[\s,;|]", line))
+        names = names_in(line, delimiter)
+        if (
+            not has_rows
+            or has_values(names)
+            or names == top.header.names
+            or len(names) < 2
         ):
-            data = line
-            break
-    if not candidates or (data and delimiter not in data + " "):
-        return None
-    width = len(_names(data, delimiter)) if data else 0
-    # Titles and comments may mention RA and Dec too.
-    number, names, _ = max(candidates, key=lambda c: (c[2], len(c[1]) == width, c[0]))
-    # Tabs that only align the columns leave gaps among the names.
-    return None if delimiter == "\t" and "" in names[1:-1] else (number, names)
+            has_rows |= has_values(names)
+            continue
+        after = next(
+            (x for x in lines[number + 1 : number + 5] if _DECIMAL.search(x)), ""
+        )
+        fits_below = bool(after) and len(names_in(after, delimiter)) == len(names)
+        set_apart = is_content(line) and not is_content(lines[number - 1])
+        if fits_below and (
+            is_header(names) or (set_apart and len(names) != len(top.header.names))
+        ):
+            return number
+    return None
 
 
-def _plain_header(top: list[tuple[int, str]], delimiter: str) -> tuple[str, int, Row]:
-    """Take the last full row of words above the data, or number the columns."""
-    rows = [(n, _names(line, delimiter), _is_content(line)) for n, line in top]
-    width = Counter(len(row) for _, row, content in rows if content).most_common(1)[0][
-        0
-    ]
-    start = next(
-        (
-            n
-            for n, row, content in rows
-            if content and len(row) == width and _has_values(row)
-        ),
-        rows[-1][0] + 1,
-    )
-    above = [(n, row) for n, row, _ in rows if n < start and not _has_values(row)]
-    full = [
-        (n, row)
-        for n, row in above
-        if len(row) >= width
-        and 2 * sum(bool(cell.strip("-=")) for cell in row) > width
-        and not any(_UNIT.fullmatch(cell) for cell in row if len(cell) > 1)
-    ]
-    if full:
-        return delimiter, full[-1][0] + 1, full[-1][1]
-    return delimiter, start, [""] * width
+def _data_lines(lines: list[str], top: Top) -> tuple[list[int], int]:
+    """Return the numbers of the rows, and how many were commented out."""
+    delimiter, names = top.header.delimiter, top.header.names
+    heading = {
+        line.strip()
+        for line in lines[max(top.header.start - 1, 0) : top.first]
+        if any(names)
+    }
+    rows, marked = [], []
+    for number in range(top.first, len(lines)):
+        line = lines[number]
+        if not line.strip(" \t|+=-") or line.strip() in heading:
+            continue
+        if is_content(line):
+            rows.append(number)
+        elif (
+            len(cells := split([line], delimiter)[0]) >= len(names) > 0
+            and has_values([cell.lstrip(COMMENT) for cell in cells])
+            and (delimiter != " " or sum(map(has_values, zip(cells))) >= 2)
+        ):
+            marked.append(number)
+    # Where most rows begin with the mark, it is part of their names.
+    if len(marked) > len(rows) and all(
+        lines[n].lstrip()[1:2].isalnum() for n in marked
+    ):
+        return sorted(rows + marked), 0
+    return rows, len(marked)
 
 
-def _align_words(rows: list[Row], lines: list[str], names: Row) -> list[Row]:
-    """Regroup words into columns where spaces alone do not delimit them."""
-    width = len(names)
-    if all(len(row) == width for row in rows):
-        return rows
+def _join_merged(names: Row, columns: list[np.ndarray], units: Row) -> None:
+    """Join an angle's three cells, where one heading of a spreadsheet spans them."""
     for pair in position_pairs(names):
-        first, second = sorted((names.index(pair.lon), names.index(pair.lat)))
-        if all(len(row) == width + 4 for row in rows):
-            return [_join(_join(row, first), second) for row in rows]
-    longest = max(map(len, lines))
-    filled = np.array([line.ljust(longest) for line in lines]).view("U1") != " "
-    used = np.concatenate(
-        [[False], filled.reshape(len(lines), -1).any(axis=0), [False]]
-    )
-    spans = np.flatnonzero(np.diff(used)).reshape(-1, 2)
-    if len(spans) == width:
-        return [[line[a:b].strip() for a, b in spans] for line in lines]
-    return rows
-
-
-def _join(row: Row, index: int) -> Row:
-    return [*row[:index], " ".join(row[index : index + 3]), *row[index + 3 :]]
+        for name in (pair.lon, pair.lat):
+            first = names.index(name)
+            parts = columns[first : first + 3]
+            if names[first + 1 : first + 3] != ["", ""] or any(
+                np.isnan(as_numbers(x)).mean() > 0.5 for x in parts
+            ):
+                continue
+            cells = zip(*(as_text(part).tolist() for part in parts), strict=True)
+            joined = ["" if all(map(is_blank, row)) else " ".join(row) for row in cells]
+            columns[first : first + 3] = [np.array(joined, dtype=str)]
+            names[first : first + 3], units[first : first + 3] = (
+                [name],
+                [" ".join(units[first : first + 3])],
+            )
 
 
 def _check_widths(
@@ -202,15 +259,22 @@ def _check_widths(
     for index, row in enumerate(rows):
         if len(row) == width:
             continue
-        too_long = any(cell.strip() for cell in row[width:])
+        too_long = any(plain(cell) for cell in row[width:])
         # A short last row is a file cut off, unless short rows are its custom.
-        cut = index == len(rows) - 1 > 0 and all(len(r) >= width for r in rows[:-1])
-        too_short = len(row) < width and (delimiter == " " or cut)
-        if not _has_values(row):
+        cut = (
+            index == len(rows) - 1 > 0
+            and len(row) < width
+            and all(len(r) >= width for r in rows[:-1])
+        )
+        if not has_values(row):
             row.clear()
-        elif too_long or too_short:
+        elif too_long or cut or (len(row) < width and delimiter == " "):
+            remedy = (
+                "If it is truncated, download it again"
+                if cut
+                else "Mend that line, or save the file as CSV"
+            )
             raise InputError(
                 f"Line {numbers[index] + 1} of {name} has {len(row)} cells for {width} "
-                "columns. If the file is truncated, download it again; if it is a CDS "
-                "table, give readme (--readme); otherwise save it as CSV."
+                f"columns. {remedy}; if it is a CDS table, give readme (--readme)."
             )

@@ -1,12 +1,11 @@
-"""Finding the sky positions in a table."""
+"""Finding the sky positions in a table, the strongest evidence first."""
 
 import re
 from dataclasses import dataclass
 
-import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
-from astropy.table import Table
+from astropy.table import Column, Table
 
 from astroclump.checks import one_of
 from astroclump.errors import InputError
@@ -15,16 +14,20 @@ from astroclump.io.catalogs.columns import (
     Pair,
     find_column,
     listing,
+    loose_pairs,
     position_pairs,
     split_columns,
 )
-from astroclump.io.text import is_numeric
+from astroclump.io.catalogs.designations import designation_columns, from_names
+from astroclump.io.catalogs.frames import FRAMES, ICRS, Frame, equatorial_frame
+from astroclump.io.text import as_numbers
 from astroclump.sky.directions import unit_vectors
 
-FRAMES = ("icrs", "fk5", "fk4", "galactic")
 _AGREEMENT = np.radians(30 / 3600)
-_NAME_SAMPLE = 200
 _NAME_THE_COLUMNS = "lon_column and lat_column (--lon-column, --lat-column)"
+_BOTH_AXES = re.compile(
+    r"coord|position|ra\W*de|icrs|j2000|fk[45]|b1950", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,178 @@ class Positions:
         """Which rows have a position."""
         return np.isfinite(self.ra) & np.isfinite(self.dec)
 
+    def agrees_with(self, other: "Positions") -> bool:
+        """Tell whether both are of the same sources."""
+        both = np.flatnonzero(self.known & other.known)
+        both = both[:: both.size // 10_000 + 1]
+        if other is self or not both.size:
+            return True
+        a, b = (unit_vectors(x.ra[both], x.dec[both]) for x in (self, other))
+        return bool(np.median(np.linalg.norm(a - b, axis=-1)) <= _AGREEMENT)
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """A table, and what the user said of its positions."""
+
+    table: Table
+    lon_unit: str | None
+    frame: str | None
+
+    def find(self) -> Positions:
+        table, names = self.table, self.table.colnames
+        if held := [name for name in names if isinstance(table[name], SkyCoord)]:
+            return _agreed([_from_coordinates(table[name], name) for name in held])
+        parts = split_columns(names)
+        pairs = position_pairs(name for name in names if name not in parts.values())
+        main = _described_pairs(table, main=True)
+        pairs = list(dict.fromkeys([*pairs, *main])) or _described_pairs(
+            table, main=False
+        )
+        if self.frame is not None:
+            pairs = [
+                p for p in pairs if p.galactic == (self.frame == "galactic")
+            ] or pairs
+        for pair in pairs:
+            if {pair.lon, pair.lat} & set(table.meta.get("repeated", ())):
+                raise InputError(
+                    f"The table has more than one column named {pair.lon} or {pair.lat}. "
+                    f"Choose with {_NAME_THE_COLUMNS} among: {listing(names)}."
+                )
+        marked = [self.pair(pair) for pair in pairs if pair in main]
+        equatorial = [self.pair(pair) for pair in pairs if not pair.galactic]
+        if parts:
+            lon, lat = angles.from_split(table, parts)
+            columns = [name for name in names if name in parts.values()]
+            equatorial.append(_in_icrs(lon, lat, columns, self._frame(parts["ra_h"])))
+        if marked:
+            # Other columns may be a neighbour's, or the same position with more digits.
+            best = _agreed(marked)
+            return _agreed([x for x in equatorial if x.agrees_with(best)] or [best])
+        if equatorial:
+            return _agreed(equatorial)
+        if sure := [pair for pair in pairs if not pair.doubtful]:
+            return _agreed([self.pair(pair) for pair in sure])
+        return self._last_resort(pairs)
+
+    def _last_resort(self, doubtful: list[Pair]) -> Positions:
+        names = self.table.colnames
+        if joint := [
+            found for name in names if (found := self.joint(name, named=False))
+        ]:
+            return _agreed(joint)
+        loose = loose_pairs(names)
+        if named := [
+            self.designations(name) for name in designation_columns(self.table)
+        ]:
+            best = _agreed(named)
+            if _is_one_each(best) and all(
+                self.pair(pair).agrees_with(best) for pair in loose
+            ):
+                return best
+        elif doubtful and not loose:
+            return self.pair(doubtful[0])
+        candidates = [f"{pair.lon} and {pair.lat}" for pair in loose + doubtful]
+        candidates += [f"the names in {found.columns[0]}" for found in named]
+        if candidates:
+            raise InputError(
+                f"It is not clear which columns hold each source's own position: "
+                f"{'; '.join(candidates)}. Choose with {_NAME_THE_COLUMNS}."
+            )
+        raise InputError(
+            f"No position columns were recognised among: {listing(names)}. Name them "
+            f"with {_NAME_THE_COLUMNS}, or give a CDS table its readme (--readme)."
+        )
+
+    def named(self, lon: str | None, lat: str | None) -> Positions:
+        if lon is None:
+            raise InputError(f"Give both {_NAME_THE_COLUMNS}.")
+        lon = find_column(self.table.colnames, lon, "lon_column")
+        if lat is None:
+            return self.joint(lon, named=True) or self.designations(lon)
+        lat = find_column(self.table.colnames, lat, "lat_column")
+        known = (
+            position_pairs([lon, lat])
+            or loose_pairs([lon, lat])
+            or [
+                pair
+                for pair in _described_pairs(self.table, main=False)
+                if {pair.lon, pair.lat} == {lon, lat}
+            ]
+        )
+        if lon == lat or (known and known[0].lon != lon):
+            raise InputError(
+                f"{_NAME_THE_COLUMNS} are swapped, or the same: {lon}, {lat}."
+            )
+        if (
+            not known
+            and self.frame is None
+            and not re.search("(?<![a-z])(ra|alpha)|ra$", lon, re.IGNORECASE)
+        ):
+            raise InputError(
+                f"The names {lon} and {lat} do not say which frame they are in. Give "
+                f"frame (--frame): one of {', '.join(FRAMES)}."
+            )
+        return self.pair(known[0] if known else Pair(lon, lat))
+
+    def pair(self, pair: Pair) -> Positions:
+        for name in (pair.lon, pair.lat):
+            if self.table[name].ndim != 1:
+                raise InputError(
+                    f"The column {name} holds several values a row. Keep one."
+                )
+        frame = (
+            Frame(self.frame or "galactic") if pair.galactic else self._frame(pair.lon)
+        )
+        return self._angles(self.table[pair.lon], self.table[pair.lat], pair, frame)
+
+    def joint(self, name: str, *, named: bool) -> Positions | None:
+        """Read a column that holds both angles, if its heading or the user says so."""
+        halves = (
+            angles.two_in_one(self.table[name])
+            if named or _BOTH_AXES.search(name)
+            else None
+        )
+        if halves is None:
+            return None
+        galactic = self.frame is None and re.search(r"\bgal", name, re.IGNORECASE)
+        frame = Frame("galactic") if galactic else self._frame(name)
+        found = self._angles(
+            Column(halves[0]), Column(halves[1]), Pair("longitude", "latitude"), frame
+        )
+        return Positions(found.ra, found.dec, [name], found.frame)
+
+    def designations(self, name: str) -> Positions:
+        lon, lat, own = from_names(self.table[name])
+        if np.isnan(lon).all():
+            raise InputError(
+                f"The column {name} holds no names such as J032910.4+311836. For a column "
+                f"of longitudes, give both {_NAME_THE_COLUMNS}."
+            )
+        if own == "icrs" and re.search("1950|fk4", name, re.IGNORECASE):
+            own = "fk4"
+        # No option makes a Galactic name equatorial, or the reverse.
+        fits = self.frame is not None and (self.frame == "galactic") == (
+            own == "galactic"
+        )
+        return _in_icrs(lon, lat, [name], Frame(str(self.frame) if fits else own))
+
+    def _frame(self, name: str) -> Frame:
+        return Frame(self.frame) if self.frame else equatorial_frame(self.table, name)
+
+    def _angles(self, lon: Column, lat: Column, pair: Pair, frame: Frame) -> Positions:
+        lon_unit = self.lon_unit or angles.stated_unit(lon, pair.lon)
+        lat_unit = angles.stated_unit(lat, pair.lat)
+        if lat_unit is None and lon_unit == "rad":
+            lat_unit = "rad"
+        axis = "lon" if frame.name == "galactic" or self.lon_unit == "deg" else "ra"
+        return _in_icrs(
+            angles.to_degrees(lon, pair.lon, lon_unit, axis=axis),
+            angles.to_degrees(lat, pair.lat, lat_unit, axis="lat"),
+            [pair.lon, pair.lat],
+            frame,
+        )
+
 
 def find_positions(
     table: Table,
@@ -55,156 +230,66 @@ def find_positions(
         one_of(frame, "frame", FRAMES)
     if lon_unit is not None:
         one_of(lon_unit, "lon_unit", angles.DEGREES_PER)
-    names = table.colnames
-    if lon_column or lat_column:
-        return _from_named(table, lon_column, lat_column, lon_unit, frame)
-    for name in names:
-        if isinstance(table[name], SkyCoord):
-            return _from_coordinates(table[name], name)
-    parts = split_columns(names)
-    rest = [name for name in names if name not in parts.values()]
-    pairs = position_pairs(rest) or _described_pairs(table)
-    if frame is not None:
-        pairs = [p for p in pairs if p.galactic == (frame == "galactic")] or pairs
-    for pair in pairs:
-        if {pair.lon, pair.lat} & set(table.meta.get("repeated", ())):
-            raise InputError(
-                f"The table has more than one column named {pair.lon} or {pair.lat}. "
-                f"Choose with {_NAME_THE_COLUMNS} among: {listing(names)}."
-            )
-    equatorial = [
-        _from_pair(table, p, lon_unit, frame) for p in pairs if not p.galactic
-    ]
-    if parts:
-        own = frame or _equatorial_frame(table, parts["ra_h"])
-        lon, lat = angles.from_split(table, parts)
-        equatorial.append(_in_icrs(lon, lat, list(parts.values()), own))
-    if equatorial:
-        return _agreed(equatorial)
-    if sure := [pair for pair in pairs if not pair.doubtful]:
-        return _agreed([_from_pair(table, pair, lon_unit, frame) for pair in sure])
-    if name := _designation_column(table):
-        return _from_designations(table, name, frame)
-    if pairs:
-        return _from_pair(table, pairs[0], lon_unit, frame)
-    raise InputError(
-        f"No position columns were recognised among: {listing(names)}. Name them "
-        f"with {_NAME_THE_COLUMNS}, or give a CDS table its readme (--readme)."
+    reader = _Reader(table, lon_unit, frame)
+    return (
+        reader.named(lon_column, lat_column)
+        if lon_column or lat_column
+        else reader.find()
     )
-
-
-def _from_named(
-    table: Table, lon: str | None, lat: str | None, unit: str | None, frame: str | None
-) -> Positions:
-    if lon is None:
-        raise InputError(f"Give both {_NAME_THE_COLUMNS}.")
-    lon = find_column(table.colnames, lon, "lon_column")
-    if lat is None:
-        return _from_designations(table, lon, frame)
-    lat = find_column(table.colnames, lat, "lat_column")
-    known = position_pairs([lon, lat])
-    if known and known[0].lon != lon:
-        raise InputError(f"{_NAME_THE_COLUMNS} are swapped: {lon}, {lat}.")
-    if not known and frame is None and not re.search("ra|alpha", lon, re.IGNORECASE):
-        raise InputError(
-            f"The names {lon} and {lat} do not say which frame they are in. Give "
-            f"frame (--frame): one of {', '.join(FRAMES)}."
-        )
-    return _from_pair(table, known[0] if known else Pair(lon, lat), unit, frame)
 
 
 def _from_coordinates(coordinates: SkyCoord, name: str) -> Positions:
-    icrs = coordinates.icrs
-    ra, dec = (angles.as_numbers(angle.deg) for angle in (icrs.ra, icrs.dec))
+    icrs = coordinates.icrs.spherical
+    ra, dec = (as_numbers(angle.deg) for angle in (icrs.lon, icrs.lat))
     return Positions(ra, dec, [name], coordinates.frame.name)
 
 
-def _from_pair(
-    table: Table, pair: Pair, unit: str | None, frame: str | None
-) -> Positions:
-    frame = frame or (
-        "galactic" if pair.galactic else _equatorial_frame(table, pair.lon)
-    )
-    lon_unit = unit or angles.stated_unit(table[pair.lon], pair.lon)
-    lat_unit = angles.stated_unit(table[pair.lat], pair.lat)
-    if lat_unit is None and lon_unit == "rad":
-        lat_unit = "rad"
-    axis = "lon" if frame == "galactic" or unit == "deg" else "ra"
-    lon = angles.to_degrees(table[pair.lon], pair.lon, lon_unit, axis=axis)
-    lat = angles.to_degrees(table[pair.lat], pair.lat, lat_unit, axis="lat")
-    return _in_icrs(lon, lat, [pair.lon, pair.lat], frame)
-
-
-def _equatorial_frame(table: Table, name: str) -> str:
-    """Return FK4 if the column or the table says B1950; J2000 is taken as ICRS."""
-    about = f"{name} {table[name].info.description or ''}"
-    if "2000" not in about and "icrs" not in about.lower():
-        about += f" {table.meta.get('EQUINOX', '')} {table.meta.get('RADESYS', '')}"
-    return "fk4" if re.search(r"1950|fk4", about, re.IGNORECASE) else "icrs"
-
-
-def _described_pairs(table: Table) -> list[Pair]:
-    """Return the pairs that a VOTable marks with content descriptors."""
-    marked: dict[str, str] = {}
+def _described_pairs(table: Table, *, main: bool) -> list[Pair]:
+    """Return the pairs that content descriptors mark as positions, or as the main one."""
+    marked: dict[str, list[str]] = {}
     for name in table.colnames:
         ucd = (
             str((table[name].info.meta or {}).get("ucd", "")).lower().replace("_", ".")
         )
-        marked.setdefault(re.sub(r"[;.](meta.)?main", "", ucd), name)
+        kind, count = re.subn(
+            r"[;.](meta.)?main", "", ucd.replace("pos.gal.", "pos.galactic.")
+        )
+        if count or not main:
+            marked.setdefault(kind, []).append(name)
     return [
-        Pair(marked[lon], marked[lat], galactic="galactic" in lon)
+        Pair(*names, galactic="galactic" in lon)
         for lon, lat in [
             ("pos.eq.ra", "pos.eq.dec"),
             ("pos.galactic.lon", "pos.galactic.lat"),
         ]
-        if lon in marked and lat in marked
+        for names in zip(marked.get(lon, ()), marked.get(lat, ()), strict=False)
     ]
 
 
-def _designation_column(table: Table) -> str | None:
-    step = -(-len(table) // _NAME_SAMPLE)
-    shares = {
-        name: np.isfinite(angles.from_names(table[name][::step])[0]).mean()
-        for name in table.colnames
-        if not is_numeric(table[name]) and table[name].ndim == 1
-    }
-    best = max(shares, key=shares.__getitem__, default=None)
-    return best if best and shares[best] >= 0.5 else None
-
-
-def _from_designations(table: Table, name: str, frame: str | None) -> Positions:
-    lon, lat, own = angles.from_names(table[name])
-    if np.isnan(lon).all():
-        raise InputError(
-            f"The column {name} holds no names such as J032910.4+311836. For a column "
-            f"of longitudes, give both {_NAME_THE_COLUMNS}."
-        )
-    if own == "icrs":
-        own = "fk4" if re.search("1950|fk4", name, re.IGNORECASE) else own
-    return _in_icrs(lon, lat, [name], frame or own)
+def _is_one_each(found: Positions) -> bool:
+    """Tell the sources' own names from those of a few hosts."""
+    places = found.ra[found.known] + 1j * found.dec[found.known]
+    return np.unique(places).size > 0.7 * places.size
 
 
 def _in_icrs(
-    lon: np.ndarray, lat: np.ndarray, columns: list[str], frame: str
+    lon: np.ndarray, lat: np.ndarray, columns: list[str], frame: Frame
 ) -> Positions:
     # Exact zeros in both columns are how some tools write "no position".
     known = np.isfinite(lon) & np.isfinite(lat) & ((lon != 0) | (lat != 0))
-    ra, dec = np.where(known, lon % 360, np.nan), np.where(known, lat, np.nan)
-    if frame != "icrs" and known.any():
-        icrs = SkyCoord(ra[known], dec[known], unit=u.deg, frame=frame).icrs
+    ra, dec = np.where(known, lon, np.nan), np.where(known, lat, np.nan)
+    ra[ra < 0] += 360
+    if frame != ICRS and known.any():
+        icrs = frame.coordinates(ra[known], dec[known]).icrs
         ra[known], dec[known] = icrs.ra.deg, icrs.dec.deg
-    return Positions(ra, dec, columns, frame)
+    return Positions(ra, dec, columns, str(frame))
 
 
 def _agreed(candidates: list[Positions]) -> Positions:
-    """Return the fullest of several position pairs, if they are of the same sources."""
+    """Return the fullest of several positions, if they are of the same sources."""
     best = max(candidates, key=lambda c: (c.known.sum(), c.frame == "icrs", c.columns))
     for other in candidates:
-        both = best.known & other.known
-        if other is best or not both.any():
-            continue
-        a, b = (unit_vectors(c.ra[both], c.dec[both]) for c in (best, other))
-        if np.median(np.linalg.norm(a - b, axis=-1)) > _AGREEMENT:
+        if not best.agrees_with(other):
             raise InputError(
                 f"The columns {listing(best.columns)} and {listing(other.columns)} "
                 f"give different positions. Choose with {_NAME_THE_COLUMNS}."

@@ -76,12 +76,13 @@ def chosen_rows(
 
 
 def _compares(table: Table, name: str, clause: Clause, option: str) -> np.ndarray:
-    numbers, limit = as_numbers(table[name]), to_number(clause.values[0])
+    limit = to_number(clause.values[0])
+    numbers = _numbers(table, name, limit)
     if (unknown := np.isnan(numbers)).all():
         raise InputError(
             f"{label(option)} compares {name} with a number, but it holds none."
         )
-    found = _COMPARISONS[clause.sign](numbers, _as_stored(limit, table, name))
+    found = _COMPARISONS[clause.sign](numbers, limit)
     doubts = []
     if unknown.any():
         fate = "dropped" if option == "select" else "kept"
@@ -100,11 +101,15 @@ def _compares(table: Table, name: str, clause: Clause, option: str) -> np.ndarra
     return found
 
 
-def _as_stored(number: float, table: Table, name: str) -> float:
-    """Round a typed number as its column was, or 0.3 would not equal 0.3."""
-    kind = np.asarray(table[name]).dtype
-    with np.errstate(over="ignore"):
-        return float(kind.type(number)) if kind.kind == "f" else number
+def _numbers(table: Table, name: str, typed: float) -> np.ndarray:
+    """Return a column in which what was stored for the typed number equals it."""
+    numbers, kind = as_numbers(table[name]), np.asarray(table[name]).dtype
+    rounding = np.finfo(kind if kind.kind == "f" else float).eps * (
+        1 if kind.itemsize < 8 else 4
+    )
+    return np.where(
+        np.abs(numbers - typed) <= float(rounding) * abs(typed), typed, numbers
+    )
 
 
 def _matches(table: Table, name: str, clause: Clause, option: str) -> np.ndarray:
@@ -112,7 +117,7 @@ def _matches(table: Table, name: str, clause: Clause, option: str) -> np.ndarray
     rows = {value: cells == value for value in clause.values}
     for value in clause.values:
         if np.isfinite(number := to_number(value)):
-            rows[value] |= as_numbers(table[name]) == _as_stored(number, table, name)
+            rows[value] |= _numbers(table, name, number) == number
     found = np.any(list(rows.values()), axis=0)
     if absent := [repr(value) for value in clause.values if not rows[value].any()]:
         message = (

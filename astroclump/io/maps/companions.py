@@ -1,53 +1,32 @@
-"""The error map and the mask that go with a gas map."""
+"""The error map, masks and label images that go with a gas map."""
 
-import os
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-from astropy.nddata import NDData, StdDevUncertainty
 
 from astroclump.errors import InputError
-from astroclump.input_types import ImageLike, QuantityLike
-from astroclump.io import files
+from astroclump.input_types import ImageLike, Part
 from astroclump.io.maps.headers import own_unit, sky_grid
 from astroclump.io.maps.images import Image, open_image
-from astroclump.io.maps.units import Conversions, MapUnit
+from astroclump.io.maps.units import MapUnit, counting_nuclei, parse_map_unit
 
-
-def standard_deviation(data: NDData) -> np.ndarray:
-    """Return an NDData's uncertainty as standard deviations."""
-    try:
-        deviation = data.uncertainty.represent_as(StdDevUncertainty)
-    except TypeError:
-        raise InputError(
-            "The map's uncertainty is of unknown type. Make it a StdDevUncertainty."
-        ) from None
-    return deviation.array if deviation.unit is None else deviation.quantity
-
-
-def split_extension(source: Any) -> tuple[Any, str | None]:
-    """Split 'file.fits[NAME]' into the file and its extension."""
-    text = os.fspath(source) if files.is_path(source) else ""
-    if text.endswith("]") and "[" in text and not Path(text).exists():
-        name, _, extension = text[:-1].rpartition("[")
-        return name, extension
-    return source, None
+_STRIP_PIXELS = 2**22
 
 
 def open_companion(
-    source: ImageLike, role: str, image: Image, plane: int | None
+    source: ImageLike, role: str, image: Image, plane: Part | None
 ) -> Image:
-    """Open an error map or a mask, which must lie on the map's pixels."""
-    source, hdu = split_extension(source)
-    is_cube = isinstance(source, np.ndarray) and source.ndim > 2
-    other = open_image(source, role, hdu=hdu, plane=plane if is_cube else None)
+    """Open an image that must lie on the map's pixels."""
+    other = open_image(source, role, plane=plane)
     same_pixels = other.shape == image.shape
     if same_pixels and other.wcs is not None:
-        corners = np.array([[0, 0], [image.shape[1], image.shape[0]]], dtype=float)
-        seen = sky_grid(other).to_pixels(sky_grid(image).to_vectors(*corners.T))
-        same_pixels = not np.any(np.abs(seen - corners) > 0.1)
+        # The corners of an all-sky map are off the sky, so they prove nothing.
+        y, x = np.meshgrid(*(np.linspace(0, size - 1, 7) for size in image.shape))
+        ours, theirs = (sky_grid(each).to_vectors(x, y) for each in (image, other))
+        step = np.linalg.norm(sky_grid(image).to_vectors(x + 0.1, y) - ours, axis=-1)
+        close = np.linalg.norm(ours - theirs, axis=-1) <= step
+        same_pixels = bool(np.all(close | np.isnan(step)))
     if not same_pixels:
         raise InputError(
             f"The {role} {other.name} is not on the map's pixel grid. "
@@ -56,22 +35,46 @@ def open_companion(
     return other
 
 
+def strips(image: Image) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield the first row and the values of strips, with 0 for blanks."""
+    rows, columns = image.shape
+    height = max(_STRIP_PIXELS // columns, 1)
+    for top in range(0, rows, height):
+        values = image.window(slice(top, min(top + height, rows)), slice(0, columns))
+        yield top, np.nan_to_num(values, copy=False)
+
+
 def in_map_unit(
-    error: Image,
-    unit: MapUnit,
-    factor: float,
-    conversions: Conversions,
-    opacity: QuantityLike | None,
+    error: Image, image: Image, unit: MapUnit, factor: Callable[[MapUnit], float]
 ) -> Image:
-    """Rescale an error map that states a unit of its own."""
-    try:
-        own = own_unit(error)
-    except InputError:
-        own = None
+    """Return an error map in the unit that its map is read in."""
+    error = replace(error, is_error=True)
+    if not error.unit or str(error.unit) == str(image.unit):
+        return error
+    own, bare = (
+        _or_none(lambda: own_unit(error)),
+        _or_none(lambda: parse_map_unit(error.unit)),
+    )
+    # Another spelling of the map's BUNIT means whatever that is taken to mean.
+    if bare is not None and bare == _or_none(lambda: parse_map_unit(image.unit)):
+        return error
     if own is None or own.log_base != unit.log_base:
         raise InputError(
             f"The error map's unit {str(error.unit)!r} does not convert to the map's. "
             "Give it the map's BUNIT, or none."
         )
-    ratio = 1.0 if unit.log_base else own.factor(conversions, opacity) / factor
+    if (
+        unit.quantity == "N(H)"
+        and own.quantity == "N(H2)"
+        and "h2" not in str(error.unit).lower().replace("_", "")
+    ):
+        own = counting_nuclei(own)
+    ratio = 1.0 if unit.log_base else factor(own) / factor(unit)
     return replace(error, scale=error.scale * ratio, zero=error.zero * ratio)
+
+
+def _or_none(read: Callable[[], MapUnit]) -> MapUnit | None:
+    try:
+        return read()
+    except InputError:
+        return None

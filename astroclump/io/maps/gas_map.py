@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
+from functools import partial
 
 import astropy.units as u
 import numpy as np
@@ -11,9 +12,10 @@ from astroclump import units
 from astroclump.checks import number_within, positive
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.input_types import ImageLike, MapLike, QuantityLike, Record, UnitLike
-from astroclump.io.maps import companions
-from astroclump.io.maps.headers import geometry, header_beam, own_unit, sky_grid
-from astroclump.io.maps.images import Image, open_image
+from astroclump.io.maps import companions, objects
+from astroclump.io.maps.beams import given_beam
+from astroclump.io.maps.headers import geometry, own_beam, own_unit, sky_grid
+from astroclump.io.maps.images import Image, as_plane, open_image
 from astroclump.io.maps.units import Conversions, MapUnit, parse_map_unit
 from astroclump.sky.grid import SkyGrid
 
@@ -68,11 +70,8 @@ class GasMap:
 
     def values(self, rows: slice, columns: slice) -> np.ndarray:
         """Return a window in the map's own unit, with NaN where it is blank."""
-        values = self.image.window(rows, columns)
+        values = self.image.window(rows, columns, self.blank)
         low, high = self.valid_range
-        if self.blank is not None:
-            # A typed value seldom equals its float32 form to the last digit.
-            values[np.isclose(values, self.blank, rtol=1e-6, atol=0)] = np.nan
         if (low, high) != (-np.inf, np.inf):
             values[(values < low) | (values > high)] = np.nan
         if self.mask is not None:
@@ -97,7 +96,7 @@ def read_map(
     map_unit: UnitLike | None = None,
     wcs: WCS | None = None,
     hdu: int | str | None = None,
-    plane: int | None = None,
+    plane: int | str | None = None,
     beam: QuantityLike | None = None,
     error_map: ImageLike | None = None,
     mask: ImageLike | None = None,
@@ -105,6 +104,7 @@ def read_map(
     valid_range: tuple[float | None, float | None] | None = None,
     keep_zeros: bool = False,
     opacity: QuantityLike | None = None,
+    gas_to_dust: float | None = None,
     mu_h2: float = units.MU_H2,
     nh2_per_av: QuantityLike = units.NH2_PER_AV,
     ak_per_av: float = units.AK_PER_AV,
@@ -115,7 +115,8 @@ def read_map(
     Parameters
     ----------
     map : path, HDU, HDUList, `~astropy.nddata.NDData` or array
-        The map. An NDData brings its mask and uncertainty along.
+        The map. An NDData brings its mask and uncertainty along. A ``Cutout2D`` and a
+        ``Projection`` of spectral-cube will do too.
     map_unit : str or unit, optional
         Such as ``"cm-2"``, ``"N(H) cm-2"``, ``"g/cm2"``, ``"Av"``, ``"tau"`` or
         ``"log10(cm-2)"``. It overrides the map's own unit.
@@ -123,10 +124,10 @@ def read_map(
         Needed for an array; it overrides the map's own.
     hdu : int or str, optional
         Which image, in a file that has several.
-    plane : int, optional
-        Which plane of a cube, from 0.
-    beam : `~astropy.units.Quantity`, optional
-        Full width at half maximum. The default is from BMAJ and BMIN.
+    plane : int or "sum", optional
+        Which plane of a cube, from 0; or their sum, as for PPMAP's temperatures.
+    beam : `~astropy.units.Quantity` or ``radio_beam.Beam``, optional
+        Full width at half maximum. The default is the one that the map states.
     error_map : path, HDU or array, optional
         Standard deviations on the same pixels, in the map's unit unless they
         state another. ``"file.fits[NAME]"`` picks an extension.
@@ -141,6 +142,8 @@ def read_map(
         Take exact zeros as empty sky rather than as blank.
     opacity : `~astropy.units.Quantity`, optional
         Cross-section per mass of gas, for a map of optical depth.
+    gas_to_dust : float, optional
+        The ratio of the masses, for a map of dust mass.
     mu_h2, nh2_per_av, ak_per_av, r_v
         See `astroclump.units.column_density`.
 
@@ -157,6 +160,7 @@ def read_map(
     >>> gas_map.provenance["unit"]
     'N(H) in cm-2'
     """
+    plane = as_plane(plane)
     image = open_image(map, hdu=hdu, plane=plane, wcs=wcs)
     grid = sky_grid(image)
     unit = own_unit(image) if map_unit is None else parse_map_unit(map_unit)
@@ -167,16 +171,23 @@ def read_map(
         "r_v": r_v,
     }
     units.column_density(**conversions)  # Checks them, whatever the map's unit.
-    factor = unit.factor(conversions, opacity)
-    if error_map is None and getattr(map, "uncertainty", None) is not None:
-        error_map = companions.standard_deviation(map)
-    error = (
-        None
-        if error_map is None
-        else companions.open_companion(error_map, "error map", image, plane)
+    if unit.log_base and len(image.selectors) > 1:
+        raise InputError(
+            "The planes are logarithms, so they cannot be summed. Choose one."
+        )
+    to_gas = partial(
+        MapUnit.factor,
+        conversions=conversions,
+        opacity=opacity,
+        gas_to_dust=gas_to_dust,
     )
-    if error is not None and error.unit and str(error.unit) != str(image.unit):
-        error = companions.in_map_unit(error, unit, factor, conversions, opacity)
+    factor = to_gas(unit)
+    if error_map is None and getattr(map, "uncertainty", None) is not None:
+        error_map = objects.standard_deviation(map)
+    error = None
+    if error_map is not None:
+        error = companions.open_companion(error_map, "error map", image, plane)
+        error = companions.in_map_unit(error, image, unit, to_gas)
     if blank is not None:
         blank = number_within(blank, "blank", -np.inf, np.inf)
     gas_map = GasMap(
@@ -185,7 +196,7 @@ def read_map(
         unit,
         factor,
         conversions,
-        header_beam(image) if beam is None else positive(beam, "beam", u.arcsec),
+        own_beam(image, grid) if beam is None else given_beam(beam),
         error,
         None if mask is None else companions.open_companion(mask, "mask", image, plane),
         blank,
@@ -200,6 +211,7 @@ def read_map(
         map_unit=None if map_unit is None else str(map_unit),
         unit=str(unit),
         msun_pc2_per_unit=factor,
+        gas_to_dust=gas_to_dust,
         opacity=None if opacity is None else str(opacity),
         **geometry(image, grid),
         beam_arcsec=None if gas_map.beam is None else float(gas_map.beam.value),

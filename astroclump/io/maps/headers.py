@@ -1,10 +1,13 @@
 """What an image says of itself: its place on the sky, its unit and its beam."""
 
+import warnings
+
 import astropy.units as u
 import numpy as np
 
-from astroclump.errors import InputError
+from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.input_types import Record
+from astroclump.io.maps.beams import header_beam
 from astroclump.io.maps.images import Image
 from astroclump.io.maps.units import MapUnit, parse_map_unit
 from astroclump.sky.directions import angles, offsets_from
@@ -24,21 +27,24 @@ def sky_grid(image: Image) -> SkyGrid:
 def own_unit(image: Image) -> MapUnit:
     """Return the unit that an image states."""
     comment = image.header.comments["BUNIT"] if "BUNIT" in image.header else ""
-    return parse_map_unit(image.unit, f"{comment} {image.header.get('BTYPE', '')}")
+    return parse_map_unit(
+        image.unit, f"{comment}; {image.header.get('BTYPE', '')}".strip("; ")
+    )
 
 
-def header_beam(image: Image) -> u.Quantity | None:
-    """Return the round beam with the area of the one in the header."""
-    major = image.header.get("BMAJ")
-    axes = {"BMAJ": major, "BMIN": image.header.get("BMIN") or major}
-    if not all(isinstance(x, int | float) and x > 0 for x in axes.values()):
-        return None
-    # The standard unit is the degree, but some writers name another beside it.
-    comment = image.header.comments["BMAJ"].lower()
-    unit = next((x for x in ("arcsec", "arcmin") if x in comment), "deg")
-    if "deg" in comment:
-        unit = "deg"
-    return (np.sqrt(axes["BMAJ"] * axes["BMIN"]) * u.Unit(unit)).to(u.arcsec)
+def own_beam(image: Image, grid: SkyGrid) -> u.Quantity | None:
+    """Return the beam that an image states, unless it cannot be this map's."""
+    beam = header_beam(image.header) if image.beam is None else image.beam
+    pixel = np.min(geometry(image, grid)["pixel_arcsec"])
+    if beam is None or not beam.value < pixel / 100:
+        return beam
+    warnings.warn(
+        f"The beam of {image.name}, {beam:.2g}, is far smaller than its pixels, and is "
+        "ignored. Give beam (--beam).",
+        AstroclumpWarning,
+        stacklevel=3,
+    )
+    return None
 
 
 def geometry(image: Image, grid: SkyGrid) -> Record:

@@ -1,23 +1,29 @@
 """Finding the one sky image in a FITS file or an object, and reading parts of it."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from io import BytesIO
 from pathlib import Path
+from typing import Any, TypeAlias
 
+import astropy.units as u
 import numpy as np
 from astropy.io import fits
-from astropy.nddata import NDData
+from astropy.nddata import Cutout2D, NDData
 from astropy.wcs import WCS
 
 from astroclump.errors import InputError
 from astroclump.input_types import ImageLike, Part, UnitLike
 from astroclump.io import files
+from astroclump.io.maps import objects
+from astroclump.io.maps.beams import given_beam, table_beam
+from astroclump.io.maps.wcs import header_wcs, recentred
 
 _IMAGE_HDUS = (fits.PrimaryHDU, fits.ImageHDU, fits.CompImageHDU)
-IMAGE_TYPES = (np.ndarray, NDData, fits.HDUList, *_IMAGE_HDUS)
+IMAGE_TYPES = (np.ndarray, NDData, Cutout2D, fits.HDUList, *_IMAGE_HDUS)
 _UNIT_AND_BEAM = ("BUNIT", "BTYPE", "BMAJ", "BMIN")
-_PIXEL_SCALE = re.compile(r"CDELT\d|(CD|PC)\d+_?\d+")
+
+#: An index for each stored axis, and None for the two on the sky.
+Selector: TypeAlias = tuple[int | None, ...]
 
 
 @dataclass(frozen=True)
@@ -37,9 +43,9 @@ class Image:
     """A two-dimensional plane of some stored array, with what describes it."""
 
     name: str
-    stored: "np.ndarray | OnDisk"
-    #: An index for each stored axis, and None for the two on the sky.
-    selector: tuple[int | None, ...]
+    stored: np.ndarray | OnDisk
+    #: The planes, which are summed if they are several.
+    selectors: tuple[Selector, ...]
     shape: tuple[int, ...]
     wcs: WCS | None
     header: fits.Header
@@ -48,11 +54,28 @@ class Image:
     scale: float = 1.0
     zero: float = 0.0
     blank: float | None = None
+    #: A beam that is stated outside the header.
+    beam: u.Quantity | None = None
+    #: The planes are errors, which add in quadrature.
+    is_error: bool = False
 
-    def window(self, rows: slice, columns: slice) -> np.ndarray:
-        """Return a new float64 array, with NaN for blank and masked pixels."""
+    def window(
+        self, rows: slice, columns: slice, blank: float | None = None
+    ) -> np.ndarray:
+        """Return a new float64 array, with NaN for masked pixels and those at ``blank``."""
+        planes = (
+            self._plane(selector, rows, columns, blank) for selector in self.selectors
+        )
+        total = next(planes)
+        for plane in planes:
+            total = np.hypot(total, plane) if self.is_error else total + plane
+        return total
+
+    def _plane(
+        self, selector: Selector, rows: slice, columns: slice, blank: float | None
+    ) -> np.ndarray:
         sky = iter((rows, columns))
-        raw = self.stored[tuple(next(sky) if i is None else i for i in self.selector)]
+        raw = self.stored[tuple(next(sky) if i is None else i for i in selector)]
         values = np.array(np.ma.getdata(raw), dtype=float)
         if np.ma.is_masked(raw):
             values[np.ma.getmask(raw)] = np.nan
@@ -60,43 +83,72 @@ class Image:
             values[raw == self.blank] = np.nan
         if (self.scale, self.zero) != (1, 0):
             values = values * self.scale + self.zero
+        if blank is not None:
+            # A typed value seldom equals its float32 form to the last digit.
+            values[np.isclose(values, blank, rtol=1e-6, atol=0)] = np.nan
         return values
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    """Which image of a source, and how to name it."""
+
+    role: str
+    hdu: Part | None
+    plane: Part | None
+    wcs: WCS | None
+
+    @property
+    def is_map(self) -> bool:
+        return self.role == "map"
 
 
 def open_image(
     source: ImageLike,
     role: str = "map",
     *,
-    hdu: int | str | None = None,
-    plane: int | None = None,
+    hdu: Part | None = None,
+    plane: Part | None = None,
     wcs: WCS | None = None,
 ) -> Image:
-    """Open a path, HDUList, HDU, NDData or array as an image."""
+    """Open a path, 'file.fits[NAME]', an HDU or HDUList, or an object as an image."""
+    source, extension = files.split_extension(source)
+    wanted = _Wanted(role, extension if hdu is None else hdu, as_plane(plane), wcs)
     if files.is_path(source):
-        return _from_file(files.existing_file(source, role), role, hdu, plane, wcs)
+        return _from_file(files.existing_file(source, role), wanted)
     name = f"<{type(source).__name__}>"
     if isinstance(source, (fits.HDUList, *_IMAGE_HDUS)):
         hdus = source if isinstance(source, fits.HDUList) else [source]
         with files.parsing(name):
-            index = _choose_hdu(hdus, hdu, name)
-            return _from_hdu(name, hdus, index, hdus[index].data, plane, wcs)
-    if not isinstance(source, NDData | np.ndarray):
+            index = _choose_hdu(hdus, wanted, name)
+            return _from_hdu(name, hdus, index, hdus[index].data, wanted)
+    if not isinstance(source, IMAGE_TYPES):
         raise InputError(
             f"The {role} must be a FITS path, an HDU, an HDUList, an NDData or an "
             f"array, not {type(source).__name__}. Are map and catalogue swapped?"
         )
-    header, unit = fits.Header(), getattr(source, "unit", None)
-    mask = getattr(source, "mask", None)
-    if isinstance(source, NDData):
-        for key in _UNIT_AND_BEAM:
-            if key in source.meta:
-                header[key] = source.meta[key]
-        wcs, source = wcs or source.wcs, source.data
-    stored = np.asarray(getattr(source, "unmasked", source))
-    if mask is not None:
-        stored = np.ma.array(stored, mask=mask)
-    layout = _layout(name, stored.shape, wcs, plane)
-    return Image(name, stored, *layout, header, unit or header.get("BUNIT"))
+    return _from_object(name, source, wanted)
+
+
+def as_plane(plane: Part | None) -> Part | None:
+    """Return a plane's number that was typed as text."""
+    return int(plane) if isinstance(plane, str) and plane.strip().isdecimal() else plane
+
+
+def _from_object(name: str, source: Any, wanted: _Wanted) -> Image:
+    stored, header = objects.masked_values(source), objects.header_of(source)
+    own = None if wanted.wcs else objects.wcs_of(source, name)
+    layout = _layout(name, stored.shape, wanted.wcs or own, wanted)
+    beam = objects.beam_of(source)
+    unit = objects.unit_of(source, header)
+    return Image(
+        name,
+        stored,
+        *layout,
+        header,
+        unit,
+        beam=None if beam is None else given_beam(beam),
+    )
 
 
 def _open(source: Path | BytesIO) -> fits.HDUList:
@@ -104,23 +156,21 @@ def _open(source: Path | BytesIO) -> fits.HDUList:
     return fits.open(source, memmap=False, do_not_scale_image_data=True, uint=False)
 
 
-def _from_file(
-    path: Path, role: str, hdu: Part | None, plane: int | None, wcs: WCS | None
-) -> Image:
+def _from_file(path: Path, wanted: _Wanted) -> Image:
     if not files.is_fits(path):
         raise InputError(
-            f"The {role} {path} is not a FITS image. The map comes first and the "
+            f"The {wanted.role} {path} is not a FITS image. The map comes first and the "
             "catalogue second: are they swapped?"
         )
     in_memory = files.is_compressed(path)
     source = BytesIO(files.read_bytes(path)) if in_memory else path
-    with files.parsing(path), _open(source) as hdus:
-        index = _choose_hdu(hdus, hdu, str(path))
+    with files.parsing(path, "FITS"), _open(source) as hdus:
+        index = _choose_hdu(hdus, wanted, str(path))
         stored = hdus[index].data if in_memory else OnDisk(path.resolve(), index)
         # A truncated file must fail now, wherever the clump may lie in it.
         last = tuple(slice(n - 1, n) for n in hdus[index].shape)
         np.asarray(hdus[index].section[last]).item()
-        return _from_hdu(str(path), hdus, index, stored, plane, wcs)
+        return _from_hdu(str(path), hdus, index, stored, wanted)
 
 
 def is_image_hdu(hdu: fits.ImageHDU) -> bool:
@@ -129,82 +179,75 @@ def is_image_hdu(hdu: fits.ImageHDU) -> bool:
 
 
 def holds_image(path: Path) -> bool:
-    """Tell whether a file is FITS with an image in it."""
+    """Tell whether a file is FITS with an image in it, or a HEALPix map."""
     if not files.is_fits(path):
         return False
-    with files.parsing(path), fits.open(path, memmap=False) as hdus:
-        return any(map(is_image_hdu, hdus))
+    with files.parsing(path, "FITS"), fits.open(path, memmap=False) as hdus:
+        return any(is_image_hdu(hdu) or _is_healpix(hdu) for hdu in hdus)
 
 
-def _choose_hdu(hdus: fits.HDUList, wanted: int | str | None, name: str) -> int:
-    images = {i: hdu for i, hdu in enumerate(hdus) if is_image_hdu(hdu)}
+def _is_healpix(hdu: fits.ImageHDU) -> bool:
+    return (
+        str(hdu.header.get("PIXTYPE", "")).upper() == "HEALPIX" or "NSIDE" in hdu.header
+    )
+
+
+def _choose_hdu(hdus: fits.HDUList, wanted: _Wanted, name: str) -> int:
+    images = {i: hdu.name for i, hdu in enumerate(hdus) if is_image_hdu(hdu)}
     if not images:
+        files.check_whole(name)
+        if any(map(_is_healpix, hdus)):
+            raise InputError(
+                f"{name} is a HEALPix map, not an image. Cut an image out of it first, "
+                "as reproject.reproject_from_healpix does."
+            )
         raise InputError(
             f"{name} holds no image. The map comes first and the catalogue second: "
-            "are they swapped? If not, the file may be truncated."
+            "are they swapped?"
         )
-    return choose_part({i: hdu.name for i, hdu in images.items()}, wanted, name, "hdu")
-
-
-def choose_part(
-    parts: dict[int, str], wanted: Part | None, name: str, option: str
-) -> int:
-    """Return the number of the only part of a file, or of the one asked for."""
-    matches = [
-        number
-        for number, title in parts.items()
-        if wanted is None or str(wanted).upper() in (str(number), title.upper())
-    ]
-    if len(matches) != 1:
-        choices = ", ".join(f"{n} ({title or 'unnamed'})" for n, title in parts.items())
-        fault = "has several parts to read" if matches else f"has no part {wanted!r}"
-        raise InputError(
-            f"{name} {fault}. Choose with {option} (--{option.replace('_', '-')}): "
-            f"{choices}."
-        )
-    return matches[0]
+    how = (
+        "hdu (--hdu)" if wanted.is_map else f"the form {Path(name).name}[{max(images)}]"
+    )
+    return files.choose_part(images, wanted.hdu, name, how)
 
 
 def _from_hdu(
-    name: str,
-    hdus: fits.HDUList,
-    index: int,
-    stored: "np.ndarray | OnDisk",
-    plane: int | None,
-    wcs: WCS | None,
+    name: str, hdus: fits.HDUList, index: int, stored: Any, wanted: _Wanted
 ) -> Image:
-    own = hdus[index].header
+    own, primary = hdus[index].header, hdus[0]
     header = own.copy()
-    if not is_image_hdu(hdus[0]):
+    if not is_image_hdu(primary):
         for key in _UNIT_AND_BEAM:
-            if key in hdus[0].header and key not in header:
-                header.append(hdus[0].header.cards[key])
-    wcs = wcs or _header_wcs(own, hdus) or _header_wcs(hdus[0].header, hdus)
+            if key in primary.header and key not in header:
+                header.append(primary.header.cards[key])
+    whole = hdus if isinstance(hdus, fits.HDUList) else None
+    wcs = wanted.wcs or header_wcs(own, whole, name)
+    # Another image's WCS holds only for the same pixels.
+    if (
+        wcs is None
+        and index
+        and (not is_image_hdu(primary) or primary.shape[-2:] == hdus[index].shape[-2:])
+    ):
+        wcs = header_wcs(primary.header, whole, name)
     scale, zero = own.get("BSCALE", 1.0), own.get("BZERO", 0.0)
     blank = own.get("BLANK") if isinstance(own.get("BLANK"), int | float) else None
     dtype = getattr(stored, "dtype", np.dtype(float))
-    if dtype.kind == "u" and dtype.itemsize > 1:  # Astropy has added BZERO already.
+    # FITS has neither of these types, so Astropy has added BZERO already.
+    if (dtype.kind, dtype.itemsize > 1) in [("u", True), ("i", False)]:
         blank, zero = None if blank is None else blank + zero, 0.0
-    layout = _layout(name, hdus[index].shape, wcs, plane)
-    unit = header.get("BUNIT")
-    return Image(name, stored, *layout, header, unit, index, scale, zero, blank)
-
-
-def _header_wcs(header: fits.Header, hdus: fits.HDUList) -> WCS | None:
-    # Without a scale, WCSLIB would take each pixel for one degree.
-    if not any(_PIXEL_SCALE.fullmatch(key) for key in header):
-        return None
-    try:
-        wcs = WCS(header, hdus if isinstance(hdus, fits.HDUList) else None)
-    except (ValueError, KeyError):  # Leftover cards of a third axis, as a rule.
-        wcs = WCS(header, naxis=2)
-    return wcs if wcs.has_celestial else None
+    layout = _layout(name, hdus[index].shape, wcs, wanted)
+    image = Image(
+        name, stored, *layout, header, header.get("BUNIT"), index, scale, zero, blank
+    )
+    if wanted.is_map and "BMAJ" not in header:
+        return replace(image, beam=table_beam(hdus, wanted.plane))
+    return image
 
 
 def _layout(
-    name: str, shape: tuple[int, ...], wcs: WCS | None, plane: int | None
-) -> tuple[tuple[int | None, ...], tuple[int, ...], WCS | None]:
-    """Return the selector and shape of the sky plane, and its own WCS."""
+    name: str, shape: tuple[int, ...], wcs: WCS | None, wanted: _Wanted
+) -> tuple[tuple[Selector, ...], tuple[int, ...], WCS | None]:
+    """Return the selectors and shape of the sky plane, and its own WCS."""
     if wcs is not None and not (isinstance(wcs, WCS) and wcs.has_celestial):
         raise InputError(f"The wcs of {name} must be a celestial astropy.wcs.WCS.")
     fits_axes = (0, 1) if wcs is None else (wcs.wcs.lng, wcs.wcs.lat)
@@ -212,19 +255,34 @@ def _layout(
     if sky[0] < 0:
         raise InputError(f"{name} does not have two sky axes. Give an image.")
     others = [n for axis, n in enumerate(shape) if axis not in sky]
-    planes = int(np.prod(others))
-    if plane is None and planes > 1:
-        raise InputError(
-            f"{name} is a cube of {planes} planes. Choose the one that holds the "
-            f"column with plane (--plane): 0 to {planes - 1}."
+    selectors = []
+    for plane in _planes(name, int(np.prod(others)), wanted):
+        indices = iter(np.unravel_index(plane, others))
+        selectors.append(
+            tuple(None if a in sky else int(next(indices)) for a in range(len(shape)))
         )
-    if (plane or 0) not in range(planes):
-        raise InputError(f"plane (--plane) must be 0 to {planes - 1}, not {plane}.")
-    indices = iter(np.unravel_index(plane or 0, others))
-    selector = tuple(
-        None if a in sky else int(next(indices)) for a in range(len(shape))
-    )
+    sky_shape = tuple(shape[axis] for axis in sky)
     if wcs is not None:
         wcs = wcs.deepcopy() if wcs.naxis == 2 else wcs.celestial
         wcs.wcs.set()
-    return selector, tuple(shape[axis] for axis in sky), wcs
+        wcs = recentred(wcs, sky_shape)
+    return tuple(selectors), sky_shape, wcs
+
+
+def _planes(name: str, count: int, wanted: _Wanted) -> range:
+    plane = wanted.plane
+    if count == 1 and (plane is None or not wanted.is_map):
+        return range(1)
+    if plane is None:
+        raise InputError(
+            f"{name} is a cube of {count} planes. Choose the one that holds the column with "
+            f"plane (--plane): 0 to {count - 1}. If each holds a part of it, as PPMAP's "
+            "temperatures do, use --plane sum."
+        )
+    if plane == "sum":
+        return range(count)
+    if plane not in range(count):
+        raise InputError(
+            f"plane (--plane) must be 'sum' or 0 to {count - 1}, not {plane}."
+        )
+    return range(int(plane), int(plane) + 1)

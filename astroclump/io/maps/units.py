@@ -1,10 +1,6 @@
-"""Units of gas column, as people write them.
-
-Astropy's parser cannot be asked first: it reads H2/cm2 as henry squared.
-"""
+"""Units of gas column, as people write them."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
@@ -12,46 +8,35 @@ from typing import TypeAlias
 import astropy.units as u
 import numpy as np
 
-from astroclump.checks import label, positive
+from astroclump.checks import label, number_within, positive
 from astroclump.errors import InputError
+from astroclump.grammar import plain_math
 from astroclump.input_types import QuantityLike, UnitLike
+from astroclump.io.maps.unit_grammar import Reading, read_unit
 from astroclump.units import EBV, NH, SURFACE_DENSITY, Ak, Av, column_density
 
 _REMEDY = (
     "State it with map_unit (--map-unit): for example cm-2, 'N(H) cm-2', g/cm2, "
     "Msun/pc2, Av, Ak, 'E(B-V)' or tau."
 )
-_LATEX = re.compile(r"\\(?:mathrm|textrm|text|rm|left|right|[,;! ])|[${}~]")
-_LOGARITHM = re.compile(r"(?<![a-z])(?:log(?:_?10(?![\d^*]))?|lg|dex|(ln))")
-_LENGTH = r"(cm|pc|kpc|au|m)"
-_PER_AREA = re.compile(
-    rf"(?:/|per)\s*(?:{_LENGTH}\s*/\s*\1|\(?{_LENGTH}\s*[\^*]*\s*\(?\+?2\)?"
-    rf"|(?:square|sq\.?)\s*{_LENGTH})(?![\da-z])"
-    rf"|{_LENGTH}\s*[\^*]*\s*\(?-\s*2\)?(?!\d)"
+_BANDS = {"Av": ("A_V", Av), "Ak": ("A_K", Ak), "EBV": ("E(B-V)", EBV)}
+_MASSES = {"Msun": u.Msun, "g": u.g, "kg": u.kg}
+_MASS, _DUST = "mass surface density", "dust mass surface density"
+#: What a header's comment may say that a map counts.
+_HINTS = {
+    "H2": r"(?<![a-z])N?_?\(?H_? ?2(?!O|CO|D)|molecular",
+    "H": r"\bN(?:\(H(?:I|_?tot)?\)|_?H(?:I|_?tot)?\b)|\bH (?:atoms|nuclei|column)|\bHI\b"
+    r"|(?:total|atomic) (?:hydrogen|H\b)|hydrogen (?:atoms|nuclei)|\bprotons?\b",
+    "hydrogen": r"hydrogen",
+    "dust": r"\bdust",
+    "gas": r"\bgas\b",
+    "tracer": r"\b(?:N_?)?(?:1[23])?C(?:1[78])?O\b|NH_?3|N2H|HCO|HCN|H2O|H2CO|ammonia|electron",
+}
+_DERIVED = re.compile(
+    r"(?:from|using|via|based on) [^;]*|dust[- ](?:derived|based|emission|continuum|sed)"
+    r"|(?:gas|dust)[- /]*to[- ](?:gas|dust)|gas/dust",
+    re.IGNORECASE,
 )
-_POWER_OF_TEN = re.compile(
-    r"(?<![a-z\d_.])x?(?:(\d+\.?\d*)\s*[x*]?\s*)??10\s*(?:[\^*]+\s*\(?|\(|(?=[+-]))"
-    r"\s*([+-]?\d+)\)?"
-)
-_NUMBER = re.compile(r"(?<![a-z\d_.+])x?((?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?)")
-_FILLER = re.compile(
-    r"column|surface|density|number|molecules?|molec|mol|particles?|extinction|"
-    r"reddening|magnitudes?|mags?|gas|dust|mass|total|units?|of|in|sigma"
-)
-_SOLAR_MASS = re.compile(r"msun|msol(?:ar)?|sol(?:ar)?mass(?:es)?|modot|mo(?!l)|m0")
-_MASSES = {"@": u.Msun, "g": u.g, "gm": u.g, "gram": u.g, "grams": u.g, "kg": u.kg}
-_MOLECULES = re.compile(r"(?:n|h2)*")
-_NUCLEI = re.compile(r"(?:n?h(?:tot)?|n?hi2n?h2|atoms?|nuclei|protons?)+")
-_BANDS = [
-    (re.compile(r"a?v|visual(?:av)?"), "A_V", Av),
-    (re.compile(r"a?ks?"), "A_K", Ak),
-    (re.compile(r"e?bv"), "E(B-V)", EBV),
-]
-_OPTICAL_DEPTH = re.compile(
-    r"(?:tau|(?:dust)?optical ?depth)(?:[\W_]*\d+ ?(?:um|ghz)?\)?)?"
-)
-_SAYS_NUCLEI = re.compile(r"\bN(?:\(H\)|_?H\b)|\bH (?:atoms|nuclei)")
-
 
 #: Keywords of `astroclump.units.column_density`.
 Conversions: TypeAlias = Mapping[str, u.Quantity]
@@ -75,51 +60,76 @@ class MapUnit:
         return logarithm + linear
 
     def factor(
-        self, conversions: Conversions, opacity: QuantityLike | None = None
+        self,
+        conversions: Conversions,
+        opacity: QuantityLike | None = None,
+        gas_to_dust: float | None = None,
     ) -> float:
-        """Return the Msun/pc2 that one linear unit stands for."""
+        """Return the Msun/pc2 of gas that one linear unit stands for."""
+        scale = self.scale
+        if gas_to_dust is not None:
+            if self.quantity not in (_MASS, _DUST):
+                raise InputError(
+                    f"gas_to_dust (--gas-to-dust) is for a map of dust mass, not of {self}."
+                )
+            scale *= number_within(gas_to_dust, "gas_to_dust", 1, 1e5)
+        elif self.quantity == _DUST:
+            raise InputError(
+                "The map seems to be of dust, not of gas. Give gas_to_dust (--gas-to-dust), "
+                "such as 100; or if it is gas, say so with map_unit (--map-unit)."
+            )
         if self.unit != u.one:
-            equivalency = column_density(**conversions)
-            return self.scale * self.unit.to(SURFACE_DENSITY, 1.0, equivalency)
+            return scale * self.unit.to(
+                SURFACE_DENSITY, 1.0, column_density(**conversions)
+            )
         if opacity is None:
             raise InputError(
                 "A map of optical depth needs opacity (--opacity): the cross-section "
                 "per mass of gas at the map's wavelength, such as '0.1 cm2/g'."
             )
         kappa = positive(opacity, "opacity", u.cm**2 / u.g)
-        return self.scale * (1 / kappa).to_value(SURFACE_DENSITY)
+        return scale * (1 / kappa).to_value(SURFACE_DENSITY)
 
 
 def parse_map_unit(unit: UnitLike | None, description: str = "") -> MapUnit:
-    """Read a unit of column; a description may say that plain cm-2 counts nuclei."""
+    """Read a unit of column; a description may say what it counts or weighs."""
     if isinstance(unit, u.Quantity):
         plain = parse_map_unit(unit.unit)
-        return replace(plain, scale=plain.scale * float(unit.value))
+        return replace(
+            plain,
+            scale=plain.scale * number_within(unit.value, "map_unit", 1e-99, 1e99),
+        )
+    if isinstance(unit, u.UnitBase) and unit.is_equivalent(SURFACE_DENSITY):
+        return _as_described(MapUnit(_MASS, unit), set(), str(unit), description)
     written = "" if unit is None else str(unit).strip()
     if not written:
         raise InputError(f"The map does not state its unit. {_REMEDY}")
-    parsed = _parse(_plain(written), bool(_SAYS_NUCLEI.search(description)))
-    if parsed is None or not 0 < parsed.scale < np.inf:
-        bare_magnitude = re.fullmatch(r"\W*mag(nitude)?s?\W*", written.lower())
-        fault = "does not name its band" if bare_magnitude else "is not a gas column"
+    reading = read_unit(written)
+    parsed = None if reading is None else _meaning(reading)
+    if reading is None or parsed is None or not 1e-99 < parsed.scale < 1e99:
+        bare = reading is not None and reading.words - {""} == {"mag"}
+        fault = (
+            "does not name its band"
+            if bare
+            else "is not a gas column, or not all of it is understood"
+        )
         raise InputError(f"The map's unit {written!r} {fault}. {_REMEDY}")
-    return parsed
+    return _as_described(parsed, reading.words, written, description)
 
 
 def parse_column(value: object, name: str, conversions: Conversions) -> float:
     """Return a column such as '2 Av' or '1e21 cm-2' in Msun/pc2."""
-    if isinstance(value, u.Quantity):
-        number, unit = value.value, value.unit
-    else:
-        match = re.fullmatch(r"\s*([\d.]+(?:[eE][+-]?\d+)?)(.*)", str(value))
-        number, unit = match.groups() if match else (np.nan, "")
-    try:
-        parsed = parse_map_unit(unit)
-        column = (
-            np.nan if parsed.log_base else float(number) * parsed.factor(conversions)
-        )
-    except (TypeError, ValueError):
-        column = np.nan
+    reading = read_unit(str(value.unit if isinstance(value, u.Quantity) else value))
+    parsed, column = reading and _meaning(reading), np.nan
+    if reading and parsed and not parsed.log_base and parsed.unit != u.one:
+        if isinstance(value, u.Quantity) and value.isscalar:
+            column = float(value.value) * parsed.factor(conversions)
+        elif (
+            isinstance(value, str)
+            and reading.number is not None
+            and reading.number_leads
+        ):
+            column = parsed.factor(conversions)
     if not 0 <= column < np.inf:
         raise InputError(
             f"{label(name)} must be a gas column such as '2 Av', '1e21 cm-2' or "
@@ -128,68 +138,79 @@ def parse_column(value: object, name: str, conversions: Conversions) -> float:
     return column
 
 
-def _plain(text: str) -> str:
-    """Reduce Unicode and LaTeX to lower-case ASCII."""
-    text = re.sub(
-        r"[\u207a\u207b\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+", r"^\g<0>", text
+def _meaning(reading: Reading) -> MapUnit | None:
+    words = reading.words - {""}
+    logarithms = words & {"log10", "ln"}
+    kind = (
+        _kind(words - logarithms, reading.length)
+        if reading.other is None
+        else _astropy_kind(reading.other)
     )
-    text = _LATEX.sub("", unicodedata.normalize("NFKC", text).lower())
-    for fancy, plain in [
-        ("\u2212\u2013", "-"),
-        ("\u2609\u2299", "sun"),
-        ("\u00d7\u00b7", " x"),
-        ("\u03c4", "tau"),
-        ("\u03c3\\", ""),
-    ]:
-        text = text.translate(dict.fromkeys(map(ord, fancy), plain))
-    return text.replace("times", " x").replace("cdot", " ").strip()
-
-
-def _parse(text: str, nuclei: bool) -> MapUnit | None:
-    log_base = None
-    if match := _LOGARITHM.search(text):
-        log_base = np.e if match[1] else 10.0
-        text = _without(match)
-    if _OPTICAL_DEPTH.fullmatch(text.strip(" ()[]").removeprefix("dust ")):
-        return MapUnit("optical depth", u.one, 1.0, log_base)
-    length = None
-    if match := _PER_AREA.search(text):
-        length = u.Unit(match[match.lastindex or 0])
-        text = _without(match)
-    scale = 1.0
-    if match := _POWER_OF_TEN.search(text):
-        scale, text = float(f"{match[1] or 1}e{match[2]}"), _without(match)
-    elif match := _NUMBER.search(text):
-        scale, text = float(match[1].replace("d", "e")), _without(match)
-    words = re.sub(r"(?<![a-z])x(?![a-z])|[\W_]", "", text)
-    if re.fullmatch(r"[vk]s?", words):  # Volts and kelvins, without "mag" or "A".
+    if kind is None or len(logarithms) > 1:
         return None
-    words = _FILLER.sub("", _SOLAR_MASS.sub("@", words))
-    kind = _kind(words, length, nuclei)
-    return (
-        None if kind is None else MapUnit(kind[0], kind[1], scale * kind[2], log_base)
+    base = None if not logarithms else np.e if "ln" in logarithms else 10.0
+    scale = 1.0 if reading.number is None else reading.number
+    return replace(kind, scale=kind.scale * scale, log_base=base)
+
+
+def _astropy_kind(unit: u.UnitBase) -> MapUnit | None:
+    if unit.is_equivalent(SURFACE_DENSITY):
+        return MapUnit(_MASS, unit)
+    return MapUnit("N(H2)", unit) if unit.is_equivalent(u.cm**-2) else None
+
+
+def _kind(words: set[str], length: u.UnitBase | None) -> MapUnit | None:
+    if length is None:
+        # Without "mag", V and K are volts and kelvins.
+        bands = {
+            {"V": "Av", "K": "Ak"}.get(x, x) if "mag" in words else x for x in words
+        } - {"mag"}
+        if len(bands) == 1 and (band := _BANDS.get(min(bands))):
+            return MapUnit(*band)
+        if words == {"tau"}:
+            return MapUnit("optical depth", u.one)
+        return _kind(words, u.cm) if words - {"gas"} in ({"H"}, {"H2"}) else None
+    if len(masses := words & _MASSES.keys()) == 1:
+        rest, unit = words - masses, _MASSES[min(masses)] / length**2
+        return (
+            MapUnit(_DUST, unit)
+            if rest == {"dust"}
+            else MapUnit(_MASS, unit)
+            if rest <= {"gas"}
+            else None
+        )
+    counted = words - {"count", "gas"}
+    if counted == {"H"}:
+        return MapUnit("N(H)", NH, (length**-2).to(u.cm**-2))
+    return MapUnit("N(H2)", length**-2) if counted <= {"H2"} else None
+
+
+def _as_described(
+    unit: MapUnit, words: set[str], written: str, description: str
+) -> MapUnit:
+    """Let a description settle what the unit leaves open, and ask if it cannot."""
+    text = _DERIVED.sub("", plain_math(description))
+    hints = {
+        name
+        for name, pattern in _HINTS.items()
+        if re.search(pattern, text, re.IGNORECASE)
+    }
+    said, own = hints & {"H", "H2"}, words & {"H", "H2"}
+    if unit.quantity == _MASS and "dust" in hints and "gas" not in words:
+        return unit if "gas" in hints else replace(unit, quantity=_DUST)
+    if not unit.quantity.startswith("N(") or (own and (own <= said or not said)):
+        return unit
+    if not own and len(said) == 1:
+        return counting_nuclei(unit) if said == {"H"} else unit
+    if not said and not hints - {"gas"}:
+        return unit
+    raise InputError(
+        f"The map's unit {written!r}, described as {description.strip()!r}, does not settle "
+        "whether it counts H2 molecules or all hydrogen nuclei. Say which with map_unit "
+        "(--map-unit): 'N(H2) cm-2' or 'N(H) cm-2'."
     )
 
 
-def _kind(
-    words: str, length: u.UnitBase | None, nuclei: bool
-) -> tuple[str, u.UnitBase, float] | None:
-    if length is None:
-        if words in ("nh2", "nh"):
-            return _kind(words, u.cm, nuclei)
-        if words == "tau":
-            return "optical depth", u.one, 1.0
-        return next(
-            ((n, x, 1.0) for band, n, x in _BANDS if band.fullmatch(words)), None
-        )
-    if words in _MASSES:
-        return "mass surface density", _MASSES[words] / length**2, 1.0
-    if _NUCLEI.fullmatch(words) or (nuclei and words in ("", "n")):
-        return "N(H)", NH, (length**-2).to(u.cm**-2)
-    if _MOLECULES.fullmatch(words):
-        return "N(H2)", length**-2, 1.0
-    return None
-
-
-def _without(match: re.Match[str]) -> str:
-    return f"{match.string[: match.start()]} {match.string[match.end() :]}"
+def counting_nuclei(unit: MapUnit) -> MapUnit:
+    """Return a plain inverse area as one that counts hydrogen nuclei."""
+    return MapUnit("N(H)", NH, unit.scale * unit.unit.to(u.cm**-2), unit.log_base)

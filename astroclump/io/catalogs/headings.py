@@ -1,0 +1,139 @@
+"""Finding the header of a text table among its titles and comments."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from astroclump.errors import InputError
+from astroclump.io.catalogs.cells import Row, has_values
+from astroclump.io.text import plain
+
+DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+COMMENT = "#%\\"
+#: Tells whether some names include the columns that are wanted.
+HeaderTest: TypeAlias = Callable[[Row], bool]
+
+_HEADER_SEARCH = 1000
+UNIT = re.compile(
+    r"\W*(deg\w*|rad\w*|h|hours?|h+\W*m+\W*s[s.]*|d+\W*m+\W*s[s.]*|[JB](19|20)\d\d(\.0)?|ICRS)\W*",
+    re.I,
+)
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_BRACKETED = re.compile(r"[(\[].*[)\]]")
+
+
+@dataclass(frozen=True)
+class Header:
+    """A table's delimiter and names, and the number of the line after them."""
+
+    delimiter: str
+    start: int
+    names: Row
+
+
+def is_content(line: str) -> bool:
+    """Tell a line that is neither empty nor a comment."""
+    if not line:
+        return False
+    return line.lstrip()[0] not in COMMENT or bool(_SPREADSHEET_ERROR.match(line))
+
+
+def split(lines: Iterable[str], delimiter: str, strict: bool = False) -> list[Row]:
+    """Return the cells of each row."""
+    if delimiter != " ":
+        return list(
+            csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+        )
+    return [
+        [a or b for a, b in _WORD.findall(line)]
+        if '"' in line
+        else line.partition(" # ")[0].split()
+        for line in lines
+    ]
+
+
+def names_in(line: str, delimiter: str) -> Row:
+    """Return the cells of a line that may be a header."""
+    (cells,) = split([line.lstrip(COMMENT + " ")], delimiter) or [[]]
+    names: Row = []
+    for cell in map(plain, cells):
+        if delimiter == " " and names and _BRACKETED.fullmatch(cell):
+            names[-1] += f" {cell}"
+        else:
+            names.append(cell)
+    return names
+
+
+def find_header(lines: list[str], name: object, is_header: HeaderTest) -> Header:
+    """Return the row that ``is_header`` recognises, or else the likeliest."""
+    top = [(n, line) for n, line in enumerate(lines[:_HEADER_SEARCH]) if line]
+    content = [line for _, line in top if is_content(line)]
+    # If every row is named like #21, none of them is a comment.
+    content = (
+        content
+        or [line for _, line in top if has_values(re.split(r"[\s,;|]", line)[1:])][1:]
+    )
+    if not content:
+        raise InputError(f"{name} has no rows. Check that the download is complete.")
+    for delimiter in DELIMITERS:
+        if found := _known_header(top, delimiter, is_header):
+            return Header(delimiter, found[0] + 1, found[1])
+    usual = (d for d in DELIMITERS if 2 * sum(d in x for x in content) >= len(content))
+    return _plain_header(top, next(usual, " "))
+
+
+def _known_header(
+    top: list[tuple[int, str]], delimiter: str, is_header: HeaderTest
+) -> tuple[int, Row] | None:
+    """Return the line above the data that names the wanted columns."""
+    candidates: list[tuple[int, Row, bool]] = []
+    data = None
+    for number, line in top:
+        if not candidates and delimiter not in line + " ":
+            continue
+        names = names_in(line, delimiter)
+        # Bands such as 3.6 are names too, but not once a header has been seen.
+        seen = any(content for *_, content in candidates)
+        if is_header(names) and not (seen and has_values(names)):
+            candidates.append((number, names, is_content(line)))
+        elif candidates and is_content(line) and has_values(re.split(r"[\s,;|]", line)):
+            data = line
+            break
+    if not candidates or (data and delimiter not in data + " "):
+        return None
+    width = len(names_in(data, delimiter)) if data else 0
+    # Titles and comments may mention RA and Dec too.
+    number, names, _ = max(candidates, key=lambda c: (c[2], len(c[1]) == width, c[0]))
+    # Tabs that only align the columns leave gaps among the names.
+    aligning = delimiter == "\t" and "" in names[1:-1] and len(names) != width
+    return None if aligning else (number, names)
+
+
+def _plain_header(top: list[tuple[int, str]], delimiter: str) -> Header:
+    """Take the last full row of words above the data, or number the columns."""
+    rows = [(n, names_in(line, delimiter), is_content(line)) for n, line in top]
+    widths = [len(row) for _, row, content in rows if content] or [len(rows[-1][1])]
+    width = Counter(widths).most_common(1)[0][0]
+    start = next(
+        (
+            n
+            for n, row, content in rows
+            if content and len(row) == width and has_values(row)
+        ),
+        rows[-1][0] + 1,
+    )
+    above = [(n, row) for n, row, _ in rows if n < start and not has_values(row)]
+    full = [
+        (n, row)
+        for n, row in above
+        if len(row) >= width
+        and 2 * sum(bool(cell.strip("-=")) for cell in row) > width
+        and not any(UNIT.fullmatch(cell) for cell in row if len(cell) > 1)
+    ]
+    if full:
+        return Header(delimiter, full[-1][0] + 1, full[-1][1])
+    return Header(delimiter, start, [""] * width)

@@ -1,0 +1,109 @@
+"""LaTeX tables, turned into lines of tab-separated text.
+
+Astropy's readers keep a cell's markup, and take one heading row and one table.
+"""
+
+import re
+
+from astroclump.errors import InputError
+from astroclump.input_types import Part
+from astroclump.io import files
+
+_BRACED = r"\{(?:[^{}]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\})*\}"
+_TABLE = re.compile(
+    r"\\begin\{((?:split)?deluxetable\*?|tabular[x*]?|longtable)\}(.*?)\\end\{\1\}",
+    re.DOTALL,
+)
+_OPENING = re.compile(rf"\s*(?:\[[^\]]*\]|{_BRACED}|\s)*")
+_SPAN = re.compile(rf"\\(?:multicolumn\s*\{{(\d{{1,2}})\}}\s*{_BRACED}|twocolhead)")
+#: Markup that holds no data, with its arguments.
+_NOISE = re.compile(
+    rf"\\(?:tablenotemark|footnote(?:mark)?|tablefootmark|label|cutinhead|sidehead|caption|noalign"
+    rf"|cline|cmidrule(?:\(\w*\))?|[hv]space\*?|phantom|tnote)\s*(?:\[[^\]]*\])?(?:{_BRACED})?"
+    r"|\\(?:hline|tableline|(?:top|mid|bottom)rule|end(?:first)?head|end(?:last)?foot|ph[nsd]|colhead|dcolhead"
+    r"|nocolhead|(?:math|text)(?:rm|bf|it|tt)|text|mbox|rm|bf|it|centering|(?:small|smallskip))(?![a-zA-Z])"
+    r"|\^\{?(?:[a-cf-gi-ln-rt-z*]|\\(?:dagger|ast|star))\}?(?![a-z\d])"
+)
+_SYMBOLS = {
+    r"\\(?:fs|farcs|farcm|fm|fh|fdg)(?![a-z])(?:\{\})?\s*": ".",
+    r"\^\{?\s*([hms])\s*\}?": r"\1",
+    r"\^\{?\s*d\s*\}?|\^\{?\\circ\}?|\\(?:arcdeg|degr|deg)(?![a-z])": "\u00b0",
+    r"\^\{?\\prime\s*\\prime\}?|\\arcsec": "''",
+    r"\^\{?\\prime\}?|\\arcmin": "'",
+    r"\\(?:nodata|l?dots|cdots)": "",
+    r"_\{?\s*\\(?:odot|sun)\}?": "sun",
+    r"\\(alpha|delta)(?![a-z])": r"\1",
+    r"\\ell(?![a-z])": "l",
+    r"\\[,;: ]|~|\\quad": " ",
+    r"\\!|(?<!\\)[${}]": "",
+    r"^\s*--(?=\d)": "-",
+    r"\\([&%#_$])": r"\1",
+}
+
+
+def is_latex(lines: list[str]) -> bool:
+    """Tell whether a file has a LaTeX table."""
+    return any(
+        "begin" in line
+        and re.match(r"[^%#]*\\begin\{\w*(?:deluxetable|tabular|longtable)", line)
+        for line in lines
+    )
+
+
+def as_tabbed(
+    lines: list[str], name: object, wanted: Part | None
+) -> tuple[list[str], int]:
+    """Return one table's headings and rows, and how many of its rows are commented out."""
+    parts = [re.split(r"(?<!\\)%", line, maxsplit=1) for line in lines]
+    text = "\n".join(
+        code + "\0" * (bool(rest) and "&" in rest[0] and not code.strip())
+        for code, *rest in parts
+    )
+    bodies = [match[2] for match in _TABLE.finditer(text)]
+    if not bodies:
+        raise InputError(f"The LaTeX table in {name} has no \\end. Complete it.")
+    body = bodies[
+        files.choose_part(
+            dict.fromkeys(range(len(bodies)), ""),
+            wanted,
+            name,
+            "catalog_hdu (--catalog-hdu)",
+        )
+    ]
+    commented, body = body.count("\0"), body.replace("\0", "")
+    caption = re.search(rf"\\(?:table)?caption\s*({_BRACED})", body)
+    if "\\startdata" in body:
+        head = re.search(rf"\\tablehead\s*({_BRACED})", body)
+        data = body.partition("\\startdata")[2].partition("\\enddata")[0]
+        body = f"{head[1][1:-1] if head else ''}\\\\{data}"
+    else:
+        body = _OPENING.sub("", body, count=1)
+    rows = (
+        _cells(row)
+        for row in re.split(
+            r"\\\\(?:\s*\[[\d.-]+\w+\])?|\\(?:nl|tabularnewline)\b", body
+        )
+    )
+    # Column numbers, as (1) (2) (3), are neither names nor data.
+    kept = [
+        row for row in rows if not all(re.fullmatch(r"\(\d+\)|", cell) for cell in row)
+    ]
+    title = [f"# {_clean(caption[1])}"] if caption else []
+    return title + ["\t".join(row) for row in kept], commented
+
+
+def _cells(row: str) -> list[str]:
+    cells = []
+    for cell in re.split(r"(?<!\\)&", row):
+        span = _SPAN.search(cell)
+        cells += [_clean(_SPAN.sub("", cell))] + [""] * (
+            int(span[1] or 2) - 1 if span else 0
+        )
+    return cells
+
+
+def _clean(cell: str) -> str:
+    cell = _NOISE.sub("", cell)
+    for markup, plain in _SYMBOLS.items():
+        cell = re.sub(markup, plain, cell)
+    return " ".join(cell.replace('"', "''").split())

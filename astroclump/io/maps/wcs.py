@@ -1,0 +1,162 @@
+"""A header's WCS. WCSLIB puts a default in place of a card that it cannot use."""
+
+import re
+import warnings
+
+import numpy as np
+from astropy.io import fits
+from astropy.wcs import WCS, FITSFixedWarning
+
+from astroclump.errors import AstroclumpWarning, InputError
+
+_PIXEL_SCALE = re.compile(r"CDELT\d|(CD|PC)\d+_?\d+")
+_NUMERIC = re.compile(r"(CDELT|CRPIX|CRVAL|CROTA)\d|(CD|PC|PV)\d+_\d+|L(ON|AT)POLE")
+_SKY_AXIS = re.compile(r"RA|DEC|[A-Z]L(ON|AT)")
+_CYLINDERS = ("CAR", "MER", "CEA")
+
+
+def header_wcs(header: fits.Header, hdus: fits.HDUList | None, name: str) -> WCS | None:
+    """Return the celestial WCS of a header that has one."""
+    # Without a scale, WCSLIB would take each pixel for one degree.
+    if not any(_PIXEL_SCALE.fullmatch(key) for key in header):
+        return None
+    header = header.copy()
+    axes = [
+        n
+        for n in range(1, 10)
+        if _SKY_AXIS.match(str(header.get(f"CTYPE{n}", "")).upper())
+    ]
+    _mend_numbers(header, axes, name)
+    _mend_equinox(header, name)
+    _check_axes(header, axes, name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FITSFixedWarning)
+        try:
+            wcs = WCS(header, hdus)
+        except (ValueError, KeyError):  # Leftover cards of a third axis, as a rule.
+            wcs = WCS(header, naxis=2)
+    if not wcs.has_celestial:
+        return None
+    if wcs.sip is not None and not wcs.wcs.ctype[0].endswith("-SIP"):
+        wcs.wcs.ctype = [f"{axis}-SIP" for axis in wcs.wcs.ctype]
+        _warn(
+            f"{name} has SIP distortion cards, though CTYPE does not end in -SIP. They are "
+            "applied; remove them if the map is already corrected."
+        )
+    return wcs
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, AstroclumpWarning, stacklevel=2)
+
+
+def _mend_numbers(header: fits.Header, axes: list[int], name: str) -> None:
+    """Read numbers that were written in quotes."""
+    for key in filter(_NUMERIC.fullmatch, list(header)):
+        try:
+            header[key] = float(str(header[key]).upper().replace("D", "E"))
+        except (ValueError, fits.VerifyError):
+            if not any(str(axis) in key for axis in axes):
+                continue
+            raise InputError(
+                f"The card {key} of {name} is not a number. Correct it."
+            ) from None
+    for key in filter(_NUMERIC.fullmatch, set(header)):
+        if (
+            header.count(key) > 1
+            and len({header[key, n] for n in range(header.count(key))}) > 1
+        ):
+            raise InputError(
+                f"{name} has the card {key} twice, with different values. Keep one."
+            )
+
+
+def _mend_equinox(header: fits.Header, name: str) -> None:
+    """Read forms such as 'B1950', and drop an equinox that is a fill value."""
+    for key in ("EQUINOX", "EPOCH"):
+        if key not in header:
+            continue
+        match = re.fullmatch(
+            r"([BJ]?)((?:18|19|20)\d\d(?:\.\d*)?)", str(header[key]).strip().upper()
+        )
+        if match:
+            header[key] = float(match[2])
+            if match[1] and not {"RADESYS", "RADECSYS"} & set(header):
+                header["RADESYS"] = "FK4" if match[1] == "B" else "FK5"
+            return
+        if str(header.get("CTYPE1", "")).startswith(("RA", "DEC")) and header[
+            key
+        ] not in (0, "", None):
+            _warn(
+                f"{name} has {key} = {header[key]!r}, which is no equinox, and is ignored."
+            )
+        del header[key]
+
+
+def _check_axes(header: fits.Header, axes: list[int], name: str) -> None:
+    for axis in axes:
+        kind = str(header[f"CTYPE{axis}"]).strip()
+        if kind[4:].strip("- ") and not re.fullmatch(
+            r"[A-Z-]{4}-[A-Z]{3}(-[A-Z]{3})?", kind
+        ):
+            raise InputError(
+                f"{name} has CTYPE{axis} = {kind!r}, which is malformed. It must be eight "
+                "capitals or dashes, as in 'RA---TAN' or 'GLON-TAN'."
+            )
+    if len(axes) != 2:
+        return
+
+    def matrix(prefix: str, diagonal: float) -> np.ndarray | None:
+        keys = [[f"{prefix}{i}_{j}" for j in axes] for i in axes]
+        if not any(key in header for row in keys for key in row):
+            return None
+        return np.array(
+            [
+                [header.get(key, diagonal * (key[-1] == key[-3])) for key in row]
+                for row in keys
+            ]
+        )
+
+    cd, pc = matrix("CD", 0.0), matrix("PC", 1.0)
+    steps = np.array([header.get(f"CDELT{axis}", 1.0) for axis in axes])
+    if (
+        cd is not None
+        and pc is not None
+        and np.abs(cd - steps[:, None] * pc).max() > 1e-4 * np.abs(cd).max()
+    ):
+        raise InputError(
+            f"{name} has both a CD matrix and PC with CDELT, and they disagree on the size "
+            "or the direction of its pixels. Remove the stale cards, or pass wcs= to read_map."
+        )
+    for row, axis in enumerate(axes):
+        if cd is not None and pc is None:
+            lacking = None if cd[row].any() else f"CD{axis}_{axis}"
+        else:
+            scaled = (
+                pc is not None
+                and f"PC{axis}_{axis}" in header
+                and abs(np.hypot(*pc[row]) - 1) > 1e-3
+            )
+            lacking = None if header.get(f"CDELT{axis}") or scaled else f"CDELT{axis}"
+        other = axes[1 - row]
+        if f"CRPIX{other}" in header and f"CRPIX{axis}" not in header:
+            lacking = f"CRPIX{axis}"
+        if lacking:
+            raise InputError(
+                f"{name} lacks the card {lacking}, or has it at zero. Add it to the header."
+            )
+
+
+def recentred(wcs: WCS, shape: tuple[int, ...]) -> WCS:
+    """Move a cylindrical map's reference onto it, if it runs past 180 degrees from that."""
+    lon, lat = wcs.wcs.lng, wcs.wcs.lat
+    if wcs.wcs.ctype[lon][5:8] not in _CYLINDERS or wcs.wcs.crval[lat] or wcs.sip:
+        return wcs
+    matrix, (rows, columns) = wcs.pixel_scale_matrix, shape
+    corners = np.array([[1, 1], [columns, 1], [1, rows], [columns, rows]])
+    along = (corners - wcs.wcs.crpix) @ matrix[lon]
+    if np.abs(along).max() > 180:
+        wcs.wcs.crpix += np.linalg.solve(matrix, np.eye(2)[lon] * along.mean())
+        wcs.wcs.crval[lon] = (wcs.wcs.crval[lon] + along.mean()) % 360
+        wcs.wcs.set()
+    return wcs
