@@ -7,7 +7,7 @@ process that uses `astropy.modeling`, and must not pay for the rest of it.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from astroclump import models, plotting, units
@@ -24,9 +24,10 @@ if TYPE_CHECKING:
     from astroclump.io.catalogs.catalog import Catalog, read_catalog
     from astroclump.io.maps.gas_map import GasMap, read_map
     from astroclump.reproduction.reproduce import reproduce
+    from astroclump.results.population import Population, fit_population
     from astroclump.results.result import Result, read_result
+    from astroclump.results.trend import Trend, fit_trend
     from astroclump.simulation.mocks import Mock, simulate
-    from astroclump.surveying.population import Population, fit_population
     from astroclump.surveying.survey import survey
 
 _SUBMODULES = ("models", "plotting", "units")
@@ -38,14 +39,16 @@ _HOMES = {
     "GasMap": "io.maps.gas_map",
     "InputError": "errors",
     "Mock": "simulation.mocks",
-    "Population": "surveying.population",
+    "Population": "results.population",
     "Result": "results.result",
     "TopHatLadderFitter": "fitting.ladder_fitter",
+    "Trend": "results.trend",
     "analyze": "analysis.analyze",
     "compare": "analysis.compare",
     "extract_relation": "extraction.extract",
     "find_clumps": "extraction.finding",
-    "fit_population": "surveying.population",
+    "fit_population": "results.population",
+    "fit_trend": "results.trend",
     "read_catalog": "io.catalogs.catalog",
     "read_map": "io.maps.gas_map",
     "read_result": "results.result",
@@ -66,11 +69,13 @@ __all__ = [
     "Population",
     "Result",
     "TopHatLadderFitter",
+    "Trend",
     "analyze",
     "compare",
     "extract_relation",
     "find_clumps",
     "fit_population",
+    "fit_trend",
     "models",
     "plotting",
     "read_catalog",

@@ -60,8 +60,9 @@ def positive(value: object, name: str, *units: u.UnitBase) -> u.Quantity:
     low, high = RANGES.get(name, (0, np.inf))
     if not low <= quantity.value <= high:
         raise InputError(
-            f"{label(name)} is {quantity:.3g}, far outside astronomy's range of {low:g} to "
-            f"{high:g} {quantity.unit}. Check its unit, and whether it is a logarithm."
+            f"{label(name)} is {quantity:.3g}, far outside astronomy's range of "
+            f"{low:g} to {high:g} {quantity.unit}. Check its unit, and whether it is "
+            "a logarithm."
         )
     return quantity
 

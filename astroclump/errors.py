@@ -17,6 +17,10 @@ class InputError(ValueError):
     """
 
 
+class NoExcess(InputError):
+    """A clump whose YSOs are no more than the background."""
+
+
 class AstroclumpWarning(UserWarning):
     """Input that can be used but is probably not what was meant.
 

@@ -8,10 +8,12 @@ INPUT_FLAGS = {
     "negative_pixels": "Negative pixels in the clump were kept as noise.",
     "poor_coverage": "The map or the catalogue covers too little of the clump.",
     "map_edge": "Gas that is blank or off the map had to be guessed.",
-    "dropped_rows": "Catalogue rows without a position, or commented out, were dropped.",
+    "dropped_rows": "Catalogue rows were commented out, or had no position.",
     "duplicate_positions": "Some YSOs in the clump share a position; all were counted.",
     "missing_masses": "YSOs without a mass were given the mean mass.",
     "missing_classes": "YSOs without a class were left out of the age.",
+    "outside_catalog": "No source of the catalogue is near: it may not reach here.",
+    "unit_conflict": "The row's own map was read in its own unit, not in map_unit.",
     "estimated_clump": "The centre or the radius was estimated from the map.",
 }
 FLAGS = INPUT_FLAGS | {
@@ -21,7 +23,7 @@ FLAGS = INPUT_FLAGS | {
     "multiple_peaks": "The gas has several peaks; the method is for single clumps.",
     "elongated": "The gas is elongated, and the method assumes a sphere.",
     "offset_stars": "The YSOs are not centred on the gas.",
-    "drifted_stars": "The YSOs are more spread out than their gas allows, so they have moved.",
+    "drifted_stars": "The YSOs are more spread out than their gas allows: they moved.",
     "unresolved_core": "The beam does not resolve the centre of the clump.",
     "few_ysos": "There are few YSOs, so the interval is only approximate.",
     "overlapping": "The clump overlaps another of the survey, so they share gas.",
@@ -46,6 +48,10 @@ NOT_SPHERICAL = (
     "offset_stars",
     "drifted_stars",
 )
+
+
+#: The efficiency of a clump with any of these is not to be quoted.
+DOES_NOT_APPLY = (*NOT_SPHERICAL, "poor_fit", "implausible_values", "outside_catalog")
 
 
 def flag(name: str, detail: str = "") -> dict[str, str]:

@@ -7,7 +7,10 @@ import warnings
 import astropy.units as u
 
 _DECIMAL = r"(?:\d+\.?\d*|\.\d+)"
-_POWER = r"10\s*(?:(?:\^|\*\*)\s*(?:([+-]?\d+)|\(\s*([+-]?\d+)\s*\))|\(([+-]?\d+)\)|([+-]\d+))"
+_POWER = (
+    r"10\s*(?:(?:\^|\*\*)\s*(?:([+-]?\d+)|\(\s*([+-]?\d+)\s*\))"
+    r"|\(([+-]?\d+)\)|([+-]\d+))"
+)
 #: 2.5, 2.5e20, 10^21, 2.5x10^20, and the 10+21 and 10(21) of CDS and FITS.
 _NUMBER = re.compile(
     rf"(?:({_DECIMAL})\s*(?:[x*]|\s)\s*|({_DECIMAL})x)?{_POWER}(?![\d.])"
@@ -73,13 +76,18 @@ def parse_unit(text: str) -> u.UnitBase | None:
         r"(?:^|[\s(/.]|(?<!\*)\*)\d", re.sub(r"^1/|(?:\^|\*\*)\s*\(?-?\d+", "", text)
     ):
         return None
+    # A power of nought hides a word, and a large one is a number gone astray.
+    if any(power not in ("1", "2", "3", "4") for power in re.findall(r"\d+", text)):
+        return None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             unit = u.Unit(text)
     except (ValueError, TypeError, ArithmeticError, RecursionError):
         return None
-    return unit if isinstance(unit, u.UnitBase) else None
+    if not isinstance(unit, u.UnitBase) or unit.scale != 1:
+        return None
+    return unit
 
 
 def parse_quantity(text: str) -> u.Quantity | None:

@@ -43,3 +43,5 @@ Record: TypeAlias = dict[str, Any]
 CubeLike: TypeAlias = Union[PathLike, "u.Quantity", "np.ndarray"]
 #: Regions, or a mask on the map's grid.
 AreaLike: TypeAlias = RegionLike | ImageLike
+#: A table, regions, or a label image on the map's grid.
+ClumpsLike: TypeAlias = TableLike | AreaLike

@@ -53,7 +53,8 @@ def against_astropy(path: Path, columns: list[str]) -> None:
     )
     ours = python(f"import astroclump; astroclump.read_catalog({str(path)!r})")
     theirs = python(
-        f"from astropy.io import ascii; ascii.read({str(path)!r}, format='csv', guess=False)"
+        f"from astropy.io import ascii; ascii.read({str(path)!r}, format='csv', "
+        "guess=False)"
     )
     report(
         "The same: peak memory",

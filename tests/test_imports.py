@@ -29,8 +29,8 @@ LAYERS = [
     ["fitting", "simulation"],
     ["results"],
     ["analysis"],
-    ["surveying"],
     ["plotting"],
+    ["surveying"],
     ["reproduction"],
     ["cli", "__init__", "__main__"],
 ]

@@ -1,4 +1,4 @@
-"""An option that should do nothing does nothing, and the form of the inputs does not matter."""
+"""An idle option does nothing, and the form of the inputs does not matter."""
 
 import astropy.units as u
 import numpy as np
@@ -139,10 +139,11 @@ def test_frame_projection_rotation_unit_and_format(
     assert_allclose(numbers(found), numbers(analyze(make_map(), **way)), rtol=0.01)
 
 
-def uniform_stars(count, seed=0):
-    rng = np.random.default_rng(seed)
+def uniform_stars(count):
+    """A sunflower's spiral, which has less noise than random stars."""
+    turns = np.arange(count) + 0.5
     return CENTER.directional_offset_by(
-        rng.uniform(0, 360, count) * u.deg, np.sqrt(rng.random(count)) * PC
+        137.508 * turns * u.deg, np.sqrt(turns / count) * PC
     )
 
 
@@ -152,7 +153,7 @@ def test_no_sliver_of_footprint_stands_for_the_rest(hdu, side):
     assert_allclose(
         extract(hdu, uniform_stars(2000), footprint=square).meta["m_stars"].value,
         1000,
-        rtol=0.1,
+        rtol=0.04,
     )
 
 

@@ -25,7 +25,8 @@ def advise(results: Mapping[str, Result]) -> tuple[str | None, str]:
         if ladder is None or objections:
             return (
                 None,
-                "Quote none of these: the map fit failed, and the ladder does not apply.",
+                "Quote none of these: the map fit failed, and the ladder does not "
+                "apply.",
             )
         return (
             "ladder",
@@ -34,7 +35,8 @@ def advise(results: Mapping[str, Result]) -> tuple[str | None, str]:
     if "poor_fit" in fit.flags:
         return None, (
             "No method is safe here: the YSOs do not follow the gas even with a drift "
-            "(poor_fit), so split the region, or give the map fit as a rough value with that flag."
+            "(poor_fit), so split the region, or give the map fit as a rough value "
+            "with that flag."
         )
     kind = "as a limit" if {"upper_limit", "lower_limit"} & set(fit.flags) else ""
     if ladder is None:

@@ -137,7 +137,7 @@ def check_classes(catalog: Catalog, age: float | None) -> None:
 def analyze_observation(
     seen: Observation, age: float | None, options: AnalysisOptions
 ) -> Result:
-    """Apply a method, and add the errors that the user gave. No age means the classes'."""
+    """Apply a method, with the errors that the user gave. No age means by classes."""
     shares = options.relative_errors(seen.clump.distance, age)
     method = METHODS[options.method]
     estimate = import_module(method.module).estimate

@@ -135,7 +135,7 @@ def _table(outcomes: Mapping[str, Result | InputError]) -> QTable:
 
 
 def _averages(result: Result) -> Record:
-    """Return the row of the usual estimate, which takes the clump for a uniform sphere."""
+    """Return the row of the usual estimate, which assumes a uniform sphere."""
     counts = result.n_yso * 1.0
     _, low, high = (
         np.divide(count_interval(counts, counts, 0), counts) * result.eps_meas

@@ -82,7 +82,10 @@ def simulate(
     overwrite: Overwrite = False,
 ) -> None:
     """Make a mock clump of known efficiency, to test the method on one like yours."""
+    from astroclump.simulation.mocks import FILE_NAMES
+
     mock = astroclump.simulate(**given(options))
+    files.keep_inputs([folder / name for name in FILE_NAMES], [options.density])
     paths = mock.write(folder, overwrite=overwrite)
     rows = [("eps_int", f"{mock.eps_int:g}"), ("YSOs", str(len(mock.catalog)))]
     print_rows(rows + [("saved", str(path)) for path in paths])

@@ -1,11 +1,12 @@
 """``astroclump survey``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import astroclump
+from astroclump.checks import one_of
 from astroclump.cli.options import (
     CatalogOptions,
     CatalogPath,
@@ -16,15 +17,19 @@ from astroclump.cli.options import (
     Text,
     option,
 )
-from astroclump.cli.printing import print_json, print_rows
-from astroclump.cli.running import complain, given
+from astroclump.cli.printing import (
+    print_efficiencies,
+    print_json,
+    print_rows,
+    table_records,
+)
+from astroclump.cli.running import complain, given, named_files
+from astroclump.cli.summary import Summary
 from astroclump.errors import InputError
 from astroclump.flags import FLAGS
 from astroclump.io import files
+from astroclump.methods import METHODS
 from astroclump.options.analysis import AnalysisOptions
-
-if TYPE_CHECKING:
-    from astropy.table import QTable
 
 _ROWS_SHOWN = 30
 
@@ -33,11 +38,20 @@ def survey(
     map: MapPath,
     catalog: CatalogPath,
     *,
-    output: Annotated[Path, option("FILE", "The table: .ecsv or .fits.")],
+    output: Annotated[
+        Path, option("FILE", "The table: .ecsv or .fits; or export .csv or .tex.")
+    ],
     distance: Annotated[Text, option("LENGTH", "For clumps without their own.")] = None,
-    age: Annotated[Text, option("TIME", "For clumps without their own.")] = None,
+    age: Annotated[
+        Text, option("TIME", "For clumps without their own; or 'classes'.")
+    ] = None,
     clumps: Annotated[
-        Path | None, option("FILE", "Table or region file. Default: find them.")
+        Path | None,
+        option("FILE", "Table, region file or label image. Default: find them."),
+    ] = None,
+    clump_columns: Annotated[
+        Text,
+        option("ROLE=COLUMN[:UNIT],...", "The table's columns, as radius=Size:pc."),
     ] = None,
     threshold: Annotated[
         Text, option("COLUMN", "Edge of the clumps to find, as 4Av.")
@@ -47,8 +61,19 @@ def survey(
         Text, option("ADDRESS", "A dask.distributed scheduler.")
     ] = None,
     exclude_flags: Annotated[
-        str, option("FLAG[,FLAG]", "Leave such clumps out of the population.")
+        str,
+        option("FLAG[,FLAG]", "Leave such clumps out of the population and the trend."),
     ] = "",
+    trend: Annotated[
+        Text, option("COLUMN", "Fit the efficiency against it, as sigma_gas.")
+    ] = None,
+    results: Annotated[
+        Path | None, option("DIR", "Save each clump's result and figure there.")
+    ] = None,
+    export: Annotated[
+        Path | None, option("FILE", "Also write the table as .csv or .tex.")
+    ] = None,
+    plot_trend: Annotated[Path | None, option("FILE", "Figure of the trend.")] = None,
     plot: Annotated[
         Path | None, option("FILE", "Figure of measured against intrinsic.")
     ] = None,
@@ -65,20 +90,26 @@ def survey(
 
     If it is interrupted, the same command resumes it.
     """
-    from astroclump.checks import one_of
-    from astroclump.surveying.survey import clumps_file
+    from astroclump.io import exports
+    from astroclump.surveying.found import clumps_file
 
     excluded = [
         one_of(name, "exclude_flags", FLAGS)
         for name in exclude_flags.split(",")
         if name
     ]
-    files.keep_inputs([plot, plot_map], [map, catalog, clumps])
-    if plot or plot_map:
+    if plot_trend and not trend:
+        raise InputError("--plot-trend needs --trend, which names the column.")
+    extras = [plot, plot_map, plot_trend, export]
+    read = [map, catalog, clumps, *named_files(analysis, map_options, catalog_options)]
+    files.keep_inputs([output, *extras], read)
+    if export:
+        export = files.check_output(export, exports.ONE_WAY, overwrite=overwrite)
+    if plot or plot_map or plot_trend:
         from astroclump.plotting import style
 
-        plot, plot_map = (
-            x and style.figure_path(x, overwrite=overwrite) for x in (plot, plot_map)
+        plot, plot_map, plot_trend = (
+            x and style.figure_path(x, overwrite=overwrite) for x in extras[:3]
         )
     try:
         table = astroclump.survey(
@@ -87,8 +118,10 @@ def survey(
             distance=distance,
             age=age,
             clumps=clumps,
+            clump_columns=clump_columns,
             threshold=threshold,
             output=output,
+            results=results,
             overwrite=overwrite,
             jobs=jobs,
             scheduler=scheduler,
@@ -99,65 +132,58 @@ def survey(
     except KeyboardInterrupt:
         complain("Interrupted", "finished rows are kept; the same command resumes.")
         raise typer.Exit(130) from None
-    population, summary = None, ""
-    try:
-        population = astroclump.fit_population(table, exclude_flags=excluded)
-    except InputError as error:
-        summary = str(error)
+    files.keep_inputs(extras, [*table["map"], *table["catalog"]])
+    found = (
+        None
+        if clumps
+        else clumps_file(output, segments=METHODS[analysis.method].on_pixels)
+    )
+    summary = Summary.of(table, excluded, trend)
+    if export:
+        exports.write_table(table, export)
     if plot:
-        figure = style.new_figure(5, 4.6)
-        axes = figure.add_subplot()
-        astroclump.plotting.plot_efficiencies(table, population=population, ax=axes)
+        figure = style.new_figure(6, 5.6)
+        astroclump.plotting.plot_efficiencies(
+            table, population=summary.population, ax=figure.add_subplot()
+        )
         style.save(figure, plot)
+    if plot_trend and summary.trend:
+        figure = style.new_figure(5.5, 4.2)
+        astroclump.plotting.plot_trend(
+            table, summary.trend, exclude_flags=excluded, ax=figure.add_subplot()
+        )
+        style.save(figure, plot_trend)
     if plot_map:
         gas_map = astroclump.read_map(map, **given(map_options))
         # No automatic layout, which misjudges sky axes.
         figure = style.new_figure(8, 8, layout=None)
-        astroclump.plotting.plot_clumps(table, gas_map, ax=figure.add_subplot())
+        astroclump.plotting.plot_clumps(
+            table, gas_map, clumps=clumps or found, ax=figure.add_subplot()
+        )
         style.save(figure, plot_map, bbox_inches="tight")
 
-    saved = [output, None if clumps else clumps_file(output), plot, plot_map]
-    n_ok = int(sum(table["status"] == "ok"))
     if json:
-        rows: list[dict] = [
-            dict(row) | {"flags": row["flags"].split(",") if row["flags"] else []}
-            for row in table
-        ]
-        print_json({"clumps": rows, "population": population and vars(population)})
+        print_json({"clumps": table_records(table)} | summary.record())
     else:
-        _print_table(table)
-        totals = [
-            ("clumps", f"{n_ok} of {len(table)} ok"),
-            ("population", summary or population),
+        print_efficiencies(table[:_ROWS_SHOWN], "name")
+        print(
+            f"... and {len(table) - _ROWS_SHOWN} more\n"
+            if len(table) > _ROWS_SHOWN
+            else ""
+        )
+        saved = [
+            output,
+            found,
+            results,
+            export,
+            plot,
+            plot_map,
+            summary.trend and plot_trend,
         ]
-        print_rows(totals + [("saved", path) for path in saved if path])
-    if not n_ok:
+        print_rows(summary.rows() + [("saved", path) for path in saved if path])
+    if "ok" not in table["status"]:
         raise InputError(f"No clump could be analysed; the first: {table['status'][0]}")
-
-
-def _print_table(table: "QTable") -> None:
-    from astroclump.results.report import rounded
-
-    rows = [["name", "n_yso", "eps_meas", "eps_int", "68%", "flags or status"]]
-    for row in table[:_ROWS_SHOWN]:
-        if row["status"] != "ok":
-            rows.append([row["name"], "", "", "", "", row["status"].split(". ")[0]])
-            continue
-        measured, eps, low, high = (
-            rounded(row[f"eps_{x}"]) for x in ("meas", "int", "int_low", "int_high")
+    if trend and not summary.trend:
+        raise InputError(
+            f"The table is saved, but has no trend. {summary.problems['trend']}"
         )
-        interval = f"{low} to {high}" if row["eps_int_low"] else "upper limit"
-        rows.append(
-            [
-                row["name"],
-                row["n_yso"],
-                measured,
-                eps,
-                interval,
-                row["flags"].replace(",", ", "),
-            ]
-        )
-    print_rows(rows, header=True)
-    print(
-        f"... and {len(table) - _ROWS_SHOWN} more\n" if len(table) > _ROWS_SHOWN else ""
-    )

@@ -86,7 +86,7 @@ class ClumpImage:
         return self.center + offsets @ np.linalg.inv(self.jacobian).T
 
     def to_offsets(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Return east and north offsets, on the last axis, for x and y in this array."""
+        """Return east and north offsets, on the last axis, for this array's x, y."""
         x, y = x - self.center[0], y - self.center[1]
         return np.stack([a * x + b * y for a, b in self.jacobian], axis=-1)
 
@@ -159,14 +159,14 @@ def center_pixel(gas_map: GasMap, clump: Clump) -> np.ndarray:
 
 
 def resolution(
-    gas_map: GasMap, clump: Clump, jacobian: np.ndarray
+    gas_map: GasMap, clump: Clump, jacobian: np.ndarray, least_beams: float = 1
 ) -> tuple[float, float]:
-    """Return the pixel and the beam in pc, between which and the map a clump must lie."""
+    """Return the pixel and the beam in pc, once the clump is known to be larger."""
     pixel = float(np.sqrt(abs(np.linalg.det(jacobian))))
     beam = ASSUMED_BEAM_PIXELS * pixel
     if gas_map.beam is not None:
         beam = gas_map.beam.to_value(u.rad) * clump.distance
-    if clump.radius < max(beam, pixel):
+    if clump.radius < max(least_beams * beam, pixel):
         raise InputError(
             f"The radius, {clump.radius:.3g} pc, is smaller than the beam, "
             f"{max(beam, pixel):.3g} pc, so the clump is not resolved. Check radius, "

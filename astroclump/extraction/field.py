@@ -24,6 +24,8 @@ from astroclump.sky.directions import displaced
 MAX_FIELD_PIXELS = 5000**2
 #: The surroundings that are read: a clump radius, and at least this many beams.
 MARGIN_BEAMS = 4
+#: The least radius, which is about that of one beam's area.
+MIN_BEAMS = 0.5
 #: The map's own pixels are used if they are this square and even, as a share.
 _TOLERANCE = 0.01
 _STRIP_PIXELS = 2**20
@@ -32,7 +34,7 @@ _STRIP_PIXELS = 2**20
 def cut_field(gas_map: GasMap, clump: Clump, reach: float) -> ClumpImage:
     """Read and screen a clump, and at least ``reach - 1`` radii around it."""
     jacobian = _jacobian(gas_map, clump)
-    pixel, beam = resolution(gas_map, clump, jacobian)
+    pixel, beam = resolution(gas_map, clump, jacobian, MIN_BEAMS)
     outline = field_outline(clump, reach, pixel, beam)
     center = gas_map.grid.to_pixels(clump.center)
     corners = gas_map.grid.locate(displaced(clump.center, outline))
@@ -61,7 +63,7 @@ def cut_field(gas_map: GasMap, clump: Clump, reach: float) -> ClumpImage:
 
 
 def field_outline(clump: Clump, reach: float, pixel: float, beam: float) -> np.ndarray:
-    """Return offsets in radians around all that is read; a huge clump has less margin."""
+    """Return offsets in radians around all that is read, with any margin."""
     width, height = np.ptp(clump.outline(0), axis=0) * clump.distance / pixel
     needed = (reach - 1) * clump.radius / pixel + 2
     _check_limit(width + 2 * needed, height + 2 * needed)
@@ -75,8 +77,8 @@ def field_outline(clump: Clump, reach: float, pixel: float, beam: float) -> np.n
 def _check_limit(width: float, height: float) -> None:
     if float(width) * float(height) > MAX_FIELD_PIXELS:
         raise InputError(
-            f"The region spans {width:.0f} x {height:.0f} pixels, over the map fit's limit "
-            f"of {MAX_FIELD_PIXELS:,}. Split it, or bin the map."
+            f"The region spans {width:.0f} x {height:.0f} pixels, over the map fit's "
+            f"limit of {MAX_FIELD_PIXELS:,}. Split it, or bin the map."
         )
 
 

@@ -75,10 +75,32 @@ def find_clumps(map: MapLike, *, threshold: QuantityLike | None = None) -> "Regi
     )
 
 
+def find_labels(gas_map: GasMap, threshold: QuantityLike | None) -> np.ndarray:
+    """Return the clumps' segments on the map's grid, from 1 for the most massive."""
+    labels, block, clumps = _search(gas_map, threshold, MIN_SHARE)
+    ranks = np.zeros(
+        labels.max() + 1, dtype=np.int16 if len(clumps) < 2**15 else np.int32
+    )
+    ranks[[label for label, *_ in clumps]] = np.arange(len(clumps)) + 1
+    whole = ranks[labels].repeat(block, 0).repeat(block, 1)
+    return np.pad(
+        whole, [(0, n - own) for n, own in zip(gas_map.shape, whole.shape, strict=True)]
+    )
+
+
 def search(
     gas_map: GasMap, threshold: QuantityLike | None, share: float
 ) -> list[tuple[np.ndarray, float]]:
     """Return each clump's direction and radius in radians, most massive first."""
+    return [
+        (center, radius) for _, center, radius in _search(gas_map, threshold, share)[2]
+    ]
+
+
+def _search(
+    gas_map: GasMap, threshold: QuantityLike | None, share: float
+) -> tuple[np.ndarray, int, list[tuple[int, np.ndarray, float]]]:
+    """Return labels, the side of their blocks, and each clump's label and circle."""
     block = -(-max(gas_map.shape) // MAX_SEARCH_PIXELS)
     sigma = _overview(gas_map, block)
     beam = float(ASSUMED_BEAM_PIXELS)
@@ -109,16 +131,17 @@ def search(
             area = abs(np.linalg.det(gas_map.grid.jacobian(center))) * block**2
             radius = float(np.sqrt(np.count_nonzero(own) * area / np.pi))
             clumps.append(
-                ((own.sum() + level * np.count_nonzero(own)) * area, center, radius)
+                (
+                    (own.sum() + level * np.count_nonzero(own)) * area,
+                    (label, center, radius),
+                )
             )
     if not clumps:
         raise InputError(
             f"No clump of {MIN_BEAMS} beams or more rises above {level:.3g} Msun/pc2. "
             "Give its center and radius, or a lower threshold for a survey."
         )
-    return [
-        (center, radius) for _, center, radius in sorted(clumps, key=lambda c: -c[0])
-    ]
+    return labels, block, [clump for _, clump in sorted(clumps, key=lambda c: -c[0])]
 
 
 def estimate_circle(

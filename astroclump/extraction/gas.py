@@ -114,7 +114,7 @@ def mean_error(image: ClumpImage, noise: np.ndarray, area: np.ndarray) -> np.nda
 
 
 def white_noise(sigma: np.ndarray) -> float:
-    """Return the noise of pixels, from mixed second differences, which smooth gas lacks."""
+    """Return the noise of pixels, from mixed differences, which smooth gas lacks."""
     roughness = np.abs(np.diff(np.diff(sigma, 2, axis=0), 2, axis=1))
     roughness = roughness[~np.isnan(roughness)]
     # That stencil multiplies white noise by 6; 0.6745 turns a median into a sigma.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from astroclump.errors import InputError
+from astroclump.errors import InputError, NoExcess
 from astroclump.extraction import binning
 from astroclump.extraction.annuli import annulus_edges, bin_count
 from astroclump.extraction.apertures import clump_window
@@ -32,7 +32,7 @@ def measure_relation(seen: Observation) -> Relation:
     annuli = binning.in_annuli(image, gas, members, seen.detection)
     m_stars = stellar_mass(annuli, seen.yso_background.level)
     if not m_stars > 0:
-        raise InputError(
+        raise NoExcess(
             "The clump has no YSOs in excess of the background. Check center, "
             "yso_background and completeness (--center, --yso-background, "
             "--completeness)."

@@ -75,8 +75,8 @@ def observe(
     """Read and screen a clump's gas and YSOs, for annuli or for a fit on pixels."""
     if clump.shape is not None and not on_pixels:
         raise InputError(
-            "The region is not a plain circle, which the ladder and the forward fit need. "
-            "Use method='map' (--method map), which takes any shape."
+            "The region is not a plain circle, which the ladder and the forward fit "
+            "need. Use method='map' (--method map), which takes any shape."
         )
     image = (cut_field if on_pixels else cut_out)(gas_map, clump, options.reach)
     footprint = None

@@ -6,14 +6,13 @@ from astroclump.extraction.relation import Columns
 
 #: A row with under this share of the best row's footprint cannot speak for itself.
 MIN_COVERED = 0.3
-#: It is pooled with its neighbours until they hold this many YSOs, or that share.
-POOL_COUNT = 200
 
 
 def stellar_mass(rows: Columns, background: float) -> float:
     """Return the mass in annuli or contour bands, corrected for what was missed.
 
-    Rows that were hardly searched are pooled, so that no sliver stands for the rest.
+    Rows that were hardly searched are pooled with their neighbours, until the pool has
+    that share of their area. So no sliver stands for the rest.
     """
     area, effective, masses = (
         rows[name] for name in ("area", "effective_area", "m_stars")
@@ -28,11 +27,9 @@ def stellar_mass(rows: Columns, background: float) -> float:
         if good[run[0]]:
             continue
         pool = slice(run[0], run[-1] + 1)
-        while (
-            covered[pool].sum() < least * area[run].sum()
-            and rows["n_yso"][pool].sum() < POOL_COUNT
-            and pool.stop - pool.start < len(area)
-        ):
+        while covered[pool].sum() < least * area[
+            run
+        ].sum() and pool.stop - pool.start < len(area):
             pool = slice(max(pool.start - 1, 0), min(pool.stop + 1, len(area)))
         mass += area[run].sum() * (
             masses[pool].sum() / effective[pool].sum() - background

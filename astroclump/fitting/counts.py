@@ -13,7 +13,8 @@ def count_interval(
 ) -> tuple[float, float, float]:
     """Return counts above a background and their 68% interval; a limit's starts at 0.
 
-    ``information`` is the inverse variance of ln(counts): without a background, the counts.
+    ``information`` is the inverse variance of ln(counts), which is the counts
+    themselves if there is no background.
     """
     # Over a background, an excess of under two standard errors is no detection.
     if information < 4 if background else counts == 0:

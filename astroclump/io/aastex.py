@@ -39,6 +39,7 @@ _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0308\u0327\u030a\u030c", "`'^~\"crv", strict=True)
 )
 _GREEK_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+DEFAULT_CAPTION = "Star formation efficiency per free-fall time"
 
 
 def deluxetable(table: QTable, caption: str | None = None) -> str:
@@ -75,7 +76,7 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
             *[r"\startlongtable"] * (len(table) > 40),
             rf"\begin{{deluxetable*}}{{{alignment}}}",
             r"\tabletypesize{\scriptsize}",
-            rf"\tablecaption{{{escape(caption or 'Star formation efficiency per free-fall time')}}}",
+            rf"\tablecaption{{{escape(caption or DEFAULT_CAPTION)}}}",
             r"\tablehead{" + _heads([*headings, "Flags"]) + r" \\",
             _heads([*units, ""]) + "}",
             r"\startdata",

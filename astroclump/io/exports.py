@@ -2,6 +2,7 @@
 
 import csv
 import json
+import warnings
 from io import StringIO
 from pathlib import Path
 
@@ -22,7 +23,10 @@ def write_table(table: QTable, path: Path, caption: str | None = None) -> None:
     suffix = path.suffix.lower()
     with files.replacing(path) as scratch:
         if suffix == ".fits":
-            _as_ascii(table).write(scratch, format="fits")
+            with files.FILTERS_LOCK, warnings.catch_warnings():
+                # FITS only advises against a list's headings such as "T (K)".
+                warnings.filterwarnings("ignore", "It is strongly recommended")
+                _as_ascii(table).write(scratch, format="fits")
             return
         if suffix == ".tex":
             text = deluxetable(table, caption)
@@ -59,6 +63,9 @@ def _as_ascii(table: QTable) -> QTable:
             table[name] = np.char.encode(
                 np.asarray(table[name]), "ascii", "backslashreplace"
             )
+        table.rename_column(
+            name, name.encode("ascii", "backslashreplace").decode()[:68]
+        )
     table.meta = {
         f"HIERARCH {key}" if len(key) > 8 else key: json.dumps(value)
         if isinstance(value, dict | None)

@@ -72,7 +72,7 @@ def read_bytes(path: Path, size: int | None = None) -> bytes:
 
 
 def _unpacked(path: Path, file: BinaryIO, raw: BinaryIO) -> bytes:
-    """Decompress a file, refusing it as soon as its header or its packing shows its size."""
+    """Decompress a file, or refuse it once its header or packing shows its size."""
     content = BytesIO(start := file.read(2**16))
     content.seek(len(start))
     is_map = start.startswith(b"SIMPLE  =")
@@ -178,8 +178,8 @@ def parsing(name: object, kind: str = "it stands") -> Iterator[None]:
             log.setLevel(level)
     if failure is not None:
         raise InputError(
-            f"{name} cannot be read as {kind} ({_reason(failure)}). Mend that, or save it "
-            "in another format."
+            f"{name} cannot be read as {kind} ({_reason(failure)}). Mend that, or "
+            "save it in another format."
         ) from failure
     for remark in remarks:
         warnings.warn(remark.message, stacklevel=3)
@@ -206,13 +206,15 @@ def check_output(
 
 def keep_inputs(outputs: Collection[object], inputs: Collection[object]) -> None:
     """Refuse to write over a file that the run reads, even when asked to overwrite."""
-    read = [
-        path for source in inputs if is_path(source) for path in _candidates(source)
-    ]
-    written: list[Path] = []
+    read = {
+        _identity(path)
+        for source in set(filter(is_path, inputs))
+        for path in _candidates(source)
+    }
+    written: set[Path] = set()
     for target in filter(is_path, outputs):
         path = Path(target).expanduser().resolve()
-        if path.exists() and any(path.samefile(other) for other in read):
+        if path.exists() and _identity(path) in read:
             raise InputError(
                 f"{target} is one of the inputs. Choose another output name."
             )
@@ -220,7 +222,13 @@ def keep_inputs(outputs: Collection[object], inputs: Collection[object]) -> None
             raise InputError(
                 f"{target} is named for two outputs. Choose another name for one."
             )
-        written.append(path)
+        written.add(path)
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    """Return what a file's links and other names share."""
+    status = path.stat()
+    return status.st_dev, status.st_ino
 
 
 def _candidates(source: PathLike) -> list[Path]:

@@ -63,8 +63,10 @@ def _parse_text(text: str) -> np.ndarray | None:
     return unit_vectors(found.ra[0], found.dec[0])
 
 
-def read_area(source: AreaLike, role: str, gas_map: GasMap) -> Area:
+def read_area(source: AreaLike | Area, role: str, gas_map: GasMap) -> Area:
     """Return the sky that regions, or a mask on the map's grid, stand for."""
+    if isinstance(source, Area):
+        return source
     if is_image(source, role):
         return _read_mask(source, role, gas_map)
     return Shapes(_areas(source, role, gas_map), gas_map.grid)
@@ -127,7 +129,8 @@ def _read_mask(source: Any, role: str, gas_map: GasMap) -> Mask:
         )
     if len(levels) > 1:
         raise InputError(
-            f"The {role} {image.name} has several values besides zero, so it is not one "
-            "mask. Give a boolean image, or fit labels with 'astroclump survey --clumps'."
+            f"The {role} {image.name} has several values besides zero, so it is not "
+            "one mask. Give a boolean image, or fit labels with 'astroclump survey "
+            "--clumps'."
         )
     return Mask.of(chosen, gas_map.grid)

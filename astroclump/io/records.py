@@ -19,7 +19,8 @@ from astroclump.errors import InputError
 from astroclump.input_types import PathLike, Record
 from astroclump.io import files
 
-FORMAT_VERSION = 1
+#: Version 2 only adds to version 1, so the records of both are read alike.
+FORMAT_VERSION = 2
 SUFFIXES = (".ecsv", ".fits", ".json")
 _ECSV_KEY = "astroclump_result"
 
@@ -112,8 +113,8 @@ def read(source: PathLike) -> Record:
     text = None
     if path.suffix.lower() in (".csv", ".tex"):
         raise InputError(
-            f"{path} is not a file that astroclump saved whole: an export does not read back. "
-            "Save .ecsv, .fits or .json."
+            f"{path} is not a file that astroclump saved whole: an export does not "
+            "read back. Save .ecsv, .fits or .json."
         )
     with files.parsing(path):
         if files.is_fits(path):

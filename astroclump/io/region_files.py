@@ -109,7 +109,8 @@ def _ds9_frames(lines: list[str], path: Path, image: Image | None) -> list[str]:
     if _DS9_SHAPE.match(first):
         if re.search(r"[:\"'dh]", first.partition("(")[2].partition(")")[0]):
             raise InputError(
-                f"{path} names no frame. Put one, such as fk5, on a line above its shapes."
+                f"{path} names no frame. Put one, such as fk5, on a line above its "
+                "shapes."
             )
         lines = ["physical", *lines]
     if not any(map(_PHYSICAL.match, lines)):

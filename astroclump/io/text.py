@@ -37,7 +37,7 @@ _BLANK = re.compile(
 def decode(
     content: bytes, name: object, *, partial: bool = False
 ) -> tuple[list[str], str]:
-    """Return the lines of a file, or of its beginning, and the encoding that was found."""
+    """Return the lines of a file, or of its beginning, and its encoding."""
     encoding = next((e for mark, e in _MARKS if content.startswith(mark)), None)
     start = content[:2000]
     if encoding is None and start.count(0) > len(start) / 3:
@@ -57,7 +57,8 @@ def decode(
             lines = text.split("\n")
             return lines[:-1] if partial else lines, candidate
     raise InputError(
-        f"{name} is not a table in a known format. Save it as CSV, FITS, VOTable or ECSV."
+        f"{name} is not a table in a known format. Save it as CSV, FITS, VOTable or "
+        "ECSV."
     )
 
 
@@ -135,7 +136,7 @@ def as_numbers(column: Column) -> np.ndarray:
 
 
 def is_fill_value(numbers: np.ndarray) -> np.ndarray:
-    """Tell which numbers are of the kind that stands for "no value": 99.99, -999, 1e30."""
+    """Tell which numbers are of the kind that means "no value": 99.99, -999, 1e30."""
     size = np.abs(numbers)
     nines = np.zeros(size.shape, dtype=bool)
     for whole in 10.0 ** np.arange(2, 10):

@@ -106,7 +106,7 @@ def gas_cells(
 
 
 def _slices(depths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each layer's density for a unit column in each slice, and the slices' depths."""
+    """Return each layer's density in each slice for a unit column, and the depths."""
     step = np.arcsinh(3 * depths[-1] / depths[0]) / _SLICES
     nodes = (np.arange(_SLICES) + 0.5) * step
     thickness = 2 * depths[0] * np.cosh(nodes) * step
@@ -162,7 +162,7 @@ class _Layers:
         return np.concatenate([*(x[np.newaxis, start:stop] for x in self.fine), coarse])
 
     def strips(self, multiple: int) -> Iterator[tuple[int, np.ndarray]]:
-        """Yield the first row and the layers of strips that are small enough to hold."""
+        """Yield the first row and the layers of strips small enough to hold."""
         rows, columns = self.rest.shape
         height = multiple * max(_STRIP_PIXELS // (columns * multiple), 1)
         for start in range(0, rows, height):

@@ -5,7 +5,8 @@ from astroclump.plotting.map_fit import plot_counts, plot_prediction
 from astroclump.plotting.panels import plot_ladder, plot_profiles
 from astroclump.plotting.sky import plot_map
 from astroclump.plotting.summary import plot_result
-from astroclump.plotting.surveys import plot_clumps, plot_efficiencies
+from astroclump.plotting.survey_map import plot_clumps
+from astroclump.plotting.surveys import plot_efficiencies, plot_trend
 
 __all__ = [
     "plot_clumps",
@@ -17,4 +18,5 @@ __all__ = [
     "plot_prediction",
     "plot_profiles",
     "plot_result",
+    "plot_trend",
 ]

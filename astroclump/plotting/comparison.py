@@ -26,7 +26,7 @@ def plot_comparison(table: Table, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     table : `~astropy.table.Table`
-        From `~astroclump.compare`. The method to quote is filled, and arrows are limits.
+        From `~astroclump.compare`. The method to quote is filled; arrows are limits.
     ax : `~matplotlib.axes.Axes`, optional
         Where to draw; by default a new pyplot figure.
 

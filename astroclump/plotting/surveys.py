@@ -1,19 +1,17 @@
 """The figures of a survey."""
 
+from collections.abc import Collection
+
 import numpy as np
 from astropy.table import Table
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
 
-from astroclump.input_types import MapLike
-from astroclump.io.maps.gas_map import as_map
 from astroclump.io.text import as_numbers, as_text
 from astroclump.plotting import style
-from astroclump.plotting.sky import circle, draw_gas
-from astroclump.sky.directions import unit_vectors
-from astroclump.surveying.population import Population
-
-_MAX_LABELS = 50
+from astroclump.plotting.labels import draw_names
+from astroclump.results.likelihoods import Likelihoods
+from astroclump.results.population import Population
+from astroclump.results.trend import Trend, trend_values
 
 
 def plot_efficiencies(
@@ -24,7 +22,8 @@ def plot_efficiencies(
     Parameters
     ----------
     table : `~astropy.table.Table`
-        From `~astroclump.survey`. Flagged clumps get open symbols.
+        From `~astroclump.survey`. Flagged clumps get open symbols, and up to 50
+        are named.
     population : `~astroclump.Population`, optional
         Its mean and intrinsic scatter are drawn as a band.
     ax : `~matplotlib.axes.Axes`, optional
@@ -53,7 +52,7 @@ def plot_efficiencies(
         ("No flags", ~flagged, style.GAS),
         ("Flagged", flagged, "white"),
     ]:
-        if (rows := rows & (low > 0)).any():
+        if (rows := rows & (low > 0) & (high < np.inf)).any():
             bars = np.array([eps - low, high - eps])[:, rows]
             ax.errorbar(
                 eps[rows],
@@ -66,15 +65,29 @@ def plot_efficiencies(
                 mfc=face,
                 label=label,
             )
-    if (limits := low == 0).any():
-        ax.plot(
-            high[limits],
-            measured[limits],
-            "<",
-            color=style.STARS,
-            mfc="white",
-            label="Upper limit",
-        )
+    # Without a YSO nothing is measured, so such limits stand on the lower edge.
+    shown = np.concatenate([low, high, measured])
+    shown = shown[(shown > 0) & np.isfinite(shown)]
+    ends = np.array([shown.min() / 1.5, shown.max() * 1.5] if shown.size else [1e-3, 1])
+    places = (
+        np.where(low == 0, high, eps),
+        np.where(measured == 0, 1.12 * ends[0], measured),
+    )
+    for label, rows, marker, face in [
+        ("Upper limit", (low == 0) & (measured > 0), "<", "white"),
+        ("Upper limit; no YSO", (low == 0) & (measured == 0), "<", style.STARS),
+        ("Lower limit", high == np.inf, ">", "white"),
+    ]:
+        if rows.any():
+            ax.plot(
+                places[0][rows],
+                places[1][rows],
+                marker,
+                color=style.STARS,
+                mfc=face,
+                ms=5,
+                label=label,
+            )
     if population is not None:
         spread = 10**population.scatter
         ax.axvline(population.eps_int, color=style.FIT, lw=1)
@@ -83,8 +96,6 @@ def plot_efficiencies(
             *band, color=style.FIT, alpha=0.15, lw=0, label="Mean and intrinsic scatter"
         )
     ax.set(xscale="log", yscale="log")
-    shown = np.concatenate([low[low > 0], high[high > 0], measured[measured > 0]])
-    ends = np.array([shown.min() / 1.5, shown.max() * 1.5] if shown.size else [1e-3, 1])
     for zeta in (1, 10, 100):
         ax.plot(
             ends,
@@ -106,69 +117,109 @@ def plot_efficiencies(
     style.plain_log_ticks(ax.xaxis)
     style.plain_log_ticks(ax.yaxis)
     if shown.size:
-        ax.legend(loc="lower right", edgecolor="none", fontsize="small")
+        ax.legend(loc="best", edgecolor="none", fontsize="x-small")
+    if "name" in table.colnames:
+        named = (eps > 0) & (measured > 0)
+        draw_names(
+            ax, np.transpose(places)[named], as_text(table["name"])[named].tolist()
+        )
     return ax
 
 
-def plot_clumps(table: Table, map: MapLike, *, ax: Axes | None = None) -> Axes:
-    """Draw a survey's clumps on the map; those without a result are dashed.
+def plot_trend(
+    table: Table,
+    trend: Trend,
+    *,
+    exclude_flags: Collection[str] = (),
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the intrinsic efficiency against a column, with the fitted trend.
 
     Parameters
     ----------
     table : `~astropy.table.Table`
-        From `~astroclump.survey`. Up to 50 clumps are named.
-    map : path, HDU, NDData or `~astroclump.GasMap`
-        The gas map.
+        From `~astroclump.survey`.
+    trend : `~astroclump.Trend`
+        From `~astroclump.fit_trend`.
+    exclude_flags : list of str
+        As given to that; such clumps are drawn in grey.
     ax : `~matplotlib.axes.Axes`, optional
-        As for `plot_map`.
+        Where to draw; by default a new pyplot figure.
 
     Returns
     -------
-    `~astropy.visualization.wcsaxes.WCSAxes`
+    `~matplotlib.axes.Axes`
         The axes.
 
     Examples
     --------
     >>> import astroclump
+    >>> import numpy as np
+    >>> from astropy.table import Table
     >>> from matplotlib.figure import Figure
-    >>> mock = astroclump.simulate(seed=1)
-    >>> table = astroclump.survey(mock.map, mock.catalog, distance="400pc", age="1Myr")
-    >>> ax = astroclump.plotting.plot_clumps(table, mock.map, ax=Figure().add_subplot())
+    >>> eps = np.array([0.01, 0.02, 0.03])
+    >>> names = ["mass", "eps_int", "eps_int_low", "eps_int_high"]
+    >>> table = Table([[1, 10, 100], eps, eps / 1.2, eps * 1.2], names=names)
+    >>> trend = astroclump.fit_trend(table, "mass")
+    >>> ax = astroclump.plotting.plot_trend(table, trend, ax=Figure().add_subplot())
     """
-    gas_map = as_map(map)
-    corner = np.array(gas_map.shape[::-1]) - 0.5
-    centers = unit_vectors(as_numbers(table["ra"]), as_numbers(table["dec"]))
-    angles = as_numbers(table["radius"]) / as_numbers(table["distance"])
-    rings = {}
-    for row in np.flatnonzero(~np.isnan(angles)):
-        middle = gas_map.grid.to_pixels(centers[row])
-        if np.all((middle >= -0.5) & (middle <= corner)):
-            rings[row] = circle(gas_map, centers[row], angles[row])
-    # Show the part of the map that has clumps, so that their names have room.
-    points = np.concatenate(list(rings.values()) or [np.array([(0, 0), corner])])
-    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
-    margin = 0.08 * np.max(high - low)
-    ax = draw_gas(
-        gas_map, ax, np.maximum(low - margin, -0.5), np.minimum(high + margin, corner)
+    ax, x = style.current_axes(ax), trend_values(table, trend.column)
+    eps, low, high = (
+        as_numbers(table[f"eps_int{end}"]) for end in ("", "_low", "_high")
     )
-    names, statuses = as_text(table["name"]), as_text(table["status"])
-    halo = [withStroke(linewidth=2, foreground="white")]
-    for row, ring in rings.items():
-        ax.plot(
-            *ring.T, color=style.STARS, lw=1, ls="-" if statuses[row] == "ok" else "--"
-        )
-        if len(table) <= _MAX_LABELS:
-            top, name = ring[np.nanargmax(ring[:, 1])], names[row]
-            ax.text(
-                top[0],
-                top[1],
-                name,
-                ha="center",
-                va="bottom",
-                size="x-small",
-                path_effects=halo,
-                parse_math=False,
-                usetex=False,
-                clip_on=True,
+    known = np.isfinite(x + eps) & ((x > 0) | (not trend.log))
+    used = np.isin(
+        np.arange(len(table)), Likelihoods.of(table, exclude_flags, known).rows
+    )
+    measured = (low > 0) & (high < np.inf)
+    bars = np.array([eps - low, high - eps])[:, used & measured]
+    ax.errorbar(
+        x[used & measured],
+        eps[used & measured],
+        bars,
+        fmt="o",
+        ms=4,
+        lw=0.8,
+        color=style.GAS,
+        label="Clumps",
+    )
+    for label, rows, marker, color in [
+        ("Upper limit", used & (low == 0), "v", style.STARS),
+        ("Lower limit", used & (high == np.inf), "^", style.STARS),
+        ("Left out for its flags", known & ~used, "x", style.MUTED),
+    ]:
+        if rows.any():
+            ax.plot(
+                x[rows], eps[rows], marker, ms=4, color=color, mfc="none", label=label
             )
+    ends = np.array([x[used].min(), x[used].max()])
+    line = trend.eps_int * 10 ** (
+        trend.slope
+        * (np.log10(ends / trend.pivot) if trend.log else ends - trend.pivot)
+    )
+    text = f"Slope {trend.slope:.2g} ({trend.slope_low:.2g} to {trend.slope_high:.2g})"
+    ax.plot(ends, line, color=style.FIT, label=text)
+    spread = 10**trend.scatter
+    ax.fill_between(
+        ends,
+        line / spread,
+        line * spread,
+        color=style.FIT,
+        alpha=0.15,
+        lw=0,
+        label="Intrinsic scatter",
+    )
+    ax.set(
+        xscale="log" if trend.log else "linear",
+        yscale="log",
+        ylabel=f"${style.EPS_INT}$",
+    )
+    unit = getattr(table[trend.column], "unit", None)
+    ax.set_xlabel(
+        trend.column + (f" ({unit})" if unit else ""), parse_math=False, usetex=False
+    )
+    if trend.log:
+        style.plain_log_ticks(ax.xaxis)
+    style.plain_log_ticks(ax.yaxis)
+    ax.legend(edgecolor="none", fontsize="x-small")
     return ax

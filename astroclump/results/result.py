@@ -119,7 +119,7 @@ class Result:
 
     @property
     def images(self) -> dict[str, CCDData]:
-        """A map fit's ``yso_density``, ``gas_density`` and ``t_ff``, with WCS and units.
+        """A map fit's ``yso_density``, ``gas_density`` and ``t_ff``, as images.
 
         Other methods have none, and of the saved formats only FITS keeps them.
         """

@@ -41,7 +41,7 @@ def result_row(result: "Result") -> Record:
 
 
 def summary_table(rows: list[Record], columns: Columns = NUMBERS) -> QTable:
-    """Return a row for each record. A number that it lacks is NaN, and a count masked."""
+    """Return a row for each record. A missing number is NaN, and a count masked."""
     table = QTable()
     for name, (unit, description) in columns.items():
         values = np.array([records.number(row.get(name)) for row in rows], dtype=float)

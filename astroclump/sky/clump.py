@@ -49,7 +49,7 @@ class Clump:
         )
 
     def outline(self, margin: float) -> np.ndarray:
-        """Return offsets in radians of points that enclose it, with an angle to spare."""
+        """Return offsets in radians of points around it, with an angle to spare."""
         if self.hull is None:
             return RING * (self.angle + margin)
         return self.hull + RING * margin
@@ -130,7 +130,7 @@ def shaped_clump(shape: Area, distance: QuantityLike) -> Clump:
     )
     if clump.extent > 2 * MAX_ANGULAR_RADIUS.to_value(u.rad):
         raise InputError(
-            f"The region reaches {np.degrees(clump.extent):.3g} deg from its middle; the "
-            f"limit is {2 * MAX_ANGULAR_RADIUS:g}. Keep one cloud's shapes."
+            f"The region reaches {np.degrees(clump.extent):.3g} deg from its middle; "
+            f"the limit is {2 * MAX_ANGULAR_RADIUS:g}. Keep one cloud's shapes."
         )
     return clump

@@ -1,6 +1,7 @@
 """Between directions on the sky and a map's pixels, without per-call frame set-up."""
 
-from functools import cached_property
+import pickle
+from functools import cached_property, lru_cache
 
 import numpy as np
 from astropy.coordinates import (
@@ -27,6 +28,14 @@ class SkyGrid:
         self.wcs = wcs
         self.frame = _frame_of(wcs)
         self._order = [wcs.wcs.lng, wcs.wcs.lat]
+
+    def __reduce__(self) -> tuple:
+        # A survey sends one grid with every clump, and a WCS is slow to pickle.
+        return _unpickled, (self._pickled,)
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        return pickle.dumps(self.wcs)
 
     @cached_property
     def _rotation(self) -> np.ndarray:
@@ -65,6 +74,14 @@ class SkyGrid:
         )
         offsets = offsets_from(center, points)
         return (offsets[:2] - offsets[2:]).T / (2 * step)
+
+
+@lru_cache(maxsize=4)
+def _unpickled(pickled: bytes) -> SkyGrid:
+    grid = SkyGrid(pickle.loads(pickled))
+    # Pickling rounds a WCS, which must happen only once.
+    vars(grid)["_pickled"] = pickled
+    return grid
 
 
 def _frame_of(wcs: WCS) -> BaseCoordinateFrame:

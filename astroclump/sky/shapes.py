@@ -7,7 +7,7 @@ stretched it. Here each is tested in a projection about its own centre.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from astropy.wcs import WCS
@@ -33,6 +33,7 @@ _SAMPLES = 96
 _UNIT = np.radians(1 / 3600)
 
 
+@runtime_checkable
 class Area(Protocol):
     """A part of the sky."""
 
@@ -56,7 +57,9 @@ class Mask:
     def of(cls, chosen: np.ndarray, grid: SkyGrid) -> "Mask":
         """Cut a whole image down."""
         y, x = (np.flatnonzero(chosen.any(axis=axis)) for axis in (1, 0))
-        return cls(chosen[y[0] : y[-1] + 1, x[0] : x[-1] + 1], (x[0], y[0]), grid)
+        return cls(
+            chosen[y[0] : y[-1] + 1, x[0] : x[-1] + 1], (int(x[0]), int(y[0])), grid
+        )
 
     def contains(self, vectors: np.ndarray) -> np.ndarray:
         """Tell which directions fall in a chosen pixel."""
@@ -180,15 +183,15 @@ class Shapes:
     """The sky in any of some regions, less that in the excluded ones."""
 
     def __init__(self, regions: Sequence["Region"], grid: SkyGrid | None) -> None:
-        self._leaves: list[Area] = []
-        self._trees = [
+        self.leaves: list[Area] = []
+        self.trees = [
             (is_included(shape), self._tree(shape, grid)) for shape in regions
         ]
 
     def _tree(self, shape: "Region", grid: SkyGrid | None) -> _Tree:
         if not hasattr(shape, "region1"):
-            self._leaves.append(_leaf(shape, grid))
-            return len(self._leaves) - 1
+            self.leaves.append(_leaf(shape, grid))
+            return len(self.leaves) - 1
         parts = shape.region1, shape.region2
         return shape.operator, *((is_included(x), self._tree(x, grid)) for x in parts)
 
@@ -199,27 +202,27 @@ class Shapes:
             operator, *parts = tree
             return operator(*(value(part) == included for included, part in parts))
 
-        kept = [value(tree) for included, tree in self._trees if included]
+        kept = [value(tree) for included, tree in self.trees if included]
         inside = np.any(kept, axis=0) if kept else np.ones_like(hits[0])
-        for included, tree in self._trees:
+        for included, tree in self.trees:
             if not included:
                 inside = inside & ~value(tree)
         return inside
 
     def contains(self, vectors: np.ndarray) -> np.ndarray:
         """Tell which directions are covered."""
-        return self._combined([leaf.contains(vectors) for leaf in self._leaves])
+        return self._combined([leaf.contains(vectors) for leaf in self.leaves])
 
     @cached_property
     def is_bounded(self) -> bool:
         """False if it is all of the sky but for some holes."""
-        return not self._combined([np.zeros(1, bool)] * len(self._leaves))[0]
+        return not self._combined([np.zeros(1, bool)] * len(self.leaves))[0]
 
     def samples(self) -> tuple[np.ndarray, np.ndarray]:
         """Return directions spread over it, and the solid angle of each."""
-        parts = [leaf.samples() for leaf in self._leaves]
+        parts = [leaf.samples() for leaf in self.leaves]
         vectors, areas = (np.concatenate(column) for column in zip(*parts, strict=True))
-        hits = [leaf.contains(vectors) for leaf in self._leaves]
+        hits = [leaf.contains(vectors) for leaf in self.leaves]
         inside = self._combined(hits)
         return vectors[inside], (areas / np.maximum(np.sum(hits, axis=0), 1))[inside]
 

@@ -1,17 +1,20 @@
 """Fingerprints of inputs and settings, so that a resumed survey is the same survey."""
 
 import hashlib
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 
+from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import Image, OnDisk
 from astroclump.sky.grid import SkyGrid
+from astroclump.sky.shapes import Mask, Shapes
 from astroclump.units import SURFACE_DENSITY
 
 #: A larger file is known by its size and its time of change, not by its content.
@@ -47,11 +50,30 @@ def _content(value: Any) -> str:
         return digest(sorted(value.items()))
     if isinstance(value, list | tuple):
         return " ".join(map(digest, value))
+    if isinstance(value, Mask):
+        return digest(
+            [value.chosen, value.corner, value.grid.to_vectors(*value.corner).round(10)]
+        )
+    if isinstance(value, Shapes):
+        return digest(
+            [repr(value.trees), *(leaf.samples()[0].round(10) for leaf in value.leaves)]
+        )
     if callable(value):  # A completeness function is known by what it returns.
         return digest(
-            np.asarray(value(np.geomspace(1, 1e5, 200) * SURFACE_DENSITY), float)
+            [_returned(value, x) for x in np.geomspace([1, 1.03], [1e5, 1.03e5], 200)]
         )
     return value.to_string() if isinstance(value, u.UnitBase) else repr(value)
+
+
+def _returned(
+    function: Callable[[u.Quantity], object], columns: np.ndarray
+) -> np.ndarray | None:
+    try:
+        with files.FILTERS_LOCK, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return np.asarray(function(columns * SURFACE_DENSITY), float)
+    except Exception:  # It need be defined only over the map's range.
+        return None
 
 
 def _file_digest(path: Path) -> str:

@@ -31,6 +31,13 @@ WINDOW = 256
 _CONNECT_SECONDS = 10
 
 
+def run(tasks: Iterator[Numbered], jobs: int, executor: Executor | None) -> Finished:
+    """Yield each task's row as it finishes, wherever it is run."""
+    if executor is not None:
+        return run_on(executor, tasks)
+    return run_in_processes(jobs, tasks) if jobs > 1 else run_here(tasks)
+
+
 def run_here(tasks: Iterator[Numbered]) -> Finished:
     """Run each task in this process."""
     for index, task in tasks:

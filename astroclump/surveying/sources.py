@@ -4,19 +4,29 @@ import pickle
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 from astroclump.errors import InputError
+from astroclump.extraction.stars import search_angle
 from astroclump.input_types import CatalogLike, MapLike, PathLike, Record
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog, read_catalog
 from astroclump.io.maps.gas_map import GasMap, read_map
+from astroclump.io.maps.headers import own_unit
+from astroclump.io.maps.images import open_image
+from astroclump.io.maps.units import parse_map_unit
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.surveying.digests import digest
+from astroclump.surveying.rows import coverage
 from astroclump.surveying.targets import Target
 from astroclump.surveying.tasks import MapFile, Task, pickled_cutout
 
 _OPEN_FILES = 16
+_Value = TypeVar("_Value")
+
+
+#: A row's own map and unit; None for the survey's.
+MapKey: TypeAlias = tuple[str | None, str | None]
 
 
 class Sources:
@@ -32,58 +42,131 @@ class Sources:
         self._map_source, self._map_options = map, map_options
         self.map = _as_read(map, GasMap, read_map, map_options)
         self.catalog = _as_read(catalog, Catalog, read_catalog, catalog_options)
-        self._other_map = lru_cache(_OPEN_FILES)(
-            lambda path: read_map(path, **map_options)
-        )
+        self._other_map = lru_cache(_OPEN_FILES)(self._read_other)
         self._other_catalog = lru_cache(_OPEN_FILES)(
             lambda path: read_catalog(path, **catalog_options)
         )
-        self._map_digests: dict[str | None, str] = {}
+        self._map_digests: dict[MapKey, str] = {}
 
-    def _gas_map(self, path: str | None) -> GasMap:
-        return self.map if path is None else self._other_map(path)
+    def _read_other(self, key: MapKey) -> tuple[GasMap, Record, bool]:
+        """Return a row's map, how it was read, and if that was against map_unit."""
+        path, unit = key
+        options: Record = self._map_options | {"map_unit": unit}
+        common = self._map_options.get("map_unit")
+        if path is None or _is_same_file(path, self._map_source):
+            if isinstance(self._map_source, GasMap):
+                raise InputError(
+                    "The map is already read, so a row cannot give it a unit."
+                )
+            options["map_unit"] = unit or common
+            return read_map(self._map_source, **options), options, False
+        if unit is None and common is not None and not _states_its_unit(path, options):
+            options["map_unit"] = common
+        gas_map = read_map(path, **options)
+        against = (
+            options["map_unit"] is None
+            and common is not None
+            and gas_map.unit != parse_map_unit(common)
+        )
+        return gas_map, options, against
+
+    def _map_of(self, target: Target) -> tuple[GasMap, Record, bool]:
+        key = target.entry.map, target.entry.map_unit
+        return (
+            self._other_map(key) if any(key) else (self.map, self._map_options, False)
+        )
+
+    def inputs_of(self, target: Target) -> tuple[GasMap, Catalog]:
+        """Return a row's map and catalogue."""
+        return self._map_of(target)[0], self._catalog(target.entry.catalog)
+
+    def about_map(self, target: Target) -> tuple[str, bool]:
+        """Return the unit of a row's map, and whether that is against map_unit."""
+        try:
+            gas_map, _, against = self._map_of(target)
+        except InputError:
+            return "", False
+        return str(gas_map.unit), against
 
     def _catalog(self, path: str | None) -> Catalog:
         return self.catalog if path is None else self._other_catalog(path)
 
-    def _map_digest(self, path: str | None) -> str:
-        if path not in self._map_digests:
-            self._map_digests[path] = digest(self._gas_map(path))
-        return self._map_digests[path]
+    def _map_digest(self, target: Target) -> str:
+        key = target.entry.map, target.entry.map_unit
+        if key not in self._map_digests:
+            self._map_digests[key] = _or_reason(lambda: digest(self._map_of(target)[0]))
+        return self._map_digests[key]
 
     def digest(self, targets: list[Target]) -> str:
         """Return a digest of the content of every file that the rows use."""
-        parts = []
-        for attribute, digest_of in [
-            ("map", self._map_digest),
-            ("catalog", lambda path: digest(self._catalog(path))),
-        ]:
-            paths = [getattr(target, attribute) for target in targets]
-            known = {path: _or_reason(digest_of, path) for path in dict.fromkeys(paths)}
-            parts.append([known[path] for path in paths])
-        return digest(repr(parts))
+        paths = [target.entry.catalog for target in targets]
+        known = {
+            path: _or_reason(lambda path=path: digest(self._catalog(path)))  # type: ignore[misc]
+            for path in dict.fromkeys(paths)
+        }
+        return digest(
+            repr(
+                [list(map(self._map_digest, targets)), [known[path] for path in paths]]
+            )
+        )
 
-    def task(self, target: Target, options: AnalysisOptions) -> Task:
+    def task(
+        self, target: Target, options: AnalysisOptions, *, keep_result: bool
+    ) -> Task:
         """Return what a worker needs for a row, or raise why the row is bad."""
-        if target.clump is None:
+        clump = target.clump
+        if clump is None:
             raise InputError(target.problem)
-        reach, gas_map = options.reach, self._gas_map(target.map)
-        path = target.map or self._map_source
-        extras = {name: self._map_options.get(name) for name in ("error_map", "mask")}
+        gas_map, map_options, _ = self._map_of(target)
+        path = target.entry.map or self._map_source
+        extras = {name: map_options.get(name) for name in ("error_map", "mask")}
         source: MapFile | bytes
         if files.is_path(path) and all(
             x is None or files.is_path(x) for x in extras.values()
         ):
             # Workers may have another working folder.
             absolute = {name: x and _absolute(x) for name, x in extras.items()}
-            pickled = pickle.dumps(self._map_options | absolute)
-            source = MapFile(_absolute(path), pickled, self._map_digest(target.map))
+            source = MapFile(
+                _absolute(path),
+                pickle.dumps(map_options | absolute),
+                self._map_digest(target),
+            )
         else:
-            source = pickled_cutout(gas_map, target.clump, reach)
-        stars = self._catalog(target.catalog).near(
-            target.clump.center, 1.001 * reach * target.clump.angle
+            source = pickled_cutout(gas_map, clump, options.reach)
+        catalog = self._catalog(target.entry.catalog)
+        stars = catalog.near(clump.center, 1.001 * search_angle(clump, options.reach))
+        covered = (
+            "yes"
+            if len(stars) or options.footprint is not None
+            else coverage(catalog, clump)
         )
-        return Task(source, stars, target.clump, target.age, options)
+        return Task(
+            source,
+            stars,
+            as_sent(clump) if clump.shape else clump,
+            target.age,
+            options,
+            covered,
+            keep_result,
+        )
+
+
+def as_sent(value: _Value) -> _Value:
+    """Return a value as a worker gets it, so that a run in this process is the same."""
+    return pickle.loads(pickle.dumps(value))
+
+
+def _is_same_file(path: str, other: object) -> bool:
+    return files.is_path(other) and _absolute(path) == _absolute(other)
+
+
+def _states_its_unit(path: str, options: Record) -> bool:
+    image = open_image(path, hdu=options.get("hdu"), plane=options.get("plane"))
+    try:
+        own_unit(image)
+    except InputError:
+        return False
+    return True
 
 
 def _as_read(source: Any, kind: type, read: Callable[..., Any], options: Record) -> Any:
@@ -101,8 +184,8 @@ def _absolute(path: PathLike) -> str:
     return str(Path(path).expanduser().absolute())
 
 
-def _or_reason(digest_of: Callable[[Any], str], path: str | None) -> str:
+def _or_reason(digest_of: Callable[[], str]) -> str:
     try:
-        return digest_of(path)
+        return digest_of()
     except InputError as error:
         return str(error)

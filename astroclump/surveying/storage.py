@@ -1,7 +1,6 @@
 """A survey on disk: a journal while it runs, and one table when it is done."""
 
 import json
-from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -9,23 +8,25 @@ from astropy.table import QTable
 
 from astroclump.errors import InputError
 from astroclump.input_types import PathLike
-from astroclump.io import files, records
-from astroclump.io.text import as_numbers, as_text
-from astroclump.results.tables import NUMBERS
+from astroclump.io import exports, files, records
+from astroclump.io.text import as_numbers, as_text, is_numeric
 from astroclump.surveying.tasks import FAILED, Row
-
-SUFFIXES = (".ecsv", ".fits")
 
 
 class Store:
-    """The finished rows of one survey, which belong to one fingerprint."""
+    """The finished rows of one survey, which belong to one fingerprint.
+
+    Another run's files are left alone until this one has a good row to put there.
+    """
 
     def __init__(self, output: PathLike, fingerprint: str, *, overwrite: bool) -> None:
-        self.path = files.check_output(output, SUFFIXES, overwrite=True)
-        self.journal = self.path.with_name(f"{self.path.name}.journal")
+        self.path = files.check_output(output, exports.SUFFIXES, overwrite=True)
+        self.journal = journal_of(self.path)
         self._header = records.stamp() | {"fingerprint": fingerprint}
         self.rows: dict[int, Row] = {}
         self.is_complete = False
+        self._replaces = self.path.exists() and overwrite
+        self._is_stale = False
         if self.path.exists() and not overwrite:
             self._load_table()
         if self.journal.exists():
@@ -39,9 +40,16 @@ class Store:
         )
 
     def _load_table(self) -> None:
+        if self.path.suffix.lower() in exports.ONE_WAY:
+            files.check_output(self.path, overwrite=False)
         try:
             with files.parsing(self.path):
-                table = QTable.read(self.path)
+                how = (
+                    {}
+                    if files.is_fits(self.path)
+                    else {"format": "ascii.ecsv", "encoding": "utf-8"}
+                )
+                table = QTable.read(self.path, **how)
         except InputError:
             raise self._refuse(self.path) from None
         meta = {key.lower(): value for key, value in table.meta.items()}
@@ -50,15 +58,26 @@ class Store:
         with files.parsing(self.path):
             if len(table) != meta["n_clumps"]:
                 raise self._refuse(self.path)
-            columns = {name: as_numbers(table[name]) for name in NUMBERS}
-            flags, statuses = (
-                as_text(table[name]).tolist() for name in ("flags", "status")
+            own = table.colnames[: table.colnames.index("map")]
+            columns = {
+                name: as_numbers(table[name]) for name in own if is_numeric(table[name])
+            }
+            flags, statuses, methods = (
+                as_text(table[name]).tolist() for name in ("flags", "status", "method")
             )
         for index, status in enumerate(statuses):
             if not status.startswith(FAILED):
+                numbers = {
+                    name: x[index]
+                    for name, x in columns.items()
+                    if not np.isnan(x[index])
+                }
                 words = [word for word in flags[index].split(",") if word]
-                numbers = {name: column[index] for name, column in columns.items()}
-                self.rows[index] = numbers | {"flags": words, "status": status}
+                self.rows[index] = numbers | {
+                    "flags": words,
+                    "status": status,
+                    "method": methods[index],
+                }
         self.is_complete = len(self.rows) == len(table)
 
     def _load_journal(self, overwrite: bool) -> None:
@@ -73,59 +92,41 @@ class Store:
             rows = None
         if rows is None and not overwrite:
             raise self._refuse(self.journal)
-        if not rows:
-            self.journal.unlink()
-            return
-        self.rows |= rows
-        with self.journal.open("r+b") as file:
-            file.truncate(len(whole) + 1)
+        self._is_stale = not rows
+        self._replaces |= rows is None
+        if rows:
+            self.rows |= rows
+            with self.journal.open("r+b") as file:
+                file.truncate(len(whole) + 1)
 
     def add(self, index: int, row: Row) -> None:
         """Put a finished row on disk at once."""
+        if self._is_stale:
+            if row["status"] != "ok":
+                return
+            self.journal.unlink()
+            self._is_stale = False
         lines = [] if self.journal.exists() else [self._header]
         with self.journal.open("a", encoding="ascii") as file:
             file.write(
                 "".join(json.dumps(line) + "\n" for line in [*lines, [index, row]])
             )
 
-    def discard(self) -> None:
-        """Remove the journal."""
-        self.journal.unlink(missing_ok=True)
-
     def finish(self, table: QTable) -> None:
         """Write the table, unless it stands there whole already."""
+        if self._replaces and "ok" not in table["status"]:
+            if not self._is_stale:
+                self.journal.unlink(missing_ok=True)
+            raise InputError(
+                "No clump could be analysed, so the earlier run is left in place. The "
+                f"first: {table['status'][0]}"
+            )
         if not self.is_complete:
-            with files.replacing(self.path) as scratch:
-                write = (
-                    _write_ecsv if self.path.suffix.lower() == ".ecsv" else _write_fits
-                )
-                write(table, scratch)
-        self.discard()
+            exports.write_table(table, self.path)
+        self.journal.unlink(missing_ok=True)
 
 
-def _write_ecsv(table: QTable, path: Path) -> None:
-    text = StringIO()
-    table.write(text, format="ascii.ecsv")
-    lines = text.getvalue().splitlines()
-    for number in range(len(lines) - len(table), len(lines)):
-        # Unquoted, a name such as #3 would turn its row into a comment.
-        if lines[number].startswith("#"):
-            name, rest = lines[number].split(" ", 1)
-            lines[number] = f'"{name}" {rest}'
-    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
-
-
-def _write_fits(table: QTable, path: Path) -> None:
-    """Write FITS, which holds only ASCII: other characters become escapes."""
-    table = table.copy()
-    for name in ("name", "status"):
-        table[name] = np.char.encode(
-            np.asarray(table[name]), "ascii", "backslashreplace"
-        )
-    table.meta = {
-        f"HIERARCH {key}" if len(key) > 8 else key: json.dumps(value)
-        if isinstance(value, dict)
-        else value
-        for key, value in table.meta.items()
-    }
-    table.write(path, format="fits")
+def journal_of(output: PathLike) -> Path:
+    """Return where a survey keeps its rows while it runs."""
+    path = Path(output).expanduser()
+    return path.with_name(f"{path.name}.journal")

@@ -1,11 +1,11 @@
 """From a cloud, or a list of clumps, to a table of efficiencies."""
 
 import pickle
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import astropy.units as u
@@ -13,29 +13,34 @@ import numpy as np
 from astropy.table import QTable
 
 from astroclump import __version__
-from astroclump.checks import integer_within
+from astroclump.analysis.analyze import check_classes
+from astroclump.checks import integer_within, positive
 from astroclump.errors import InputError
-from astroclump.extraction.finding import find_clumps
 from astroclump.input_types import (
     CatalogLike,
+    ClumpsLike,
     MapLike,
     PathLike,
     QuantityLike,
     Record,
-    RegionLike,
-    TableLike,
     UnitLike,
 )
-from astroclump.io import files, records
-from astroclump.io.region_files import read_regions
-from astroclump.options.analysis import AnalysisOptions
-from astroclump.options.declaring import takes
-from astroclump.results.tables import summary_table
+from astroclump.io import exports, files, records
+from astroclump.io.clump_lists.reading import read_listing
+from astroclump.io.clump_lists.roles import parse_roles
+from astroclump.io.places import read_area
+from astroclump.methods import METHODS
+from astroclump.options.analysis import AnalysisOptions, parse_age
+from astroclump.options.declaring import as_recorded, takes
 from astroclump.surveying import running
 from astroclump.surveying.digests import digest
-from astroclump.surveying.sources import Sources
-from astroclump.surveying.storage import SUFFIXES, Store
-from astroclump.surveying.targets import Target, overlaps, read_targets
+from astroclump.surveying.found import clumps_file, find
+from astroclump.surveying.keeping import keep, result_paths
+from astroclump.surveying.progress import progress_bar
+from astroclump.surveying.sources import Sources, as_sent
+from astroclump.surveying.storage import Store, journal_of
+from astroclump.surveying.table import survey_table
+from astroclump.surveying.targets import Target, make_targets
 from astroclump.surveying.tasks import FAILED, Row
 
 
@@ -46,9 +51,11 @@ def survey(
     *,
     distance: QuantityLike | None = None,
     age: QuantityLike | None = None,
-    clumps: TableLike | RegionLike | None = None,
+    clumps: ClumpsLike | None = None,
+    clump_columns: Mapping[str, str] | str | None = None,
     threshold: QuantityLike | None = None,
     output: PathLike | None = None,
+    results: PathLike | None = None,
     overwrite: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -66,16 +73,22 @@ def survey(
     map, catalog
         As for `analyze`; used for every clump that does not name its own.
     distance, age : `~astropy.units.Quantity`, optional
-        For every clump that does not have its own.
-    clumps : path, Table or `regions.Regions`, optional
-        Circles, or a table of ``name, ra, dec, radius`` and optionally
-        ``distance, age, map, catalog``. By default they come from `find_clumps`,
-        and are saved beside the output as ``<output>_clumps.reg``.
+        For every clump that does not have its own. The age may be ``"classes"``.
+    clumps : path, Table, `regions.Regions` or label image, optional
+        A table of positions and sizes, with any of ``name, distance, age, map,
+        map_unit, catalog``; regions; or whole numbers on the map's grid, with 0 for
+        no clump. By default they are found, and saved beside the output: as circles
+        in ``<output>_clumps.reg``, or for the map fit as ``<output>_clumps.fits``.
+    clump_columns : dict or str, optional
+        A table's columns that are not recognised, as ``"ra=x,dec=y,radius=R:pc"``.
     threshold : `~astropy.units.Quantity` or str, optional
         For `find_clumps`.
     output : path, optional
-        An ``.ecsv`` or ``.fits`` file. With it, each row is kept on disk as it
+        An ``.ecsv`` or ``.fits`` file, or an export to ``.csv`` or ``.tex``. With it,
+        each row is kept on disk as it
         finishes, and the same call resumes an interrupted survey.
+    results : path, optional
+        A folder for each clump's own result and figure.
     overwrite : bool
         Replace an output of other inputs or settings, which is otherwise refused.
     jobs : int
@@ -85,9 +98,9 @@ def survey(
     executor : `concurrent.futures.Executor`, optional
         Any other place to run the clumps. It is left open.
     progress : bool
-        Show a bar, if standard error is a terminal.
+        Say on standard error when a run resumes, and show a bar if that is a terminal.
     map_unit : str or unit, optional
-        Overrides the maps' own unit.
+        Overrides the unit of ``map``. A row's own map keeps any that it states.
     map_options, catalog_options : dict, optional
         Keywords of `read_map` and `read_catalog`, for every file.
     **options
@@ -98,6 +111,7 @@ def survey(
     `~astropy.table.QTable`
         One row a clump, in order: ``name``, ``ra``, ``dec``, the numbers of a
         `Result`, ``flags``, and ``status``, which is "ok" or the reason why not.
+        :doc:`/surveys` lists the others. A starless clump has an upper limit.
 
     Examples
     --------
@@ -108,75 +122,144 @@ def survey(
     clump-1 ok 0.01
     """
     checked = AnalysisOptions.from_keywords(options, "survey")
-    settings = checked.given()
     _check_workers(jobs, scheduler, executor, checked)
+    named = parse_roles(clump_columns)
+    if distance is not None:
+        positive(distance, "distance", u.pc)
+    by_classes = age is not None and parse_age(age) is None
+    if clumps is not None and threshold is not None:
+        raise InputError(
+            "threshold (--threshold) is for finding clumps; drop it or clumps."
+        )
     if output is not None:
-        files.check_output(output, SUFFIXES, overwrite=True)
-        files.keep_inputs([output], [map, catalog, clumps])
+        files.check_output(output, exports.SUFFIXES, overwrite=True)
     map_options = (map_options or {}) | (
         {} if map_unit is None else {"map_unit": map_unit}
     )
     sources = Sources(map, catalog, map_options, catalog_options or {})
-    found = None
-    if clumps is None:
-        clumps, found = _as_saved(find_clumps(sources.map, threshold=threshold))
-    elif threshold is not None:
-        raise InputError(
-            "threshold (--threshold) is for finding clumps; drop it or clumps."
-        )
-    targets = read_targets(clumps, distance, age, sources.map.wcs)
+    if by_classes:
+        check_classes(sources.catalog, None)
+        checked.relative_errors(np.inf, None)
+    read = [
+        map,
+        catalog,
+        clumps,
+        checked.footprint,
+        *map_options.values(),
+        *(catalog_options or {}).values(),
+    ]
+    read.append(sources.catalog.provenance.get("readme"))
+    settings = checked.given()
     if checked.footprint is not None:
-        shapes = read_regions(checked.footprint, "footprint", sources.map.image)
-        checked = replace(checked, footprint=shapes)
-        settings["footprint"] = [
-            shape.serialize(format="ds9", precision=12) for shape in shapes
-        ]
-    listed = repr([target.identity for target in targets])
-    fingerprint = digest([__version__, settings, listed, sources.digest(targets)])[:32]
+        checked = replace(
+            checked,
+            footprint=as_sent(read_area(checked.footprint, "footprint", sources.map)),
+        )
 
+    segments = METHODS[checked.method].on_pixels
+    found = (
+        None if clumps is not None else find(sources.map, threshold, segments=segments)
+    )
+    listing = read_listing(
+        clumps if found is None else found.clumps, named, sources.map
+    )
+    targets = make_targets(listing, distance, age)
+    fingerprint = digest(
+        [
+            __version__,
+            checked.given(),
+            [x.identity for x in targets],
+            listing.unused,
+            sources.digest(targets),
+        ]
+    )[:32]
+
+    # Everything is checked before anything is written.
+    paths = [] if results is None else result_paths(results, targets)
+    saved = (
+        None
+        if output is None or found is None
+        else clumps_file(output, segments=segments)
+    )
+    written = [
+        output,
+        output and journal_of(output),
+        saved,
+        *(x for pair in paths for x in pair),
+    ]
+    read += [x for target in targets for x in (target.entry.map, target.entry.catalog)]
+    files.keep_inputs(written, read)
     store = None if output is None else Store(output, fingerprint, overwrite=overwrite)
-    if output is not None and found is not None:
-        _save_regions(found, clumps_file(output), overwrite)
     rows = dict(store.rows) if store else {}
+    if found and saved:
+        found.check(saved, overwrite=overwrite)
+    if results is not None:
+        files.output_folder(
+            results,
+            [x.name for pair in paths for x in pair],
+            overwrite=overwrite or bool(rows),
+        )
+        rows = {
+            n: row
+            for n, row in rows.items()
+            if row["status"] != "ok" or all(path.exists() for path in paths[n])
+        }
+    resumed = len(rows)
+    if progress and 0 < resumed < len(targets):
+        print(
+            f"Resuming: {resumed} of {len(targets)} clumps are done already.",
+            file=sys.stderr,
+        )
+
+    def finish(index: int, row: Row) -> None:
+        if (result := row.pop("result", None)) is not None:
+            keep(result, targets[index], sources, paths[index])
+        rows[index] = row
+        if store and not row["status"].startswith(FAILED):
+            store.add(index, row)
+
     with ExitStack() as stack:
-        tasks = _tasks(sources, targets, checked, rows)
         if scheduler is not None:
             executor = stack.enter_context(running.dask_executor(scheduler))
-        if executor is not None:
-            finished = running.run_on(executor, tasks)
-        else:
-            finished = (
-                running.run_in_processes(jobs, tasks)
-                if jobs > 1
-                else running.run_here(tasks)
-            )
-        _collect(finished, rows, store, len(targets), progress)
+        tasks = _tasks(
+            sources, targets, checked, rows, keep_results=results is not None
+        )
+        finished = stack.enter_context(closing(running.run(tasks, jobs, executor)))
+        show = stack.enter_context(progress_bar(len(targets), wanted=progress))
+        for index, row in finished:
+            finish(index, row)
+            show(len(rows))
 
-    table = _table(targets, rows)
+    table = survey_table(listing, targets, rows, sources)
     table.meta = records.stamp() | {
         "fingerprint": fingerprint,
         "n_clumps": len(table),
-        "settings": _as_text(settings | dict(sources.map.conversions)),
+        "settings": _as_text(settings | dict(sources.map.conversions))
+        | {"clump_columns": named},
         "inputs": records.plain(
-            {"map": sources.map.provenance, "catalog": sources.catalog.provenance}
+            {
+                "map": sources.map.provenance,
+                "catalog": sources.catalog.provenance,
+                "clumps": {
+                    "columns": listing.columns,
+                    "unused_columns": list(listing.unused),
+                },
+            }
         ),
     }
     if store:
         store.finish(table)
+    if found and saved:
+        found.save(saved)
+    table.meta["n_resumed"] = resumed
     return table
-
-
-def clumps_file(output: PathLike) -> Path:
-    """Return where a survey saves the clumps that it found."""
-    path = Path(output).expanduser()
-    return path.with_name(f"{path.stem}_clumps.reg")
 
 
 def _as_text(settings: Record) -> Record:
     return {
         name: records.plain(value)
         if isinstance(value, int | float | str | tuple | None)
-        else getattr(value, "__qualname__", str(value))
+        else getattr(value, "__qualname__", None) or as_recorded(value)
         for name, value in settings.items()
     }
 
@@ -202,81 +285,18 @@ def _check_workers(
             ) from None
 
 
-def _as_saved(circles: Any) -> tuple[Any, str]:
-    """Round the circles as their file does, so that passing it back changes nothing."""
-    text = circles.serialize(format="ds9")
-    return type(circles).parse(text, format="ds9"), text
-
-
-def _save_regions(text: str, path: Path, overwrite: bool) -> None:
-    if not (path.is_file() and path.read_bytes() == text.encode()):
-        with files.replacing(files.check_output(path, overwrite=overwrite)) as scratch:
-            scratch.write_bytes(text.encode())
-
-
 def _tasks(
     sources: Sources,
     targets: list[Target],
     options: AnalysisOptions,
     rows: dict[int, Row],
+    *,
+    keep_results: bool,
 ) -> Iterator[running.Numbered]:
     """Yield the work that is left; a row that cannot be begun goes into ``rows``."""
     for index, target in enumerate(targets):
         if index not in rows:
             try:
-                yield index, sources.task(target, options)
+                yield index, sources.task(target, options, keep_result=keep_results)
             except InputError as error:
                 rows[index] = {"status": str(error)}
-
-
-def _collect(
-    finished: running.Finished,
-    rows: dict[int, Row],
-    store: Store | None,
-    total: int,
-    progress: bool,
-) -> None:
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    console = Console(stderr=True)
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    # Without a refreshing thread, workers can be forked.
-    bar = Progress(
-        *columns,
-        console=console,
-        auto_refresh=False,
-        transient=True,
-        redirect_stdout=False,
-    )
-    counter = bar.add_task("Clumps", total=total, completed=len(rows))
-    every = max(total // 200, 1)
-    with ExitStack() as stack:
-        if progress and console.is_terminal:
-            stack.enter_context(bar)
-        for index, row in stack.enter_context(closing(finished)):
-            rows[index] = row
-            if store and not row["status"].startswith(FAILED):
-                store.add(index, row)
-            bar.update(counter, completed=len(rows), refresh=len(rows) % every == 0)
-
-
-def _table(targets: list[Target], rows: dict[int, Row]) -> QTable:
-    overlapping = overlaps(targets)
-    ordered: list[Row] = []
-    for index, target in enumerate(targets):
-        row = dict(rows[index])
-        if target.clump is not None:
-            row |= {
-                "radius": target.clump.radius,
-                "distance": target.clump.distance,
-                "age": target.age,
-            }
-        flags = [*row.get("flags", ()), *["overlapping"] * (index in overlapping)]
-        ordered.append(row | {"flags": dict.fromkeys(flags)})
-    table = summary_table(ordered)
-    names = np.array([target.name for target in targets], dtype=str)
-    ra, dec = np.transpose([(target.ra, target.dec) for target in targets]) * u.deg
-    table.add_columns([names, ra, dec], indexes=[0, 0, 0], names=["name", "ra", "dec"])
-    table["status"] = [" ".join(row["status"].split()) for row in ordered]
-    return table

@@ -8,19 +8,19 @@ from functools import lru_cache
 import astropy.units as u
 import numpy as np
 
-from astroclump.analysis.analyze import analyze_clump
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.extraction.cutout import center_pixel, check_limit
+from astroclump.extraction.field import MARGIN_BEAMS
 from astroclump.input_types import Record
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.gas_map import GasMap, read_map
 from astroclump.io.maps.images import Image
 from astroclump.options.analysis import AnalysisOptions
-from astroclump.results.tables import NUMBERS
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import displaced
 from astroclump.sky.grid import SkyGrid
+from astroclump.surveying.rows import clump_row
 
 #: Begins the status of a row that may succeed if it is tried again.
 FAILED = "failed: "
@@ -43,8 +43,12 @@ class Task:
     map: MapFile | bytes
     catalog: Catalog
     clump: Clump
-    age: float
+    age: float | None
     options: AnalysisOptions
+    #: Whether the catalogue covers the clump: yes, perhaps or no.
+    covered: str
+    #: Send the whole result back, under "result".
+    keep_result: bool
 
 
 def run_task(task: Task) -> Row:
@@ -56,13 +60,12 @@ def run_task(task: Task) -> Row:
     except (InputError, OSError) as error:
         return failure(f"A worker could not read the map. {error}")
     try:
-        result = analyze_clump(
-            gas_map, task.catalog, task.clump, task.age, task.options
+        row, result = clump_row(
+            gas_map, task.catalog, task.clump, task.age, task.options, task.covered
         )
     except InputError as error:
         return {"status": str(error)}
-    numbers = {name: float(u.Quantity(getattr(result, name)).value) for name in NUMBERS}
-    return numbers | {"flags": list(result.flags), "status": "ok"}
+    return row | {"result": result} if task.keep_result and result else row
 
 
 def failure(reason: object) -> Row:
@@ -83,12 +86,19 @@ def pickled_cutout(gas_map: GasMap, clump: Clump, reach: float) -> bytes:
 
     Pickling rounds a WCS, so it is done here, for a run in this process as well.
     """
-    center_pixel(gas_map, clump)
-    steps = np.linspace(-1.05, 1.05, 21) * reach * clump.angle
+    if clump.shape is None:
+        center_pixel(gas_map, clump)
+    pixel = np.radians(np.nanmax([*gas_map.provenance["pixel_arcsec"], 0]) / 3600)
+    beam = 2 * pixel if gas_map.beam is None else gas_map.beam.to_value(u.rad)
+    # Even the ladder's clump may need the map fit, and so its margin.
+    margin = max((reach - 1) * clump.angle, clump.angle, MARGIN_BEAMS * beam)
+    steps = np.linspace(-1.05, 1.05, 21) * (clump.extent + margin)
     offsets = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
     pixels = gas_map.grid.to_pixels(displaced(clump.center, offsets))
     low = np.maximum(np.nanmin(pixels, axis=0) - 4, 0).astype(int)
     high = np.minimum(np.nanmax(pixels, axis=0) + 5, gas_map.shape[::-1]).astype(int)
+    if not np.all(high > low):
+        raise InputError("The clump is off the map. Check its position.")
     check_limit(*(high - low))
     window = slice(int(low[1]), int(high[1])), slice(int(low[0]), int(high[0]))
 

@@ -281,7 +281,7 @@ def test_other_grids_are_refused(hdu, tmp_path):
         [fits.Column("TAU", "E", array=np.ones(12))]
     )
     healpix.header["PIXTYPE"] = "HEALPIX"
-    with pytest.raises(InputError, match="HEALPix.*reproject"):
+    with pytest.raises(InputError, match=r"HEALPix.*reproject"):
         read_map(fits.HDUList([fits.PrimaryHDU(), healpix]))
 
 

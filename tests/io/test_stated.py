@@ -42,7 +42,10 @@ def read(tmp_path):
 
 def mrt(fields, body, notes=""):
     title = "Title: t\nByte-by-byte Description of file: t.txt\n"
-    return f"{title}{RULE}   Bytes Format Units Label Explanations\n{RULE}{fields}{RULE}{notes}{body}"
+    return (
+        f"{title}{RULE}   Bytes Format Units Label Explanations\n{RULE}"
+        f"{fields}{RULE}{notes}{body}"
+    )
 
 
 def votable(fields, body, coosys=""):
@@ -51,11 +54,17 @@ def votable(fields, body, coosys=""):
         "<TR>" + "".join(f"<TD>{x}</TD>" for x in row) + "</TR>"
         for row in zip(*body, strict=True)
     )
-    return f"<VOTABLE><RESOURCE>{coosys}<TABLE>{heads}<DATA><TABLEDATA>{cells}</TABLEDATA></DATA></TABLE></RESOURCE></VOTABLE>"
+    return (
+        f"<VOTABLE><RESOURCE>{coosys}<TABLE>{heads}<DATA>"
+        f"<TABLEDATA>{cells}</TABLEDATA></DATA></TABLE></RESOURCE></VOTABLE>"
+    )
 
 
 IPAC = "|ra        |dec       |\n|double    |double    |\n"
-DEGREES = "   1- 10 F10.6 deg RAdeg Right ascension {}\n  12- 21 F10.6 deg DEdeg Declination\n"
+DEGREES = (
+    "   1- 10 F10.6 deg RAdeg Right ascension {}\n"
+    "  12- 21 F10.6 deg DEdeg Declination\n"
+)
 FRAMES = {
     "B1950": FK4(),
     "B1900": FK4(equinox="B1900"),
@@ -75,8 +84,8 @@ STATEMENTS = {
     "units row": lambda e, *x: f"RA,Dec\n({e}),({e})\n" + rows("{},{}", *x),
     "comment": lambda e, *x: f"# Coordinates: {e}\nRA,Dec\n" + rows("{},{}", *x),
     "VizieR column": lambda e, *x: (
-        f"#Coosys\tJ2000:\teq_FK5 J2000\n#Column\tRAdeg\t(F9.5)\tRight ascension ({e})\t[ucd=pos.eq.ra]\nRAdeg\tDEdeg\n"
-        + rows("{}\t{}", *x)
+        "#Coosys\tJ2000:\teq_FK5 J2000\n#Column\tRAdeg\t(F9.5)\tRight ascension "
+        f"({e})\t[ucd=pos.eq.ra]\nRAdeg\tDEdeg\n" + rows("{}\t{}", *x)
     ),
     "MRT": lambda e, *x: mrt(
         DEGREES.format(f"({e}), precessed from B1875"), rows("{:10.6f} {:10.6f}", *x)
@@ -84,7 +93,10 @@ STATEMENTS = {
     "COOSYS": lambda e, *x: votable(
         ['name="RA" ref="a"', 'name="DE" ref="a"'],
         x,
-        f'<COOSYS ID="a" system="eq_FK{4 + (e[0] == "J")}" equinox="{e}"/><COOSYS ID="b" system="ICRS"/>',
+        (
+            f'<COOSYS ID="a" system="eq_FK{4 + (e[0] == "J")}" equinox="{e}"/>'
+            '<COOSYS ID="b" system="ICRS"/>'
+        ),
     ),
 }
 
@@ -115,7 +127,11 @@ def test_equinox_of_a_fits_table(tmp_path, cards, place):
     check(read_catalog(tmp_path / "t.fits"))
 
 
-SPLIT = "   1- 2 I2 h RAh h\n   3- 4 I2 min RAm m\n   5- 7 I3 ds RAds s\n   8 A1 --- DE- sign\n   9-10 I2 deg DEd d\n  11-12 I2 arcmin DEm m\n  13-14 I2 arcsec DEs s\n"
+SPLIT = (
+    "   1- 2 I2 h RAh h\n   3- 4 I2 min RAm m\n   5- 7 I3 ds RAds s\n"
+    "   8 A1 --- DE- sign\n   9-10 I2 deg DEd d\n  11-12 I2 arcmin DEm m\n"
+    "  13-14 I2 arcsec DEs s\n"
+)
 TEX = [
     x.replace(" ", "^{h}", 1).replace(" ", r"^{\rm m}").replace(".", r"\fs")
     for x in HMS
@@ -159,28 +175,49 @@ ORDINARY = {
     ),
     "bad cell in IPAC": "|ra        |dec       |K   |\n|double    |double    |int |\n"
     + rows(" {:10.6f} {:10.6f} {}", RA, DEC, ["1", "x", "2.5"]),
-    "null in ECSV": "# %ECSV 1.0\n# ---\n# delimiter: ','\n# datatype:\n# - {name: ra, unit: hourangle, datatype: float64}\n# - {name: dec, datatype: float64}\n# - {name: p, datatype: float64}\nra,dec,p\n"
+    "null in ECSV": (
+        "# %ECSV 1.0\n# ---\n# delimiter: ','\n# datatype:\n"
+        "# - {name: ra, unit: hourangle, datatype: float64}\n"
+        "# - {name: dec, datatype: float64}\n# - {name: p, datatype: float64}\n"
+        "ra,dec,p\n"
+    )
     + rows("{},{},null", RA / 15, DEC),
     "blank heading": "Source\tRA\tDec\t\tNotes\n"
     + rows("Star 0\t{}\t{}\t\tclass II", RA, DEC),
     "merged heading": "id,RA,,,Dec,,\n" + rows("0,{},{}", HMS, DMS).replace(" ", ","),
-    "SIMBAD decimal": "Number of objects : 3\n\n # |identifier|coord1 (ICRS,J2000/2000)|#bib\n---|----|---|--\n"
+    "SIMBAD decimal": (
+        "Number of objects : 3\n\n # |identifier|coord1 (ICRS,J2000/2000)|#bib\n"
+        "---|----|---|--\n"
+    )
     + rows("1 |[A] 0 |{:010.6f} {:+010.6f} | 3", RA, DEC)
     + "=" * 30,
-    "deluxetable": "\\begin{deluxetable}{ccc}\n\\tablehead{\\colhead{ID} & \\colhead{R.A.\\tablenotemark{a}} & \\colhead{Decl.} \\\\ & \\colhead{(deg)} & \\colhead{(deg)} \\\\ (1) & (2) & (3)}\n\\startdata\n\\cutinhead{Class I}\n"
+    "deluxetable": (
+        "\\begin{deluxetable}{ccc}\n\\tablehead{\\colhead{ID} & "
+        "\\colhead{R.A.\\tablenotemark{a}} & \\colhead{Decl.} \\\\ & "
+        "\\colhead{(deg)} & \\colhead{(deg)} \\\\ (1) & (2) & (3)}\n\\startdata\n"
+        "\\cutinhead{Class I}\n"
+    )
     + rows("A\\&B & {} & ${}$ \\\\ % note", RA, DEC)
     + "\\enddata\n\\end{deluxetable}\n",
-    "tabular": "\\begin{tabular}{l|cc}\\hline\nName & $\\alpha$ (J2000) & $\\delta$ (J2000) \\\\\\hline\n"
+    "tabular": (
+        "\\begin{tabular}{l|cc}\\hline\nName & $\\alpha$ (J2000) & "
+        "$\\delta$ (J2000) \\\\\\hline\n"
+    )
     + rows(
         "x & ${}$ & {} \\\\", TEX, [x.replace("-", "--").replace(" ", "~") for x in DMS]
     )
     + "\\end{tabular}",
-    "tabular with spans": "\\begin{tabular}{ccccccc}\nID & \\multicolumn{3}{c}{RA} & \\multicolumn{3}{c}{Dec}\\\\\n"
+    "tabular with spans": (
+        "\\begin{tabular}{ccccccc}\nID & \\multicolumn{3}{c}{RA} & "
+        "\\multicolumn{3}{c}{Dec}\\\\\n"
+    )
     + rows("1 {} {} \\\\", HMS, DMS).replace(" \\", "\\").replace(" ", " & ")
     + "\\end{tabular}",
     "fixed width": "Source name  RA (J2000)   Dec (J2000)  K mag\n"
     + rows("{:12} {}  {}  {}", ["SVS 13", "HH 7", "c"], HMS, DMS, [1, "", 3]),
-    "fixed width under a rule": "Name     RA          Dec         K\n-------- ----------- ----------- --\n"
+    "fixed width under a rule": (
+        "Name     RA          Dec         K\n-------- ----------- ----------- --\n"
+    )
     + rows("{:8} {} {} {}", ["SVS 13", "b", "c"], HMS, DMS, ["", 1, 3]),
     "headings set to the right": "Name            RA          Dec  K\n"
     + rows("{:6} {}  {}  1", ["a", "b", "c"], HMS, DMS),
@@ -240,7 +277,8 @@ def test_any_table_of_several(read, name):
 @pytest.mark.parametrize(
     "text",
     [
-        "|ra        |dec       |\n|double    |double    |\n|deg       |deg       |\n|1.5       |1.5       |\n"
+        "|ra        |dec       |\n|double    |double    |\n|deg       |deg       |\n"
+        "|1.5       |1.5       |\n"
         + rows(" {:10.6f} {:10.6f}", [*RA, 1.5], [*DEC, 1.5]),
         mrt(
             DEGREES.format("?=1.5"), rows("{:10.6f} {:10.6f}", [*RA, 1.5], [*DEC, 1.5])

@@ -63,6 +63,11 @@ def test_dask(cloud, serial):
         **options,
     ) as cluster:
         assert_same_rows(survey(cloud, scheduler=cluster.scheduler_address), serial)
+        segments = {"clumps": None, "threshold": "25 Av", "method": "map"}
+        assert_same_rows(
+            survey(cloud, scheduler=cluster.scheduler_address, **segments),
+            survey(cloud, **segments),
+        )
 
 
 def test_scheduler_that_does_not_answer(cloud, monkeypatch):
@@ -88,7 +93,7 @@ def test_workers_get_paths_or_cutouts(cloud):
         assert max(executor.sizes) < hdu.data.nbytes / 4
 
 
-def test_resuming_does_only_what_is_left(cloud, serial, tmp_path):
+def test_resuming_does_only_what_is_left(cloud, serial, tmp_path, capsys):
     output = tmp_path / "out.ecsv"
     journal = interrupted(cloud, output)
     with journal.open("a") as file:
@@ -99,6 +104,7 @@ def test_resuming_does_only_what_is_left(cloud, serial, tmp_path):
         survey(cloud, map=moved, output=output, executor=Inline(6)), serial
     )
     assert not journal.exists()
+    assert "Resuming: 10 of 16" in capsys.readouterr().err
     assert_same_rows(survey(cloud, output=output, executor=Inline(0)), serial)
 
 

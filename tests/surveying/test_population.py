@@ -4,7 +4,7 @@ from astropy.table import Table
 from helpers import survey
 from numpy.testing import assert_allclose
 
-from astroclump import InputError, fit_population
+from astroclump import InputError, fit_population, fit_trend
 
 
 def table(logs, errors):
@@ -92,3 +92,62 @@ def test_rows_that_are_left_out():
     ]:
         with pytest.raises(InputError, match=message):
             fit_population(arguments, exclude_flags=flags)
+
+
+def counted(rng, logs, expected):
+    """Clumps that expect so many YSOs at an efficiency of 0.01."""
+    counts = rng.poisson(expected * 10 ** (logs + 2))
+    eps = np.maximum(counts, 1e-9) / expected * 0.01
+    return Table(
+        {
+            "eps_int": np.where(counts, eps, 1.841 / expected * 0.01),
+            "eps_int_low": np.where(
+                counts, eps / np.exp(1 / np.sqrt(counts + 1e-9).clip(1)), 0
+            ),
+            "eps_int_high": np.where(
+                counts,
+                eps * np.exp(1 / np.sqrt(counts + 1e-9).clip(1)),
+                1.841 / expected * 0.01,
+            ),
+            "counts": counts,
+            "eps_per_count": 0.01 / expected,
+        }
+    )
+
+
+def test_small_counts_are_not_biased():
+    rng = np.random.default_rng(4)
+    logs = rng.normal(-2, 0.25, 2000)
+    found = fit_population(counted(rng, logs, rng.uniform(0.5, 3, 2000)))
+    assert_allclose([np.log10(found.eps_int), found.scatter], [-2, 0.25], atol=0.025)
+    assert found.n_limits > 300
+
+
+@pytest.mark.parametrize("log", [True, False])
+def test_trend_with_limits(log):
+    rng = np.random.default_rng(5)
+    x = rng.uniform(-1, 1, 300)
+    data = counted(rng, rng.normal(-2 + 0.4 * x, 0.15), rng.uniform(1, 20, 300))
+    data["x"] = 10**x if log else x
+    found = fit_trend(data, "x")
+    assert found.log == log
+    assert found.slope_low < found.slope < found.slope_high < found.slope + 0.05
+    assert_allclose([found.slope, found.scatter], [0.4, 0.15], atol=0.06)
+
+
+def test_trend_with_equal_errors_is_least_squares():
+    rng = np.random.default_rng(6)
+    x = rng.uniform(1, 3, 40)
+    data = table(logs := rng.normal(-2 - 0.3 * x, 0.2), 0.1)
+    data["x"], data["same"], data["word"] = 10**x, 5.0, "a"
+    assert_allclose(fit_trend(data, "x").slope, np.polyfit(x, logs, 1)[0], atol=1e-3)
+    for column, message in [("same", "same for every"), ("word", "no numbers")]:
+        with pytest.raises(InputError, match=message):
+            fit_trend(data, column)
+
+
+def test_lower_limits_raise_the_mean():
+    data = table([-2, -2.1, -1.9, -1.5], 0.1)
+    data["eps_int_high"][3] = np.inf
+    found = fit_population(data)
+    assert (found.n_limits, found.eps_int > 0.012) == (1, True)

@@ -86,7 +86,7 @@ def fit_drift(
 
 
 def _at_stars(spectra: np.ndarray, drift: float, places: np.ndarray) -> np.ndarray:
-    """Return the drifted births at each YSO, from a grid no finer than the drift needs."""
+    """Return the drifted births at each YSO, on a grid as fine as the drift needs."""
     full = np.array(spectra.shape[1:])
     sizes = np.array(
         [min(n, next_fast_len(int(2 * n / max(drift, 1)) + 4, real=True)) for n in full]

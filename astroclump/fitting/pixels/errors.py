@@ -6,7 +6,7 @@ from astroclump.fitting.pixels.scene import Scene
 from astroclump.physics import images
 from astroclump.physics.shells import beam_area
 
-#: The error of ln(efficiency) from the unseen depth, for round gas and for shapeless gas.
+#: The error of ln(efficiency) from the unseen depth, for round and for shapeless gas.
 DEPTH_ERRORS = (0.04, 0.095)
 #: Gas is shapeless once this share of its gradients runs around its centre.
 SHAPELESS = 0.02
@@ -15,7 +15,7 @@ PARTS = 3
 
 
 def depth_error(births: np.ndarray, reaching: np.ndarray, beam: float) -> float:
-    """Return that error. Gas that looks round is more likely to be as deep as it is wide."""
+    """Return that error. Gas that looks round is likelier to be as deep as wide."""
     weights = births * reaching
     y, x = np.ogrid[: len(births), : births.shape[1]]
     y, x = (axis - np.sum(axis * weights) / weights.sum() for axis in (y, x))

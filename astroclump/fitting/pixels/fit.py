@@ -24,7 +24,7 @@ from astroclump.physics.shells import FWHM_PER_SIGMA
 
 #: Flagged: this share of the stars comes from gas that is blank or off the map.
 MAX_UNMAPPED = 0.05
-#: Flagged: the drift's interval reaches this many clump radii, where its range ends at 1.
+#: Flagged: the drift's interval reaches this many clump radii. Its range ends at 1.
 MAX_DRIFT = 0.8
 #: Flagged: a region of fewer beams in radius shows little of its structure.
 MIN_BEAMS = 3
@@ -103,6 +103,8 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
             "deviance": goodness.deviance,
             "dof": goodness.freedom,
             "p_value": goodness.p_value,
+            # The plain count that would be as telling, and 0 for a limit.
+            "counts": float(drift.information / widening**2) if low else 0.0,
             "unmapped_share": float(unmapped),
         },
         errors={name: (spread, spread) for name, spread in spreads.items()},
@@ -136,8 +138,8 @@ def _flags(
     if goodness.p_value < POOR_FIT:
         flags |= flag(
             "poor_fit",
-            f"Its deviance is {goodness.deviance:.0f} for {goodness.freedom} degrees of "
-            "freedom: the YSOs do not follow the gas, which may have been cleared.",
+            f"Its deviance is {goodness.deviance:.0f} for {goodness.freedom} degrees "
+            "of freedom: the YSOs do not follow the gas, which may have been cleared.",
         )
     return flags
 

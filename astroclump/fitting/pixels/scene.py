@@ -49,7 +49,7 @@ class Scene:
     def yields(
         self, eps_t: np.ndarray | float, ceiling: np.ndarray | float
     ) -> np.ndarray:
-        """Return the counts for a unit of ``cells.rate``, with its levels on a last axis."""
+        """Return the counts for a unit of ``cells.rate``, with levels last."""
         density = self.cells.density
         formed = law.stars_per_gas(
             density, np.expand_dims(eps_t, -1), np.expand_dims(ceiling, -1)
@@ -133,5 +133,5 @@ def _noise(image: ClumpImage, background: float) -> tuple[float, float]:
         return white, max(white, float(np.median(errors)) if errors.size else 0.0)
     negative = sample[sample < -background] + background
     shown = -np.median(negative) / 0.6745 if negative.size >= _MIN_NEGATIVE else 0.0
-    # A median of negative pixels is itself noisy, so it must be well above the white noise.
+    # A median of negative pixels is itself noisy, so it must clear the white noise.
     return white, float(shown) if shown > 1.5 * white else white

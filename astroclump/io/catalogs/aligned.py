@@ -16,7 +16,7 @@ Spans = list[tuple[int, int]]
 def aligned_header(
     above: list[str], body: list[str], is_header: HeaderTest, words: Row
 ) -> tuple[Row, Row, list[Row]] | None:
-    """Return names, units and rows, if a rule or the gaps show where the columns are."""
+    """Return names, units and rows, if a rule or the gaps show the columns."""
     texts = [
         re.sub(rf"^\s*[{re.escape(COMMENT)}]", lambda x: " " * len(x[0]), line)
         for line in above

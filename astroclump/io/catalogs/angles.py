@@ -19,7 +19,7 @@ _SEXAGESIMAL = re.compile(
     re.IGNORECASE,
 )
 _FILL_VALUE = re.compile(r"-9{2,}(\.[09]*)?|9{3,}(\.[09]*)?")
-#: Each part of a split angle: its place among whole, minutes and seconds, and its scale.
+#: Each part of a split angle: its place among whole, minutes and seconds; its scale.
 _PARTS = {
     "h": (0, 1),
     "d": (0, 1),
@@ -150,8 +150,8 @@ def from_split(table: Table, parts: dict[str, str]) -> tuple[np.ndarray, np.ndar
         and not np.any(np.nan_to_num(minutes) % 1)
     ):
         raise InputError(
-            f"No column of seconds was recognised beside {parts['ra_h']}. Name it RAs, or "
-            "RAds if it is in tenths."
+            f"No column of seconds was recognised beside {parts['ra_h']}. Name it "
+            "RAs, or RAds if it is in tenths."
         )
     ra = 15 * combine(False, hours, minutes, seconds)
     declination = combine(negative, *np.abs(dec))
@@ -176,7 +176,7 @@ def _fields(table: Table, parts: dict[str, str], axis: str) -> np.ndarray:
 
 
 def two_in_one(column: Column) -> tuple[np.ndarray, np.ndarray] | None:
-    """Split cells such as SIMBAD's '083.82 -05.39' or '05 35 17 -05 23 28', if most are such."""
+    """Split cells like SIMBAD's '083.82 -05.39' or '05 35 17 -05 23 28'."""
     if is_numeric(column) or column.ndim != 1:
         return None
     sample = [plain(x) for x in as_text(column[:: -(-len(column) // 200)]).tolist()]

@@ -13,7 +13,8 @@ from astroclump.io.text import NUMBER, plain
 Row: TypeAlias = list[str]
 
 _VALUE = re.compile(
-    rf"{NUMBER.pattern}|[+-]?\d+(\.\d+)?[ :hd\u00b0]+[+-]?\d.*|.*\d{{3}}(\.\d+)?[+-]\d{{2}}.*"
+    rf"{NUMBER.pattern}|[+-]?\d+(\.\d+)?[ :hd\u00b0]+[+-]?\d.*"
+    r"|.*\d{3}(\.\d+)?[+-]\d{2}.*"
 )
 
 

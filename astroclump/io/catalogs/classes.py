@@ -37,9 +37,9 @@ def from_labels(column: Column, name: str, mapping: Mapping[str, str]) -> np.nda
         unknown = [n for n, found in enumerate(known) if found is None]
         raise InputError(
             f"The class column {name} has labels that are not known: "
-            f"{listing(f'{str(labels[n])!r} ({counts[n]})' for n in unknown)}. Say what each "
-            f"is with {label('class_map')}, as in '{labels[unknown[0]]}=II'; the classes are "
-            f"{', '.join(CLASSES)}."
+            f"{listing(f'{str(labels[n])!r} ({counts[n]})' for n in unknown)}. Say "
+            f"what each is with {label('class_map')}, as in "
+            f"'{labels[unknown[0]]}=II'; the classes are {', '.join(CLASSES)}."
         )
     return np.array(known, dtype=np.int8)[index]
 
@@ -69,8 +69,8 @@ def parse_class_map(given: Mapping[str, str] | str | None) -> dict[str, str]:
     }
     if None in map(_class_of, mapping.values()):
         raise InputError(
-            f"{label('class_map')} must look like LABEL=CLASS[,LABEL=CLASS], where a class "
-            f"is one of {', '.join(CLASSES)}."
+            f"{label('class_map')} must look like LABEL=CLASS[,LABEL=CLASS], where a "
+            f"class is one of {', '.join(CLASSES)}."
         )
     return mapping
 

@@ -100,7 +100,7 @@ def position_pairs(names: Iterable[str]) -> list[Pair]:
 
 
 def loose_pairs(names: Iterable[str]) -> list[Pair]:
-    """Return pairs such as RA_1 and DE_1, or gaia_ra and gaia_dec, whose kind is open."""
+    """Return pairs of unstated kind, as RA_1 and DE_1, or gaia_ra and gaia_dec."""
     found: dict[tuple[str, ...], dict[int, str]] = {}
     for name in names:
         words = re.split(r"[\W_]+", name.lower())
@@ -190,7 +190,7 @@ def has_column(names: list[str], wanted: str) -> bool:
 
 
 def _alike(name: str, wanted: str) -> bool:
-    """Forgive case, spacing and a unit, but not the mark that tells alpha' from alpha."""
+    """Forgive case, spacing and a unit, but not the prime of alpha'."""
     first, second = (
         re.sub(r"[\s_.]|(?<=.)[(\[].*[)\]]$", "", plain(x).lower())
         for x in (name, wanted)

@@ -14,7 +14,8 @@ FRAMES = ("icrs", "fk5", "fk4", "galactic")
 _YEAR = r"((?:18|19|20)\d\d(?:\.\d*)?)(?!\d)"
 # Where the positions came from, and when they held, are not their frame.
 _BESIDE_THE_POINT = re.compile(
-    rf"(?:from|original(?:ly)?(?: in)?)\W+(?:the |equinox |fk[45]\W+)*(?:[bj]?{_YEAR}|fk[45])"
+    r"(?:from|original(?:ly)?(?: in)?)\W+(?:the |equinox |fk[45]\W+)*"
+    rf"(?:[bj]?{_YEAR}|fk[45])"
     rf"|ep(?:och)?\W+(?:of\W+)?j?(?!1950|1900){_YEAR}"
 )
 _ON_POSITIONS = re.compile(

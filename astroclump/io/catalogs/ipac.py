@@ -35,7 +35,8 @@ def read_ipac(lines: list[str], name: object) -> Table:
             len(row[bar - 1 : bar + 1].strip()) == 2 for bar in bars[1:-1]
         ):
             raise InputError(
-                f"Row {number} of {name} does not keep between the bars of its header. Align it."
+                f"Row {number} of {name} does not keep between the bars of its "
+                "header. Align it."
             )
     names, _, units, nulls = (
         [line[a + 1 : b].strip(" |") for a, b in spans]

@@ -53,7 +53,7 @@ def is_latex(lines: list[str]) -> bool:
 def as_tabbed(
     lines: list[str], name: object, wanted: Part | None
 ) -> tuple[list[str], int]:
-    """Return one table's headings and rows, and how many of its rows are commented out."""
+    """Return one table's headings and rows, and how many rows are commented out."""
     parts = [re.split(r"(?<!\\)%", line, maxsplit=1) for line in lines]
     text = "\n".join(
         code + "\0" * (bool(rest) and "&" in rest[0] and not code.strip())

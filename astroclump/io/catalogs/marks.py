@@ -35,8 +35,9 @@ def read_marks(path: Path) -> Table:
         keep &= Shapes(holes, None).contains(vectors)
     if left_out := len(shapes) - keep.sum():
         warnings.warn(
-            f"{left_out} of the {len(shapes)} shapes in {path} are not counted as sources: "
-            "they are excluded, lie in an excluded shape, or outline several sources.",
+            f"{left_out} of the {len(shapes)} shapes in {path} are not counted as "
+            "sources: they are excluded, lie in an excluded shape, or outline several "
+            "sources.",
             AstroclumpWarning,
             stacklevel=5,
         )

@@ -82,8 +82,8 @@ def read_masses(
     unit = u.Msun if scale.unit is None else scale.unit
     if not unit.is_equivalent(u.Msun) or table[name].ndim != 1:
         raise InputError(
-            f"{label('mass_column')} names {name}, which in {unit} is not a mass. If it is, "
-            "give mass_unit (--mass-unit)."
+            f"{label('mass_column')} names {name}, which in {unit} is not a mass. If "
+            "it is, give mass_unit (--mass-unit)."
         )
     numbers = as_numbers(table[name])[rows]
     in_sun = unit.to(u.Msun)
@@ -102,8 +102,9 @@ def read_masses(
         or np.unique(masses[negative]).size > 3
     ):
         raise InputError(
-            f"{label('mass_column')} names {name}, which holds no mass, or mostly numbers that "
-            "no star has. Give mass_unit (--mass-unit), such as 'log Msun' or 'Mjup'."
+            f"{label('mass_column')} names {name}, which holds no mass, or mostly "
+            "numbers that no star has. Give mass_unit (--mass-unit), such as 'log "
+            "Msun' or 'Mjup'."
         )
     return np.where(plausible, masses, np.nan)
 
@@ -133,7 +134,8 @@ def read_weights(table: Table, wanted: str, rows: np.ndarray) -> np.ndarray:
     )
     if (bad := ~((weights > 0) & np.isfinite(weights)) | is_fill_value(weights)).any():
         raise InputError(
-            f"Row {rows[bad].min() + 1} of the weight column {name} is a fill value, or not a "
-            "number above zero. Give every YSO a weight, or exclude (--exclude) that row."
+            f"Row {rows[bad].min() + 1} of the weight column {name} is a fill value, "
+            "or not a number above zero. Give every YSO a weight, or exclude "
+            "(--exclude) that row."
         )
     return weights

@@ -79,8 +79,9 @@ class _Reader:
         for pair in pairs:
             if {pair.lon, pair.lat} & set(table.meta.get("repeated", ())):
                 raise InputError(
-                    f"The table has more than one column named {pair.lon} or {pair.lat}. "
-                    f"Choose with {_NAME_THE_COLUMNS} among: {listing(names)}."
+                    f"The table has more than one column named {pair.lon} or "
+                    f"{pair.lat}. Choose with {_NAME_THE_COLUMNS} among: "
+                    f"{listing(names)}."
                 )
         marked = [self.pair(pair) for pair in pairs if pair in main]
         equatorial = [self.pair(pair) for pair in pairs if not pair.galactic]
@@ -189,8 +190,8 @@ class _Reader:
         lon, lat, own = from_names(self.table[name])
         if np.isnan(lon).all():
             raise InputError(
-                f"The column {name} holds no names such as J032910.4+311836. For a column "
-                f"of longitudes, give both {_NAME_THE_COLUMNS}."
+                f"The column {name} holds no names such as J032910.4+311836. For a "
+                f"column of longitudes, give both {_NAME_THE_COLUMNS}."
             )
         if own == "icrs" and re.search("1950|fk4", name, re.IGNORECASE):
             own = "fk4"
@@ -245,7 +246,7 @@ def _from_coordinates(coordinates: SkyCoord, name: str) -> Positions:
 
 
 def _described_pairs(table: Table, *, main: bool) -> list[Pair]:
-    """Return the pairs that content descriptors mark as positions, or as the main one."""
+    """Return the pairs that content descriptors mark as positions, or main ones."""
     marked: dict[str, list[str]] = {}
     for name in table.colnames:
         ucd = (

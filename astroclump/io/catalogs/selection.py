@@ -37,7 +37,7 @@ class Clause:
 
 
 def parse_clauses(clauses: SelectionLike | None, option: str) -> list[Clause]:
-    """Read a mapping, or texts like 'Class=I,II' and 'alpha>0.3'. Nothing is evaluated."""
+    """Parse a mapping, or texts like 'Class=I,II' and 'alpha>0.3', without eval."""
     if isinstance(clauses, Mapping):
         return [
             Clause(str(column), "=", [str(value) for value in np.atleast_1d(values)])
@@ -57,8 +57,8 @@ def _parse(text: str, option: str) -> Clause:
         if is_number if clause.sign in _COMPARISONS else not slip:
             return clause
     raise InputError(
-        f"{label(option)} must look like COLUMN=VALUE[,VALUE] or COLUMN>NUMBER (or <, >=, "
-        f"<=, !=), not {text!r}. Repeat the option for each condition."
+        f"{label(option)} must look like COLUMN=VALUE[,VALUE] or COLUMN>NUMBER (or <, "
+        f">=, <=, !=), not {text!r}. Repeat the option for each condition."
     )
 
 

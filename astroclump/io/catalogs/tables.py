@@ -29,7 +29,7 @@ def read_table(
 ) -> tuple[Table, Record]:
     """Return a file's table, and a record of how it was read.
 
-    Without ``keep_text``, the numbers of a long file may lose their spelling, as in 007.
+    Without ``keep_text``, a long file's numbers may lose their spelling, as in 007.
     """
     if files.is_fits(path):
         table, number = binary.read_fits(path, catalog_hdu)

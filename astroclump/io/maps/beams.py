@@ -19,14 +19,14 @@ _IN_HISTORY = re.compile(r"BMAJ\s*=\s*([\d.E+-]+)\s+BMIN\s*=\s*([\d.E+-]+)")
 
 
 def given_beam(beam: QuantityLike) -> u.Quantity:
-    """Return a width, or that of the round beam with the area of a `radio_beam.Beam`."""
+    """Return a width, or that of a round beam as large as a `radio_beam.Beam`."""
     if hasattr(beam, "major") and hasattr(beam, "minor"):
         beam = np.sqrt(beam.major.to(u.arcsec) * beam.minor.to(u.arcsec))
     return positive(beam, "beam", u.arcsec)
 
 
 def header_beam(header: fits.Header) -> u.Quantity | None:
-    """Return the round beam with the area of the one in the cards, or in AIPS' history."""
+    """Return a round beam as large as the one in the cards, or in AIPS' history."""
     if major := _card(header, "BMAJ", u.deg):
         minor = _card(header, "BMIN", major[1]) or major
         return (
@@ -66,7 +66,7 @@ def table_beam(hdus: fits.HDUList, plane: int | str | None) -> u.Quantity | None
 def _card(
     header: fits.Header, key: str, default: u.UnitBase
 ) -> tuple[float, u.UnitBase] | None:
-    """Return a size and its unit, which is the degree unless the card says otherwise."""
+    """Return a size and its unit, which is the degree unless the card has another."""
     value = header.get(key)
     if isinstance(value, str) and (quantity := parse_quantity(value)) is not None:
         if quantity.unit.is_equivalent(u.deg):

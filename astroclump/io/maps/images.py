@@ -62,7 +62,7 @@ class Image:
     def window(
         self, rows: slice, columns: slice, blank: float | None = None
     ) -> np.ndarray:
-        """Return a new float64 array, with NaN for masked pixels and those at ``blank``."""
+        """Return a new float64 array, with NaN where masked or equal to ``blank``."""
         planes = (
             self._plane(selector, rows, columns, blank) for selector in self.selectors
         )
@@ -159,8 +159,8 @@ def _open(source: Path | BytesIO) -> fits.HDUList:
 def _from_file(path: Path, wanted: _Wanted) -> Image:
     if not files.is_fits(path):
         raise InputError(
-            f"The {wanted.role} {path} is not a FITS image. The map comes first and the "
-            "catalogue second: are they swapped?"
+            f"The {wanted.role} {path} is not a FITS image. The map comes first and "
+            "the catalogue second: are they swapped?"
         )
     in_memory = files.is_compressed(path)
     source = BytesIO(files.read_bytes(path)) if in_memory else path
@@ -275,9 +275,9 @@ def _planes(name: str, count: int, wanted: _Wanted) -> range:
         return range(1)
     if plane is None:
         raise InputError(
-            f"{name} is a cube of {count} planes. Choose the one that holds the column with "
-            f"plane (--plane): 0 to {count - 1}. If each holds a part of it, as PPMAP's "
-            "temperatures do, use --plane sum."
+            f"{name} is a cube of {count} planes. Choose the one that holds the "
+            f"column with plane (--plane): 0 to {count - 1}. If each holds a part of "
+            "it, as PPMAP's temperatures do, use --plane sum."
         )
     if plane == "sum":
         return range(count)

@@ -114,7 +114,8 @@ def _warn_of_defaults(wcs: WCS, name: str) -> None:
             doubts.append("a CD matrix that disagrees with its PC matrix")
     if doubts:
         warnings.warn(
-            f"The WCS of {name} has {' and '.join(doubts)}. Give the file's path instead.",
+            f"The WCS of {name} has {' and '.join(doubts)}. Give the file's path "
+            "instead.",
             AstroclumpWarning,
             stacklevel=2,
         )

@@ -32,13 +32,15 @@ _WORDS = {
     "H2": _subscripted("n", "h_? ?2")
     + r"|h_?2|molecular hydrogen|molecules?|molec|mol",
     "H ": _subscripted("n", "h(?:[_,]?tot)?")
-    + r"|h|(?:total )?hydrogen(?= (?:atoms|nuclei))|total hydrogen|atoms?|nuclei|protons?",
+    + r"|h|(?:total )?hydrogen(?= (?:atoms|nuclei))|total hydrogen"
+    r"|atoms?|nuclei|protons?",
     "EBV": _subscripted("e", "b-?v") + "|reddening",
     "Av": _subscripted("a", "v") + "|visual",
     "Ak": _subscripted("a", "k_?s?"),
     "V": "v",
     "K": "ks?",
-    "tau": r"(?:tau|(?:dust )?optical ?depth)(?:[_ ]*(?:\d+ ?(?:um|ghz)?|\(\d+ ?(?:um|ghz)?\)))?",
+    "tau": r"(?:tau|(?:dust )?optical ?depth)"
+    r"(?:[_ ]*(?:\d+ ?(?:um|ghz)?|\(\d+ ?(?:um|ghz)?\)))?",
     "mag": r"magnitudes?|mags?|(?:dust )?extinction",
     "Msun": r"m_? ?(?:sun|sol(?:ar)?|o|0)|sol(?:ar)? ?mass(?:es)?",
     "kg": "kg",

@@ -25,15 +25,18 @@ _MASS, _DUST = "mass surface density", "dust mass surface density"
 #: What a header's comment may say that a map counts.
 _HINTS = {
     "H2": r"(?<![a-z])N?_?\(?H_? ?2(?!O|CO|D)|molecular",
-    "H": r"\bN(?:\(H(?:I|_?tot)?\)|_?H(?:I|_?tot)?\b)|\bH (?:atoms|nuclei|column)|\bHI\b"
+    "H": r"\bN(?:\(H(?:I|_?tot)?\)|_?H(?:I|_?tot)?\b)"
+    r"|\bH (?:atoms|nuclei|column)|\bHI\b"
     r"|(?:total|atomic) (?:hydrogen|H\b)|hydrogen (?:atoms|nuclei)|\bprotons?\b",
     "hydrogen": r"hydrogen",
     "dust": r"\bdust",
     "gas": r"\bgas\b",
-    "tracer": r"\b(?:N_?)?(?:1[23])?C(?:1[78])?O\b|NH_?3|N2H|HCO|HCN|H2O|H2CO|ammonia|electron",
+    "tracer": r"\b(?:N_?)?(?:1[23])?C(?:1[78])?O\b"
+    r"|NH_?3|N2H|HCO|HCN|H2O|H2CO|ammonia|electron",
 }
 _DERIVED = re.compile(
-    r"(?:from|using|via|based on) [^;]*|dust[- ](?:derived|based|emission|continuum|sed)"
+    r"(?:from|using|via|based on) [^;]*"
+    r"|dust[- ](?:derived|based|emission|continuum|sed)"
     r"|(?:gas|dust)[- /]*to[- ](?:gas|dust)|gas/dust",
     re.IGNORECASE,
 )
@@ -70,13 +73,15 @@ class MapUnit:
         if gas_to_dust is not None:
             if self.quantity not in (_MASS, _DUST):
                 raise InputError(
-                    f"gas_to_dust (--gas-to-dust) is for a map of dust mass, not of {self}."
+                    "gas_to_dust (--gas-to-dust) is for a map of dust mass, not of "
+                    f"{self}."
                 )
             scale *= number_within(gas_to_dust, "gas_to_dust", 1, 1e5)
         elif self.quantity == _DUST:
             raise InputError(
-                "The map seems to be of dust, not of gas. Give gas_to_dust (--gas-to-dust), "
-                "such as 100; or if it is gas, say so with map_unit (--map-unit)."
+                "The map seems to be of dust, not of gas. Give gas_to_dust "
+                "(--gas-to-dust), such as 100; or if it is gas, say so with map_unit "
+                "(--map-unit)."
             )
         if self.unit != u.one:
             return scale * self.unit.to(
@@ -205,9 +210,9 @@ def _as_described(
     if not said and not hints - {"gas"}:
         return unit
     raise InputError(
-        f"The map's unit {written!r}, described as {description.strip()!r}, does not settle "
-        "whether it counts H2 molecules or all hydrogen nuclei. Say which with map_unit "
-        "(--map-unit): 'N(H2) cm-2' or 'N(H) cm-2'."
+        f"The map's unit {written!r}, described as {description.strip()!r}, does not "
+        "settle whether it counts H2 molecules or all hydrogen nuclei. Say which with "
+        "map_unit (--map-unit): 'N(H2) cm-2' or 'N(H) cm-2'."
     )
 
 

@@ -40,8 +40,8 @@ def header_wcs(header: fits.Header, hdus: fits.HDUList | None, name: str) -> WCS
     if wcs.sip is not None and not wcs.wcs.ctype[0].endswith("-SIP"):
         wcs.wcs.ctype = [f"{axis}-SIP" for axis in wcs.wcs.ctype]
         _warn(
-            f"{name} has SIP distortion cards, though CTYPE does not end in -SIP. They are "
-            "applied; remove them if the map is already corrected."
+            f"{name} has SIP distortion cards, though CTYPE does not end in -SIP. "
+            "They are applied; remove them if the map is already corrected."
         )
     return wcs
 
@@ -88,7 +88,8 @@ def _mend_equinox(header: fits.Header, name: str) -> None:
             key
         ] not in (0, "", None):
             _warn(
-                f"{name} has {key} = {header[key]!r}, which is no equinox, and is ignored."
+                f"{name} has {key} = {header[key]!r}, which is no equinox, and is "
+                "ignored."
             )
         del header[key]
 
@@ -100,8 +101,8 @@ def _check_axes(header: fits.Header, axes: list[int], name: str) -> None:
             r"[A-Z-]{4}-[A-Z]{3}(-[A-Z]{3})?", kind
         ):
             raise InputError(
-                f"{name} has CTYPE{axis} = {kind!r}, which is malformed. It must be eight "
-                "capitals or dashes, as in 'RA---TAN' or 'GLON-TAN'."
+                f"{name} has CTYPE{axis} = {kind!r}, which is malformed. It must be "
+                "eight capitals or dashes, as in 'RA---TAN' or 'GLON-TAN'."
             )
     if len(axes) != 2:
         return
@@ -125,8 +126,9 @@ def _check_axes(header: fits.Header, axes: list[int], name: str) -> None:
         and np.abs(cd - steps[:, None] * pc).max() > 1e-4 * np.abs(cd).max()
     ):
         raise InputError(
-            f"{name} has both a CD matrix and PC with CDELT, and they disagree on the size "
-            "or the direction of its pixels. Remove the stale cards, or pass wcs= to read_map."
+            f"{name} has both a CD matrix and PC with CDELT, and they disagree on the "
+            "size or the direction of its pixels. Remove the stale cards, or pass "
+            "wcs= to read_map."
         )
     for row, axis in enumerate(axes):
         if cd is not None and pc is None:
@@ -143,12 +145,13 @@ def _check_axes(header: fits.Header, axes: list[int], name: str) -> None:
             lacking = f"CRPIX{axis}"
         if lacking:
             raise InputError(
-                f"{name} lacks the card {lacking}, or has it at zero. Add it to the header."
+                f"{name} lacks the card {lacking}, or has it at zero. Add it to the "
+                "header."
             )
 
 
 def recentred(wcs: WCS, shape: tuple[int, ...]) -> WCS:
-    """Move a cylindrical map's reference onto it, if it runs past 180 degrees from that."""
+    """Move a cylindrical map's reference onto it, if it runs 180 degrees past it."""
     lon, lat = wcs.wcs.lng, wcs.wcs.lat
     if wcs.wcs.ctype[lon][5:8] not in _CYLINDERS or wcs.wcs.crval[lat] or wcs.sip:
         return wcs

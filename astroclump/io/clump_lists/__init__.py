@@ -1,0 +1,1 @@
+"""Lists of clumps: tables, region files and label images."""

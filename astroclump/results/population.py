@@ -1,0 +1,91 @@
+"""The mean efficiency of many clumps, and their true spread."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from astropy.table import Table
+
+from astroclump.results.likelihoods import MAX_SCATTER, Likelihoods, interval, least
+
+
+@dataclass(frozen=True)
+class Population:
+    """A lognormal distribution of efficiencies, as `fit_population` returns it.
+
+    Attributes
+    ----------
+    eps_int, eps_int_low, eps_int_high : float
+        The geometric mean, and its 68% interval.
+    scatter, scatter_low, scatter_high : float
+        The standard deviation of log10(efficiency) beyond the clumps' errors,
+        and its 68% interval.
+    n_clumps, n_limits : int
+        The rows used, and how many of them are upper limits.
+
+    Examples
+    --------
+    >>> from astroclump import Population
+    >>> print(Population(0.01, 0.009, 0.011, 0.2, 0.15, 0.26, 40, 2))
+    mean 0.01 (68%: 0.009 to 0.011), intrinsic scatter 0.20 dex (0.15 to 0.26),
+    from 40 clumps of which 2 are limits
+    """
+
+    eps_int: float
+    eps_int_low: float
+    eps_int_high: float
+    scatter: float
+    scatter_low: float
+    scatter_high: float
+    n_clumps: int
+    n_limits: int
+
+    def __str__(self) -> str:
+        return (
+            "mean {eps_int:.3g} (68%: {eps_int_low:.3g} to {eps_int_high:.3g}), "
+            "intrinsic scatter {scatter:.2f} dex ({scatter_low:.2f} to "
+            "{scatter_high:.2f}), from {n_clumps} clumps of which {n_limits} are limits"
+        ).format(**vars(self))
+
+
+def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Population:
+    """Fit the mean and the intrinsic scatter of a survey, by maximum likelihood.
+
+    A clump with few YSOs, or none, enters by the Poisson likelihood of its count.
+    Any other is Gaussian in the logarithm, across its own interval. Errors are taken
+    as independent, so leave those that all clumps share out of the survey.
+
+    Parameters
+    ----------
+    table : `~astropy.table.Table`
+        From `survey`, or any with ``eps_int``, ``eps_int_low`` (0 for a limit)
+        and ``eps_int_high``. Rows without an efficiency are passed over.
+    exclude_flags : list of str
+        Leave out the clumps with any of these flags, such as ``flat_profile``.
+
+    Returns
+    -------
+    `Population`
+        With intervals from the profile likelihood.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from astropy.table import Table
+    >>> from astroclump import fit_population
+    >>> eps = np.array([0.005, 0.01, 0.01, 0.02])
+    >>> names = ["eps_int", "eps_int_low", "eps_int_high"]
+    >>> table = Table([eps, eps / 1.2, eps * 1.2], names=names)
+    >>> print(f"{fit_population(table).eps_int:.3f}")
+    0.010
+    """
+    clumps = Likelihoods.of(table, exclude_flags)
+
+    def cost(mean: float, scatter: float) -> float:
+        return clumps.cost(np.full(clumps.count, mean), scatter)
+
+    means, scatters = clumps.range, (0.0, MAX_SCATTER)
+    mean = interval(lambda m: least(lambda s: cost(m, s), scatters)[1], means)
+    scatter = interval(lambda s: least(lambda m: cost(m, s), means)[1], scatters)
+    centre, below, above = (10**x for x in mean)
+    return Population(centre, below, above, *scatter, clumps.count, clumps.n_limits)

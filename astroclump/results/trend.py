@@ -1,0 +1,161 @@
+"""Whether the efficiency varies with a property of the clumps."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from astropy.table import Table
+
+from astroclump.errors import InputError
+from astroclump.io.catalogs.columns import find_column
+from astroclump.io.text import as_numbers, is_fill_value
+from astroclump.results.likelihoods import MAX_SCATTER, Likelihoods, interval, least
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A line in log10(efficiency), as `fit_trend` returns it.
+
+    Attributes
+    ----------
+    column : str
+        What it is a trend with.
+    log : bool
+        Whether it is a power law of that column, or else linear in it.
+    slope, slope_low, slope_high : float
+        In dex for a dex or a unit of the column, and its 68% interval.
+    pivot, eps_int : float
+        The column's middle, in its own unit, and the mean efficiency there.
+    scatter : float
+        The intrinsic scatter about the line, in dex.
+    n_clumps, n_limits : int
+        The rows used, and how many of them are limits.
+
+    Examples
+    --------
+    >>> from astroclump import Trend
+    >>> print(Trend("m_gas", True, 0.5, 0.4, 0.6, 100, 0.01, 0.2, 40, 2))
+    slope +0.50 (68%: +0.40 to +0.60) with log m_gas; 0.01 at 100, scatter 0.20 dex,
+    from 40 clumps of which 2 are limits
+    """
+
+    column: str
+    log: bool
+    slope: float
+    slope_low: float
+    slope_high: float
+    pivot: float
+    eps_int: float
+    scatter: float
+    n_clumps: int
+    n_limits: int
+
+    def __str__(self) -> str:
+        form = "+.2f" if self.log else "+.3g"
+        slope, low, high = (
+            format(x, form) for x in (self.slope, self.slope_low, self.slope_high)
+        )
+        return (
+            f"slope {slope} (68%: {low} to {high}) with "
+            f"{'log ' * self.log}{self.column}; {self.eps_int:.3g} at "
+            f"{self.pivot:.4g}, scatter {self.scatter:.2f} dex, from {self.n_clumps} "
+            f"clumps of which {self.n_limits} are limits"
+        )
+
+
+def trend_values(table: Table, column: str) -> np.ndarray:
+    """Return a column's numbers, with NaN for fill values such as -999."""
+    values = as_numbers(table[column])
+    return np.where(is_fill_value(values) & (values < 0), np.nan, values)
+
+
+def fit_trend(
+    table: Table,
+    column: str,
+    *,
+    log: bool | None = None,
+    exclude_flags: Collection[str] = (),
+) -> Trend:
+    """Fit the intrinsic efficiency against a column, with limits and intrinsic scatter.
+
+    The likelihood is that of `fit_population`. The column is taken to have no error.
+
+    Parameters
+    ----------
+    table : `~astropy.table.Table`
+        From `survey`.
+    column : str
+        Such as ``sigma_gas``, ``m_gas``, ``rho_gas``, or one of your list of clumps.
+        Rows without a number there are passed over.
+    log : bool, optional
+        Fit against the column's logarithm. By default, if it is all above zero and
+        its name does not begin with log.
+    exclude_flags : list of str
+        Leave out the clumps with any of these flags.
+
+    Returns
+    -------
+    `Trend`
+        With the slope's interval from the profile likelihood.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from astropy.table import Table
+    >>> from astroclump import fit_trend
+    >>> mass = np.array([1, 10, 100, 1000])
+    >>> eps = 0.001 * mass**0.5
+    >>> names = ["mass", "eps_int", "eps_int_low", "eps_int_high"]
+    >>> table = Table([mass, eps, eps / 1.2, eps * 1.2], names=names)
+    >>> print(f"{fit_trend(table, 'mass').slope:.2f}")
+    0.50
+    """
+    from scipy.optimize import minimize
+
+    name = find_column(list(getattr(table, "colnames", ())), column, "trend")
+    values = trend_values(table, name)
+    if log is None:
+        log = bool(
+            np.all(values[np.isfinite(values)] > 0)
+        ) and not name.lower().startswith("log")
+    if not np.isfinite(values).any():
+        raise InputError(
+            f"The column {name} holds no numbers. Choose another for the trend."
+        )
+    clumps = Likelihoods.of(
+        table, exclude_flags, np.isfinite(values) & ((values > 0) | (not log))
+    )
+    x = np.log10(values[clumps.rows]) if log else values[clumps.rows]
+    middle, width = x.mean(), x.std()
+    if not width > 1e-9 * abs(middle):
+        raise InputError(
+            f"The column {name} is the same for every clump, so it has no trend."
+        )
+    x = (x - middle) / width
+    start = [least(lambda mean: clumps.cost(mean + 0 * x, 0.3), clumps.range)[0], 0.3]
+
+    def best_at(slope: float) -> tuple[float, np.ndarray]:
+        found = minimize(
+            lambda rest: clumps.cost(rest[0] + slope * x, rest[1]),
+            start,
+            method="Nelder-Mead",
+            options={"xatol": 1e-5, "fatol": 1e-7},
+        )
+        return float(found.fun), found.x
+
+    slopes = interval(lambda slope: best_at(slope)[0], (-MAX_SCATTER, MAX_SCATTER))
+    mean, scatter = best_at(slopes[0])[1]
+    best, low, high = (float(slope / width) for slope in slopes)
+    pivot = float(10**middle if log else middle)
+    return Trend(
+        name,
+        log,
+        best,
+        low,
+        high,
+        pivot,
+        float(10**mean),
+        float(abs(scatter)),
+        clumps.count,
+        clumps.n_limits,
+    )

@@ -1,0 +1,129 @@
+"""A survey's rows as one table."""
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+
+from astroclump.io.clump_lists.listing import Listing
+from astroclump.physics import ladder, law
+from astroclump.results.tables import NUMBERS, Columns, summary_table
+from astroclump.surveying.sources import Sources
+from astroclump.surveying.targets import Target, as_line, overlaps
+from astroclump.surveying.tasks import Row
+from astroclump.units import DENSITY, SURFACE_DENSITY
+
+DERIVED: Columns = {
+    "sfr": (u.Msun / u.Myr, "Mean star formation rate"),
+    "sfe": (None, "Share of the mass that is in stars"),
+    "sigma_gas": (SURFACE_DENSITY, "Mean gas column"),
+    "rho_gas": (DENSITY, "Mean gas density of a sphere of this radius"),
+}
+LIKELIHOOD: Columns = {
+    "counts": (None, "Poisson count that stands for the map fit"),
+    "eps_per_count": (None, "Efficiency at which one count is expected"),
+    "eps_spread": (None, "Error in dex beyond that count's"),
+}
+#: The unit of each of the methods' details that has one, by how its name begins.
+_DETAIL_UNITS = {
+    "drift": u.pc,
+    "r_": u.pc,
+    "m_": u.Msun,
+    "age": u.Myr,
+    "sigma_": SURFACE_DENSITY,
+}
+_NOT_DETAILS = {
+    *NUMBERS,
+    *DERIVED,
+    *LIKELIHOOD,
+    "flags",
+    "status",
+    "method",
+    "ra",
+    "dec",
+}
+
+
+def survey_table(
+    listing: Listing, targets: list[Target], rows: dict[int, Row], sources: Sources
+) -> QTable:
+    """Return a row for each target, with the list's other columns at the end."""
+    overlapping = set() if listing.is_disjoint else overlaps(targets)
+    ordered: list[Row] = []
+    units = []
+    for index, target in enumerate(targets):
+        row = dict(rows[index])
+        if target.clump is not None:
+            row = {
+                "radius": target.clump.radius,
+                "distance": target.clump.distance,
+                "age": target.age,
+            } | row
+        unit, against = sources.about_map(target)
+        flags = [
+            *row.get("flags", ()),
+            *["overlapping"] * (index in overlapping),
+            *["unit_conflict"] * against,
+        ]
+        ordered.append(row | {"flags": dict.fromkeys(flags)})
+        units.append(unit)
+    table = summary_table(ordered)
+    names = np.array([target.name for target in targets], dtype=str)
+    ra, dec = np.transpose([(target.ra, target.dec) for target in targets]) * u.deg
+    table.add_columns([names, ra, dec], indexes=[0, 0, 0], names=["name", "ra", "dec"])
+    table["status"] = [as_line(row["status"]) for row in ordered]
+    table["method"] = [row.get("method", "") for row in ordered]
+    _add_derived(table)
+    details = {
+        name
+        for row in ordered
+        for name in row.keys() - _NOT_DETAILS
+        if not np.isnan(row[name])
+    }
+    more = summary_table(
+        ordered,
+        {name: (_unit_of(name), "") for name in sorted(details)} | dict(LIKELIHOOD),
+    )
+    table.add_columns(list(more.itercols())[:-1], names=more.colnames[:-1])
+    for name in ("map", "catalog"):
+        table[name] = [as_line(getattr(target.entry, name) or "") for target in targets]
+    table["map_unit"] = units
+    for name, values in listing.unused.items():
+        title = carried_name(name, table.colnames)
+        table[title] = (
+            [as_line(x) for x in values.tolist()]
+            if values.dtype.kind == "U"
+            else values
+        )
+    return table
+
+
+def carried_name(name: str, taken: list[str]) -> str:
+    """Return a list's column name, marked if the table has it, in any letter case."""
+    name = as_line(name)
+    while name.lower() in map(str.lower, taken):
+        name = f"list_{name}"
+    return name
+
+
+def _unit_of(detail: str) -> u.UnitBase | None:
+    return next(
+        (unit for start, unit in _DETAIL_UNITS.items() if detail.startswith(start)),
+        None,
+    )
+
+
+def _add_derived(table: QTable) -> None:
+    gas, stars, radius, age = (
+        table[name].value for name in ("m_gas", "m_stars", "radius", "age")
+    )
+    values = (
+        stars / age,
+        stars / (stars + gas),
+        ladder.mean_surface_density(gas, radius),
+        law.mean_density(gas, radius),
+    )
+    for column, (name, (unit, description)) in zip(
+        values, DERIVED.items(), strict=True
+    ):
+        table[name] = column if unit is None else column * unit
+        table[name].info.description = description
