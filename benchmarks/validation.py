@@ -1,4 +1,4 @@
-"""Print the table of docs/validation.rst: each method on each kind of mock."""
+"""Print the mock tables of docs/validation.rst: each method on each family."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -6,52 +6,108 @@ from functools import partial
 
 import numpy as np
 from astropy.table import Table
+from families import FAMILIES, draw
 
 import astroclump
-from astroclump.simulation.mocks import KINDS, random_clump
 
 METHODS = {
     "ladder": {},
     "ladder, contours": {"binning": "contours"},
     "ladder, neighbors": {"binning": "neighbors"},
     "forward": {"method": "forward"},
+    "map": {"method": "map"},
 }
+Scores = dict[str, float]
 
 
-def recover(kind: str, seed: int) -> dict[str, tuple]:
-    """Return each method's error in dex, and what its interval and flags said."""
-    mock = astroclump.simulate(kind, **random_clump(seed))
-    rows = {}
-    for name, options in METHODS.items():
-        result = astroclump.analyze(mock.map, mock.catalog, **mock.clump, **options)
-        rows[name] = (
-            np.log10(result.eps_int / mock.eps_int),
-            result.eps_int_low < mock.eps_int < result.eps_int_high,
-            "upper_limit" in result.flags,
-            "multiple_peaks" in result.flags,
+def score(result: astroclump.Result, mock: astroclump.Mock) -> Scores:
+    """Return a result's error in dex, and what its interval and flags said."""
+    error = np.log10(result.eps_int / mock.eps_int)
+    with np.errstate(divide="ignore"):
+        ends = np.log10(
+            np.array([result.eps_int_low, result.eps_int_high]) / result.eps_int
         )
+    drift = mock.catalog.meta["truth"]["drift"]
+    drifted = "drifted_stars" in result.flags
     return {
-        "eps_meas": (np.log10(result.eps_meas / mock.eps_int), *[np.nan] * 3)
-    } | rows
+        "error": error,
+        "covered": ends[0] < -error < ends[1],
+        "width": (ends[1] - ends[0]) / 2,
+        "drifted": drifted,
+        "silent": not drifted and not 2 * ends[0] < -error < 2 * ends[1],
+        "poor": "poor_fit" in result.flags,
+        "drift": result.details.get("drift", np.nan) / drift if drift else np.nan,
+    }
+
+
+def recover(family: str, seed: int) -> dict[str, Scores]:
+    """Score every method on one mock."""
+    mock = draw(family, seed)
+    results = {
+        name: astroclump.analyze(mock.map, mock.catalog, **mock.clump, **options)
+        for name, options in METHODS.items()
+    }
+    measured = {"error": np.log10(results["ladder"].eps_meas / mock.eps_int)}
+    return {"eps_meas": measured} | {k: score(v, mock) for k, v in results.items()}
+
+
+def date(seed: int) -> dict[str, Scores]:
+    """Score each method on one aged clump, whose age it fits from the classes."""
+    mock, scores = draw("aged clumps", seed), {}
+    catalog = astroclump.read_catalog(mock.catalog, class_column="class")
+    clump, age = mock.clump | {"age": "classes"}, mock.age.value
+    for method in ("ladder", "forward", "map"):
+        result = astroclump.analyze(mock.map, catalog, **clump, method=method)
+        scores[method] = score(result, mock) | {
+            "age": np.log10(result.age.value / age),
+            "dated": result.details["age_low"] < age < result.details["age_high"],
+        }
+    return scores
+
+
+def columns(mocks: list[dict[str, Scores]], method: str) -> dict[str, np.ndarray]:
+    """Gather one method's scores over the mocks."""
+    return {x: np.array([m[method][x] for m in mocks]) for x in mocks[0][method]}
+
+
+def errors(dex: np.ndarray) -> tuple[str, str]:
+    """Return the bias and the rms."""
+    return f"{dex.mean():+.3f}", f"{np.sqrt(np.mean(dex**2)):.3f}"
+
+
+def show(rows: list[list[str]], names: str) -> None:
+    """Print a table as reStructuredText."""
+    Table(rows=rows, names=names.split(";")).write(sys.stdout, format="ascii.rst")
+    print()
 
 
 def main(count: int) -> None:
     """Run seeds 0 to count - 1. No clump is left out, limits included."""
-    names = ["mock", "method", "bias", "scatter", "rms", "coverage", "limits", "peaks"]
-    table = Table(names=names, dtype=[str] * len(names))
+    accuracy, warnings, ages = [], [], []
     with ProcessPoolExecutor() as pool:
-        for kind in KINDS:
-            clumps = list(pool.map(partial(recover, kind), range(count)))
-            for method in clumps[0]:
-                errors, *shares = np.transpose([clump[method] for clump in clumps])
-                rms = np.sqrt(np.mean(errors**2))
-                dex = f"{errors.mean():+.3f}", f"{errors.std():.3f}", f"{rms:.3f}"
-                percents = (
-                    "n/a" if np.isnan(x[0]) else f"{x.mean():.0%}" for x in shares
-                )
-                table.add_row([kind, method, *dex, *percents])
-    table.write(sys.stdout, format="ascii.rst")
+        for family in FAMILIES:
+            mocks = list(pool.map(partial(recover, family), range(count)))
+            for method in mocks[0]:
+                own = columns(mocks, method)
+                interval = ["n/a", "n/a"]
+                if "covered" in own:
+                    interval[0] = f"{own['covered'].mean():.0%}"
+                    interval[1] = f"{np.median(own['width']):.3f}"
+                accuracy.append([family, method, *errors(own["error"]), *interval])
+            ladder, fit = columns(mocks, "ladder"), columns(mocks, "map")
+            shares = ladder["drifted"], ladder["silent"], fit["poor"]
+            drift = f"{np.median(fit['drift']):.2f}".replace("nan", "n/a")
+            warnings.append([family, *(f"{x.mean():.1%}" for x in shares), drift])
+        mocks = list(pool.map(date, range(count)))
+    for method in mocks[0]:
+        own = columns(mocks, method)
+        ages.append([method])
+        for dex, held in ("error", "covered"), ("age", "dated"):
+            ages[-1] += [*errors(own[dex]), f"{own[held].mean():.0%}"]
+    show(accuracy, "mock;method;bias;rms;coverage;half-width")
+    show(warnings, "mock;drifted_stars;silent misses;poor_fit;drift over truth")
+    show(ages, "method;bias;rms;coverage;age bias;age rms;age coverage")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 500)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 240)

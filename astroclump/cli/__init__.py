@@ -4,15 +4,37 @@ Commands import the science when they run, so that ``--help`` is quick and each
 pays only for what it uses.
 """
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from astroclump import __version__
 from astroclump.cli import compare, fit, inspect, reproduce, simulate, survey
 from astroclump.cli.running import command
 
+
+class _BareSwitches:
+    """Show no type beside a switch, since it takes no value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        params = super().get_params(ctx)  # type: ignore[misc]
+        for param in params:
+            if getattr(param, "is_flag", False):
+                param.metavar = ""
+        return params
+
+
+class _Command(_BareSwitches, TyperCommand):
+    """A subcommand."""
+
+
+class _Group(_BareSwitches, TyperGroup):
+    """The program."""
+
+
 app = typer.Typer(
+    cls=_Group,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -28,7 +50,7 @@ for function in (
     simulate.simulate,
     reproduce.reproduce,
 ):
-    app.command()(command(function))
+    app.command(cls=_Command)(command(function))
 
 
 def _print_version(wanted: bool) -> None:

@@ -24,7 +24,8 @@ class CustomProfile(DensityProfile):
     Parameters
     ----------
     model : `~astropy.modeling.Model`
-        One input and one output; it may be compound. A model without units
+        One input and one output; it may be compound, or a
+        `~astropy.modeling.tabular.Tabular1D`. A model without units
         is taken to give Msun/pc3 at a radius in pc.
     r_clump : `~astropy.units.Quantity`, optional
         Clump radius; needed unless the model has a parameter of this name.
@@ -67,7 +68,9 @@ class CustomProfile(DensityProfile):
             values["r_clump"] = r_clump
         super().__init__(**(values | options))
         own = self.physical_values()
-        probe = self.density_function(*own)(np.multiply.outer([0.1, 1], self.edge(own)))
+        probe = self.density_function(*own)(
+            np.multiply.outer([1e-6, 0.1, 1], self.edge(own))
+        )
         if not np.all(probe >= 0):
             raise InputError(
                 f"{type(model).__name__} is negative or undefined inside r_clump, so "
@@ -83,7 +86,7 @@ class CustomProfile(DensityProfile):
                 unit.to(parameter.unit, value) if parameter.unit else value
             )
         has_units = any(getattr(model, name).unit for name in model.param_names)
-        takes_units = has_units or getattr(model, "_input_units", None)
+        takes_units = has_units or any((model.input_units or {}).values())
 
         def density(r: Floats) -> Floats:
             try:
@@ -92,6 +95,12 @@ class CustomProfile(DensityProfile):
                 raise InputError(
                     "A profile must turn a length into a mass density. Check the "
                     f"units of {type(model).__name__}: {error}"
+                ) from None
+            except ValueError as error:
+                raise InputError(
+                    f"{type(model).__name__} must give a density at every radius from "
+                    f"0 to r_clump: {error}. Extend its table, or let it extrapolate "
+                    "with bounds_error=False and fill_value=None."
                 ) from None
 
         return density

@@ -9,6 +9,7 @@ from matplotlib.patheffects import withStroke
 #: More names than this would hide the figure.
 MAX_LABELS = 50
 _SIZE = 6.5
+_LINE = {"arrowstyle": "-", "lw": 0.4, "color": "0.4", "shrinkA": 0, "shrinkB": 1}
 _TURNS = np.radians([90, 270, 0, 180, 45, 135, 315, 225])
 
 
@@ -37,13 +38,15 @@ def draw_names(ax: Axes, points: np.ndarray, names: Sequence[str]) -> None:
         outside = np.any((trials - half < low) | (trials + half > high), axis=1)
         best = int(np.argmin(clashes + 9 * outside))
         boxes.append((trials[best], half))
-        line = {
-            "arrowstyle": "-",
-            "lw": 0.4,
-            "color": "0.4",
-            "shrinkA": 0,
-            "shrinkB": 1,
-        }
+        if best >= len(ways):
+            ax.annotate(
+                "",
+                point,
+                steps[best],
+                textcoords="offset points",
+                arrowprops=_LINE,
+                zorder=2.5,
+            ).set_in_layout(False)
         ax.annotate(
             name,
             point,
@@ -52,7 +55,8 @@ def draw_names(ax: Axes, points: np.ndarray, names: Sequence[str]) -> None:
             ha="center",
             va="center",
             size=_SIZE,
-            arrowprops=line if best >= len(ways) else None,
+            bbox={"pad": 0, "lw": 0, "fc": "white", "alpha": 0.6},
+            zorder=6,
             path_effects=[withStroke(linewidth=2, foreground="white")],
             parse_math=False,
             usetex=False,

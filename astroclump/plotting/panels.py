@@ -6,8 +6,11 @@ import numpy as np
 from astropy.table import QTable
 from matplotlib.axes import Axes
 
+from astroclump.extraction.relation import Relation
 from astroclump.fitting.counts import EMPTY_LIMIT
+from astroclump.fitting.crossing import local_line
 from astroclump.fitting.forward import predicted_relation
+from astroclump.fitting.samples import Samples
 from astroclump.models import TopHatLadder
 from astroclump.plotting import style
 from astroclump.results.result import Result
@@ -61,7 +64,8 @@ def plot_ladder(result: Result, *, ax: Axes | None = None) -> Axes:
     """Draw the local star formation relation on its ladder of uniform spheres.
 
     Rungs are half a decade of efficiency apart. Each has a dot at its mean
-    surface densities, where it is compared with the relation.
+    surface densities, where it is compared with the power law that fits the
+    relation there.
 
     Parameters
     ----------
@@ -101,10 +105,13 @@ def plot_ladder(result: Result, *, ax: Axes | None = None) -> Axes:
         low, high = (rung(eps) for eps in (result.eps_int_low, result.eps_int_high))
         band = (np.append(low[i], high[i][::-1]) for i in (0, 1))
         ax.fill(*band, color=style.FIT, alpha=0.25, lw=0)
+    if result.method == "ladder" and result.eps_int_low > 0:
+        _draw_local_law(ax, relation, float(mean[0]))
     ax.set(xscale="log", yscale="log")
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     left, right = max(left, mean[0] / 100), max(right, 2.6 * mean[0])
     bottom, top = min(bottom, mean[1] / 20), max(3 * top, 20 * mean[1])
+    top *= (top / bottom) ** 0.15  # Room for the legend.
     ax.set(xlim=(left, right), ylim=(bottom, top))
 
     for exponent in np.round(2 * np.log10(result.eps_int)) / 2 + np.arange(-4, 5) / 2:
@@ -130,9 +137,23 @@ def plot_ladder(result: Result, *, ax: Axes | None = None) -> Axes:
         frameon=True,
         framealpha=0.85,
         edgecolor="none",
-        fontsize="small",
+        fontsize="x-small",
     )
     return ax
+
+
+def _draw_local_law(ax: Axes, relation: QTable, gas: float) -> None:
+    """Draw the power law that the solution lies on, over the gas that it draws on."""
+    samples = Samples.from_relation(Relation.from_table(relation)).usable()
+    line, width = local_line(samples, gas)
+    ends = np.clip(
+        gas * np.exp([-1.5 * width, 1.5 * width]),
+        min(samples.gas.min(), gas),
+        max(samples.gas.max(), gas),
+    )
+    stars = np.exp(line.level) * (ends / gas) ** line.slope
+    label = f"Local power law, slope {line.slope:.2f}"
+    ax.plot(ends, stars, color=style.STARS, lw=1, ls="--", label=label, zorder=3)
 
 
 def _radii(relation: QTable) -> np.ndarray:

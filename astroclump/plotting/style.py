@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from astroclump.input_types import PathLike
 from astroclump.io import files
@@ -58,9 +58,13 @@ def save(figure: Figure, path: Path, **options: Any) -> None:
 
 
 def plain_log_ticks(axis: Axis) -> None:
-    """Label a short logarithmic axis at 1, 2 and 5, where defaults would collide."""
+    """Label a short logarithmic axis with plain numbers, and enough of them."""
     low, high = axis.get_view_interval()
-    if high / low < 100:
+    if high / low < 4:
+        axis.set_major_locator(MaxNLocator(5))
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter("{x:g}")
+    elif high / low < 100:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())

@@ -119,7 +119,7 @@ def plot_efficiencies(
     if shown.size:
         ax.legend(loc="best", edgecolor="none", fontsize="x-small")
     if "name" in table.colnames:
-        named = (eps > 0) & (measured > 0)
+        named = (eps > 0) & (measured >= 0)
         draw_names(
             ax, np.transpose(places)[named], as_text(table["name"])[named].tolist()
         )

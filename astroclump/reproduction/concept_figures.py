@@ -1,10 +1,14 @@
 """The paper's Figures 1 to 3, which explain the method, drawn from their captions."""
 
+from matplotlib.patheffects import withStroke
+from typing import Any
+
 import astropy.units as u
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
@@ -156,18 +160,22 @@ def ladders() -> Figure:
     ):
         size = mass * u.Msun, radius * u.pc
         clump = StarFormingClump(CoredPowerLaw(*size, slope, R_CORE), EPS_TRUE, AGE)
-        edges = np.linspace(0, radius, 101)
-        look = {"cmap": shades, "norm": Normalize(0, radius), "lw": 0}
+        # A rung falls steeply at the rim, where evenly spaced radii would leave gaps.
+        edges = radius * np.sin(np.linspace(0, np.pi / 2, 101)[:-1])
+        look: dict[str, Any] = {"cmap": shades, "norm": Normalize(0, radius)}
         gas, stars = (
             x.value
             for x in TopHatLadder(*size, AGE, rungs).annulus_relation(edges * u.pc)
         )
-        ax.scatter(gas, stars, c=np.broadcast_to(edges[1:], gas.shape), s=5, **look)
+        for path in np.stack([gas, stars], axis=-1):
+            pieces = list(np.stack([path[:-1], path[1:]], axis=1))
+            ax.add_collection(LineCollection(pieces, array=edges[1:-1], lw=1.2, **look))
         for rung, x, y in zip(rungs[::2], gas[::2, 0], stars[::2, 0], strict=True):
-            ax.annotate(f"  {rung:g}", (x, y), size="small", va="center")
+            name = ax.annotate(f"  {rung:g}", (x, y), size="small", va="center")
+            name.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
         edges = np.append(0, np.geomspace(2e-3, radius, 160))
         relation = (x.value for x in clump.annulus_relation(edges * u.pc))
-        points = ax.scatter(*relation, c=edges[1:], s=14, **look)
+        points = ax.scatter(*relation, c=edges[1:], s=14, lw=0, **look)
         ax.set(**_LOG, **_SIGMAS)
         ax.set_title(
             rf"{mass:g} $M_\odot$, {radius} pc, $t$ = {AGE:g}, "

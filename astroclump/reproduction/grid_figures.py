@@ -14,6 +14,7 @@ _MEASURED = f"Measured, ${style.EPS_MEAS}$"
 _CORRECTED = r"Best rung, $\epsilon_\mathrm{ff,cor}$"
 # The mean densities, in Msun/pc3, at which steep profiles have been observed.
 _STEEP_DENSITIES = (700, 2.1e4)
+_LANE = 5e-5
 
 
 def efficiency_maps(grid: QTable, imposed: str) -> Figure:
@@ -71,20 +72,24 @@ def comparison(grid: QTable) -> Figure:
     """Figure 6: corrected against measured efficiency, for every model."""
     figure = style.new_figure(6.5, 4.5)
     ax = figure.add_subplot()
-    # The earliest times reach furthest, so they go underneath.
-    models = grid[np.argsort(grid["time"], kind="stable")]
-    measured, time = models["eps_meas"], models["time"].value
+    measured, time = grid["eps_meas"], grid["time"].value
     ax.scatter(
         measured,
-        models["eps_int"],
+        grid["eps_int"],
         s=1,
-        color="0.75",
+        color="0.6",
         lw=0,
+        zorder=2,
         label="Continuous solution",
     )
+    # All ages share a few rungs, so each has a lane of its own about its rung.
+    ages, lane = np.unique(time, return_inverse=True)
+    shifted = grid["eps_rung"] + _LANE * (lane - (ages.size - 1) / 2)
     points = ax.scatter(
-        measured, models["eps_rung"], c=time, s=14, lw=0, vmin=0, label="Best rung"
+        measured, shifted, c=time, s=7, lw=0, vmin=0, label="Best rung, spread by age"
     )
+    for rung in np.unique(grid["eps_rung"]):
+        ax.axhline(rung, color="0.85", lw=0.5, zorder=0)
     ax.plot(
         EPS_TRUE,
         EPS_TRUE,
@@ -96,7 +101,7 @@ def comparison(grid: QTable) -> Figure:
     )
     ax.set(
         xscale="log",
-        ylim=(0, 0.035),
+        ylim=(0.005, 0.025),
         xlabel=_MEASURED,
         ylabel=r"Corrected, $\epsilon_\mathrm{ff,cor}$",
     )
