@@ -4,6 +4,7 @@ import shlex
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from astropy.io import fits
 from helpers import blob_mass
@@ -206,3 +207,18 @@ def test_terminal_gets_styled_output(files):
 
 def test_version():
     assert run("--version").stdout == f"astroclump {astroclump.__version__}\n"
+
+
+@pytest.mark.parametrize("command", ["", *get_command(app).commands])
+def test_switches_show_no_type(command):
+    assert "bool" not in run(*command.split(), "--help").stdout.lower()
+
+
+def test_a_simulators_cube_is_observed_and_fitted():
+    z, y, x = np.ix_(*[np.linspace(-1, 1, 48)] * 3)
+    np.save("cube.npy", np.exp(-(x**2 + y**2 + z**2) / 0.1))
+    cube = "--density cube.npy --m-clump 3000Msun --drift 0.1pc"
+    made = run("simulate", "mock", *cube.split())
+    words = shlex.split(made.stdout[made.stdout.index("astroclump fit") :])[1:]
+    fitted = json.loads(run(*words, "--method", "map", "--json").stdout)
+    assert fitted["eps_int"] == pytest.approx(0.01, rel=0.25)

@@ -8,6 +8,7 @@ from helpers import CENTER, STARS, analyze, make_map, make_wcs
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
+import astroclump
 from astroclump import InputError, read_map
 from astroclump.plotting import plot_ladder, plot_map, plot_profiles, plot_result
 
@@ -67,3 +68,13 @@ def test_whole_figure_keeps_a_title_as_text(hdu, options):
     figure.savefig(io.BytesIO(), dpi=30)
     assert figure.get_suptitle() == r"$\nonsense_$"
     assert "blank_pixels" in figure.get_supxlabel()
+
+
+def test_ladder_solution_lies_on_the_drawn_power_law():
+    mock = astroclump.simulate(seed=2)
+    result = astroclump.analyze(mock.map, mock.catalog, **mock.clump)
+    ax = plot_ladder(result, ax=Figure().add_subplot())
+    (line,) = (x for x in ax.lines if x.get_label().startswith("Local power law"))
+    gas, stars = (result.details[f"sigma_{x}_rung"] for x in ("gas", "stars"))
+    drawn = np.interp(np.log(gas), *np.log(line.get_data()))
+    assert drawn == pytest.approx(np.log(stars), abs=1e-4)

@@ -66,3 +66,10 @@ def test_saved_surveys_still_give_a_population(path):
     population = astroclump.fit_population(table)
     assert (len(table), population.n_clumps) == (6, 5)
     assert_allclose(population.eps_int, 0.02, rtol=0.15)
+
+
+def test_saved_images_open():
+    result = astroclump.read_result(SAVED / "v2.fits")
+    assert set(result.images) == {"yso_density", "gas_density", "t_ff"}
+    stored = fits.getdata(SAVED / "v2.fits", "YSO_DENSITY")
+    assert_allclose(result.images["yso_density"].data, stored)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
 from astropy.io import fits
+from astropy.table import Table
+from astropy.wcs import WCS
 from numpy.testing import assert_allclose
 
 import astroclump
@@ -11,6 +13,7 @@ from astroclump import InputError, read_catalog, read_map
 
 DUNHAM = "gouldbelt/Dunham_YSOs.dat"
 PERSEUS = "perseus/PerA_Extn2MASS_F_Gal.fits"
+ORION, MEGEATH = "orion/2016_07_Orion_Plume.fits", "orion/megeath_orion_table4.txt"
 # Computed apart from this package: the mean column within the true angular
 # radius, on 5 x 5 sub-pixels, and a local Poisson regression for the ladder.
 CLUSTERS = {
@@ -145,3 +148,80 @@ def test_zeros_at_the_centre_of_ic_348_are_announced(data):
         data / "perseus/IC348_nh.fits", data / DUNHAM, map_unit="cm-2", **place
     )
     assert {"suspect_pixels", "poor_coverage"} <= set(relation.meta["flags"])
+
+
+def test_classes_as_the_catalogues_count_them(data):
+    orion = read_catalog(data / MEGEATH, class_column="Class").provenance["classes"]
+    assert (orion["I"], orion["II"]) == (428 + 50 + 10, 2991)
+    labels = Table.read(data / DUNHAM, format="ascii.csv")["Class"]
+    counts = read_catalog(data / DUNHAM, class_column="Class").provenance["classes"]
+    assert counts["II"] == np.sum(labels == "II")
+    assert sum(counts.values()) == 2966
+
+
+@pytest.mark.parametrize(("name", "poor"), [("L1688", False), ("IC 348", True)])
+def test_map_fit_knows_a_cluster_that_has_cleared_its_gas(data, name, poor):
+    file, center, radius, distance, count, gas, *_ = CLUSTERS[name]
+    result = astroclump.analyze(
+        read_map(data / file, map_unit="Av" if file == PERSEUS else None),
+        data / DUNHAM,
+        center=center,
+        radius=f"{radius} pc",
+        distance=f"{distance} pc",
+        age="2 Myr",
+        method="map",
+    )
+    assert (result.n_yso, "poor_fit" in result.flags) == (count, poor)
+    assert_allclose(result.m_gas.value, gas, rtol=5e-3)
+
+
+@pytest.mark.parametrize(("gas", "ysos"), [(PERSEUS, DUNHAM), (ORION, MEGEATH)])
+def test_unaided_surveys_count_each_yso_once(data, tmp_path, gas, ysos):
+    table = astroclump.survey(
+        data / gas,
+        data / ysos,
+        map_unit="Av",
+        distance="350 pc",
+        age="2 Myr",
+        method="map",
+        output=tmp_path / "a.ecsv",
+    )
+    assert set(table["status"]) == {"ok"}
+    assert np.all(table["eps_int_high"] > 0)
+    labels, header = fits.getdata(tmp_path / "a_clumps.fits", header=True)
+    with np.errstate(invalid="ignore"):
+        y, x = WCS(header).world_to_array_index(read_catalog(data / ysos).coordinates)
+    on = (x >= 0) & (x < labels.shape[1]) & (y >= 0) & (y < labels.shape[0])
+    counts = np.bincount(labels[y[on], x[on]], minlength=len(table) + 1)[1:]
+    assert list(table["n_yso"]) == list(counts)
+
+
+def test_boxes_of_orion(data):
+    table = astroclump.survey(
+        data / ORION,
+        data / MEGEATH,
+        clumps=data / "orion/davis09_subregions.reg",
+        map_unit="Av",
+        catalog_options={"class_column": "Class"},
+        distance="420 pc",
+        age="classes",
+        method="map",
+    )
+    assert list(table["status"]) == ["ok"] * 10
+    assert any("overlapping" in flags for flags in table["flags"])
+
+
+def test_published_lists_of_clumps(data):
+    mock = astroclump.simulate(center="186.7858 -62.8310", distance="8 kpc")
+    inputs = {"distance": "8 kpc", "age": "1 Myr", "method": "map"}
+    lines = (data / "other/CsengeriList.dat").read_text().splitlines()
+    listed = Table.read(lines[:3], format="ascii.fixed_width")
+    with pytest.raises(InputError, match=r"no unit.*--clump-columns"):
+        astroclump.survey(mock.map, mock.catalog, clumps=listed, **inputs)
+    axes = "major=amaj:arcsec,minor=amin:arcsec"
+    table = astroclump.survey(
+        mock.map, mock.catalog, clumps=listed, clump_columns=axes, **inputs
+    )
+    assert (table["name"][0], table["status"][0]) == ("G300.1627-0.0899", "ok")
+    radius = np.radians(np.sqrt(33 * 24) / 2 / 3600) * 8000
+    assert_allclose(table["radius"][0].value, radius, rtol=0.01)

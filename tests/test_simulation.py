@@ -1,6 +1,7 @@
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.constants import G
 from helpers import PER_MOLECULE, mock_relation
 from numpy.testing import assert_allclose
 
@@ -63,3 +64,42 @@ def test_field_has_the_asked_spectrum():
 def test_mistakes(options, message):
     with pytest.raises(InputError, match=message):
         simulate(**options)
+
+
+def test_uniform_cube_follows_the_law():
+    density = 1000 * u.Msun / u.pc**3
+    mock = simulate(
+        density=np.ones((16, 32, 32)) * density,
+        box=2 * u.pc,
+        radius=0.5 * u.pc,
+        eps_int=0.05,
+        yso_mass=0.01 * u.Msun,
+        periodic=True,
+        noise=0,
+    )
+    t_ff = np.sqrt(3 * np.pi / (32 * G * density)).to_value(u.Myr)
+    left = 1 / (1 + 0.05 / (2 * t_ff)) ** 2
+    assert_allclose(0.01 * len(mock.catalog), 4000 * (1 - left), rtol=0.02)
+    assert_allclose(mock.map.data.mean() * PER_MOLECULE, 1000 * left, rtol=1e-3)
+
+
+def test_drift_adds_its_variance_and_protostars_drift_less():
+    def variances(drift):
+        mock = simulate(
+            drift=drift * u.pc, protostar_lifetime="0.4 Myr", yso_mass="0.005 Msun"
+        )
+        north = np.radians(mock.catalog["dec"].value - 31.31) * 400
+        return np.array([north[mock.catalog["class"] == x].var() for x in ("II", "I")])
+
+    assert_allclose(variances(0.6) - variances(0), [0.36, 0.36 / 16], rtol=0.15)
+
+
+def test_a_tilted_filament_is_shorter_on_the_sky():
+    def length(tilt):
+        mock = simulate("filament", tilt=tilt * u.deg, length="0.8pc", noise=0)
+        y, x = np.indices(mock.map.data.shape).reshape(2, -1)
+        weights = np.maximum(mock.map.data.ravel(), 0)
+        across, along = np.linalg.eigvalsh(np.cov([x, y], aweights=weights))
+        return np.sqrt(along - across)
+
+    assert_allclose(length(60) / length(0), 0.5, rtol=0.05)

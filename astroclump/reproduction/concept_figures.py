@@ -1,6 +1,5 @@
 """The paper's Figures 1 to 3, which explain the method, drawn from their captions."""
 
-from matplotlib.patheffects import withStroke
 from typing import Any
 
 import astropy.units as u
@@ -11,6 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from astroclump.models import CoredPowerLaw, StarFormingClump, TopHat, TopHatLadder
 from astroclump.plotting import style

@@ -19,6 +19,7 @@ FEW_COUNTS = 15
 MAX_SCATTER = 3.0
 #: How sharply a lower limit cuts off, in dex.
 _LIMIT_WIDTH = 0.1
+_COUNT_COLUMNS = ("counts", "eps_per_count", "eps_spread", "drift_gain", "rest_odds")
 _NODES = np.linspace(-6, 6, 121)
 
 
@@ -53,11 +54,11 @@ class Likelihoods:
         )
         if not set(names) <= set(getattr(table, "colnames", ())):
             raise InputError(f"A population needs a table with {', '.join(names)}.")
-        eps, low, high, counts, per_count, spread = (
+        eps, low, high, counts, per_count, spread, gain, odds = (
             as_numbers(table[name])
             if name in table.colnames
             else np.full(len(table), np.nan)
-            for name in (*names[:3], "counts", "eps_per_count", "eps_spread")
+            for name in (*names[:3], *_COUNT_COLUMNS)
         )
         keep = (eps > 0) & (low >= 0) & (high > 0) & np.isfinite(eps) & usable
         for name in (
@@ -74,6 +75,9 @@ class Likelihoods:
                 f"table has {measured}."
             )
         few = (counts < FEW_COUNTS) & (per_count > 0)
+        pooled = keep & few & (gain > 0) & np.isfinite(odds)
+        per_count = per_count.copy()
+        per_count[pooled] /= gain[pooled] ** chance_of_rest(odds[pooled])
         # Any other upper limit is the efficiency at which no YSO would be seen by luck.
         kinds = [few, low == 0, high == np.inf]
         with np.errstate(all="ignore"):
@@ -129,6 +133,19 @@ class Likelihoods:
                 np.exp(np.maximum(terms - peak[:, np.newaxis], -50)).sum(axis=1)
             )
         return float(costs.sum())
+
+
+def chance_of_rest(log_odds: np.ndarray) -> np.ndarray:
+    """Return each clump's chance that its YSOs have not drifted.
+
+    A few YSOs cannot tell, so the drift's prior would move every such clump alike.
+    Together they can: the share at rest is inferred from them all.
+    """
+    shares = (np.arange(200)[:, np.newaxis] + 0.5) / 200
+    at_rest = shares * np.exp(log_odds)
+    evidence = at_rest + 1 - shares
+    logs = np.log(evidence).sum(axis=1)
+    return np.average(at_rest / evidence, axis=0, weights=np.exp(logs - logs.max()))
 
 
 def least(

@@ -109,5 +109,7 @@ def _likelihood(result: Result) -> Record:
     return {
         "counts": counts,
         "eps_per_count": result.eps_int / (counts or EMPTY_LIMIT),
+        "drift_gain": result.details["drift_gain"],
+        "rest_odds": result.details["rest_odds"],
         "eps_spread": float(np.linalg.norm(list(budget.values()))),
     }

@@ -22,6 +22,8 @@ LIKELIHOOD: Columns = {
     "counts": (None, "Poisson count that stands for the map fit"),
     "eps_per_count": (None, "Efficiency at which one count is expected"),
     "eps_spread": (None, "Error in dex beyond that count's"),
+    "drift_gain": (None, "Factor by which the drift raises the efficiency"),
+    "rest_odds": (None, "Natural logarithm of the odds for no drift"),
 }
 #: The unit of each of the methods' details that has one, by how its name begins.
 _DETAIL_UNITS = {

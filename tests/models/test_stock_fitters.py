@@ -2,7 +2,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.modeling.fitting import TRFLSQFitter
-from astropy.modeling.models import Const1D, Gaussian1D
+from astropy.modeling.models import Const1D, Gaussian1D, Tabular1D
 from astropy.tests.helper import assert_quantity_allclose
 from numpy.testing import assert_allclose
 
@@ -122,3 +122,20 @@ def test_compound_that_hands_over_other_lengths():
     bump = Gaussian1D(1 * SIGMA, 0 * u.au, 1e4 * u.au)
     with pytest.raises(InputError, match="put this model first"):
         TRFLSQFitter()(bump + SurfaceDensity(TRUTH), RADII, np.ones(30) * SIGMA)
+
+
+@pytest.mark.parametrize(("length", "density"), [("pc", "Msun/pc3"), ("au", "g/cm3")])
+def test_tabulated_profile(length, density):
+    radii = np.linspace(0, 1, 11) * u.pc
+    values = (100 * (1 - radii.value) * u.Msun / u.pc**3).to(density)
+    profile = CustomProfile(Tabular1D(radii.to(length), values), r_clump=1 * u.pc)
+    assert_quantity_allclose(SurfaceDensity(profile)(0 * u.pc), 100 * SIGMA, rtol=1e-4)
+    with pytest.raises(InputError, match="every radius"):
+        CustomProfile(Tabular1D(radii[1:], values[1:]), r_clump=1 * u.pc)
+
+
+def test_the_fitter_that_the_manual_advises_needs_no_weights():
+    truth = SurfaceDensity(CoredPowerLaw(32000 * u.Msun, 1 * u.pc, 3, 0.02 * u.pc))
+    start = CoredPowerLaw(1e4 * u.Msun, 1 * u.pc, 2, 0.1 * u.pc)
+    fitted = TRFLSQFitter()(SurfaceDensity(start), RADII, truth(RADII))
+    assert_allclose([fitted.m_clump.value, fitted.p0.value], [32000, 3], rtol=1e-4)

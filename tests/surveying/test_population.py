@@ -151,3 +151,12 @@ def test_lower_limits_raise_the_mean():
     data["eps_int_high"][3] = np.inf
     found = fit_population(data)
     assert (found.n_limits, found.eps_int > 0.012) == (1, True)
+
+
+@pytest.mark.parametrize(("odds", "mean"), [(0.3, 0.005), (-0.3, 0.01)])
+def test_sparse_clumps_pool_their_evidence_on_drift(odds, mean):
+    """Each barely leans either way, and its efficiency is doubled if it drifted."""
+    rng = np.random.default_rng(7)
+    data = counted(rng, np.full(400, -2.0), np.full(400, 3.0))
+    data["drift_gain"], data["rest_odds"] = 2.0, odds
+    assert_allclose(fit_population(data).eps_int, mean, rtol=0.08)

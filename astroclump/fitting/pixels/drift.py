@@ -31,6 +31,8 @@ class Drift:
     #: The counts in excess of the background, and the information on their logarithm.
     counts: float
     information: float
+    #: The logarithm of the odds that the positions give for no drift at all.
+    rest_odds: float
 
     def quantile(self, share: float) -> float:
         """Return a quantile of the drift."""
@@ -73,8 +75,11 @@ def fit_drift(
 
     fine = np.linspace(0, len(steps) - 1, _REFINEMENT * (len(steps) - 1) + 1)
     drifts = _KNEE * np.sinh(fine * steps[1])
-    logs = _refined(likelihood, fine) - drifts / (PRIOR_SCALE * scene.radius)
-    posterior = np.exp(logs - logs.max()) * np.cosh(fine * steps[1])
+    prior = np.exp(-drifts / (PRIOR_SCALE * scene.radius)) * np.cosh(fine * steps[1])
+    logs = _refined(likelihood, fine)
+    relative = np.exp(logs - logs.max())
+    posterior = relative * prior
+    rest_odds = max(relative[:, 0].sum(), 1e-300) * prior.sum() / posterior.sum()
     best = np.unravel_index(np.argmax(likelihood), likelihood.shape)
     return Drift(
         drifts,
@@ -82,6 +87,7 @@ def fit_drift(
         np.exp(_refined(np.log(reaching).T, fine)),
         float(signal[best]),
         float(counts @ (1 - background / expected[best]) ** 2),
+        float(np.log(rest_odds)),
     )
 
 

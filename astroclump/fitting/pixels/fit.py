@@ -49,6 +49,7 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
     generations = split_generations(seen, solution, counts)
     solution = generations.solution
     eps_t = solution.eps_t(counts)
+    at_rest = replace(solution, rates=scene.rates(scene.window))
     births = scene.born(solution.yields(counts))
     predicted = generations.predict(counts)
     goodness = judge(scene, predicted)
@@ -105,6 +106,8 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
             "p_value": goodness.p_value,
             # The plain count that would be as telling, and 0 for a limit.
             "counts": float(drift.information / widening**2) if low else 0.0,
+            "drift_gain": eps_t / at_rest.eps_t(counts),
+            "rest_odds": drift.rest_odds,
             "unmapped_share": float(unmapped),
         },
         errors={name: (spread, spread) for name, spread in spreads.items()},
