@@ -39,11 +39,29 @@ def write_cloud(folder: Path) -> None:
         clumps[:count].write(folder / f"{count}.ecsv")
 
 
+def map_fit_surveys(folder: Path) -> None:
+    """Report the map fit's cost beside the ladder's, and how it grows."""
+    gas, ysos = folder / "map.fits", astroclump.read_catalog(folder / "ysos.fits")
+    clumps = QTable.read(folder / "1000.ecsv")
+
+    def survey(count: int, method: str) -> None:
+        astroclump.survey(
+            gas, ysos, clumps=clumps[:count], distance="2kpc", age="1Myr", method=method
+        )
+
+    runs = [(300, "ladder"), (300, "map"), (30, "map")]
+    ladder, many, few = best_times(*(partial(survey, *run) for run in runs), repeats=2)
+    detail = f"{many:.3g} s against {ladder:.3g} s"
+    report("300 clumps: map fit / ladder", many / ladder, 3, detail)
+    report("Map fit: 300 / 30 clumps", many / few, 11)
+
+
 def main() -> None:
-    """Print the ratios. Every time includes reading the catalogue."""
+    """Print the ratios. Those of the ladder include reading the catalogue."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_cloud(folder)
+        map_fit_surveys(folder)
         memory = {}
 
         def survey(count: int, jobs: int) -> None:

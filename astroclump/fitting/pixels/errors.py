@@ -12,6 +12,8 @@ DEPTH_ERRORS = (0.04, 0.095)
 SHAPELESS = 0.02
 #: A clump that forms stars all over has about this many parts, whose errors average.
 PARTS = 3
+#: The error from the tilt of a straight filament, at a random angle to the sky.
+TILT_ERROR = 0.1
 
 
 def depth_error(births: np.ndarray, reaching: np.ndarray, beam: float) -> float:
@@ -25,9 +27,11 @@ def depth_error(births: np.ndarray, reaching: np.ndarray, beam: float) -> float:
     share = np.sum(turning * reaching) / (np.sum((up**2 + across**2) * reaching) or 1)
     filling = weights.sum() ** 2 / (np.sum(births * weights) * reaching.sum())
     shapeless = DEPTH_ERRORS[1] / np.sqrt(1 + PARTS * filling)
-    return float(
-        np.interp(np.sqrt(share / SHAPELESS), [0, 1], [DEPTH_ERRORS[0], shapeless])
-    )
+    parts = np.interp(np.sqrt(share / SHAPELESS), [0, 1], [DEPTH_ERRORS[0], shapeless])
+    # Where all gradients lie along one line, the gas has one tilt: no averaging.
+    doubled = (across + 1j * up) ** 2 * reaching
+    alignment = abs(doubled.sum()) / (np.abs(doubled).sum() or 1)
+    return float(np.hypot(parts, TILT_ERROR * alignment**2))
 
 
 def noise_error(
