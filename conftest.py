@@ -6,7 +6,10 @@ from pathlib import Path
 
 import pytest
 
-_WORKED_EXAMPLE = ("perseus/NGC1333_NH2_regrid.fits", "gouldbelt/Dunham_YSOs.dat")
+_WORKED_EXAMPLES = {
+    "own_data.rst": "ophiuchus/L1688_NH2_regrid.fits",
+    "cloud.rst": "perseus/PerA_Extn2MASS_F_Gal.fits",
+}
 
 
 @pytest.fixture(scope="session")
@@ -23,7 +26,7 @@ def _examples_run_in_a_scratch_folder(request):
     if request.node.path.suffix != ".rst":
         return
     folder = request.getfixturevalue("tmp_path")
-    if request.node.path.name == "own_data.rst":
-        for name in _WORKED_EXAMPLE:
+    if gas := _WORKED_EXAMPLES.get(request.node.path.name):
+        for name in (gas, "gouldbelt/Dunham_YSOs.dat"):
             shutil.copy(request.getfixturevalue("data") / name, folder)
     request.getfixturevalue("monkeypatch").chdir(folder)

@@ -45,6 +45,10 @@ def region(name: str, gas: str, ysos: str, folder: Path, **place: object) -> Non
         low, high = row["eps_int_low"], row["eps_int_high"]
         value = f"{row['eps_int']:.3g} ({low:.3g} to {high:.3g})"
         print(f"  {row['method']:<16}{value:<32}{row['flags']}")
+    if name == "l1688":
+        figure = new_figure(7, 3.2)
+        plotting.plot_comparison(table, ax=figure.add_subplot())
+        figure.savefig(folder / "l1688_methods.png", dpi=1.3 * DPI)
     fit = astroclump.analyze(*inputs, **place, age="2Myr", method="map")
     print("  ", {k: round(v, 3) for k, v in fit.details.items() if "drift" in k})
     plotting.plot_result(fit, *inputs).savefig(folder / f"{name}_map.png", dpi=DPI)

@@ -16,7 +16,6 @@ exclude_patterns = ["_build"]
 default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 html_theme = "furo"
@@ -29,7 +28,7 @@ class Commands(Directive):
     def run(self) -> list[nodes.Node]:
         """Return the sections."""
         sections: list[nodes.Node] = []
-        described = set()
+        described: dict[str | None, str] = {}
         for name, command in get_command(app).commands.items():
             section = nodes.section(
                 "", nodes.title(text=f"astroclump {name}"), ids=[name]
@@ -40,10 +39,12 @@ class Commands(Directive):
                 panels.setdefault(parameter.rich_help_panel, []).append(parameter)
             for panel, parameters in panels.items():
                 if panel in described:
-                    section += nodes.paragraph(text=f"{panel}: as for fit.")
+                    section += nodes.paragraph(
+                        text=f"{panel}: as for {described[panel]}."
+                    )
                     continue
                 if panel:
-                    described.add(panel)
+                    described[panel] = name
                     section += nodes.rubric(text=panel)
                 section += nodes.bullet_list("", *map(_describe, parameters))
             sections.append(section)

@@ -133,7 +133,7 @@ def test_results_read_back_whole(hdu, tmp_path, suffix, options):
 
 @pytest.mark.parametrize("path", sorted((Path(__file__).parent / "saved").glob("v*.*")))
 def test_files_of_every_format_version_open(path):
-    """Each is the default mock, saved by the release that its name gives."""
+    """Each is a mock of efficiency 0.01, saved in the format that its name gives."""
     result = read_result(path)
     assert result.n_yso == result.relation["n_yso"].sum() > 0
     assert result.eps_int_low < result.eps_int < result.eps_int_high
