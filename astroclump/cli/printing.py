@@ -65,15 +65,16 @@ def table_records(table: "QTable") -> list[Record]:
 
 def print_efficiencies(table: "QTable", key: str) -> None:
     """Print each row's efficiencies and flags, or why it has none."""
-    from astroclump.results.report import rounded
+    from astroclump.results.report import quoted, rounded
 
     rows = [[key, "n_yso", "eps_meas", "eps_int", "68%", "flags or status"]]
     for row in table:
         if row["status"] != "ok":
             rows.append([row[key], "", "", "", "", row["status"].split(". ")[0]])
             continue
-        measured, eps, low, high = (
-            rounded(row[f"eps_{x}"]) for x in ("meas", "int", "int_low", "int_high")
+        numbers = [row[f"eps_int{end}"] for end in ("", "_low", "_high")]
+        measured, eps, low, high = map(
+            rounded, (row["eps_meas"], quoted(*numbers), *numbers[1:])
         )
         interval = {"0": "upper limit"}.get(low) or {"inf": "lower limit"}.get(high)
         flags = row["flags"].replace(",", ", ")

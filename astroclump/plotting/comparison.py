@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from astroclump.flags import INPUT_FLAGS
 from astroclump.io.text import as_numbers, as_text
 from astroclump.plotting import style
+from astroclump.results.report import quoted
 
 _NAMES = {
     "averages": "Clump averages",
@@ -52,7 +53,8 @@ def plot_comparison(table: Table, *, ax: Axes | None = None) -> Axes:
         marker = "<" if low == 0 else ">" if high == np.inf else "o"
         if marker == "o":
             ax.plot([low, high], [row, row], color=color, lw=2)
-        ax.plot(eps, row, marker, color=color, mfc=color if chosen else "white", ms=8)
+        face = color if chosen else "white"
+        ax.plot(quoted(eps, low, high), row, marker, color=color, mfc=face, ms=8)
         own = [name for name in flags[row].split(",") if name not in INPUT_FLAGS]
         ax.annotate(
             textwrap.fill("failed" if np.isnan(eps) else ", ".join(own), 34),

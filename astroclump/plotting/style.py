@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocato
 
 from astroclump.input_types import PathLike
 from astroclump.io import files
-from astroclump.results.report import rounded
+from astroclump.results.report import quoted, rounded
 from astroclump.results.result import Result
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -72,7 +72,7 @@ def plain_log_ticks(axis: Axis) -> None:
 
 def solution(result: Result) -> str:
     """Return an efficiency with its interval, as TeX."""
-    eps = rounded(result.eps_int, 2)
+    eps = rounded(quoted(result.eps_int, result.eps_int_low, result.eps_int_high), 2)
     if {"upper_limit", "lower_limit"} & set(result.flags):
         return f"${EPS_INT} {'>' if result.eps_int_low else '<'} {eps}$"
     ends = result.eps_int_high - result.eps_int, result.eps_int - result.eps_int_low

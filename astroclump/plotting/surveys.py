@@ -11,6 +11,7 @@ from astroclump.plotting import style
 from astroclump.plotting.labels import draw_names
 from astroclump.results.likelihoods import Likelihoods
 from astroclump.results.population import Population
+from astroclump.results.report import quoted
 from astroclump.results.trend import Trend, trend_values
 
 
@@ -70,7 +71,7 @@ def plot_efficiencies(
     shown = shown[(shown > 0) & np.isfinite(shown)]
     ends = np.array([shown.min() / 1.5, shown.max() * 1.5] if shown.size else [1e-3, 1])
     places = (
-        np.where(low == 0, high, eps),
+        np.vectorize(quoted, [float])(eps, low, high),
         np.where(measured == 0, 1.12 * ends[0], measured),
     )
     for label, rows, marker, face in [
@@ -167,6 +168,7 @@ def plot_trend(
     eps, low, high = (
         as_numbers(table[f"eps_int{end}"]) for end in ("", "_low", "_high")
     )
+    eps = np.vectorize(quoted, [float])(eps, low, high)
     known = np.isfinite(x + eps) & ((x > 0) | (not trend.log))
     used = np.isin(
         np.arange(len(table)), Likelihoods.of(table, exclude_flags, known).rows

@@ -16,9 +16,17 @@ def rounded(value: float, digits: int = 3) -> str:
     return f"{value:.{max(digits - 1 - int(np.floor(np.log10(abs(value)))), 0)}f}"
 
 
+def quoted(eps: float, low: float, high: float) -> float:
+    """Return the number to show: for a limit, the end that includes every error."""
+    return high if low == 0 else low if high == np.inf else eps
+
+
 def report_rows(result: "Result") -> list[tuple[str, str]]:
     """Return a result's main numbers, how its inputs were read, and its flags."""
-    eps, zeta = rounded(result.eps_int), rounded(result.zeta)
+    shown = quoted(result.eps_int, result.eps_int_low, result.eps_int_high)
+    # Where only the age is a limit, zeta and efficiency x age are measured.
+    scale = 1 if "age_limit" in result.flags else shown / result.eps_int
+    eps, zeta = rounded(shown), rounded(result.zeta / scale)
     below, above = ("< ", "> ") if result.eps_int_low == 0 else ("", "")
     interval = _interval(result.eps_int_low, result.eps_int_high)
     if below or "lower_limit" in result.flags:
@@ -28,7 +36,7 @@ def report_rows(result: "Result") -> list[tuple[str, str]]:
         ("eps_int", f"{below}{eps}  ({interval}; {_method(result.method)})"),
         ("eps_meas", rounded(result.eps_meas)),
         ("zeta", above * ("age_limit" not in result.flags) + zeta),
-        *_age_rows(result, below),
+        *_age_rows(result, below, scale),
         ("n_yso", str(result.n_yso)),
         ("m_gas", f"{rounded(result.m_gas.value, 4)} Msun"),
         ("m_stars", f"{rounded(result.m_stars.value)} Msun"),
@@ -53,8 +61,8 @@ def _interval(low: float, high: float) -> str:
     return f"no lower end; 84%: under {rounded(high)}"
 
 
-def _age_rows(result: "Result", sign: str) -> list[tuple[str, str]]:
-    eps_t, details = f"{rounded(result.eps_t.value)} Myr", result.details
+def _age_rows(result: "Result", sign: str, scale: float) -> list[tuple[str, str]]:
+    eps_t, details = f"{rounded(scale * result.eps_t.value)} Myr", result.details
     if "age_low" not in details:
         return [("eps_t", f"{sign}{eps_t}  (age {result.age:g})")]
     ends = details["age_low"] or np.nan, details["age_high"]

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 from astroclump import InputError, TopHatLadderFitter, relation_slope, simulate
 from astroclump.models import CoredPowerLaw, StarFormingClump, TopHat, TopHatLadder
+from astroclump.results.report import rounded
 
 SIGMA = u.Msun / u.pc**2
 REFERENCE = Table.read(Path(__file__).parents[1] / "model_clumps.csv")
@@ -107,7 +108,8 @@ def test_upper_limit_through_analyze():
     result = analyze(peak, center, age_error=0.5)
     assert "upper_limit" in result.flags
     assert result.eps_int_low == 0
-    assert "upper limit" in repr(result)
+    assert result.eps_int_high > result.eps_int
+    assert f"< {rounded(result.eps_int_high)}  (upper limit" in repr(result)
     assert np.isnan(result.details["slope"])
 
 

@@ -1,8 +1,9 @@
-"""The accuracy targets, on the mock population of docs/validation.rst."""
+"""The accuracy targets on a few mocks; benchmarks/validation.py runs more."""
 
 from functools import cache
 
 import numpy as np
+from scipy.stats import binomtest
 
 from astroclump import analyze, simulate
 from astroclump.simulation.mocks import random_clump
@@ -25,17 +26,18 @@ def recover(kind, count):
 
 
 def test_ladder_on_spheres():
-    rms, _, coverage, limits = recover("spherical", 300)["ladder"]
+    rms, _, coverage, limits = recover("spherical", 100)["ladder"]
     assert 0.55 <= coverage <= 0.85
     assert rms <= 0.10
     assert limits <= 0.05
 
 
 def test_forward_fit_on_spheres():
-    rms, bias, coverage, _ = recover("spherical", 300)["forward"]
+    rms, bias, coverage, _ = recover("spherical", 100)["forward"]
     assert rms <= 0.035
     assert abs(bias) <= 0.01
-    assert 0.60 <= coverage <= 0.76
+    # So few mocks can only show that the coverage is consistent with 68%.
+    assert binomtest(round(100 * coverage), 100, 0.68).pvalue > 0.01
 
 
 def test_forward_fit_on_turbulent_clumps():
