@@ -118,6 +118,7 @@ TEXTS = {
     "tabs and spaces": "ra\tdec\n" + rows("{}   {} # note", RA, DEC),
     "aligning tabs": "ra\t\tdec\n" + rows("{}\t{}", RA, DEC),
     "line break in a cell": CSV.replace("a,", '"a\nb",'),
+    "stray quote in a name": CSV.replace("b,", '"b,'),
     "both in one cell": "id|coord1 (ICRS,J2000)\n"
     + rows("x|{} {}", HMS, DMS).replace(":", " "),
     "sextractor": "#   1 ALPHA_J2000 [deg]\n#   2 DELTA_J2000 [deg]\n"
@@ -347,7 +348,6 @@ SPLIT = {"RAh": [5], "RAm": [35], "RAs": [16.2], "DEd": [0], "DEm": [30], "DEs":
         ("<VOTABLE><RESOURCE/></VOTABLE>", {}, "no table"),
         ("<VOTABLE><RESOURCE><TABLE>", {}, "truncated"),
         (gzip.compress(CSV.encode(), mtime=0)[:-12], {}, "truncated"),
-        (CSV.replace("b,", '"b,'), {}, "cannot be read"),
         (CSV[:-10], {}, "Line 4 .* truncated"),
         (DESCRIPTION + FIXED[:-9], {}, "truncated"),
         (CSV.replace("b,", "b,x,"), {}, "Line 3 .* 5 cells for 4"),

@@ -21,10 +21,12 @@ from astroclump.io.catalogs.headings import (
     Header,
     HeaderTest,
     find_header,
+    has_only_dittos,
     is_content,
     names_in,
     split,
 )
+from astroclump.io.catalogs.wrapped import unwrapped
 from astroclump.io.text import as_numbers, as_text, is_blank, plain
 
 WHICH_TABLE = "catalog_hdu (--catalog-hdu)"
@@ -100,7 +102,7 @@ def read_delimited(
     lines: list[str], name: object, is_header: HeaderTest, wanted: Part | None
 ) -> Table:
     """Parse lines, whose header is the row that ``is_header`` recognises."""
-    lines = _emptied(lines)
+    lines = _emptied(unwrapped(lines, name))
     parts = _parts(lines, name, is_header)
     number = files.choose_part(
         {n: title for n, (title, _) in enumerate(parts)}, wanted, name, WHICH_TABLE
@@ -112,13 +114,11 @@ def read_delimited(
     numbers, commented = _data_lines(lines, top)
     body = [lines[n] for n in numbers]
     rows = split(body, delimiter)
-    if len(rows) != len(numbers):
-        # A quoted cell holds a line break, or a stray quote has swallowed rows.
-        split(body, delimiter, strict=True)
-        numbers = numbers[: len(rows)]
     if delimiter == " ":
         top, rows = _aligned(lines, top, body, rows, is_header)
         width = len(top.header.names)
+    else:
+        _part_dittos(rows, body, width, delimiter)
     _check_widths(rows, [n + part.start for n in numbers], width, name, delimiter)
     table = top.table(transposed(rows, width))
     table.meta["n_commented"] = commented
@@ -148,6 +148,13 @@ def _aligned(
             top.notes,
         ), rows
     return top, regroup(rows, body, top.header.names)
+
+
+def _part_dittos(rows: list[Row], body: list[str], width: int, delimiter: str) -> None:
+    """Split again where two ditto marks were taken for the quotes of one cell."""
+    for index, line in enumerate(body):
+        if len(rows[index]) < width and has_only_dittos(line, delimiter):
+            rows[index] = line.split(delimiter)
 
 
 def _parts(

@@ -42,12 +42,20 @@ def is_content(line: str) -> bool:
     return line.lstrip()[0] not in COMMENT or bool(_SPREADSHEET_ERROR.match(line))
 
 
-def split(lines: Iterable[str], delimiter: str, strict: bool = False) -> list[Row]:
-    """Return the cells of each row."""
+def has_only_dittos(line: str, delimiter: str) -> bool:
+    """Tell whether a line has quotes, each of which is a whole cell."""
+    return 0 < line.count('"') == [x.strip() for x in line.split(delimiter)].count('"')
+
+
+def split(lines: Iterable[str], delimiter: str) -> list[Row]:
+    """Return the cells of each line. A quote that it leaves open is plain text."""
     if delimiter != " ":
-        return list(
-            csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-        )
+        return [
+            _split_quoted(line, delimiter)
+            if '"' in line
+            else [cell.lstrip(" ") for cell in line.split(delimiter)]
+            for line in lines
+        ]
     return [
         [a or b for a, b in _WORD.findall(line)]
         if '"' in line
@@ -56,9 +64,19 @@ def split(lines: Iterable[str], delimiter: str, strict: bool = False) -> list[Ro
     ]
 
 
+def _split_quoted(line: str, delimiter: str) -> Row:
+    # Only an open quote carries the reader on to the second line.
+    reader = csv.reader([line, ""], delimiter=delimiter, skipinitialspace=True)
+    cells = next(reader)
+    if reader.line_num == 1:
+        return cells
+    return [*cells[:-1], *f'"{cells[-1]}'.split(delimiter)]
+
+
 def names_in(line: str, delimiter: str) -> Row:
     """Return the cells of a line that may be a header."""
-    (cells,) = split([line.lstrip(COMMENT + " ")], delimiter) or [[]]
+    text = line.lstrip(COMMENT + " ")
+    cells = split([text], delimiter)[0] if text else []
     names: Row = []
     for cell in map(plain, cells):
         if delimiter == " " and names and _BRACKETED.fullmatch(cell):

@@ -12,6 +12,7 @@ from astroclump.io.catalogs import binary, bulk, cds, ipac, latex
 from astroclump.io.catalogs.delimited import WHICH_TABLE, read_delimited, read_top
 from astroclump.io.catalogs.headings import HeaderTest
 from astroclump.io.catalogs.marks import read_marks
+from astroclump.io.catalogs.wrapped import unwrapped
 from astroclump.io.region_files import region_format
 from astroclump.io.text import GUESSED, decode, warn_of_guessed_text
 
@@ -49,7 +50,8 @@ def read_table(
             and catalog_hdu is None
             and not keep_text
         ):
-            table = bulk.read_bulk(content, lines, read_top(lines, path, is_header))
+            top = read_top(unwrapped(lines, path), path, is_header)
+            table = bulk.read_bulk(content, lines, top)
         if table is None:
             if is_long:
                 lines, record["encoding"] = decode(content, path)
