@@ -134,6 +134,16 @@ def test_tex_has_intervals_limits_and_plain_names(rows, tmp_path):
         assert part in text
 
 
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [("a--b !`", "a-{}-b !{}`"), ("\u0141\u00f8 5\u00b0", r"{\L}{\o} 5$^\circ$")],
+)
+def test_tex_makes_no_ligature_and_knows_its_own_letters(rows, tmp_path, name, written):
+    rows["name"] = [name] * len(rows)
+    exports.write_table(rows, tmp_path / "t.tex")
+    assert f"\n{written} & " in (tmp_path / "t.tex").read_text(encoding="ascii")
+
+
 @pytest.mark.parametrize("suffix", ["csv", "tex"])
 def test_a_single_fit_exports_its_centre_and_method(mock, tmp_path, suffix):
     path = tmp_path / f"fit.{suffix}"

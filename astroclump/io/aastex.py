@@ -1,5 +1,6 @@
 """A table of results as an AASTeX deluxetable."""
 
+import re
 import unicodedata
 
 import numpy as np
@@ -34,7 +35,20 @@ _SPECIAL = {x: "\\" + x for x in "#$%&_{}"} | {
     "[": "{[}",
     "*": "{*}",
     "\u2212": "$-$",
+    "\u2013": "{--}",
+    "\u00b0": r"$^\circ$",
 }
+_LETTERS = {
+    "\u00df": "ss",
+    "\u00e6": "ae",
+    "\u00c6": "AE",
+    "\u00f8": "o",
+    "\u00d8": "O",
+    "\u0142": "l",
+    "\u0141": "L",
+}
+#: Between these, TeX would make one sign of two.
+_LIGATURE = re.compile(r"(?<=-)(?=-)|(?<=[!?`])(?=`)|(?<=')(?=')")
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0308\u0327\u030a\u030c", "`'^~\"crv", strict=True)
 )
@@ -76,6 +90,8 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
             *[r"\startlongtable"] * (len(table) > 40),
             rf"\begin{{deluxetable*}}{{{alignment}}}",
             r"\tabletypesize{\scriptsize}",
+            # Without it, the ends of an interval touch the next row's.
+            r"\renewcommand{\arraystretch}{1.4}",
             rf"\tablecaption{{{escape(caption or DEFAULT_CAPTION)}}}",
             r"\tablehead{" + _heads([*headings, "Flags"]) + r" \\",
             _heads([*units, ""]) + "}",
@@ -90,12 +106,15 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
 
 def escape(text: str) -> str:
     """Return text that LaTeX prints as it is."""
-    return "".join(map(_escaped, unicodedata.normalize("NFC", " ".join(text.split()))))
+    parts = _LIGATURE.split(unicodedata.normalize("NFC", " ".join(text.split())))
+    return "{}".join("".join(map(_escaped, part)) for part in parts)
 
 
 def _escaped(character: str) -> str:
     if character in _SPECIAL or (character.isascii() and character.isprintable()):
         return _SPECIAL.get(character, character)
+    if character in _LETTERS:
+        return f"{{\\{_LETTERS[character]}}}"
     base, *marks = list(unicodedata.normalize("NFD", character))
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
