@@ -13,10 +13,15 @@ _RULE = re.compile(r"\s*[-=]{2,}(\s+[-=]+)+\s*")
 Spans = list[tuple[int, int]]
 
 
+def is_rule(line: str) -> bool:
+    """Tell a line of dashes that marks out the columns."""
+    return bool(_RULE.fullmatch(line.lstrip(COMMENT + " ")))
+
+
 def aligned_header(
     above: list[str], body: list[str], is_header: HeaderTest, words: Row
-) -> tuple[Row, Row, list[Row]] | None:
-    """Return names, units and rows, if a rule or the gaps show the columns."""
+) -> tuple[Row, list[Row], list[Row]] | None:
+    """Return names, rows of units and rows, if a rule or the gaps show the columns."""
     texts = [
         re.sub(rf"^\s*[{re.escape(COMMENT)}]", lambda x: " " * len(x[0]), line)
         for line in above
@@ -37,7 +42,7 @@ def aligned_header(
     regular = all(len(line.split()) == len(words) for line in body)
     if (regular and names != words) or not (is_header(names) or names == words):
         return None
-    return names, others[0] if others else [], rows
+    return names, others, rows
 
 
 def _headed(spans: Spans, heading: str) -> Spans | None:

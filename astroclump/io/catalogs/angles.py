@@ -6,7 +6,7 @@ import numpy as np
 from astropy.table import Column, Table
 
 from astroclump.errors import InputError
-from astroclump.io.catalogs.columns import written_unit
+from astroclump.io.catalogs.columns import unit_in_name, written_unit
 from astroclump.io.text import as_numbers, as_text, is_numeric, plain, to_number
 from astroclump.physics.numerics import Floats
 
@@ -38,6 +38,11 @@ _SCALED = {
     "0.1min": 0.1,
     "0.1arcmin": 0.1,
 }
+_UNIT_WORDS = {
+    "hour": r"\b(h|hrs?|hours?|hourangle|h+\W*m+\W*s+)\b",
+    "rad": r"\brad(ians?)?\b",
+    "deg": r"\b(d|deg\w*|d+\W*m+\W*s+)\b|\u00b0",
+}
 _TWO_ANGLES = re.compile(
     r"(\d[^+,-]*?)\s*(?:,\s*|(?=[+-]))([+-]?\d[^+,-]*)|(\d\S*)\s+(\d\S*)"
 )
@@ -46,13 +51,11 @@ _TWO_ANGLES = re.compile(
 def stated_unit(column: Column, name: str) -> str | None:
     """Return 'deg', 'hour' or 'rad' if the column or its name says which."""
     text = written_unit(column, name).lower()
-    for unit, pattern in [
-        ("hour", r"\b(h|hrs?|hours?|hourangle|h+\W*m+\W*s+)\b"),
-        ("rad", r"\brad(ians?)?\b"),
-        ("deg", r"\b(d|deg\w*|d+\W*m+\W*s+)\b|\u00b0"),
-    ]:
-        if re.search(pattern, text):
-            return unit
+    # A units row that gives only an equinox leaves the name's unit standing.
+    for words in (text, unit_in_name(name).lower()):
+        for unit, pattern in _UNIT_WORDS.items():
+            if re.search(pattern, words):
+                return unit
     if re.search(r"arcsec|arcmin|\bmas\b|\bpix", text):
         raise InputError(
             f"The column {name} is in {text}, so it is an offset and not a position. "

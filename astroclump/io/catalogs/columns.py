@@ -150,7 +150,7 @@ def split_columns(names: Iterable[str]) -> dict[str, str]:
     return {}
 
 
-def _unit_in_name(name: str) -> str:
+def unit_in_name(name: str) -> str:
     """Return the unit that a name has in brackets or as a suffix."""
     matches = (pattern.fullmatch(_key(name)) for pattern in _PATTERNS.values())
     suffix = next((match[2] or "" for match in matches if match), "")
@@ -162,7 +162,7 @@ def written_unit(column: Column, name: str) -> str:
     own = own_unit(column)
     return (
         own[1:-1] if re.fullmatch(r"\(.*\)|\[.*\]", own) else own
-    ).strip() or _unit_in_name(name)
+    ).strip() or unit_in_name(name)
 
 
 def own_unit(column: Column) -> str:

@@ -11,13 +11,12 @@ from astropy.table import Table
 from astroclump.errors import InputError
 from astroclump.input_types import Part
 from astroclump.io import files
-from astroclump.io.catalogs.aligned import aligned_header, regroup
+from astroclump.io.catalogs.aligned import aligned_header, is_rule, regroup
 from astroclump.io.catalogs.cells import Row, has_values, text_table, transposed
 from astroclump.io.catalogs.columns import position_pairs
 from astroclump.io.catalogs.headings import (
     COMMENT,
     DELIMITERS,
-    UNIT,
     Header,
     HeaderTest,
     find_header,
@@ -26,6 +25,12 @@ from astroclump.io.catalogs.headings import (
     names_in,
     split,
 )
+from astroclump.io.catalogs.unit_rows import (
+    UnitRows,
+    read_unit_rows,
+    stacked,
+    with_logarithms,
+)
 from astroclump.io.catalogs.wrapped import unwrapped
 from astroclump.io.text import as_numbers, as_text, is_blank, plain
 
@@ -33,7 +38,6 @@ WHICH_TABLE = "catalog_hdu (--catalog-hdu)"
 _VIZIER_TABLE = re.compile(r"#Table\s+(\S*?):?\s*$")
 _VIZIER_COLUMN = re.compile(r"#Column\t([^\t]+)\t[^\t]*\t([^\t]*)(?:\t\[ucd=(.*?)\])?")
 _DECIMAL = re.compile(r"\d[.,:]\d")
-_OTHER_UNIT = re.compile(r"\W*(k?pc|[kMG]?yr|M_?sun|solMass|mag|arc(sec|min))\W*", re.I)
 
 
 @dataclass(frozen=True)
@@ -41,14 +45,22 @@ class Top:
     """All that stands above a table's first row."""
 
     header: Header
-    units: Row
-    #: The number of the line after them.
-    first: int
+    below: UnitRows
     notes: list[str]
+
+    @property
+    def first(self) -> int:
+        """The number of the line after them."""
+        return self.below.first
 
     def table(self, columns: list[np.ndarray]) -> Table:
         """Return columns of text under these names."""
-        names, units = list(self.header.names), list(self.units)
+        if line := self.below.unplaced:
+            raise InputError(
+                f"It is not clear which columns the units {line.strip()[:70]!r} belong "
+                "to. Put a - under each column that has none, or save the file as CSV."
+            )
+        names, units = list(self.header.names), list(self.below.units)
         units += [""] * (len(names) - len(units))
         _join_merged(names, columns, units)
         table = text_table(names, columns, units)
@@ -69,31 +81,9 @@ def read_top(lines: list[str], name: object, is_header: HeaderTest) -> Top:
     """Read the titles, the names and any units."""
     lines = _emptied(lines[:2000])
     header = find_header(lines, name, is_header)
-    units: Row = []
-    first, delimiter = header.start, header.delimiter
-    # Under the header may stand units, rules, and the type codes of RDB files.
-    for number in range(header.start, len(lines)):
-        if not lines[number]:
-            continue
-        row = (
-            names_in(lines[number], delimiter)
-            if delimiter != " "
-            else lines[number].lstrip(COMMENT).split()
-        )
-        if has_values(row):
-            break
-        if any(UNIT.fullmatch(cell) or _OTHER_UNIT.fullmatch(cell) for cell in row):
-            if delimiter != " " or len(row) == len(header.names):
-                units = row
-        elif is_content(lines[number]) and any(
-            cell.strip("-=+: ") not in ("", "N", "S") for cell in row
-        ):
-            break
-        first = number + 1
     return Top(
-        header,
-        units,
-        first,
+        with_logarithms(lines, header),
+        read_unit_rows(lines, header),
         [line for line in lines[: max(header.start - 1, 0)] if line],
     )
 
@@ -134,19 +124,20 @@ def _emptied(lines: list[str]) -> list[str]:
 def _aligned(
     lines: list[str], top: Top, body: list[str], rows: list[Row], is_header: HeaderTest
 ) -> tuple[Top, list[Row]]:
-    above = [line for line in lines[max(top.header.start - 1, 0) : top.first] if line]
+    start = top.header.start
+    above = [
+        line
+        for n, line in enumerate(lines[: top.first])
+        if n == start - 1 or (n >= start and (line in top.below.lines or is_rule(line)))
+    ]
     if (
         above
         and any(top.header.names)
         and (found := aligned_header(above, body, is_header, top.header.names))
     ):
-        names, units, rows = found
-        return Top(
-            Header(" ", top.header.start, names),
-            units or top.units,
-            top.first,
-            top.notes,
-        ), rows
+        names, unit_rows, rows = found
+        below = UnitRows(stacked(unit_rows), top.below.lines, top.first)
+        return Top(Header(" ", start, names), below, top.notes), rows
     return top, regroup(rows, body, top.header.names)
 
 

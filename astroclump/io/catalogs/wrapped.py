@@ -9,7 +9,7 @@ from astroclump.errors import InputError
 from astroclump.io.catalogs.cells import Row, has_values
 from astroclump.io.catalogs.headings import DELIMITERS, has_only_dittos, is_content
 
-_SAMPLE = 1000
+_SAMPLE_LINES, _SAMPLE_ROWS = 2000, 100
 
 
 @dataclass(frozen=True)
@@ -77,14 +77,15 @@ def _record(lines: list[str], start: int, delimiter: str) -> tuple[list[str], in
 
 def _layout(lines: list[str]) -> _Layout | None:
     """Judge by the data, since the header cannot be found until it is joined."""
-    sample = [line for line in lines[: 2 * _SAMPLE] if line.strip()]
+    sample = [line for line in lines[:_SAMPLE_LINES] if line.strip()]
     found = (_layout_by(sample, d) for d in DELIMITERS if d != " ")
     return max(filter(None, found), key=lambda x: x.regularity, default=None)
 
 
 def _layout_by(lines: list[str], delimiter: str) -> _Layout | None:
-    rows, start = [], 0
-    while start < min(len(lines), _SAMPLE):
+    rows: list[Row] = []
+    start = 0
+    while start < len(lines) and len(rows) < _SAMPLE_ROWS:
         span = _record(lines, start, delimiter)[0] or [lines[start]]
         (cells,) = csv.reader(
             [" ".join(span)], delimiter=delimiter, skipinitialspace=True
