@@ -32,6 +32,8 @@ _SYMBOLS = {
 # In any letter case. Nobody means milliyears, and Astropy knows no Msol or Mo.
 _SPELLINGS = {
     r"m_?(?:sun|sol(?:ar)?|o|0)|sol(?:ar)? ?mass(?:es)?": "solMass",
+    r"m_? ?jup(?:iter)?|jupiter ?mass(?:es)?": "jupiterMass",
+    r"m_? ?earth|earth ?mass(?:es)?": "earthMass",
     r"m(?:yrs?|egayears?)": "Myr",
     r"g(?:yrs?)": "Gyr",
     r"k(?:yrs?)": "kyr",

@@ -1,4 +1,4 @@
-"""No row of units is dropped, wherever it stands and however it is spelt."""
+"""No unit or equinox is dropped, wherever it stands and however it is spelt."""
 
 import astropy.units as u
 import pytest
@@ -89,3 +89,69 @@ def test_a_first_row_without_a_position_is_counted(read, row):
 def test_units_that_cannot_be_placed_or_read(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("name", "suns"),
+    [
+        ("M/Mjup", [2 * JUPITER, 20 * JUPITER]),
+        ("mass_mjup", [2 * JUPITER, 20 * JUPITER]),
+        ("M (M_Jup)", [2 * JUPITER, 20 * JUPITER]),
+        ("Mass_J", [2, 20]),
+        ("M*/Msun", [2, 20]),
+    ],
+)
+def test_a_mass_unit_without_brackets(read, name, suns):
+    assert_allclose(read(f"name,ra,dec,{name}\n{ROWS}", name).masses, suns)
+
+
+def test_a_logarithm_or_a_scale_that_ends_a_name(read):
+    text = "ra,dec,mass_log,mass_1e-2Msun\n52.1,31.1,1,50\n"
+    assert_allclose(read(text, "mass_log").masses, 10)
+    with pytest.raises(InputError, match="--mass-unit"):
+        read(text, "mass_1e-2Msun")
+
+
+TABULAR = (NAMES + ROWS).replace(",", "&").replace("\n", "\\\\\n")
+NOTED = {
+    "above": "# {note}\n" + NAMES + ROWS,
+    "under the names": NAMES + "# {note}\n" + ROWS,
+    "comment at the end": NAMES + ROWS + "# {note}\n",
+    "words at the end": NAMES + ROWS + "\nNote: {note}\n",
+    "caption of a float": r"\begin{table}\caption{{note}}\begin{tabular}{cccc}"
+    + TABULAR
+    + r"\end{tabular}\end{table}",
+    "tablecomments": r"\begin{deluxetable}{cccc}\tablehead{name&ra&dec&mass}\startdata "
+    + TABULAR.split("\n", 1)[1]
+    + r"\enddata\tablecomments{{note}.}\end{deluxetable}",
+}
+
+
+@pytest.mark.parametrize("place", NOTED)
+def test_notes_are_heeded_wherever_they_stand(read, tmp_path, place):
+    def noted(note):
+        return read(NOTED[place].replace("{note}", note))
+
+    for harmless in ("Positions are J2000", "Masses are from Herbig (1950)"):
+        assert_allclose(noted(harmless).coordinates.ra.deg, [3.5, 3.6])
+    with pytest.raises(InputError, match="--lon-unit"):
+        noted("RA is in decimal hours")
+    told = read_catalog(tmp_path / "table.txt", lon_unit="hour")
+    assert_allclose(told.coordinates.ra.deg, [52.5, 54])
+    if place == "above":
+        assert noted("Positions are B1950").provenance["frame"] == "fk4"
+    else:
+        with pytest.raises(InputError, match="--frame"):
+            noted("Positions are B1950")
+
+
+@pytest.mark.parametrize("cell", ["03:30:00", "52.5"])
+def test_a_note_on_hours_beside_values_that_leave_no_doubt(read, cell):
+    note = "# Units of right ascension are hours, minutes and seconds\n"
+    assert_allclose(read(f"{NAMES}a,{cell},31,1\n{note}").coordinates.ra.deg, 52.5)
+
+
+def test_hours_in_the_name_of_a_chosen_column(tmp_path):
+    (tmp_path / "t.csv").write_text("RA/h,Dec/deg\n3.5,31\n")
+    with pytest.raises(InputError, match="--lon-unit"):
+        read_catalog(tmp_path / "t.csv", lon_column="RA/h", lat_column="Dec/deg")

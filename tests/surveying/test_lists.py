@@ -473,3 +473,15 @@ def test_summary_trend_results_and_exports(cloud, tmp_path, monkeypatch):
     shutil.move("each/1_c0.png", "moved.png")
     assert survey(cloud, **options).meta["n_resumed"] == 1
     assert (tmp_path / "each/1_c0.png").exists()
+
+
+@pytest.mark.parametrize("note", ["The names are from IRAS, in B1950", "RA in hours"])
+def test_a_doubtful_note_is_settled_by_the_headings(cloud, first, tmp_path, note):
+    center, row = first
+    cells = f"{center.ra.hour},{center.dec.deg},{row['radius'].to_value(u.pc)}"
+    path = tmp_path / "list.csv"
+    path.write_text(f"ra,dec,radius (pc)\n{cells}\n# {note}\n")
+    with pytest.raises(InputError, match="say it in both headings"):
+        survey(cloud, clumps=path)
+    path.write_text(f"RA (J2000) (h),Dec (J2000),radius (pc)\n{cells}\n# {note}\n")
+    assert survey(cloud, clumps=path)["n_yso"][0] == row["n_yso"]

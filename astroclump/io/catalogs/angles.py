@@ -43,6 +43,10 @@ _UNIT_WORDS = {
     "rad": r"\brad(ians?)?\b",
     "deg": r"\b(d|deg\w*|d+\W*m+\W*s+)\b|\u00b0",
 }
+_HINT_IN_NAME = re.compile(r"(?<![a-z])(h|hrs?|hours?|rad(ians?)?)(?![a-z])", re.I)
+_HINT_IN_NOTE = re.compile(
+    r"(\br\.?a\b|ascension|coord|position|angle).*\b(hours|hrs|radians)\b", re.I
+)
 _TWO_ANGLES = re.compile(
     r"(\d[^+,-]*?)\s*(?:,\s*|(?=[+-]))([+-]?\d[^+,-]*)|(\d\S*)\s+(\d\S*)"
 )
@@ -63,6 +67,21 @@ def stated_unit(column: Column, name: str) -> str | None:
             "--lat-column)."
         )
     return None
+
+
+def check_is_degrees(column: Column, name: str, remarks: list[str]) -> None:
+    """Ask about decimals without a unit, if words hint at one that they could have."""
+    described = f"{name} {column.info.description or ''}"
+    hints = [name] * bool(_HINT_IN_NAME.search(name))
+    hints += filter(_HINT_IN_NOTE.search, [described, *remarks])
+    if not hints:
+        return
+    values = np.abs(as_numbers(column))
+    if 2 * np.sum(values <= 24) > np.sum(np.isfinite(values)) > 0:
+        raise InputError(
+            f"The table says {hints[0].strip()[:70]!r}, so the column {name} may not "
+            "be in degrees. Give lon_unit (--lon-unit): deg, hour or rad."
+        )
 
 
 def to_degrees(column: Column, name: str, unit: str | None, *, axis: str) -> np.ndarray:

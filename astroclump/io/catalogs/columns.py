@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import product
 
-from astropy.table import Column
+from astropy.table import Column, Table
 
 from astroclump.checks import label
 from astroclump.errors import InputError
@@ -169,6 +169,14 @@ def own_unit(column: Column) -> str:
     """Return the unit as the file wrote it for this column."""
     own = (column.info.meta or {}).get("unit") or getattr(column, "unit", None) or ""
     return "" if is_blank(str(own)) else str(own).strip()
+
+
+def notes(table: Table, kind: str) -> list[str]:
+    """Return a table's "comments", which stand above it, or its "footnotes"."""
+    found = next((x for key, x in table.meta.items() if str(key).lower() == kind), None)
+    return [
+        str(x) for x in (found if isinstance(found, list | tuple) else [found]) if x
+    ]
 
 
 def find_column(names: list[str], wanted: str, option: str) -> str:

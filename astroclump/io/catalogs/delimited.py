@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -73,7 +73,11 @@ class Top:
                     ucd or "",
                 )
         notes = [note for note in self.notes if not _VIZIER_COLUMN.match(note)]
-        table.meta.update(delimiter=DELIMITERS[self.header.delimiter], comments=notes)
+        table.meta.update(
+            delimiter=DELIMITERS[self.header.delimiter],
+            comments=notes,
+            footnotes=list(self.below.remarks),
+        )
         return table
 
 
@@ -112,7 +116,19 @@ def read_delimited(
     _check_widths(rows, [n + part.start for n in numbers], width, name, delimiter)
     table = top.table(transposed(rows, width))
     table.meta["n_commented"] = commented
+    table.meta["footnotes"] += _footnotes(
+        lines, top.first, dict(zip(numbers, rows, strict=True))
+    )
     return table
+
+
+def _footnotes(lines: list[str], first: int, rows: dict[int, Row]) -> list[str]:
+    """Return the lines of words among and after the rows, which are by line number."""
+    return [
+        lines[n]
+        for n in range(first, len(lines))
+        if lines[n] and not rows.get(n) and len(_DECIMAL.findall(lines[n])) < 2
+    ]
 
 
 def _emptied(lines: list[str]) -> list[str]:
@@ -136,7 +152,7 @@ def _aligned(
         and (found := aligned_header(above, body, is_header, top.header.names))
     ):
         names, unit_rows, rows = found
-        below = UnitRows(stacked(unit_rows), top.below.lines, top.first)
+        below = replace(top.below, units=stacked(unit_rows), unplaced=None)
         return Top(Header(" ", start, names), below, top.notes), rows
     return top, regroup(rows, body, top.header.names)
 

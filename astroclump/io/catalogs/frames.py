@@ -7,7 +7,7 @@ from astropy.coordinates import FK4, FK5, SkyCoord
 from astropy.table import Table
 
 from astroclump.errors import InputError
-from astroclump.io.catalogs.columns import own_unit
+from astroclump.io.catalogs.columns import notes, own_unit
 
 FRAMES = ("icrs", "fk5", "fk4", "galactic")
 
@@ -113,14 +113,19 @@ def _table_frame(table: Table) -> Frame | None:
         system += f" epoch {keywords['EPOCH']}"
     if found := stated_frame(system):
         return found
-    notes = keywords.get("COMMENTS") or []
-    notes = [str(note) for note in ([notes] if isinstance(notes, str) else notes)]
-    frames = {
-        found: note for note in notes if (found := stated_frame(note, is_note=True))
-    }
+    above, below = (
+        {
+            found: x
+            for x in notes(table, key)
+            if (found := stated_frame(x, is_note=True))
+        }
+        for key in ("comments", "footnotes")
+    )
+    frames = below | above
     if set(frames) <= {ICRS}:
         return None
-    if len(frames) == 1 and _ON_POSITIONS.search(min(frames.values())):
+    # A footnote may be about one source, or about the names, so it is never enough.
+    if len(frames) == len(above) == 1 and _ON_POSITIONS.search(min(above.values())):
         return next(iter(frames))
     doubt = next(note for frame, note in frames.items() if frame != ICRS)
     raise InputError(

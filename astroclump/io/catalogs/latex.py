@@ -59,18 +59,18 @@ def as_tabbed(
         code + "\0" * (bool(rest) and "&" in rest[0] and not code.strip())
         for code, *rest in parts
     )
-    bodies = [match[2] for match in _TABLE.finditer(text)]
-    if not bodies:
+    tables = list(_TABLE.finditer(text))
+    if not tables:
         raise InputError(f"The LaTeX table in {name} has no \\end. Complete it.")
-    body = bodies[
+    chosen = tables[
         files.choose_part(
-            dict.fromkeys(range(len(bodies)), ""),
+            dict.fromkeys(range(len(tables)), ""),
             wanted,
             name,
             "catalog_hdu (--catalog-hdu)",
         )
     ]
-    commented, body = body.count("\0"), body.replace("\0", "")
+    commented, body = chosen[2].count("\0"), chosen[2].replace("\0", "")
     caption = re.search(rf"\\(?:table)?caption\s*({_BRACED})", body)
     if "\\startdata" in body:
         head = re.search(rf"\\tablehead\s*({_BRACED})", body)
@@ -89,7 +89,20 @@ def as_tabbed(
         row for row in rows if not all(re.fullmatch(r"\(\d+\)|", cell) for cell in row)
     ]
     title = [f"# {_clean(caption[1])}"] if caption else []
-    return title + ["\t".join(row) for row in kept], commented
+    return title + ["\t".join(row) for row in kept] + _notes(chosen), commented
+
+
+def _notes(table: re.Match[str]) -> list[str]:
+    """Return the words after the data, and in the float around them, as comments."""
+    text = table.string.replace("\0", " ")
+    *outside, before = re.split(
+        r"\\begin\{(?:sideways)?table\*?\}", text[: table.start()]
+    )
+    after = re.split(r"\\end\{(?:sideways)?table\*?\}", text[table.end() :])[0]
+    floats = bool(outside) and not re.search(r"\\end\{(?:sideways)?table", before)
+    words = [table[2].partition("\\enddata")[2], *[before, after] * floats]
+    sentences = re.split(r"\.\s|\\\\", ". ".join(words).replace("\0", ""))
+    return [f"# {' '.join(x.split())}" for x in sentences if x.strip(" .\n")]
 
 
 def _cells(row: str) -> list[str]:

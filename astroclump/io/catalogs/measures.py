@@ -15,6 +15,10 @@ from astroclump.io.text import as_numbers, is_fill_value
 
 _LOG_NAME = re.compile(r"(?:(?i:log(?:_?10)?)|lg(?![a-z])|(ln)(?![a-z]))")
 _LOG_UNIT = re.compile(r"(?:dex|log(?:_?10)?|lg|(ln))(?![a-z])\s*(.*)", re.IGNORECASE)
+_LOG_SUFFIX = re.compile(r"[\W_](?:log(?:_?10)?|dex)$", re.IGNORECASE)
+#: Units that a name may carry without brackets, as M/Mjup does.
+_PLANETS = {r"jup|(?:mass[ _]*|/)m_?j$": u.Mjup, r"earth": u.Mearth}
+_POWER_OF_TEN = re.compile(r"\de[+-]?\d|10\^", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ def column_scale(table: Table, name: str, given: str | None = None) -> Scale:
                 "",
                 text,
             )
+    elif _LOG_SUFFIX.search(name):
+        base = 10.0
     if found := _LOG_UNIT.fullmatch(text):
         base, text = (
             np.e if found[1] else 10.0,
@@ -79,7 +85,7 @@ def read_masses(
     """Return stellar masses in Msun, with NaN for those that are missing."""
     name = find_column(table.colnames, wanted, "mass_column")
     scale = column_scale(table, name, given)
-    unit = u.Msun if scale.unit is None else scale.unit
+    unit = _mass_unit_in(name) if scale.unit is None else scale.unit
     if not unit.is_equivalent(u.Msun) or table[name].ndim != 1:
         raise InputError(
             f"{label('mass_column')} names {name}, which in {unit} is not a mass. If "
@@ -107,6 +113,16 @@ def read_masses(
             "Msun' or 'Mjup'."
         )
     return np.where(plausible, masses, np.nan)
+
+
+def _mass_unit_in(name: str) -> u.UnitBase:
+    if _POWER_OF_TEN.search(name):
+        raise InputError(
+            f"The name of the column {name} suggests a scaled unit. Give mass_unit "
+            "(--mass-unit), such as '1e-2 Msun'."
+        )
+    named = (x for word, x in _PLANETS.items() if re.search(word, name, re.IGNORECASE))
+    return next(named, u.Msun)
 
 
 def _stands_apart(numbers: np.ndarray) -> np.ndarray:

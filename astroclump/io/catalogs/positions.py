@@ -15,6 +15,7 @@ from astroclump.io.catalogs.columns import (
     find_column,
     listing,
     loose_pairs,
+    notes,
     position_pairs,
     split_columns,
 )
@@ -206,6 +207,9 @@ class _Reader:
 
     def _angles(self, lon: Column, lat: Column, pair: Pair, frame: Frame) -> Positions:
         lon_unit = self.lon_unit or angles.stated_unit(lon, pair.lon)
+        if lon_unit is None:
+            remarks = notes(self.table, "comments") + notes(self.table, "footnotes")
+            angles.check_is_degrees(lon, pair.lon, remarks)
         lat_unit = angles.stated_unit(lat, pair.lat)
         if lat_unit is None and lon_unit == "rad":
             lat_unit = "rad"

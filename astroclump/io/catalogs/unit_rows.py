@@ -31,6 +31,8 @@ class UnitRows:
     first: int
     #: A line that would change the values, but whose columns are not known.
     unplaced: str | None = None
+    #: The comments among them.
+    remarks: tuple[str, ...] = ()
 
 
 def read_unit_rows(lines: list[str], header: Header) -> UnitRows:
@@ -67,7 +69,8 @@ def read_unit_rows(lines: list[str], header: Header) -> UnitRows:
         ):
             break
         first = number + 1
-    return UnitRows(stacked(rows), given, first, unplaced)
+    remarks = (x for x in lines[header.start : first] if x and not is_content(x))
+    return UnitRows(stacked(rows), given, first, unplaced, tuple(remarks))
 
 
 def stacked(rows: Iterable[Row]) -> Row:

@@ -1,6 +1,7 @@
 """Clumps in a table: a published catalogue, or a user's own list."""
 
 import os
+import re
 import warnings
 from collections.abc import Mapping
 from functools import partial
@@ -123,6 +124,11 @@ def _positions(table: Table, roles: Mapping[str, Source]) -> Positions:
             frame="galactic" if lon == "glon" else None,
         )
     except InputError as error:
+        if asked := re.match(r"(.*)\. Give (frame|lon_unit) ", str(error)):
+            raise InputError(
+                f"{asked[1]}. For a list of clumps, say it in both headings, as in "
+                "'RA (J2000)', 'RA (B1950)', 'RA (deg)' or 'RA (h)'."
+            ) from None
         cause = str(error).partition(". ")[0]
         raise InputError(
             f"{cause.rstrip('.')}. For a list of clumps, name its positions with "
