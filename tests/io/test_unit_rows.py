@@ -82,6 +82,7 @@ def test_a_first_row_without_a_position_is_counted(read, row):
     [
         (NAMES + ",,,Neptunes\n" + ROWS, "unit 'Neptunes' .* not understood"),
         ("name ra dec mass\nh deg\n" + SPACED, "which columns the units 'h deg'"),
+        ("name,RAdeg,DEdeg,mass\n,arcsec,arcsec,\n" + ROWS, "an offset"),
         ("name ra dec mass\nMjup\n" + SPACED, "which columns"),
         ("name ra dec mass\nB1950 B1950\n" + SPACED, "which columns"),
     ],

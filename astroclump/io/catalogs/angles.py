@@ -55,18 +55,21 @@ _TWO_ANGLES = re.compile(
 def stated_unit(column: Column, name: str) -> str | None:
     """Return 'deg', 'hour' or 'rad' if the column or its name says which."""
     text = written_unit(column, name).lower()
-    # A units row that gives only an equinox leaves the name's unit standing.
-    for words in (text, unit_in_name(name).lower()):
-        for unit, pattern in _UNIT_WORDS.items():
-            if re.search(pattern, words):
-                return unit
+    if unit := _unit_among(text):
+        return unit
     if re.search(r"arcsec|arcmin|\bmas\b|\bpix", text):
         raise InputError(
             f"The column {name} is in {text}, so it is an offset and not a position. "
             "Name the position with lon_column and lat_column (--lon-column, "
             "--lat-column)."
         )
-    return None
+    # A units row that gives only an equinox leaves the name's unit standing.
+    return _unit_among(unit_in_name(name).lower())
+
+
+def _unit_among(words: str) -> str | None:
+    named = (unit for unit, word in _UNIT_WORDS.items() if re.search(word, words))
+    return next(named, None)
 
 
 def check_is_degrees(column: Column, name: str, remarks: list[str]) -> None:
