@@ -37,15 +37,13 @@ _SPECIAL = {x: "\\" + x for x in "#$%&_{}"} | {
     "\u2212": "$-$",
     "\u2013": "{--}",
     "\u00b0": r"$^\circ$",
-}
-_LETTERS = {
-    "\u00df": "ss",
-    "\u00e6": "ae",
-    "\u00c6": "AE",
-    "\u00f8": "o",
-    "\u00d8": "O",
-    "\u0142": "l",
-    "\u0141": "L",
+    "\u00df": r"{\ss}",
+    "\u00e6": r"{\ae}",
+    "\u00c6": r"{\AE}",
+    "\u00f8": r"{\o}",
+    "\u00d8": r"{\O}",
+    "\u0142": r"{\l}",
+    "\u0141": r"{\L}",
 }
 #: Between these, TeX would make one sign of two.
 _LIGATURE = re.compile(r"(?<=-)(?=-)|(?<=[!?`])(?=`)|(?<=')(?=')")
@@ -113,8 +111,6 @@ def escape(text: str) -> str:
 def _escaped(character: str) -> str:
     if character in _SPECIAL or (character.isascii() and character.isprintable()):
         return _SPECIAL.get(character, character)
-    if character in _LETTERS:
-        return f"{{\\{_LETTERS[character]}}}"
     base, *marks = list(unicodedata.normalize("NFD", character))
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{base}}}"

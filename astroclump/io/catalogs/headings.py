@@ -3,7 +3,8 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -23,7 +24,7 @@ UNIT = re.compile(
 )
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-_BRACKETED = re.compile(r"[(\[].*[)\]]")
+BRACKETED = re.compile(r"[(\[].*[)\]]")
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,16 @@ def has_only_dittos(line: str, delimiter: str) -> bool:
     return 0 < line.count('"') == [x.strip() for x in line.split(delimiter)].count('"')
 
 
-def split(lines: Iterable[str], delimiter: str) -> list[Row]:
+def split(lines: Sequence[str], delimiter: str) -> list[Row]:
     """Return the cells of each line. A quote that it leaves open is plain text."""
     if delimiter != " ":
+        # One reader is far faster, and right unless an open quote joins two lines.
+        with suppress(csv.Error):
+            reader = csv.reader(
+                [*lines, ""], delimiter=delimiter, skipinitialspace=True
+            )
+            if len(rows := list(reader)[:-1]) == len(lines):
+                return rows
         return [
             _split_quoted(line, delimiter)
             if '"' in line
@@ -75,11 +83,10 @@ def _split_quoted(line: str, delimiter: str) -> Row:
 
 def names_in(line: str, delimiter: str) -> Row:
     """Return the cells of a line that may be a header."""
-    text = line.lstrip(COMMENT + " ")
-    cells = split([text], delimiter)[0] if text else []
+    (cells,) = split([line.lstrip(COMMENT + " ")], delimiter)
     names: Row = []
     for cell in map(plain, cells):
-        if delimiter == " " and names and _BRACKETED.fullmatch(cell):
+        if delimiter == " " and names and BRACKETED.fullmatch(cell):
             names[-1] += f" {cell}"
         else:
             names.append(cell)

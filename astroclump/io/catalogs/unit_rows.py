@@ -9,11 +9,17 @@ import astropy.units as u
 
 from astroclump.grammar import number_at, parse_unit, plain_math
 from astroclump.io.catalogs.cells import Row, has_values
-from astroclump.io.catalogs.headings import COMMENT, UNIT, Header, is_content, names_in
+from astroclump.io.catalogs.headings import (
+    BRACKETED,
+    COMMENT,
+    UNIT,
+    Header,
+    is_content,
+    names_in,
+)
 from astroclump.io.text import NUMBER, is_blank
 
 _USUAL = re.compile(r"\W*(k?pc|[kMG]?yr|M_?sun|solMass|mag|arc(sec|min))\W*", re.I)
-_BRACKETED = re.compile(r"[(\[].*[)\]]")
 _COLUMN_NUMBER = re.compile(r"[(\[]\d{1,3}[)\]]|")
 _LOG = re.compile(r"(log(_?10)?|lg|ln|dex)(?![a-z])", re.I)
 _HOURS_OR_RADIANS = re.compile(r"\W*(h|hrs?|hours?|rad\w*)\W*", re.I)
@@ -117,7 +123,7 @@ def _gives_units(row: Row, numeric: list[int], delimiter: str) -> bool:
 
 
 def _is_unit(cell: str) -> bool:
-    known = (pattern.fullmatch(cell) for pattern in (UNIT, _USUAL, _BRACKETED, _LOG))
+    known = (pattern.fullmatch(cell) for pattern in (UNIT, _USUAL, BRACKETED, _LOG))
     return any(known) or (len(cell) > 1 and _unit(cell) is not None)
 
 
