@@ -90,6 +90,11 @@ def integer_within(value: object, name: str, low: int, high: int) -> int:
     return int(value)
 
 
+def is_word(value: object, word: str) -> bool:
+    """Tell whether a value that may also be a quantity is this word."""
+    return isinstance(value, str) and value.strip().lower() == word
+
+
 def one_of(value: object, name: str, choices: Collection[str]) -> str:
     """Return a word that is among the choices."""
     if not isinstance(value, str) or value not in choices:

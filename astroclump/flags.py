@@ -34,6 +34,9 @@ FLAGS = INPUT_FLAGS | {
     "lower_limit": "The efficiency is a lower limit.",
     "age_limit": "The classes give only a limit on the age.",
     "beyond_ladder": "The solution is past the last rung: use eps_int, not eps_rung.",
+    "assumed_beam": "The map states no beam, so two pixels are assumed.",
+    "coarse_beam": "The beam hides dense gas on which the efficiency depends.",
+    "untested_scale": "The efficiency is an extrapolation, and not a measurement.",
     "at_bound": "A parameter of the fit ended on a bound of its range.",
     "poor_fit": "The model does not describe the data well.",
 }
@@ -51,7 +54,13 @@ NOT_SPHERICAL = (
 
 
 #: The efficiency of a clump with any of these is not to be quoted.
-DOES_NOT_APPLY = (*NOT_SPHERICAL, "poor_fit", "implausible_values", "outside_catalog")
+DOES_NOT_APPLY = (
+    *NOT_SPHERICAL,
+    "poor_fit",
+    "implausible_values",
+    "outside_catalog",
+    "untested_scale",
+)
 
 
 def flag(name: str, detail: str = "") -> dict[str, str]:

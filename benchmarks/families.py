@@ -21,8 +21,10 @@ def cloud(path: Path) -> np.ndarray:
         return np.exp(arrays["ln_low"] + arrays["ln_step"] * arrays["steps"])
 
 
-def draw(family: str, seed: int, clouds: list[Path] = CLOUDS) -> astroclump.Mock:
-    """Return one mock of a family, or of "aged clumps"."""
+def draw(
+    family: str, seed: int, clouds: list[Path] = CLOUDS, **changes: object
+) -> astroclump.Mock:
+    """Return one mock of a family, or of "aged clumps" or "fractal"."""
     if family in KINDS:
         return astroclump.simulate(family, **random_clump(seed))
     rng = np.random.default_rng([seed, 2])
@@ -39,7 +41,9 @@ def draw(family: str, seed: int, clouds: list[Path] = CLOUDS) -> astroclump.Mock
         "age": age * u.Myr,
         "beam_pixels": 2,
         "drift": drift * u.pc,
-    }
+    } | changes
+    if family == "fractal":
+        return astroclump.simulate(family, **common, box=3.2 * u.pc, radius=1.4 * u.pc)
     if family == "filaments":
         return astroclump.simulate(
             "filament",

@@ -20,6 +20,7 @@ LAYERS = [
         "checks",
         "units",
         "methods",
+        "resolution",
     ],
     ["physics"],
     ["models", "asdf_extension", "sky"],

@@ -59,13 +59,25 @@ def test_saved_results_open_whole(path):
         assert opened[key] == saved[key], key
 
 
+def fit_saved(table):
+    if "resolution" in table.colnames:
+        return astroclump.fit_population(table)
+    with pytest.warns(astroclump.AstroclumpWarning, match="an older release"):
+        return astroclump.fit_population(table)
+
+
 @pytest.mark.parametrize("path", sorted(SAVED.glob("survey-*")), ids=lambda p: p.name)
 def test_saved_surveys_still_give_a_population(path):
     """Each holds five mocks with an efficiency of 0.02, and a row that failed."""
     table = QTable.read(path)
-    population = astroclump.fit_population(table)
+    population = fit_saved(table)
     assert (len(table), population.n_clumps) == (6, 5)
     assert_allclose(population.eps_int, 0.02, rtol=0.15)
+
+
+def test_a_result_saved_without_a_resolution_is_at_its_beam():
+    result = astroclump.read_result(SAVED / "v2.json")
+    assert result.resolution == result.relation.meta["beam"]
 
 
 def test_saved_images_open():

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from astroclump.flags import NOT_SPHERICAL
 from astroclump.results.result import Result
 
-_WEAK_LADDER = ("wide_range", "extrapolated", "upper_limit")
+_CARRIED = " Say that it was carried down from a coarser beam (coarse_beam)."
+_WEAK_LADDER = ("wide_range", "extrapolated", "upper_limit", "coarse_beam")
 
 
 def advise(results: Mapping[str, Result]) -> tuple[str | None, str]:
@@ -32,6 +33,11 @@ def advise(results: Mapping[str, Result]) -> tuple[str | None, str]:
             "ladder",
             "Quote the ladder: no flag speaks against it, and the map fit failed.",
         )
+    if "untested_scale" in fit.flags:
+        return None, (
+            "Quote none of these as a measurement: the beam is too far from the "
+            "resolution wanted (untested_scale). Choose a coarser one (--resolution)."
+        )
     if "poor_fit" in fit.flags:
         return None, (
             "No method is safe here: the YSOs do not follow the gas even with a drift "
@@ -50,4 +56,7 @@ def advise(results: Mapping[str, Result]) -> tuple[str | None, str]:
             "Quote the ladder: it is the published method, no flag speaks against it, "
             "and the map fit agrees."
         )
-    return "map", f"Quote the map fit{f' {kind}' * bool(kind)}: {reason}."
+    return "map", (
+        f"Quote the map fit{f' {kind}' * bool(kind)}: {reason}."
+        + _CARRIED * ("coarse_beam" in fit.flags)
+    )

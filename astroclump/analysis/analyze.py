@@ -69,6 +69,10 @@ def analyze(
     method : {"ladder", "forward", "map"}
         Parmentier's ladder, or one of this package's extensions: `ForwardFitter`, or
         the map fit, which takes any shape and lets the stars drift.
+    resolution : `~astropy.units.Quantity` or "beam", optional
+        The scale to which a map fit's efficiency belongs, as a FWHM: by default
+        0.05 pc, or the beam if that is finer. A sharper map is blurred to it, and a
+        coarser one carried down from the structure that it shows.
     rungs : array-like
         The efficiencies among which ``eps_rung`` is chosen. ``eps_int`` does not
         depend on them.
@@ -144,6 +148,11 @@ def analyze_observation(
     subject: Any = seen if method.on_pixels else measure_relation(seen)
     fit: Estimate = estimate(subject, age or 1.0, options)
     assumed: Record = {"method": options.method, "rungs": options.rung_values.tolist()}
+    variants = {
+        name: eps_t / (age or date(Census.of(seen), clock, options.lifetime).value)
+        for name, (eps_t, clock) in fit.variants.items()
+    }
+    fit = replace(fit, details=fit.details | variants)
     if age is None:
         assert fit.clock is not None
         dated = date(Census.of(seen), fit.clock, options.lifetime)
@@ -229,6 +238,7 @@ def _result(
         distance=clump.distance * u.pc,
         age=fit.age,
         method=relation.assumptions["method"],
+        resolution=(fit.resolution or relation.beam) * u.pc,
         messages=fit.messages,
         error_budget={
             name: float(error / np.log(10)) for name, error in budget.items()

@@ -52,8 +52,8 @@ def compare(
     Parameters
     ----------
     map, catalog, distance, age, center, radius, region, map_unit, **options
-        As for `analyze`. ``method`` has no effect, and ``binning="neighbors"`` adds
-        a row.
+        As for `analyze`. ``method`` has no effect, ``binning="neighbors"`` adds a
+        row, and ``resolution`` is for the map fit alone.
 
     Returns
     -------
@@ -72,14 +72,20 @@ def compare(
     >>> table["method"].tolist(), table.meta["quote"]
     (['averages', 'ladder', 'ladder-contours', 'forward', 'map'], 'map')
     """
-    checked = AnalysisOptions.from_keywords(options | {"method": "ladder"}, "compare")
+    on_map = AnalysisOptions.from_keywords(
+        options | {"method": "map", "binning": "annuli"}, "compare"
+    )
+    checked = replace(
+        on_map.for_method("ladder"), binning=options.get("binning", "annuli")
+    )
     myr = parse_age(age)
     gas_map, stars = as_map(map, map_unit), as_catalog(catalog)
     check_classes(stars, myr)
     clump = locate(gas_map, distance, center, radius, region)
+    variants = _variants(on_map, checked.binning, is_round=clump.shape is None)
     seen: dict[bool, Observation] = {}
     outcomes: dict[str, Result | InputError] = {}
-    for name, varied in _variants(checked, is_round=clump.shape is None).items():
+    for name, varied in variants.items():
         on_pixels = METHODS[varied.method].on_pixels
         try:
             if on_pixels not in seen:
@@ -100,17 +106,15 @@ def compare(
 
 
 def _variants(
-    options: AnalysisOptions, *, is_round: bool
+    options: AnalysisOptions, extra_binning: str, *, is_round: bool
 ) -> dict[str, AnalysisOptions]:
     variants = {}
     for name, method in METHODS.items():
         if is_round or method.on_pixels:
-            variants[name] = replace(options, method=name, binning="annuli")
+            variants[name] = options.for_method(name)
         if is_round and not method.binnings:
-            for binning in sorted({"contours", options.binning} - {"annuli"}):
-                variants[f"{name}-{binning}"] = replace(
-                    options, method=name, binning=binning
-                )
+            for binning in sorted({"contours", extra_binning} - {"annuli"}):
+                variants[f"{name}-{binning}"] = replace(variants[name], binning=binning)
     return variants
 
 
@@ -147,5 +151,6 @@ def _averages(result: Result) -> Record:
         "eps_t": (result.eps_meas * result.age).to_value(u.Myr),
         "zeta": 1.0,
         "eps_rung": np.nan,
+        "resolution": np.nan,
         "flags": [name for name in result.flags if name in INPUT_FLAGS],
     }

@@ -3,11 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
 from astroclump.analysis.analyze import analyze_clump
 from astroclump.errors import InputError
+from astroclump.extraction.field import MIN_BEAMS
 from astroclump.extraction.locating import locate
 from astroclump.input_types import (
     AreaLike,
@@ -23,6 +25,8 @@ from astroclump.methods import METHODS
 from astroclump.options.analysis import AnalysisOptions, parse_age
 from astroclump.options.declaring import takes
 from astroclump.options.extraction import MIN_ANNULI, SPACINGS
+from astroclump.resolution import REFERENCE
+from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
 
 _RADIUS_FACTORS = (0.8, 1.25)
@@ -43,10 +47,11 @@ def sensitivity(
     map_unit: UnitLike | None = None,
     **options: Any,
 ) -> QTable:
-    """Repeat an analysis with another radius, centre and annuli, one at a time.
+    """Repeat an analysis with another radius, centre, annuli or scale, one at a time.
 
     The radius is scaled by 0.8 and 1.25, the centre moved a tenth of it in four
     directions, and any annuli respaced. A shape is scaled and moved as a whole.
+    A map fit is also brought to scales an octave apart.
 
     Parameters
     ----------
@@ -57,7 +62,10 @@ def sensitivity(
     -------
     `~astropy.table.QTable`
         The columns ``change``, ``eps_int``, ``shift`` (in dex, from the first
-        row, which is unchanged) and ``status`` ("ok", or why it failed).
+        row, which is unchanged) and ``status`` ("ok", or why it failed). For a map
+        fit, ``meta["scales"]`` has lists of ``resolution`` in pc, ``eps_int`` with its
+        interval, and whether it was ``carried`` below the beam;
+        `~astroclump.plotting.plot_scales` draws them.
 
     Examples
     --------
@@ -80,10 +88,38 @@ def sensitivity(
             rows.append((change, eps, "ok"))
         except InputError as error:
             rows.append((change, np.nan, str(error)))
-    table = QTable(rows=rows, names=("change", "eps_int", "status"))
+    meta = {}
+    if METHODS[checked.method].on_pixels:
+        results = [
+            analyze_clump(gas_map, stars, clump, myr, replace(checked, resolution=x))
+            for x in _scales(base) * u.pc
+        ]
+        meta["scales"] = _curve(results)
+    table = QTable(rows=rows, names=("change", "eps_int", "status"), meta=meta)
     table.add_column(np.log10(table["eps_int"] / base.eps_int), name="shift", index=2)
     table["eps_int"].info.format, table["shift"].info.format = ".3g", "+.3f"
     return table
+
+
+def _scales(base: Result) -> np.ndarray:
+    """Return the beam, the result's own scale, and whole octaves of the reference."""
+    beam, own, radius = base.details["beam"], base.resolution.value, base.radius.value
+    octaves = REFERENCE * 2.0 ** np.arange(-12, 24)
+    widest = min(max(radius / 2, 3 * beam), radius / MIN_BEAMS)
+    inside = (octaves >= min(beam, own, REFERENCE)) & (octaves <= widest)
+    scales = np.sort([beam, own, *octaves[inside]])
+    return scales[np.diff(np.log(scales), prepend=-np.inf) > 1e-3]
+
+
+def _curve(results: list[Result]) -> dict[str, list]:
+    return {
+        "resolution": [float(x.resolution.value) for x in results],
+        **{
+            name: [getattr(x, name) for x in results]
+            for name in ("eps_int", "eps_int_low", "eps_int_high")
+        },
+        "carried": ["resolution" in x.error_budget for x in results],
+    }
 
 
 def _changes(

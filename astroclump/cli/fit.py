@@ -38,8 +38,16 @@ def fit(
     title: Annotated[Text, option("TEXT", "Title of the figure.")] = None,
     sensitivity: Annotated[
         bool,
-        option(None, "Also vary the radius, centre and annuli.", None, "--sensitivity"),
+        option(
+            None,
+            "Also vary the radius, centre, annuli or scale.",
+            None,
+            "--sensitivity",
+        ),
     ] = False,
+    plot_scales: Annotated[
+        Path | None, option("FILE", "Figure of a map fit against its resolution.")
+    ] = None,
     json: Json = False,
     overwrite: Overwrite = False,
     analysis: AnalysisOptions,
@@ -54,36 +62,45 @@ def fit(
     from astroclump.results.result import SUFFIXES
 
     files.keep_inputs(
-        [output, plot],
+        [output, plot, plot_scales],
         [map, catalog, *named_files(place, analysis, map_options, catalog_options)],
     )
     if output:
         files.check_output(output, SUFFIXES, overwrite=overwrite)
-    if plot:
+    if plot or plot_scales:
         from astroclump.plotting import style
 
-        plot = style.figure_path(plot, overwrite=overwrite)
+        plot, plot_scales = (
+            x and style.figure_path(x, overwrite=overwrite) for x in (plot, plot_scales)
+        )
     inputs = (
         astroclump.read_map(map, **given(map_options)),
         astroclump.read_catalog(catalog, **given(catalog_options)),
     )
     options = given(place) | analysis.given()
     result = astroclump.analyze(*inputs, **options)
-    changes = astroclump.sensitivity(*inputs, **options) if sensitivity else None
+    changes = (
+        astroclump.sensitivity(*inputs, **options)
+        if sensitivity or plot_scales
+        else None
+    )
+    if plot_scales:
+        figure = style.new_figure(3.5, 3)
+        astroclump.plotting.plot_scales(changes, ax=figure.add_subplot())
+        style.save(figure, plot_scales)
     if plot:
         style.save(astroclump.plotting.plot_result(result, *inputs, title=title), plot)
     if output:
         result.write(output, overwrite=overwrite)
 
     if json:
-        extra = (
-            {} if changes is None else {"sensitivity": [dict(row) for row in changes]}
-        )
-        print_json(result.to_dict() | extra)
+        record = result.to_dict()
+        if changes is not None:
+            record |= {"sensitivity": [dict(row) for row in changes]} | changes.meta
+        print_json(record)
         return
-    print_rows(
-        report_rows(result) + [("saved", str(path)) for path in (output, plot) if path]
-    )
+    saved = [("saved", str(path)) for path in (output, plot, plot_scales) if path]
+    print_rows(report_rows(result) + saved)
     if changes is not None:
         print()
         rows = [
@@ -91,3 +108,15 @@ def fit(
             for c, eps, shift, status in changes
         ]
         print_rows([("change", "eps_int", "shift (dex)", "status"), *rows], header=True)
+    if changes is not None and (curve := changes.meta.get("scales")):
+        print()
+        rows = [
+            (
+                f"{scale:.3g}",
+                f"{eps:.3g}",
+                f"{low:.3g} to {high:.3g}",
+                "carried on" if carried else "measured",
+            )
+            for scale, eps, low, high, carried in zip(*curve.values(), strict=True)
+        ]
+        print_rows([("resolution (pc)", "eps_int", "68%", ""), *rows], header=True)

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
+from math import isnan
 from typing import TYPE_CHECKING
 
 from astroclump.input_types import Record
@@ -67,10 +68,12 @@ def print_efficiencies(table: "QTable", key: str) -> None:
     """Print each row's efficiencies and flags, or why it has none."""
     from astroclump.results.report import quoted, rounded
 
-    rows = [[key, "n_yso", "eps_meas", "eps_int", "68%", "flags or status"]]
+    rows = [
+        [key, "n_yso", "eps_meas", "eps_int", "68%", "scale (pc)", "flags or status"]
+    ]
     for row in table:
         if row["status"] != "ok":
-            rows.append([row[key], "", "", "", "", row["status"].split(". ")[0]])
+            rows.append([row[key], *[""] * 5, row["status"].split(". ")[0]])
             continue
         numbers = [row[f"eps_int{end}"] for end in ("", "_low", "_high")]
         measured, eps, low, high = map(
@@ -85,6 +88,7 @@ def print_efficiencies(table: "QTable", key: str) -> None:
                 measured,
                 eps,
                 interval or f"{low} to {high}",
+                "" if isnan(scale := row["resolution"].value) else rounded(scale, 2),
                 flags,
             ]
         )

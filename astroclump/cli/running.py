@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import is_dataclass
-from functools import wraps
+from functools import cache, partial, wraps
 from typing import Annotated, Any
 
 import typer
@@ -40,9 +40,8 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         log.setLevel("WARNING")
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = lambda message, *_, **__: complain(
-                    "Warning", message
-                )
+                warn_once = cache(partial(complain, "Warning"))
+                warnings.showwarning = lambda text, *_, **__: warn_once(str(text))
                 for name, group in groups.items():
                     taken = {field: values.pop(field) for field in fields[name]}
                     values[name] = group(**_set(taken))

@@ -22,7 +22,10 @@ class MockOptions:
 
     kind: Annotated[
         Text,
-        option("NAME", "spherical (default), triaxial, turbulent, blended, filament."),
+        option(
+            "NAME",
+            "spherical (default), triaxial, turbulent, blended, filament, fractal.",
+        ),
     ] = None
     seed: Annotated[int | None, option("N", "Default 0.")] = None
     m_clump: Annotated[Text, option("MASS", "Gas and stars. Default 3000Msun.")] = None
@@ -37,14 +40,16 @@ class MockOptions:
     center: Annotated[Text, option("'RA DEC'", "Default '52.27 31.31'.")] = None
     yso_mass: Annotated[Text, option("MASS", "Default 0.5Msun.")] = None
     pixels_per_radius: Annotated[int | None, option("N", "Default 60.")] = None
-    beam_pixels: Annotated[Number, option("X", "FWHM in pixels. Default 3.")] = None
+    beam_pixels: Annotated[
+        Number, option("X", "FWHM in pixels. Default 3; fractal 8.")
+    ] = None
     noise: Annotated[Number, option("X", "Share of the mean column. Default 0.02.")] = (
         None
     )
     gas_background: Annotated[Text, option("COLUMN", "As 2Av.")] = None
     yso_background: Annotated[Text, option("DENSITY", "As '2 pc-2'.")] = None
     sigma_ln: Annotated[
-        Number, option("X", "Spread of ln(density), if turbulent. Default 0.8.")
+        Number, option("X", "Spread of ln(density). Turbulent 0.8; fractal 1.5.")
     ] = None
     spectrum: Annotated[Number, option("X", "Its power-law index. Default 11/3.")] = (
         None
@@ -59,7 +64,7 @@ class MockOptions:
         Text, option("FILE", "Your own cube of initial density: FITS or .npy.")
     ] = None
     box: Annotated[
-        Text, option("LENGTH", "Side of the cube or filament's box. Default 4pc.")
+        Text, option("LENGTH", "Side of a cube, filament or fractal. Default 4pc.")
     ] = None
     axis: Annotated[int | None, option("N", "The cube's line of sight. Default 0.")] = (
         None

@@ -19,6 +19,8 @@ MAX_CUTOUT_PIXELS = 8000**2
 MIN_COVERAGE = 0.25
 #: Without a stated beam, the map is taken to be sampled at two pixels a beam.
 ASSUMED_BEAM_PIXELS = 2
+# Pixels show no finer a beam than two of them, less a header's rounding.
+_FINEST_PIXELS = 1.99
 # Where the clump's edge strays this far from an ellipse, the map is resampled.
 _MAX_DISTORTION = 0.005
 _RING = np.array([[np.cos(a), np.sin(a)] for a in np.arange(16) * np.pi / 8])
@@ -61,6 +63,11 @@ class ClumpImage:
     def pixel_area(self) -> float:
         """The true area of a pixel at the clump."""
         return float(abs(np.linalg.det(self.jacobian)))
+
+    @property
+    def resolution(self) -> float:
+        """The beam, or the finest that the pixels can show if that is wider."""
+        return max(self.beam, _FINEST_PIXELS * float(np.sqrt(self.pixel_area)))
 
     @property
     def resolution_area(self) -> float:
@@ -158,14 +165,28 @@ def center_pixel(gas_map: GasMap, clump: Clump) -> np.ndarray:
     return center
 
 
+def _pixel_and_beam(
+    gas_map: GasMap, clump: Clump, jacobian: np.ndarray
+) -> tuple[float, float]:
+    pixel = float(np.sqrt(abs(np.linalg.det(jacobian))))
+    if gas_map.beam is None:
+        return pixel, ASSUMED_BEAM_PIXELS * pixel
+    return pixel, gas_map.beam.to_value(u.rad) * clump.distance
+
+
+def own_scale(gas_map: GasMap, clump: Clump) -> float:
+    """Return `ClumpImage.resolution` without reading a pixel."""
+    center_pixel(gas_map, clump)
+    jacobian = gas_map.grid.jacobian(clump.center) * clump.distance
+    pixel, beam = _pixel_and_beam(gas_map, clump, jacobian)
+    return max(beam, _FINEST_PIXELS * pixel)
+
+
 def resolution(
     gas_map: GasMap, clump: Clump, jacobian: np.ndarray, least_beams: float = 1
 ) -> tuple[float, float]:
     """Return the pixel and the beam in pc, once the clump is known to be larger."""
-    pixel = float(np.sqrt(abs(np.linalg.det(jacobian))))
-    beam = ASSUMED_BEAM_PIXELS * pixel
-    if gas_map.beam is not None:
-        beam = gas_map.beam.to_value(u.rad) * clump.distance
+    pixel, beam = _pixel_and_beam(gas_map, clump, jacobian)
     if clump.radius < max(least_beams * beam, pixel):
         raise InputError(
             f"The radius, {clump.radius:.3g} pc, is smaller than the beam, "

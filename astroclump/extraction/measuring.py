@@ -17,6 +17,7 @@ from astroclump.extraction.substructure import azimuthal_power
 from astroclump.extraction.totals import stellar_mass
 from astroclump.flags import flag
 from astroclump.io.maps.gas_map import implausibility
+from astroclump.resolution import uncarried_flags
 
 #: An annulus that the map or the catalogue covers less of is flagged.
 POOR_COVERAGE = 0.75
@@ -44,6 +45,7 @@ def measure_relation(seen: Observation) -> Relation:
         | _coverage_flags(np.minimum(gas.coverage, annuli["searched_area"] / gas.area))
         | shape_flags(gas, members, axis_ratio)
         | spread_flags(seen)
+        | uncarried_flags(image.beam)
     )
     return replace(
         _relation(seen, _binned(seen, annuli), gas.mass, m_stars, flags),

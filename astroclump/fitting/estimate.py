@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -27,6 +27,13 @@ class Images:
     jacobian: np.ndarray
 
 
+class Variant(NamedTuple):
+    """Efficiency x age under another assumption, with the clock that goes with it."""
+
+    eps_t: float
+    clock: Clock
+
+
 @dataclass(frozen=True)
 class Estimate:
     """An efficiency with its statistical 68% interval; a fitter's ``fit_info``."""
@@ -48,10 +55,16 @@ class Estimate:
     relation: Relation | None = None
     images: Images | None = None
     clock: Clock | None = field(default=None, repr=False, compare=False)
+    #: The scale in pc to which it belongs, if that is not simply the beam.
+    resolution: float | None = None
+    #: Each becomes an efficiency of that name among the details, once there is an age.
+    variants: dict[str, Variant] = field(
+        default_factory=dict, repr=False, compare=False
+    )
 
     def __getstate__(self) -> dict[str, object]:
         # A clock is a closure, which cannot be pickled, and has done its work by then.
-        return vars(self) | {"clock": None}
+        return vars(self) | {"clock": None, "variants": {}}
 
     def at_age(self, age: float) -> "Estimate":
         """Return the same efficiency x age for another age."""

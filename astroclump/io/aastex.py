@@ -23,6 +23,7 @@ _COLUMNS = {
     "age": ("Age", "Myr", None),
     "eps_meas": (r"$\epsilon_\mathrm{ff,meas}$", "", None),
     "eps_int": (r"$\epsilon_\mathrm{ff,int}$", "", None),
+    "resolution": ("Resolution", "pc", None),
 }
 _SPECIAL = {x: "\\" + x for x in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",

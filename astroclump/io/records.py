@@ -19,8 +19,8 @@ from astroclump.errors import InputError
 from astroclump.input_types import PathLike, Record
 from astroclump.io import files
 
-#: Version 2 only adds to version 1, so the records of both are read alike.
-FORMAT_VERSION = 2
+#: Each version only adds keys to the last.
+FORMAT_VERSION = 3
 SUFFIXES = (".ecsv", ".fits", ".json")
 _ECSV_KEY = "astroclump_result"
 

@@ -1,21 +1,33 @@
 """Which method is used, and which errors it carries."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import astropy.units as u
 import numpy as np
 
-from astroclump.checks import as_quantity, label, number_within, one_of, positive
+from astroclump.checks import (
+    as_quantity,
+    is_word,
+    label,
+    number_within,
+    one_of,
+    positive,
+)
 from astroclump.errors import InputError
-from astroclump.input_types import ErrorLike, QuantityLike
+from astroclump.input_types import ErrorLike, QuantityLike, Record
 from astroclump.methods import METHODS
 from astroclump.options.declaring import declare
 from astroclump.options.extraction import CLASSES, METHOD, ExtractionOptions
 from astroclump.physics.ladder import PAPER_RUNGS
+from astroclump.resolution import default_scale
+from astroclump.sky.clump import Clump
 
 _ERRORS = "Errors to propagate"
+#: Options of the map fit alone, each with the value that stands for none.
+_MAP_FIT_ONLY: Record = {"resolution": None}
 _ERROR_UNITS = {
     "distance": u.pc,
     "age": u.Myr,
@@ -31,6 +43,12 @@ class AnalysisOptions(ExtractionOptions):
 
     method: str = declare(
         "ladder", "NAME", f"{', '.join(METHODS)}. Default ladder.", METHOD
+    )
+    resolution: QuantityLike | None = declare(
+        None,
+        "SIZE",
+        "Scale of the map fit, as 0.1pc, or 'beam'. Default 0.05pc, or a finer beam.",
+        METHOD,
     )
     rungs: Sequence[float] | str = declare(
         PAPER_RUNGS, "EPS,EPS", "Rungs for eps_rung. Default 0.005 to 0.1.", METHOD
@@ -62,8 +80,19 @@ class AnalysisOptions(ExtractionOptions):
                 f"The {self.method} fit needs binning (--binning) "
                 f"{' or '.join(method.binnings)}. Use that, or the ladder."
             )
+        if self.scale is not None and not method.on_pixels:
+            raise InputError(
+                f"Only the map fit can be brought to a resolution (--resolution); "
+                f"the {self.method} method is at the beam. Use method='map' "
+                "(--method map), or leave resolution out."
+            )
         self._share("yso_mass", self.mean_mass)
         self._share("protostar_lifetime", self.lifetime)
+
+    def for_method(self, name: str) -> Self:
+        """Return them for another method, on annuli, less those that it cannot take."""
+        own = {} if METHODS[name].on_pixels else _MAP_FIT_ONLY
+        return replace(self, method=name, binning="annuli", **own)
 
     @cached_property
     def lifetime(self) -> float:
@@ -71,6 +100,22 @@ class AnalysisOptions(ExtractionOptions):
         return float(
             positive(self.protostar_lifetime, "protostar_lifetime", u.Myr).value
         )
+
+    @cached_property
+    def scale(self) -> u.Quantity | None:
+        """The resolution in pc or radians, if one is given as a number."""
+        if self.resolution is None or is_word(self.resolution, "beam"):
+            return None
+        try:
+            return positive(self.resolution, "resolution", u.pc, u.rad)
+        except InputError as error:
+            raise InputError(f"{error} It may also be 'beam'.") from None
+
+    def scale_for(self, clump: Clump, beam: float) -> float:
+        """Return the scale in pc at which to fit a map that has this beam."""
+        if self.scale is None:
+            return default_scale(beam) if self.resolution is None else beam
+        return clump.length(self.scale)
 
     @cached_property
     def rung_values(self) -> np.ndarray:
@@ -130,6 +175,6 @@ class AnalysisOptions(ExtractionOptions):
 
 def parse_age(age: QuantityLike) -> float | None:
     """Return an age in Myr, or None if it is to come from the classes."""
-    if isinstance(age, str) and age.strip().lower() == "classes":
+    if is_word(age, "classes"):
         return None
     return float(positive(age, "age", u.Myr).value)

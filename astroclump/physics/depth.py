@@ -19,13 +19,11 @@ LARGEST_SCALE = 0.3
 #: A small clump lies in a cloud deeper than itself, so the depth of the smooth
 #: remainder is the geometric mean of the clump's radius and this length, in pc.
 CLOUD_DEPTH = 0.8
-#: The beam is undone only for waves of which it left more than about this power.
-WIENER_FLOOR = 0.01
 
 _PASSES = 4
 _SLICES = 10
 # Densities are gathered in levels this far apart in ln, down from the highest.
-_LEVELS, _LEVEL_STEP = 44, 0.25
+_LEVELS, LEVEL_STEP = 44, 0.25
 _STRIP_PIXELS = 2**18
 
 
@@ -39,33 +37,6 @@ class GasCells:
     rate: np.ndarray
     #: The mass in each pixel.
     mass: np.ndarray
-
-
-def sharpened(
-    column: np.ndarray, beam: float, white: float, smooth: float
-) -> np.ndarray:
-    """Undo a beam of this standard deviation in pixels, as far as the noise allows.
-
-    The noise is white, or as smooth as the beam. Left in, it would pass for lumps.
-    """
-    spectrum = images.transformed(column)
-    rows, columns = (images.waves(size) for size in column.shape)
-    ring = (np.hypot(rows[:, np.newaxis], columns) * np.float32(10)).astype(np.uint8)
-    every = slice(None, None, -(-column.size // _STRIP_PIXELS) | 1)
-    sample = ring.ravel()[every]
-    modes = np.maximum(np.bincount(sample, minlength=46), 1)
-    power = np.bincount(sample, spectrum.ravel()[every] ** 2, 46) / modes
-    middles = (np.arange(46) + 0.5) / 10
-    noise = white**2 + 4 * np.pi * (smooth * beam) ** 2 * np.exp(
-        -((beam * middles) ** 2)
-    )
-    signal = np.clip(1 - noise / np.maximum(power, 1e-30), 0, 1)
-    signal[0] = 1
-    # Wiener's own weight would leave the gas with less power than it has.
-    spectrum *= np.sqrt(signal, dtype=np.float32)[ring]
-    seen = np.outer(*(np.exp(-((float(beam) * k) ** 2) / 2) for k in (rows, columns)))
-    spectrum *= seen * (1 + WIENER_FLOOR) / (seen**2 + WIENER_FLOOR)
-    return images.restored(spectrum)
 
 
 def gas_cells(
@@ -89,7 +60,7 @@ def gas_cells(
     rate = np.empty((_LEVELS, *shape), np.float32)
     for start, strip in layers.strips(2 * block):
         density = np.maximum(np.einsum("zl,lyx->zyx", profiles, strip), 1e-12)
-        level = (float(top) + _LEVEL_STEP / 2 - np.log(density)) / _LEVEL_STEP
+        level = (float(top) + LEVEL_STEP / 2 - np.log(density)) / LEVEL_STEP
         y, x = (np.arange(size) // block for size in strip.shape[1:])
         size = (y[-1] + 1) * shape[1]
         index = np.clip(level, 0, _LEVELS - 1).astype(np.intp)
@@ -99,7 +70,7 @@ def gas_cells(
         sums = np.bincount(index.ravel(), weights.ravel(), _LEVELS * size)
         rate[:, start // block :][:, : y[-1] + 1] = sums.reshape(_LEVELS, -1, shape[1])
     rate *= float(law.free_fall_rate(1.0) * pixel**2)
-    levels = np.exp(top - _LEVEL_STEP * np.arange(_LEVELS))
+    levels = np.exp(top - LEVEL_STEP * np.arange(_LEVELS))
     return GasCells(
         levels, rate, images.block_sum(np.maximum(column, 0), block) * pixel**2
     )

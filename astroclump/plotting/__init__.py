@@ -3,6 +3,7 @@
 from astroclump.plotting.comparison import plot_comparison
 from astroclump.plotting.map_fit import plot_counts, plot_prediction
 from astroclump.plotting.panels import plot_ladder, plot_profiles
+from astroclump.plotting.scales import plot_scales
 from astroclump.plotting.sky import plot_map
 from astroclump.plotting.summary import plot_result
 from astroclump.plotting.survey_map import plot_clumps
@@ -18,5 +19,6 @@ __all__ = [
     "plot_prediction",
     "plot_profiles",
     "plot_result",
+    "plot_scales",
     "plot_trend",
 ]

@@ -64,7 +64,8 @@ def plot_result(
     relation = ">" if "upper_limit" in result.flags else "="
     ladder.set_title(
         f"${style.EPS_MEAS} = {rounded(result.eps_meas)}$, "
-        f"$\\zeta {relation} {rounded(result.zeta, 2)}$ ({result.method})",
+        f"$\\zeta {relation} {rounded(result.zeta, 2)}$ ({result.method}, "
+        f"at {rounded(result.resolution.value, 2)} pc)",
         size="medium",
     )
     if title:

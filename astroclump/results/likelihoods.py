@@ -10,7 +10,8 @@ from astroclump.checks import one_of
 from astroclump.errors import InputError
 from astroclump.fitting.counts import EMPTY_LIMIT
 from astroclump.flags import FLAGS
-from astroclump.io.text import as_numbers, as_text
+from astroclump.io.text import as_text
+from astroclump.results.sharing import Sharing, column
 
 MIN_CLUMPS = 3
 #: With fewer counts than this, a likelihood is too skewed for a Gaussian.
@@ -31,12 +32,13 @@ class Likelihoods:
     rows: np.ndarray
     #: The middle of an interval, a lower limit, or where one count is expected.
     center: np.ndarray
-    #: The Gaussian error, beyond any count's.
+    #: The Gaussian error, beyond any count's and those that clumps share.
     error: np.ndarray
     #: NaN for a clump that is not taken as a count.
     counts: np.ndarray
     is_lower_limit: np.ndarray
     n_limits: int
+    sharing: Sharing
 
     @classmethod
     def of(
@@ -55,10 +57,7 @@ class Likelihoods:
         if not set(names) <= set(getattr(table, "colnames", ())):
             raise InputError(f"A population needs a table with {', '.join(names)}.")
         eps, low, high, counts, per_count, spread, gain, odds = (
-            as_numbers(table[name])
-            if name in table.colnames
-            else np.full(len(table), np.nan)
-            for name in (*names[:3], *_COUNT_COLUMNS)
+            column(table, name) for name in (*names[:3], *_COUNT_COLUMNS)
         )
         keep = (eps > 0) & (low >= 0) & (high > 0) & np.isfinite(eps) & usable
         for name in (
@@ -91,13 +90,15 @@ class Likelihoods:
                 [np.nan_to_num(spread), 0, _LIMIT_WIDTH],
                 np.log10(high / low) / 2,
             )
+        sharing = Sharing.of(table[keep])
         return cls(
             np.flatnonzero(keep),
             center[keep],
-            np.maximum(error[keep], 1e-6),
+            np.sqrt(np.maximum(error[keep] ** 2 - sharing.variance, 1e-12)),
             np.select(kinds[:2], [counts, 0], np.nan)[keep],
             (kinds[2] & ~few)[keep],
             int(np.sum(keep & (kinds[1] | kinds[2]))),
+            sharing,
         )
 
     @property
@@ -114,6 +115,20 @@ class Likelihoods:
 
     def cost(self, means: np.ndarray, scatter: float) -> float:
         """Return minus the log-likelihood, if each clump has its own mean."""
+        return float(self._costs(means, scatter).sum())
+
+    def shared_error(
+        self, means: np.ndarray, scatter: float, terms: list[np.ndarray]
+    ) -> float:
+        """Return what shared errors add to that of the last term of a linear fit."""
+        below, at, above = (
+            self._costs(means + step, scatter) for step in (-0.01, 0, 0.01)
+        )
+        weighted = terms * np.maximum(below + above - 2 * at, 1e-12)
+        influence = np.linalg.solve(weighted @ np.transpose(terms), weighted)
+        return self.sharing.error(influence[-1])
+
+    def _costs(self, means: np.ndarray, scatter: float) -> np.ndarray:
         from scipy.special import log_ndtr
 
         width, offset = np.hypot(scatter, self.error), means - self.center
@@ -132,7 +147,7 @@ class Likelihoods:
             costs[few] = -peak - np.log(
                 np.exp(np.maximum(terms - peak[:, np.newaxis], -50)).sum(axis=1)
             )
-        return float(costs.sum())
+        return costs
 
 
 def chance_of_rest(log_odds: np.ndarray) -> np.ndarray:
@@ -174,3 +189,11 @@ def interval(
         for end in limits
     )
     return best, float(low), float(high)
+
+
+def widened(
+    best: float, low: float, high: float, error: float
+) -> tuple[float, float, float]:
+    """Add an error in quadrature to both sides of an interval."""
+    down, up = np.hypot([best - low, high - best], error).tolist()
+    return best, best - down, best + up

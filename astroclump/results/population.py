@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.table import Table
 
-from astroclump.results.likelihoods import MAX_SCATTER, Likelihoods, interval, least
+from astroclump.results.likelihoods import (
+    MAX_SCATTER,
+    Likelihoods,
+    interval,
+    least,
+    widened,
+)
+from astroclump.results.sharing import check_scales
 
 
 @dataclass(frozen=True)
@@ -52,8 +59,9 @@ def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Popu
     """Fit the mean and the intrinsic scatter of a survey, by maximum likelihood.
 
     A clump with few YSOs, or none, enters by the Poisson likelihood of its count.
-    Any other is Gaussian in the logarithm, across its own interval. Errors are taken
-    as independent, so leave those that all clumps share out of the survey.
+    Any other is Gaussian in the logarithm, across its own interval. An error that
+    clumps share widens the mean's interval, and leaves the scatter alone. Rows that
+    differ in ``resolution``, or lack one, get a warning.
 
     Parameters
     ----------
@@ -80,6 +88,7 @@ def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Popu
     0.010
     """
     clumps = Likelihoods.of(table, exclude_flags)
+    check_scales(table[clumps.rows])
 
     def cost(mean: float, scatter: float) -> float:
         return clumps.cost(np.full(clumps.count, mean), scatter)
@@ -87,5 +96,7 @@ def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Popu
     means, scatters = clumps.range, (0.0, MAX_SCATTER)
     mean = interval(lambda m: least(lambda s: cost(m, s), scatters)[1], means)
     scatter = interval(lambda s: least(lambda m: cost(m, s), means)[1], scatters)
-    centre, below, above = (10**x for x in mean)
+    ones = np.ones(clumps.count)
+    shared = clumps.shared_error(mean[0] * ones, scatter[0], [ones])
+    centre, below, above = (10**x for x in widened(*mean, shared))
     return Population(centre, below, above, *scatter, clumps.count, clumps.n_limits)

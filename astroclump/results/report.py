@@ -34,6 +34,7 @@ def report_rows(result: "Result") -> list[tuple[str, str]]:
         below, above = below or "> ", above or "< "
     rows = [
         ("eps_int", f"{below}{eps}  ({interval}; {_method(result.method)})"),
+        ("resolution", _resolution(result)),
         ("eps_meas", rounded(result.eps_meas)),
         ("zeta", above * ("age_limit" not in result.flags) + zeta),
         *_age_rows(result, below, scale),
@@ -51,6 +52,18 @@ def report_rows(result: "Result") -> list[tuple[str, str]]:
     rows += _detail_rows(result.details) + _error_rows(result.error_budget)
     flags = [(f"! {name}", text) for name, text in result.messages.items()]
     return rows + _input_rows(result) + flags
+
+
+def _resolution(result: "Result") -> str:
+    scale, details = float(result.resolution.value), result.details
+    beam = details.get("beam", scale)
+    if np.isclose(scale, beam, rtol=1e-3):
+        return f"{rounded(scale, 2)} pc  (the beam)"
+    how = "carried down" if scale < beam else "blurred"
+    return (
+        f"{rounded(scale, 2)} pc  ({how} from the beam of {rounded(beam, 2)} pc, "
+        f"which gives {rounded(details['eps_int_beam'])})"
+    )
 
 
 def _interval(low: float, high: float) -> str:

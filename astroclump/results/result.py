@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from dataclasses import field as dataclass_field
 from html import escape
 from pathlib import Path
 from types import MappingProxyType
@@ -46,6 +47,9 @@ class Result:
         The intrinsic efficiency and its 68% interval, which includes any errors
         that were given. For an upper limit, the low end is 0; for a lower limit,
         the high end is infinite.
+    resolution : `~astropy.units.Quantity`
+        The scale to which that efficiency belongs, as a FWHM. Quote it too. For the
+        ladder and the forward fit it is the beam.
     eps_t : `~astropy.units.Quantity`
         ``eps_int`` x age, which does not depend on the age assumed.
     zeta : float
@@ -96,6 +100,7 @@ class Result:
     assumptions: Mapping[str, Any]
     _relation: QTable
     _images: Images | None = None
+    resolution: u.Quantity = dataclass_field(default_factory=lambda: np.nan * u.pc)
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -242,6 +247,8 @@ def read_result(path: PathLike) -> Result:
 
 def from_dict(record: Record, planes: Images | None = None) -> Result:
     """Undo `Result.to_dict`."""
+    # Before format 3, every efficiency was that at the beam.
+    record = {"resolution": record["relation"]["meta"]["beam"]} | record
     values = {name: record[name] for name in ("method", *_MAPPINGS)}
     for name in ("error_budget", "details"):
         values[name] = {

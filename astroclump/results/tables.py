@@ -29,6 +29,7 @@ NUMBERS = {
     "eps_rung": (None, "Best rung of the ladder"),
     "distance": (u.pc, "Distance"),
     "age": (u.Myr, "Time since star formation began"),
+    "resolution": (u.pc, "Scale (FWHM) to which the efficiency belongs"),
 }
 
 Columns = Mapping[str, tuple[u.UnitBase | None, str]]

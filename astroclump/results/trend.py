@@ -9,7 +9,14 @@ from astropy.table import Table
 from astroclump.errors import InputError
 from astroclump.io.catalogs.columns import find_column
 from astroclump.io.text import as_numbers, is_fill_value
-from astroclump.results.likelihoods import MAX_SCATTER, Likelihoods, interval, least
+from astroclump.results.likelihoods import (
+    MAX_SCATTER,
+    Likelihoods,
+    interval,
+    least,
+    widened,
+)
+from astroclump.results.sharing import check_scales
 
 
 @dataclass(frozen=True)
@@ -125,6 +132,7 @@ def fit_trend(
     clumps = Likelihoods.of(
         table, exclude_flags, np.isfinite(values) & ((values > 0) | (not log))
     )
+    check_scales(table[clumps.rows])
     x = np.log10(values[clumps.rows]) if log else values[clumps.rows]
     middle, width = x.mean(), x.std()
     if not width > 1e-9 * abs(middle):
@@ -145,7 +153,8 @@ def fit_trend(
 
     slopes = interval(lambda slope: best_at(slope)[0], (-MAX_SCATTER, MAX_SCATTER))
     mean, scatter = best_at(slopes[0])[1]
-    best, low, high = (float(slope / width) for slope in slopes)
+    shared = clumps.shared_error(mean + slopes[0] * x, scatter, [np.ones_like(x), x])
+    best, low, high = (float(slope / width) for slope in widened(*slopes, shared))
     pivot = float(10**middle if log else middle)
     return Trend(
         name,

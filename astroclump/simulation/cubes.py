@@ -1,4 +1,4 @@
-"""Mock clouds from a cube of initial density: a user's own, or a filament."""
+"""Mock clouds from a cube of initial density: a user's own, a filament or a fractal."""
 
 from dataclasses import dataclass
 
@@ -11,11 +11,12 @@ from astroclump.errors import InputError
 from astroclump.input_types import CubeLike, PathLike
 from astroclump.io import files
 from astroclump.physics import law
-from astroclump.simulation.skies import Sky, Truth, star_count
+from astroclump.simulation.skies import Sky, Truth, gaussian_field, star_count
 from astroclump.units import DENSITY, number_density
 
 MAX_CELLS = 512**3
-FILAMENT_CELLS = 128
+#: The side of a filament's cube, and of a fractal's.
+CELLS = 128
 #: A filament's gas fades beyond this share of the box from its axis.
 _ENVELOPE = 0.2
 #: The densest column is sought after smoothing by this share of the box.
@@ -91,13 +92,22 @@ def filament(
     truth: Truth, box: float, length: float, tilt: float, rng: np.random.Generator
 ) -> Cube:
     """Return a cylinder at a tilt in radians from the sky, and any position angle."""
-    cell, turn = box / FILAMENT_CELLS, rng.uniform(0, np.pi)
-    z, y, x = np.ix_(*[(np.arange(FILAMENT_CELLS) - FILAMENT_CELLS // 2) * cell] * 3)
+    cell, turn = box / CELLS, rng.uniform(0, np.pi)
+    z, y, x = np.ix_(*[(np.arange(CELLS) - CELLS // 2) * cell] * 3)
     along = np.sin(tilt) * z + np.cos(tilt) * (np.cos(turn) * x + np.sin(turn) * y)
     across = np.maximum(x**2 + y**2 + z**2 - along**2, 0)
     density = np.exp(-((along / length) ** 2) - across / (_ENVELOPE * box) ** 2)
     density /= 1 + across / truth.r_core**2
     return Cube(density * truth.m_clump / (density.sum() * cell**3), cell)
+
+
+def fractal(
+    mass: float, box: float, sigma_ln: float, spectrum: float, rng: np.random.Generator
+) -> Cube:
+    """Return a periodic lognormal cloud, with structure on every scale of its cells."""
+    density = np.exp(sigma_ln * gaussian_field(CELLS, spectrum, rng), dtype=float)
+    cell = box / CELLS
+    return Cube(_centred(density * mass / (density.sum() * cell**3)), cell, True)
 
 
 def project(cube: Cube, eps_t: float, yso_mass: float, rng: np.random.Generator) -> Sky:

@@ -114,11 +114,11 @@ def simulate(
     center: CenterLike = "52.27 31.31",
     yso_mass: QuantityLike = 0.5 * u.Msun,
     pixels_per_radius: int = 60,
-    beam_pixels: float = 3.0,
+    beam_pixels: float | None = None,
     noise: float = 0.02,
     gas_background: QuantityLike | None = None,
     yso_background: QuantityLike | None = None,
-    sigma_ln: float = 0.8,
+    sigma_ln: float | None = None,
     spectrum: float = 11 / 3,
     drift: QuantityLike = 0 * u.pc,
     protostar_lifetime: QuantityLike | None = None,
@@ -133,16 +133,18 @@ def simulate(
 
     Parameters
     ----------
-    kind : {"spherical", "triaxial", "turbulent", "blended", "filament", "cube"}
-        A triaxial clump has each axis scaled by 0.6 to 1, at a random tilt. A
-        turbulent one is also multiplied by a lognormal field. A blended one has
-        a companion of 0.5 to 1 times its mass, 0.5 to 0.9 radii away. A
+    kind : str
+        "spherical", "triaxial", "turbulent", "blended", "filament", "fractal" or
+        "cube". A triaxial clump has each axis scaled by 0.6 to 1, at a random tilt.
+        A turbulent one is also multiplied by a lognormal field. A blended one has
+        a companion of 0.5 to 1 times its mass, 0.5 to 0.9 radii away. A fractal is
+        a periodic box of that field alone, with structure far below its beam. A
         cube is implied by ``density``.
     seed : int
         The same seed gives the same mock.
     m_clump, radius, r_core : `~astropy.units.Quantity`
         Total mass (by default 3000 Msun), radius and initial core radius. For a
-        filament or a cube, the radius is only that of the circle to analyse.
+        filament, a fractal or a cube, the radius is only that of the circle to analyse.
     p0 : float
         Initial slope.
     eps_int : float
@@ -156,7 +158,7 @@ def simulate(
     pixels_per_radius : int
         At most 1000, or 150 for triaxial and turbulent clumps.
     beam_pixels : float
-        The beam's full width at half maximum.
+        The beam's full width at half maximum: by default 3, or 8 for a fractal.
     noise : float
         White noise, as a share of the mean gas column of the clump, or of the box.
     gas_background : `~astropy.units.Quantity` or str, optional
@@ -164,8 +166,8 @@ def simulate(
     yso_background : `~astropy.units.Quantity`, optional
         Uniform YSOs per pc2.
     sigma_ln, spectrum : float
-        For a turbulent clump: the spread of ln(density), and the field's power
-        per mode as ``k**-spectrum``. The default is Kolmogorov's.
+        The spread of ln(density), by default 0.8 in a turbulent clump and 1.5 in a
+        fractal; and its power per mode as ``k**-spectrum``, by default Kolmogorov's.
     drift : `~astropy.units.Quantity`
         The standard deviation, on each axis, of how far the YSOs have moved.
     protostar_lifetime : `~astropy.units.Quantity`, optional
@@ -176,7 +178,7 @@ def simulate(
         one. The local law is applied to each cell, and a cell becomes a pixel.
         Without a unit (of mass density or n(H2)), it is scaled to ``m_clump``.
     box : `~astropy.units.Quantity`
-        The longest side of that cube, or of a filament's 128 cells.
+        The longest side of that cube, or of a filament's or fractal's 128 cells.
     axis : int
         The cube's axis along the line of sight. The others are north and east.
     periodic : bool
@@ -200,7 +202,7 @@ def simulate(
     0.02
     """
     kind = "cube" if density is not None and kind == "spherical" else kind
-    if (one_of(kind, "kind", (*KINDS, "filament", "cube")) == "cube") == (
+    if (one_of(kind, "kind", (*KINDS, "filament", "fractal", "cube")) == "cube") == (
         density is None
     ):
         raise InputError("density (--density) goes with the kind 'cube', and no other.")
@@ -215,6 +217,16 @@ def simulate(
         number_within(eps_int, "eps_int", 0, 100),
         _value(age, "age", u.Myr),
     )
+    is_fractal = kind == "fractal"
+    if beam_pixels is None:
+        beam_pixels = 8 if is_fractal else 3
+    if sigma_ln is None:
+        sigma_ln = 1.5 if is_fractal else 0.8
+    lumps = {
+        "sigma_ln": number_within(sigma_ln, "sigma_ln", 0, 3)
+        * (kind in ("turbulent", "fractal")),
+        "spectrum": number_within(spectrum, "spectrum", 1, 6),
+    }
     telescope = Telescope(
         number_within(beam_pixels, "beam_pixels", 0, 100),
         number_within(noise, "noise", 0, 100),
@@ -228,7 +240,7 @@ def simulate(
         None
         if protostar_lifetime is None
         else _value(protostar_lifetime, "protostar_lifetime", u.Myr),
-        bool(periodic) and kind == "cube",
+        is_fractal or (bool(periodic) and kind == "cube"),
     )
     settings: Record = {"yso_mass": _value(yso_mass, "yso_mass", u.Msun)}
     if kind in KINDS:
@@ -237,16 +249,16 @@ def simulate(
             "pixels_per_radius": integer_within(
                 pixels_per_radius, "pixels_per_radius", 3, most
             ),
-            "sigma_ln": number_within(sigma_ln, "sigma_ln", 0, 3)
-            * (kind == "turbulent"),
-            "spectrum": number_within(spectrum, "spectrum", 1, 6),
-        }
+        } | lumps
         pixel = truth.radius / pixels_per_radius
         sky = _clump(kind, truth, pixel, settings, rng)
         mean = mean_surface_density(sky.gas.sum() * pixel**2, truth.radius)
     else:
         settings["box"] = side = _value(box, "box", u.pc)
-        if density is None:
+        if is_fractal:
+            settings |= lumps
+            cube = cubes.fractal(truth.m_clump, side, rng=rng, **lumps)
+        elif density is None:
             settings["length"] = _value(length, "length", u.pc)
             settings["tilt_deg"] = float(as_quantity(tilt, "tilt", u.deg).value)
             slant = np.radians(settings["tilt_deg"])

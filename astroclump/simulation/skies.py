@@ -114,7 +114,7 @@ def ellipsoid(
     cells = np.nonzero(r <= truth.radius)
     initial = truth.initial(r[cells])
     if sigma_ln > 0:
-        initial *= np.exp(sigma_ln * _gaussian_field(len(r), spectrum, rng)[cells])
+        initial *= np.exp(sigma_ln * gaussian_field(len(r), spectrum, rng)[cells])
     initial *= truth.m_clump / (initial.sum() * pixel**3)
 
     eps_t, start = truth.eps_int * truth.age, np.argmax(inner)
@@ -153,7 +153,7 @@ def log_uniform(rng: np.random.Generator, *ranges: tuple[float, float]) -> list[
     return np.exp(rng.uniform(*np.log(ranges).T)).tolist()
 
 
-def _gaussian_field(size: int, spectrum: float, rng: np.random.Generator) -> np.ndarray:
+def gaussian_field(size: int, spectrum: float, rng: np.random.Generator) -> np.ndarray:
     """Return a periodic cube of unit variance, with power k**-spectrum a mode."""
     from scipy import fft
 

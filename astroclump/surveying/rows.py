@@ -17,6 +17,7 @@ from astroclump.methods import METHODS
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.results.likelihoods import FEW_COUNTS
 from astroclump.results.result import Result
+from astroclump.results.sharing import shared_errors
 from astroclump.results.tables import result_row
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import offsets_from
@@ -58,12 +59,11 @@ def clump_row(
     seen = observe(gas_map, catalog, clump, options, on_pixels=on_pixels)
 
     def by_map() -> tuple[Observation, AnalysisOptions]:
-        changed = replace(options, method="map", binning="annuli")
-        return (
-            seen
-            if on_pixels
-            else observe(gas_map, catalog, clump, changed, on_pixels=True)
-        ), changed
+        if on_pixels:
+            return seen, options
+        # The survey's other rows are at the beam.
+        changed = replace(options.for_method("map"), resolution="beam")
+        return observe(gas_map, catalog, clump, changed, on_pixels=True), changed
 
     if not len(seen.members):
         return _starless(*by_map(), age, covered)
@@ -96,7 +96,13 @@ def _starless(
 
 def _row(result: Result) -> Record:
     numbers = {name: float(value) for name, value in result.details.items()}
-    return numbers | result_row(result) | {"method": result.method, "status": "ok"}
+    shared = {f"error_{name}": dex for name, dex in shared_errors(result).items()}
+    return (
+        numbers
+        | result_row(result)
+        | shared
+        | {"method": result.method, "status": "ok"}
+    )
 
 
 def _likelihood(result: Result) -> Record:

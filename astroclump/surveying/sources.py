@@ -2,11 +2,13 @@
 
 import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 from astroclump.errors import InputError
+from astroclump.extraction.cutout import own_scale
 from astroclump.extraction.stars import search_angle
 from astroclump.input_types import CatalogLike, MapLike, PathLike, Record
 from astroclump.io import files
@@ -16,6 +18,7 @@ from astroclump.io.maps.headers import own_unit
 from astroclump.io.maps.images import open_image
 from astroclump.io.maps.units import parse_map_unit
 from astroclump.options.analysis import AnalysisOptions
+from astroclump.resolution import REFERENCE, default_scale
 from astroclump.surveying.digests import digest
 from astroclump.surveying.rows import coverage
 from astroclump.surveying.targets import Target
@@ -87,6 +90,17 @@ class Sources:
         except InputError:
             return "", False
         return str(gas_map.unit), against
+
+    def common_scale(self, targets: list[Target]) -> float:
+        """Return the default resolution in pc of the row whose beam is widest."""
+        scale = 0.0
+        for target in targets:
+            if target.clump is not None and scale < REFERENCE:
+                # Such a row fails later, and says why.
+                with suppress(InputError):
+                    own = own_scale(self._map_of(target)[0], target.clump)
+                    scale = max(scale, default_scale(own))
+        return scale or REFERENCE
 
     def _catalog(self, path: str | None) -> Catalog:
         return self.catalog if path is None else self._other_catalog(path)

@@ -104,7 +104,8 @@ def survey(
     map_options, catalog_options : dict, optional
         Keywords of `read_map` and `read_catalog`, for every file.
     **options
-        Other keywords of `analyze`, such as ``method``.
+        Other keywords of `analyze`, such as ``method``. The map fit brings every
+        row to one ``resolution``: by default 0.05 pc, or the widest beam if finer.
 
     Returns
     -------
@@ -173,6 +174,9 @@ def survey(
             sources.digest(targets),
         ]
     )[:32]
+
+    if segments and checked.resolution is None:
+        checked = replace(checked, resolution=sources.common_scale(targets) * u.pc)
 
     # Everything is checked before anything is written.
     paths = [] if results is None else result_paths(results, targets)

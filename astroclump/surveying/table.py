@@ -28,6 +28,7 @@ LIKELIHOOD: Columns = {
 #: The unit of each of the methods' details that has one, by how its name begins.
 _DETAIL_UNITS = {
     "drift": u.pc,
+    "beam": u.pc,
     "r_": u.pc,
     "m_": u.Msun,
     "age": u.Myr,

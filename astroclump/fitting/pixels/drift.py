@@ -1,5 +1,6 @@
 """How far the YSOs have drifted, from the Poisson likelihood of their positions."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,18 +61,24 @@ def fit_drift(
     steps = np.linspace(0, top, int(np.ceil(top / _STEP)) + 1)
     spectra, counts = images.transformed(births), scene.counts[which]
     overlap = spectra * images.transformed(scene.window)
-    shapes, reaching = [], []
+    places, reaching, fits = scene.places[:, which], [], []
     for drift in _KNEE * np.sinh(steps):
         rows, columns = (images.damping(size, drift) for size in scene.window.shape)
         total = np.einsum("myx,x->my", overlap, columns).astype(float) @ rows
         reaching.append(np.maximum(total, 1e-9 * births.sum(axis=(1, 2)) + 1e-30))
-        shapes.append(
-            _at_stars(spectra, drift, scene.places[:, which]) / reaching[-1][:, None]
+        # One model at a time, so that a long catalogue is held only a few times over.
+        shapes = zip(_at_stars(spectra, drift, places), reaching[-1], strict=True)
+        fits.append(
+            [
+                _fit_amplitude(
+                    (1 - STRAYS) * (shape / norm) + STRAYS / scene.area,
+                    counts,
+                    background,
+                )
+                for shape, norm in shapes
+            ]
         )
-    chance = (1 - STRAYS) * np.stack(shapes, axis=1) + STRAYS / scene.area
-    signal = _amplitude(chance, counts, background)
-    expected = signal[..., np.newaxis] * chance + background
-    likelihood = np.sum(counts * np.log(expected), axis=-1) - signal
+    likelihood, signal, information = np.transpose(fits)
 
     fine = np.linspace(0, len(steps) - 1, _REFINEMENT * (len(steps) - 1) + 1)
     drifts = _KNEE * np.sinh(fine * steps[1])
@@ -86,13 +93,15 @@ def fit_drift(
         posterior / posterior.sum(),
         np.exp(_refined(np.log(reaching).T, fine)),
         float(signal[best]),
-        float(counts @ (1 - background / expected[best]) ** 2),
+        float(information[best]),
         float(np.log(rest_odds)),
     )
 
 
-def _at_stars(spectra: np.ndarray, drift: float, places: np.ndarray) -> np.ndarray:
-    """Return the drifted births at each YSO, on a grid as fine as the drift needs."""
+def _at_stars(
+    spectra: np.ndarray, drift: float, places: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Yield each model's drifted births at the YSOs, from a grid as fine as needed."""
     full = np.array(spectra.shape[1:])
     sizes = np.array(
         [min(n, next_fast_len(int(2 * n / max(drift, 1)) + 4, real=True)) for n in full]
@@ -104,24 +113,31 @@ def _at_stars(spectra: np.ndarray, drift: float, places: np.ndarray) -> np.ndarr
         spectra[:, : sizes[0], : sizes[1]] * rows[:, None] * columns
     )
     scale = (sizes / full)[:, np.newaxis]
-    values = [
-        ndimage.map_coordinates(
-            model, (places + 0.5) * scale - 0.5, order=1, mode="nearest"
-        )
-        for model in moved
-    ]
-    return np.maximum(values, 0) * np.sqrt(scale.prod())
+    scaled = (places + 0.5) * scale - 0.5
+    for model in moved:
+        values = ndimage.map_coordinates(model, scaled, order=1, mode="nearest")
+        yield np.maximum(values, 0) * np.sqrt(scale.prod())
 
 
-def _amplitude(chance: np.ndarray, counts: np.ndarray, background: float) -> np.ndarray:
-    """Return the most likely counts of the clump's own, by expectation-maximisation."""
-    signal = np.full(chance.shape[:-1], counts.sum())
+def _fit_amplitude(
+    chance: np.ndarray, counts: np.ndarray, background: float
+) -> tuple[float, float, float]:
+    """Return the log-likelihood, the clump's own counts, and the information on them.
+
+    The most likely counts are found by expectation-maximisation.
+    """
+    signal = counts.sum()
     for _ in range(60 if background else 0):
-        own = signal[..., np.newaxis] * chance
-        signal, before = np.sum(counts * own / (own + background), axis=-1), signal
-        if np.abs(signal - before).max() <= 1e-5 * signal.max():
+        own = signal * chance
+        signal, before = counts @ (own / (own + background)), signal
+        if abs(signal - before) <= 1e-5 * signal:
             break
-    return signal
+    expected = signal * chance + background
+    return (
+        counts @ np.log(expected) - signal,
+        signal,
+        counts @ (1 - background / expected) ** 2,
+    )
 
 
 def _refined(values: np.ndarray, positions: np.ndarray) -> np.ndarray:

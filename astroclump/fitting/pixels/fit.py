@@ -5,19 +5,17 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 
-from astroclump.errors import InputError
 from astroclump.extraction.diagnostics import MIN_YSOS
 from astroclump.extraction.measuring import contour_relation, field_gas
 from astroclump.extraction.observation import Observation
-from astroclump.fitting.counts import count_interval
 from astroclump.fitting.estimate import POOR_FIT, Estimate
 from astroclump.fitting.pixels import errors
 from astroclump.fitting.pixels.drift import Drift
-from astroclump.fitting.pixels.generations import split_generations
 from astroclump.fitting.pixels.goodness import Goodness, judge
 from astroclump.fitting.pixels.pictures import pictures
-from astroclump.fitting.pixels.scene import Scene, make_scene
-from astroclump.fitting.pixels.solving import Solution, fit_all
+from astroclump.fitting.pixels.scales import fit_at_scale
+from astroclump.fitting.pixels.scene import Scene
+from astroclump.fitting.pixels.solving import Solution
 from astroclump.flags import flag
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.physics.shells import FWHM_PER_SIGMA
@@ -35,20 +33,11 @@ _WIDTH_ERROR = (0.3, 0.03)
 def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimate:
     """Fit the efficiency and the drift to the positions of the YSOs."""
     m_gas, flags = field_gas(seen)
-    scene = make_scene(seen)
-    if not scene.area > 0:
-        raise InputError(
-            "The catalogue covers no mapped part of the clump. Check footprint and "
-            "completeness (--footprint, --completeness)."
-        )
-    solution = fit_all(scene)
-    drift = solution.drift
-    counts, low, high = count_interval(
-        drift.counts, drift.information, scene.background * scene.area
-    )
-    generations = split_generations(seen, solution, counts)
-    solution = generations.solution
-    eps_t = solution.eps_t(counts)
+    scaled = fit_at_scale(seen, options.scale_for(seen.clump, seen.image.resolution))
+    fit = scaled.at_scale
+    generations, counts, low, high = fit.generations, fit.counts, fit.low, fit.high
+    solution, eps_t = generations.solution, fit.eps_t
+    scene, drift = solution.scene, solution.drift
     at_rest = replace(solution, rates=scene.rates(scene.window))
     births = scene.born(solution.yields(counts))
     predicted = generations.predict(counts)
@@ -68,11 +57,12 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
             )
         ),
         "map_noise": errors.noise_error(scene, births, solution.reaching, beam) / power,
-    }
+    } | scaled.errors
     unmapped = np.sum(births * solution.reaching * (1 - scene.known)) / np.sum(
         births * solution.reaching
     )
     flags |= _flags(seen, solution, goodness, float(unmapped), limit=low == 0)
+    flags |= scaled.carry.flags(assumed=seen.assumptions["beam_assumed"])
     # Where the stars miss the model by more than chance, the counts say less.
     widening = (
         np.sqrt(goodness.deviance / goodness.freedom) if "poor_fit" in flags else 1
@@ -101,6 +91,7 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
         details=_drift_details("drift", generations.older, scene, beam)
         | _drift_details("drift_protostars", generations.young, scene, beam)
         | {
+            "beam": scaled.carry.beam,
             "deviance": goodness.deviance,
             "dof": goodness.freedom,
             "p_value": goodness.p_value,
@@ -113,6 +104,8 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
         errors={name: (spread, spread) for name, spread in spreads.items()},
         relation=replace(relation, cells=cells),
         clock=generations.clock,
+        resolution=scaled.carry.scale,
+        variants={"eps_int_beam": scaled.at_beam.variant},
         images=pictures(seen, scene, predicted),
     )
 

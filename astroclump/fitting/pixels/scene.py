@@ -1,6 +1,6 @@
 """An observation as the map fit sees it: gas in depth, and counts on one grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS, ClumpImage
 from astroclump.extraction.gas import white_noise
 from astroclump.extraction.observation import Observation
-from astroclump.physics import depth, images, law
+from astroclump.physics import depth, images, law, subbeam
+from astroclump.physics.beam import Beam
 from astroclump.physics.shells import FWHM_PER_SIGMA
 
 #: Densities come from every pixel, but stars are compared on at most this many.
@@ -22,6 +23,8 @@ class Scene:
     """Lengths are in pixels of the grid, and stars in counts of ``count_mass``."""
 
     cells: depth.GasCells
+    #: The rate in each of the two finest bands of the map, on the same grid.
+    bands: np.ndarray
     #: The chance that a YSO in each pixel is used: in the clump, mapped and found.
     window: np.ndarray
     #: The share of each pixel that has a measured column.
@@ -70,13 +73,31 @@ class Scene:
             axis=1, dtype=float
         )
 
+    def structure(self, reaching: np.ndarray) -> subbeam.Structure:
+        """Return how fine the gas is that makes the YSOs which are used."""
+        sums = np.sum(self.bands * reaching, axis=(1, 2), dtype=float)
+        finest, next_finest = np.maximum(sums, 0).tolist()
+        return subbeam.Structure(
+            finest / max(self.rates(reaching).sum(), 1e-300),
+            finest / max(next_finest, 1e-300),
+        )
 
-def make_scene(seen: Observation) -> Scene:
-    """Give the gas depth, and put the YSOs on its grid."""
+    def with_gain(self, gain: float) -> "Scene":
+        """Return it with structure below the beam that adds this to ln(rate)."""
+        return replace(self, cells=subbeam.spread(self.cells, gain))
+
+
+def make_scene(seen: Observation, scale: float = 0.0) -> Scene:
+    """Give the gas depth, and put the YSOs on its grid.
+
+    With a scale in pc that is coarser than the beam, the gas is seen at that scale.
+    """
     image, members = seen.image, seen.members
     assert image.share is not None
     pixel = float(np.sqrt(image.pixel_area))
     beam = float(np.hypot(image.beam, image.blur)) / FWHM_PER_SIGMA
+    # Binning widens the beam, as it would that of a map which came at the scale.
+    wanted = max(beam, beam * scale / image.beam)
     block = int(np.ceil(np.sqrt(image.sigma.size / MAX_GRID_PIXELS)))
     # In a well resolved clump, stars need no pixel much smaller than the beam.
     block = max(block, int(min(image.beam / 1.4, image.radius / 25) / pixel))
@@ -85,13 +106,12 @@ def make_scene(seen: Observation) -> Scene:
     smooth = float(np.sqrt(max(total**2 - white**2, 0)))
     # Gas that fills a blank has no noise, which thins the noise of the whole.
     thinning = float(np.sqrt(known.mean()))
-    column = depth.sharpened(
-        images.padded(image.filled, block, "edge"),
-        beam / pixel,
-        white * thinning,
-        smooth * thinning,
-    )
-    finest = max(beam, ASSUMED_BEAM_PIXELS * pixel / FWHM_PER_SIGMA)
+    seen_by = Beam(beam / pixel, white * thinning, smooth * thinning)
+    column = images.padded(image.filled, block, "edge")
+    shown = max(wanted, image.resolution / FWHM_PER_SIGMA)
+    bands = subbeam.band_rates(column, seen_by, shown / pixel, pixel, block)
+    column = seen_by.sharpened(column, wanted / pixel)
+    finest = max(wanted, ASSUMED_BEAM_PIXELS * pixel / FWHM_PER_SIGMA)
 
     def mean(layer: np.ndarray) -> np.ndarray:
         layer = images.padded(layer.astype(np.float32, copy=False), block, "constant")
@@ -107,6 +127,7 @@ def make_scene(seen: Observation) -> Scene:
         noise = np.sqrt(mean(np.nan_to_num(image.error, nan=total) ** 2))
     return Scene(
         cells=depth.gas_cells(column, pixel, finest, image.radius, block),
+        bands=bands,
         window=mean(window),
         known=mean(known),
         places=((image.to_pixels(members.offsets[used]) + 0.5) / block - 0.5).T[::-1],
