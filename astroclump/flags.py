@@ -27,6 +27,11 @@ FLAGS = INPUT_FLAGS | {
     "unresolved_core": "The beam does not resolve the centre of the clump.",
     "few_ysos": "There are few YSOs, so the interval is only approximate.",
     "overlapping": "The clump overlaps another of the survey, so they share gas.",
+    "hollow_label": (
+        "The label surrounds another, as a dendrogram's branch does, so it is fitted "
+        "without its densest gas. In Python, pass clumps=dendrogram.leaves, or "
+        "dendrogram.trunk for whole structures."
+    ),
     # The estimate
     "wide_range": "Few YSOs lie near the rung, so a wide range of gas column was used.",
     "extrapolated": "The rung lies outside the observed range of gas column.",
@@ -60,6 +65,7 @@ DOES_NOT_APPLY = (
     "implausible_values",
     "outside_catalog",
     "untested_scale",
+    "hollow_label",
 )
 
 

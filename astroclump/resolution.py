@@ -13,11 +13,11 @@ COARSE_OCTAVES = 1
 #: No carry has been tested over more octaves, or to a finer scale in pc.
 TESTED_OCTAVES, TESTED_SCALE = 4, 0.02
 #: The error of a carry: this share of its gain, and this many dex for each octave.
-GAIN_ERROR, OCTAVE_ERROR = 0.15, 0.005
+GAIN_ERROR, OCTAVE_ERROR = 0.12, 0.004
 #: That share doubles in variance for a region of this many beams in radius.
 FEW_BEAMS = 3
 #: Gas also looks smooth if its beam is understated: this share of what it forgoes.
-SMOOTH_ERROR = 0.5
+SMOOTH_ERROR = 0.4
 #: That is this many times larger for each octave past the tested range.
 UNTESTED_GROWTH = 1.5
 #: Clumps have this share of that error in common, as a standard deviation.

@@ -7,6 +7,7 @@ from astropy.io import fits
 from astropy.table import Table
 from astropy.wcs import WCS
 from numpy.testing import assert_allclose
+from scipy import ndimage
 
 import astroclump
 from astroclump import InputError, read_catalog, read_map
@@ -225,3 +226,55 @@ def test_published_lists_of_clumps(data):
     assert (table["name"][0], table["status"][0]) == ("G300.1627-0.0899", "ok")
     radius = np.radians(np.sqrt(33 * 24) / 2 / 3600) * 8000
     assert_allclose(table["radius"][0].value, radius, rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [
+        ("galactic; ellipse(158.8,-20.9,1.2,0.25,40)", 128),
+        ("#CRTF\nbox[[52.2deg, 30.6deg], [54.4deg, 31.8deg]], coord=ICRS", 141),
+    ],
+)
+def test_shapes_on_perseus_hold_what_they_should(data, tmp_path, text, count):
+    (tmp_path / "shape").write_text(text)
+    place = {"region": tmp_path / "shape", "distance": "300pc", "age": "2Myr"}
+    result = astroclump.analyze(
+        data / PERSEUS, data / DUNHAM, **place, map_unit="Av", method="map"
+    )
+    assert result.n_yso == count
+
+
+def test_saturated_peaks_lose_no_clump(data):
+    image, header = fits.getdata(data / PERSEUS, header=True)
+    whole, holed = (
+        astroclump.find_clumps(
+            read_map(fits.PrimaryHDU(x, header), map_unit="Av"), threshold="4Av"
+        )
+        for x in (image, np.where(image > 6.5, np.nan, image))
+    )
+    centers = SkyCoord([x.center for x in holed])
+    assert all(centers.separation(x.center).min() < 1.5 * x.radius for x in whole)
+    areas = [sum(x.radius.value**2 for x in found) for found in (whole, holed)]
+    assert_allclose(*areas, rtol=0.03)
+
+
+def test_a_blurred_cluster_keeps_its_efficiency(data):
+    name, center, radius, distance = CLUSTERS["L1688"][:4]
+    image, header = fits.getdata(data / name, header=True)
+    width = np.sqrt(150**2 - 36**2) / 3600 / header["CDELT2"] / 2.3548
+    blurred = fits.PrimaryHDU(ndimage.gaussian_filter(image, width), header)
+    sharp, coarse = (
+        astroclump.analyze(
+            read_map(gas, beam=beam),
+            data / DUNHAM,
+            center=center,
+            radius=f"{radius}pc",
+            distance=f"{distance}pc",
+            age="2Myr",
+            method="map",
+            resolution="0.05pc",
+        )
+        for gas, beam in [(data / name, "36arcsec"), (blurred, "150arcsec")]
+    )
+    assert coarse.details["eps_int_beam"] > 1.25 * sharp.eps_int
+    assert_allclose(coarse.eps_int, sharp.eps_int, rtol=0.1)

@@ -115,7 +115,7 @@ def _search(
         if threshold is None
         else parse_column(threshold, "threshold", gas_map.conversions)
     )
-    excess = np.nan_to_num(smooth - level)
+    excess = _with_peaks(np.nan_to_num(smooth - level), ~known)
     labels = _segments(excess, int(np.ceil(beam_area(beam))), share)
     clumps = []
     for label, window in enumerate(ndimage.find_objects(labels), start=1):
@@ -171,6 +171,18 @@ def _overview(gas_map: GasMap, block: int) -> np.ndarray:
     if np.isnan(overview).all():
         raise InputError("The map is blank. Check --valid-range, --blank and --mask.")
     return overview
+
+
+def _with_peaks(excess: np.ndarray, blank: np.ndarray) -> np.ndarray:
+    """Raise each blank within an island to the top of its rim: peaks saturate."""
+    if not blank.any():
+        return excess
+    patches, count = ndimage.label(blank)
+    numbers = np.arange(count + 1)
+    is_open = np.isin(numbers, patches[~ndimage.binary_fill_holes(excess > 0)])
+    with_rims = ndimage.grey_dilation(patches, 3)
+    tops = np.array(ndimage.maximum(excess, with_rims, numbers))
+    return np.where(blank & ~is_open[patches], tops[patches], excess)
 
 
 def _threshold(values: np.ndarray) -> float:

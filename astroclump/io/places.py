@@ -16,7 +16,7 @@ from astroclump.io.catalogs.positions import find_positions
 from astroclump.io.maps.companions import open_companion, strips
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import IMAGE_TYPES, holds_image
-from astroclump.io.region_files import read_regions
+from astroclump.io.outlines.reading import read_regions, without_notes
 from astroclump.io.text import plain
 from astroclump.sky.clump import Clump, make_clump, shaped_clump
 from astroclump.sky.directions import directions_of, unit_vectors
@@ -111,7 +111,7 @@ def is_image(source: object, role: str) -> bool:
 
 
 def _areas(source: AreaLike, role: str, gas_map: GasMap) -> list["Region"]:
-    shapes = read_regions(source, role, gas_map.image)  # type: ignore[arg-type]
+    shapes = without_notes(read_regions(source, role, gas_map.image), role)  # type: ignore[arg-type]
     return [shape for shape in shapes if has_area(shape)] or shapes
 
 

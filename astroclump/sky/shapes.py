@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol, TypeAlias, runtime_checkable
 
+import astropy.units as u
 import numpy as np
 from astropy.wcs import WCS
 
@@ -139,7 +140,9 @@ class _Drawn:
         if not self.gnomonic:
             return offsets_from(self.center, vectors) * [-1, 1] / _UNIT
         local = vectors @ local_axes(self.center).T
-        return local[..., :2] * [-1, 1] / np.maximum(local[..., 2:], 1e-9) / _UNIT
+        # The far half of the sky has no place on this plane.
+        depth = np.where(local[..., 2:] > 1e-9, local[..., 2:], np.nan)
+        return local[..., :2] * [-1, 1] / depth / _UNIT
 
     def samples(self) -> tuple[np.ndarray, np.ndarray]:
         left, right, bottom, top = self.shape.bounding_box.extent
@@ -180,12 +183,16 @@ class _Spherical:
 
 
 class Shapes:
-    """The sky in any of some regions, less that in the excluded ones."""
+    """The sky in any of some regions, less that in the excluded ones.
+
+    In CRTF, an excluded shape is cut only from those before it.
+    """
 
     def __init__(self, regions: Sequence["Region"], grid: SkyGrid | None) -> None:
         self.leaves: list[Area] = []
+        in_turn = sorted(regions, key=lambda x: not (is_included(x) or is_ordered(x)))
         self.trees = [
-            (is_included(shape), self._tree(shape, grid)) for shape in regions
+            (is_included(shape), self._tree(shape, grid)) for shape in in_turn
         ]
 
     def _tree(self, shape: "Region", grid: SkyGrid | None) -> _Tree:
@@ -202,11 +209,9 @@ class Shapes:
             operator, *parts = tree
             return operator(*(value(part) == included for included, part in parts))
 
-        kept = [value(tree) for included, tree in self.trees if included]
-        inside = np.any(kept, axis=0) if kept else np.ones_like(hits[0])
+        inside = np.full_like(hits[0], not any(kept for kept, _ in self.trees))
         for included, tree in self.trees:
-            if not included:
-                inside = inside & ~value(tree)
+            inside = inside | value(tree) if included else inside & ~value(tree)
         return inside
 
     def contains(self, vectors: np.ndarray) -> np.ndarray:
@@ -232,6 +237,11 @@ def is_included(shape: "Region") -> bool:
     if hasattr(shape, "region1") and shape.meta == shape.region1.meta:
         return True
     return bool(shape.meta.get("include", True))
+
+
+def is_ordered(shape: "Region") -> bool:
+    """Tell a shape of CRTF, whose shapes apply one after another."""
+    return shape.meta.get("type") == "reg"
 
 
 def has_area(shape: "Region") -> bool:
@@ -260,6 +270,11 @@ def _leaf(shape: "Region", grid: SkyGrid | None) -> Area:
         .mean(axis=0)
     )
     center /= np.linalg.norm(center)
+    if hasattr(plain, "angle"):
+        # Versions of `regions` differ on whose north an angle starts from.
+        north = plain.center.directional_offset_by(0 * u.deg, 1 * u.arcsec)
+        turn = np.arctan2(*offsets_from(center, directions_of(north))) * u.rad
+        plain = plain.copy(center=sky_coord(center), angle=plain.angle + turn)
     wcs = WCS(naxis=2)
     wcs.wcs.ctype = [
         axis + ("TAN" if gnomonic else "ARC") for axis in ("RA---", "DEC--")

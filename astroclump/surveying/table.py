@@ -64,6 +64,7 @@ def survey_table(
         unit, against = sources.about_map(target)
         flags = [
             *row.get("flags", ()),
+            *target.entry.flags,
             *["overlapping"] * (index in overlapping),
             *["unit_conflict"] * against,
         ]

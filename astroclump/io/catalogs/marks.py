@@ -8,7 +8,7 @@ import numpy as np
 from astropy.table import Table
 
 from astroclump.errors import AstroclumpWarning, InputError
-from astroclump.io.region_files import read_regions
+from astroclump.io.outlines.reading import is_background, read_regions
 from astroclump.sky.directions import angles, directions_of
 from astroclump.sky.shapes import Shapes, has_area, is_included
 
@@ -21,7 +21,11 @@ _MARK_SIZE = np.radians(5 / 3600)
 def read_marks(path: Path) -> Table:
     """Return the shapes that mark a source: not holes, and not outlines of several."""
     shapes = read_regions(path, "catalogue")
-    marks = [x for x in shapes if hasattr(x, "center") and is_included(x)]
+    marks = [
+        x
+        for x in shapes
+        if hasattr(x, "center") and is_included(x) and not is_background(x)
+    ]
     if not marks:
         raise InputError(f"{path} holds shapes without a centre. Keep only its points.")
     vectors = np.array([directions_of(shape.center) for shape in marks])

@@ -13,7 +13,7 @@ from astroclump.io.catalogs.delimited import WHICH_TABLE, read_delimited, read_t
 from astroclump.io.catalogs.headings import HeaderTest
 from astroclump.io.catalogs.marks import read_marks
 from astroclump.io.catalogs.wrapped import unwrapped
-from astroclump.io.region_files import region_format
+from astroclump.io.outlines.reading import region_format
 from astroclump.io.text import GUESSED, decode, warn_of_guessed_text
 
 #: The format and the header are sought in this much of a file.

@@ -8,16 +8,17 @@ import numpy as np
 from scipy import ndimage
 
 from astroclump.errors import AstroclumpWarning, InputError
+from astroclump.flags import FLAGS
 from astroclump.input_types import QuantityLike, RegionLike
 from astroclump.io import files
 from astroclump.io.clump_lists.listing import Entry, Listing
 from astroclump.io.maps.companions import open_companion, strips
 from astroclump.io.maps.gas_map import GasMap
-from astroclump.io.places import clump_of
-from astroclump.io.region_files import read_regions
+from astroclump.io.outlines.reading import read_regions, without_notes
+from astroclump.io.places import clump_of, read_clump
 from astroclump.sky.clump import Clump, shaped_clump
 from astroclump.sky.grid import SkyGrid
-from astroclump.sky.shapes import Mask, Shapes, has_area, is_included
+from astroclump.sky.shapes import Mask, Shapes, has_area, is_included, is_ordered
 
 if TYPE_CHECKING:
     from regions import Region
@@ -25,14 +26,21 @@ if TYPE_CHECKING:
 
 def from_regions(source: RegionLike, gas_map: GasMap) -> Listing:
     """Return a clump for each shape. An excluded one is cut from those it touches."""
-    shapes = read_regions(source, "list of clumps", gas_map.image)
-    holes = [shape for shape in shapes if not is_included(shape) and has_area(shape)]
+    role = "list of clumps"
+    shapes = without_notes(read_regions(source, role, gas_map.image), role)
+    holes = {n: x for n, x in enumerate(shapes) if not is_included(x) and has_area(x)}
     entries = [
         Entry(
             str(shape.meta.get("text") or shape.meta.get("label") or ""),
-            partial(_less_holes, shape, holes, gas_map.grid),
+            partial(
+                _less_holes,
+                shape,
+                [x for n, x in holes.items() if n > number or not is_ordered(x)],
+                gas_map.grid,
+            ),
         )
-        for shape in filter(is_included, shapes)
+        for number, shape in enumerate(shapes)
+        if is_included(shape)
     ]
     if not entries:
         raise InputError(
@@ -50,6 +58,22 @@ def _less_holes(
             hole for hole in holes if not Shapes([hole], grid).contains(vectors).all()
         ]
     return clump_of([shape, *holes], grid, distance)
+
+
+def is_structures(source: object) -> bool:
+    """Tell a list of astrodendro's structures, such as a dendrogram's leaves."""
+    return (
+        isinstance(source, list | tuple)
+        and len(source) > 0
+        and all(hasattr(x, "get_mask") and hasattr(x, "idx") for x in source)
+    )
+
+
+def from_structures(structures: Any, gas_map: GasMap) -> Listing:
+    """Return a clump for each, whole: a branch holds its leaves."""
+    return Listing(
+        [Entry(f"clump-{x.idx}", partial(read_clump, x, gas_map)) for x in structures]
+    )
 
 
 def from_labels(source: Any, gas_map: GasMap) -> Listing:
@@ -88,13 +112,24 @@ def _labelled(source: Any, gas_map: GasMap, first: int) -> Listing:
     for index, (rows, columns) in enumerate(
         ndimage.find_objects(np.maximum(labels, 0))
     ):
-        mask = Mask(
-            labels[rows, columns] == index + 1,
-            (columns.start, rows.start),
-            gas_map.grid,
-        )
+        own = labels[rows, columns] == index + 1
+        holes = ndimage.binary_fill_holes(own) & ~own
         entries.append(
-            Entry(f"clump-{numbers[index] - 1 + first}", partial(shaped_clump, mask))
+            Entry(
+                f"clump-{numbers[index] - 1 + first}",
+                partial(
+                    shaped_clump, Mask(own, (columns.start, rows.start), gas_map.grid)
+                ),
+                flags=("hollow_label",)
+                * bool(np.any(labels[rows, columns][holes] > 0)),
+            )
+        )
+    if hollow := [entry.name for entry in entries if entry.flags]:
+        warnings.warn(
+            f"{len(hollow)} labels of {image.name} surround others, as {hollow[0]} "
+            f"does. {FLAGS['hollow_label']}",
+            AstroclumpWarning,
+            stacklevel=5,
         )
     if not entries:
         raise InputError(f"The label image {image.name} has no label above zero.")

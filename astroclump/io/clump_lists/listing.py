@@ -23,6 +23,8 @@ class Entry:
     map: str | None = None
     catalog: str | None = None
     map_unit: str | None = None
+    #: What the list itself calls for.
+    flags: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from astroclump.io import files
 from astroclump.io.clump_lists import drawn, tables
 from astroclump.io.clump_lists.listing import Listing
 from astroclump.io.maps.gas_map import GasMap
+from astroclump.io.outlines.reading import is_region_file
 from astroclump.io.places import is_image
-from astroclump.io.region_files import is_region_file
 
 _ROLE = "list of clumps"
 
@@ -21,6 +21,8 @@ def read_listing(
     source: ClumpsLike, named: Mapping[str, str], gas_map: GasMap
 ) -> Listing:
     """Read a table, regions or a label image."""
+    if drawn.is_structures(source) and not named:
+        return drawn.from_structures(source, gas_map)
     is_labels = (
         hasattr(source, "index_map")
         or hasattr(source, "labels")

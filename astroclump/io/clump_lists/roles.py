@@ -128,6 +128,25 @@ def warn_of_lookalikes(unused: list[str], roles: Mapping[str, Source]) -> None:
             )
 
 
+def warn_of_moments(table: Table, roles: Mapping[str, Source]) -> None:
+    """Warn where a size is a standard deviation of the gas, and not its edge."""
+    headings = [name.lower() for name in table.colnames]
+    by_astrodendro = any(x.startswith(("_idx", "major_sigma")) for x in headings)
+    for role in roles.keys() & {"radius", "major", "semi_major"}:
+        name = roles[role].name
+        if "sigma" in name.lower() or (
+            by_astrodendro and re.fullmatch(r"radius\s*([(\[].*)?", name.lower())
+        ):
+            warnings.warn(
+                f"The clumps' {name} is taken for their edge, but in a catalogue like "
+                "astrodendro's it is a standard deviation, which is about half of "
+                "that. Give the radius of area_exact, or pass clumps=dendrogram.leaves "
+                "in Python.",
+                AstroclumpWarning,
+                stacklevel=5,
+            )
+
+
 def _named(table: Table, text: str) -> Source:
     name, _, unit = (
         (text, "", "")

@@ -14,7 +14,7 @@ from astropy.table import Table
 from astroclump.checks import as_quantity, label, positive
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.grammar import parse_unit
-from astroclump.input_types import QuantityLike, TableLike
+from astroclump.input_types import QuantityLike, Record, TableLike
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import as_table
 from astroclump.io.catalogs.columns import listing, own_unit
@@ -26,6 +26,7 @@ from astroclump.io.clump_lists.roles import (
     Source,
     find_roles,
     warn_of_lookalikes,
+    warn_of_moments,
 )
 from astroclump.io.text import (
     GUESSED,
@@ -75,13 +76,14 @@ def from_table(source: TableLike, named: Mapping[str, str]) -> Listing:
     if record.get("encoding") in GUESSED:
         names = (str(name) for name in cells.get("name", ()))
         warn_of_guessed_text(names, record["source"], names_are_used=True)
+    pa_frame = _frame_of_angles(table, roles, positions.frame)
     entries = []
     for row, position in enumerate(
         zip(positions.ra.tolist(), positions.dec.tolist(), strict=True)
     ):
         own = {role: column[row] for role, column in cells.items()}
-        place = partial(_clump, position, own, positions.frame == "galactic")
-        given = {
+        place = partial(_clump, position, own, pa_frame)
+        given: Record = {
             x: own.get(x) for x in ("distance", "age", "map", "catalog", "map_unit")
         }
         entries.append(Entry(own.get("name") or "", place, position, **given))
@@ -94,6 +96,7 @@ def from_table(source: TableLike, named: Mapping[str, str]) -> Listing:
         if name not in (*used.values(), *positions.columns)
     ]
     warn_of_lookalikes(unused, roles)
+    warn_of_moments(table, roles)
     used["position"] = ", ".join(positions.columns)
     return Listing(entries, used, {name: _carried(table, name) for name in unused})
 
@@ -135,6 +138,18 @@ def _positions(table: Table, roles: Mapping[str, Source]) -> Positions:
             f"{label('clump_columns')}, as 'ra=x,dec=y' or 'glon=x,glat=y'."
         ) from None
     return Positions(found.ra, found.dec, names, found.frame)
+
+
+def _frame_of_angles(table: Table, roles: Mapping[str, Source], frame: str) -> str:
+    """Return whose north a position angle starts from: by default the positions'."""
+    said = ""
+    if "pa" in roles:
+        said = f"{roles['pa'].name} {table[roles['pa'].name].info.description}".lower()
+    if re.search(r"gal(actic|\b)", said):
+        return "galactic"
+    if re.search("equatorial|celestial|j2000|icrs", said):
+        return "icrs"
+    return frame if frame in ("galactic", "fk4") else "icrs"
 
 
 def _texts(table: Table, column: Source, role: str, folder: Path) -> list[str | None]:
@@ -187,7 +202,7 @@ def _quantities(table: Table, column: Source, role: str) -> list[QuantityLike | 
 
 
 def _clump(
-    position: tuple[float, float], sizes: Sizes, galactic: bool, distance: QuantityLike
+    position: tuple[float, float], sizes: Sizes, frame: str, distance: QuantityLike
 ) -> Clump:
     if not np.isfinite(sum(position)):
         raise InputError("The row has no position.")
@@ -212,7 +227,7 @@ def _clump(
 
     # Position angles run from north through east, and those of `regions` from west.
     turn = as_quantity(sizes["pa"], "pa", u.deg) + 90 * u.deg
-    middle = sky_coord(center).galactic if galactic else sky_coord(center)
+    middle = sky_coord(center).transform_to(frame)
     return shaped_clump(
         Shapes(
             [EllipseSkyRegion(middle, 2 * major * u.rad, 2 * minor * u.rad, turn)], None
