@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from astroclump import models, plotting, units
     from astroclump.analysis.analyze import analyze
     from astroclump.analysis.compare import compare
+    from astroclump.analysis.contours import contour_efficiency
     from astroclump.analysis.sensitivity import sensitivity
     from astroclump.errors import AstroclumpWarning, InputError
     from astroclump.extraction.extract import extract_relation
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from astroclump.io.catalogs.catalog import Catalog, read_catalog
     from astroclump.io.maps.gas_map import GasMap, read_map
     from astroclump.reproduction.reproduce import reproduce
+    from astroclump.results.law import Law, fit_law
     from astroclump.results.population import Population, fit_population
     from astroclump.results.result import Result, read_result
     from astroclump.results.trend import Trend, fit_trend
@@ -38,6 +40,7 @@ _HOMES = {
     "ForwardLikelihood": "fitting.likelihood",
     "GasMap": "io.maps.gas_map",
     "InputError": "errors",
+    "Law": "results.law",
     "Mock": "simulation.mocks",
     "Population": "results.population",
     "Result": "results.result",
@@ -45,8 +48,10 @@ _HOMES = {
     "Trend": "results.trend",
     "analyze": "analysis.analyze",
     "compare": "analysis.compare",
+    "contour_efficiency": "analysis.contours",
     "extract_relation": "extraction.extract",
     "find_clumps": "extraction.finding",
+    "fit_law": "results.law",
     "fit_population": "results.population",
     "fit_trend": "results.trend",
     "read_catalog": "io.catalogs.catalog",
@@ -65,6 +70,7 @@ __all__ = [
     "ForwardLikelihood",
     "GasMap",
     "InputError",
+    "Law",
     "Mock",
     "Population",
     "Result",
@@ -72,8 +78,10 @@ __all__ = [
     "Trend",
     "analyze",
     "compare",
+    "contour_efficiency",
     "extract_relation",
     "find_clumps",
+    "fit_law",
     "fit_population",
     "fit_trend",
     "models",

@@ -11,7 +11,7 @@ INPUT_FLAGS = {
     "dropped_rows": "Catalogue rows were commented out, or had no position.",
     "duplicate_positions": "Some YSOs in the clump share a position; all were counted.",
     "missing_masses": "YSOs without a mass were given the mean mass.",
-    "missing_classes": "YSOs without a class were left out of the age.",
+    "missing_classes": "YSOs without a class count as neither protostars nor older.",
     "outside_catalog": "No source of the catalogue is near: it may not reach here.",
     "unit_conflict": "The row's own map was read in its own unit, not in map_unit.",
     "estimated_clump": "The centre or the radius was estimated from the map.",
@@ -43,6 +43,8 @@ FLAGS = INPUT_FLAGS | {
     "coarse_beam": "The beam hides dense gas on which the efficiency depends.",
     "untested_scale": "The efficiency is an extrapolation, and not a measurement.",
     "at_bound": "A parameter of the fit ended on a bound of its range.",
+    "impossible_result": "No clump is like this, so an input is probably wrong.",
+    "law_mismatch": "The YSOs do not go as the gas density to the power 1.5.",
     "poor_fit": "The model does not describe the data well.",
 }
 
@@ -63,6 +65,7 @@ DOES_NOT_APPLY = (
     *NOT_SPHERICAL,
     "poor_fit",
     "implausible_values",
+    "impossible_result",
     "outside_catalog",
     "untested_scale",
     "hollow_label",

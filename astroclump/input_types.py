@@ -31,8 +31,9 @@ MapLike: TypeAlias = Union[ImageLike, "GasMap"]
 TableLike: TypeAlias = Union[PathLike, "Table", "SkyCoord"]
 CatalogLike: TypeAlias = Union[TableLike, "Catalog"]
 RegionLike: TypeAlias = Union[PathLike, "Region", "Regions", Sequence["Region"]]
-#: A share, points such as "2Av:0.95,20Av:0.6", or a function of the gas column.
-CompletenessLike: TypeAlias = float | str | Callable[["u.Quantity"], "np.ndarray"]
+#: A share, points such as "2Av:0.95,20Av:0.6", a function of the gas column, or an
+#: image.
+CompletenessLike: TypeAlias = float | Callable[["u.Quantity"], "np.ndarray"] | ImageLike
 #: ``{"Class": ["I", "II"]}``, ``"Class=I,II"``, or several such texts.
 SelectionLike: TypeAlias = Mapping[str, "ArrayLike"] | str | Sequence[str]
 #: Which HDU or table of a file, by number or name.
@@ -41,7 +42,7 @@ Part: TypeAlias = int | str
 Record: TypeAlias = dict[str, Any]
 #: Three-dimensional densities, or a FITS or .npy file of them.
 CubeLike: TypeAlias = Union[PathLike, "u.Quantity", "np.ndarray"]
-#: Regions, or a mask on the map's grid.
+#: Regions, or a mask.
 AreaLike: TypeAlias = RegionLike | ImageLike
 #: A table, regions, or a label image on the map's grid.
 ClumpsLike: TypeAlias = TableLike | AreaLike

@@ -1,12 +1,17 @@
 """The families of mocks that docs/validation.rst defines."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import astropy.units as u
 import numpy as np
+from astropy.table import QTable
+from astropy.wcs import WCS
 
 import astroclump
+from astroclump.physics.law import free_fall_rate
+from astroclump.simulation.cubes import read_cube
 from astroclump.simulation.mocks import KINDS, random_clump
 from astroclump.simulation.skies import log_uniform
 
@@ -61,3 +66,34 @@ def draw(
         radius=(1.8 if family == "whole clouds" else radius) * u.pc,
         protostar_lifetime=0.5 * u.Myr if family == "aged clumps" else None,
     )
+
+
+def steady_cloud(
+    seed: int, index: float = 1.5, clouds: list[Path] = CLOUDS
+) -> astroclump.Mock:
+    """Return a cloud whose 500 YSOs go as this power of today's density."""
+    rng, density = np.random.default_rng([seed, 7]), cloud(clouds[seed % len(clouds)])
+    axis = seed // len(clouds) % 3
+    mock = astroclump.simulate(
+        seed=seed,
+        density=density,
+        m_clump=4000 * u.Msun,
+        eps_int=0,
+        axis=axis,
+        periodic=True,
+        radius=1.8 * u.pc,
+        beam_pixels=2,
+    )
+    cube = read_cube(density, 4, 4000, axis, periodic=True)
+    births = np.sum(cube.density**index, axis=0)[:, ::-1]
+    hosts = rng.choice(births.size, rng.poisson(500), p=births.ravel() / births.sum())
+    pixels = np.unravel_index(hosts, births.shape) + rng.uniform(
+        -0.5, 0.5, (2, hosts.size)
+    )
+    y, x = (rng.normal(pixels, rng.uniform(0, 0.15) / cube.cell) + 0.5) % len(
+        births
+    ) - 0.5
+    stars = WCS(mock.map.header).pixel_to_world(x, y)
+    rate = np.sum(cube.density * free_fall_rate(cube.density)) * cube.cell**3
+    catalog = QTable({"ra": stars.ra, "dec": stars.dec}, meta=mock.catalog.meta)
+    return replace(mock, catalog=catalog, eps_int=250 / rate)

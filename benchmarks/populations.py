@@ -16,9 +16,20 @@ import astroclump
 SIDE = 49
 DISTANCE = 2 * u.kpc
 SCATTER = 0.3
+_FIELD = {"yso_background": "0.5 pc-2"}
+#: The greatest drift in radii, more keywords of the mocks, and those of the survey.
+KINDS = {
+    "At rest": (0.0, {}, {}),
+    "Drift up to 0.3 radii": (0.3, {}, {}),
+    "As many background YSOs": (0.15, _FIELD, _FIELD),
+    "Ages from classes": (0.15, {"protostar_lifetime": "0.5Myr"}, {"age": "classes"}),
+    "A mass column": (0.15, {}, {"masses": True}),
+}
 
 
-def tiled_survey(clumps: list[dict], seed: int) -> QTable:
+def tiled_survey(
+    clumps: list[dict], seed: int, masses: bool = False, **options: object
+) -> QTable:
     """Lay mocks side by side on one map, and survey them by the map fit."""
     across = int(np.ceil(np.sqrt(len(clumps))))
     look = {"distance": DISTANCE, "pixels_per_radius": 12, "beam_pixels": 2, "noise": 0}
@@ -37,19 +48,26 @@ def tiled_survey(clumps: list[dict], seed: int) -> QTable:
         catalogs.append(mock.catalog)
         places.append((center.ra, center.dec, 1 * u.pc))
     image += np.random.default_rng(seed).normal(0, 0.02 * image.mean(), image.shape)
+    ysos = vstack(catalogs)
+    ysos["mass"] = np.random.default_rng(seed).lognormal(
+        np.log(0.5) - 0.5, 1, len(ysos)
+    )
+    columns = {
+        "mass_column": "mass" if masses else None,
+        "class_column": "class" if "class" in ysos.colnames else None,
+    }
     return astroclump.survey(
         fits.PrimaryHDU(image, header),
-        vstack(catalogs),
+        astroclump.read_catalog(ysos, **columns),
         clumps=QTable(rows=places, names=["ra", "dec", "radius"]),
         distance=DISTANCE,
-        age=1 * u.Myr,
-        method="map",
+        **{"age": 1 * u.Myr, "method": "map"} | options,
     )
 
 
-def faint_population(drift: float, seed: int) -> np.ndarray:
+def faint_population(kind: str, seed: int) -> np.ndarray:
     """Return the errors of mean and scatter, for 200 clumps of about two YSOs."""
-    rng = np.random.default_rng([seed, 3])
+    rng, (drift, look, options) = np.random.default_rng([seed, 3]), KINDS[kind]
     logs = rng.normal(np.log10(0.0033), SCATTER, 200)
     clumps = [
         {
@@ -59,9 +77,10 @@ def faint_population(drift: float, seed: int) -> np.ndarray:
             "drift": rng.uniform(0, drift) * u.pc,
             "r_core": 0.15 * u.pc,
         }
+        | look
         for log in logs
     ]
-    table = tiled_survey(clumps, seed)
+    table = tiled_survey(clumps, seed, **options)
     found = astroclump.fit_population(table)
     mean = np.log10(found.eps_int) - logs.mean()
     return np.array([table["n_yso"].mean(), mean, found.scatter - logs.std()])
@@ -90,13 +109,13 @@ def trend(slope: float, seed: int) -> np.ndarray:
 def main(count: int) -> None:
     """Run so many surveys of each kind."""
     with ProcessPoolExecutor() as pool:
-        for drift in (0.0, 0.15, 0.3):
-            job = partial(faint_population, drift)
+        for kind in KINDS:
+            job = partial(faint_population, kind)
             runs = np.array(list(pool.map(job, range(count))))
             stars, *bias = runs.mean(axis=0)
             rms = np.sqrt(np.mean(runs[:, 1:] ** 2, axis=0))
             print(
-                f"drift up to {drift} radii, {stars:.1f} YSOs a clump: "
+                f"{kind}, {stars:.1f} YSOs a clump: "
                 f"mean {bias[0]:+.3f} dex (rms {rms[0]:.3f}), "
                 f"scatter {bias[1]:+.3f} dex (rms {rms[1]:.3f})"
             )

@@ -152,10 +152,11 @@ def test_warnings_go_to_standard_error(files):
 
 def test_demo_twice_and_its_suggested_command(tmp_path):
     printed = run("demo").stdout
-    numbers = dict(re.findall(r"(truth|measured|ladder|forward)\D+([\d.]+)", printed))
+    numbers = dict(re.findall(r"(?m)^(\w+)(?: \(\w+\))?  +([\d.]+)", printed))
     assert float(numbers["forward"]) == pytest.approx(float(numbers["truth"]), rel=0.15)
     assert float(numbers["measured"]) > 3 * float(numbers["ladder"])
-    assert numbers["ladder"] in run(*shlex.split(printed.splitlines()[-1])[1:]).stdout
+    assert (tmp_path / "astroclump-demo" / "methods.png").stat().st_size > 10_000
+    assert numbers["map"] in run(*shlex.split(printed.splitlines()[-1])[1:]).stdout
     assert "astroclump-demo-2" in run("demo").stdout
     assert (tmp_path / "astroclump-demo" / "figure.png").stat().st_size > 10_000
     assert "--overwrite" in run("demo", "astroclump-demo").stderr

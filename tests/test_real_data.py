@@ -278,3 +278,23 @@ def test_a_blurred_cluster_keeps_its_efficiency(data):
     )
     assert coarse.details["eps_int_beam"] > 1.25 * sharp.eps_int
     assert_allclose(coarse.eps_int, sharp.eps_int, rtol=0.1)
+
+
+def test_a_vanishing_background_leaves_the_mean_of_perseus(data):
+    plain, faint = (
+        astroclump.fit_population(
+            astroclump.survey(
+                data / PERSEUS,
+                data / DUNHAM,
+                map_unit="Av",
+                distance="300pc",
+                age="2Myr",
+                method="map",
+                yso_background=x,
+            )
+        )
+        for x in (None, "1e-6 pc-2")
+    )
+    assert_allclose(
+        [faint.eps_int, faint.pooled], [plain.eps_int, plain.pooled], rtol=2e-3
+    )

@@ -1,27 +1,65 @@
-"""Which method to quote, judged from the flags."""
+"""Which method to quote. Each reason that is given is true of the numbers beside it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
+import numpy as np
+
+from astroclump.fitting.powers import CAVEAT
 from astroclump.flags import NOT_SPHERICAL
+from astroclump.results.report import power_in_words, quoted, rounded
 from astroclump.results.result import Result
 
-_CARRIED = " Say that it was carried down from a coarser beam (coarse_beam)."
-_WEAK_LADDER = ("wide_range", "extrapolated", "upper_limit", "coarse_beam")
+#: The row of the map fit on the protostars alone.
+TODAY = "map-protostars"
+
+_AGAINST_LADDER = (
+    *NOT_SPHERICAL,
+    "wide_range",
+    "extrapolated",
+    "upper_limit",
+    "lower_limit",
+    "coarse_beam",
+    "poor_coverage",
+    "impossible_result",
+)
+#: Any other entry of the ladder's budget moves the map fit too.
+_LADDERS_OWN = ("statistical", "method")
+_UNSAFE = {"poor_fit", "impossible_result", "untested_scale"}
 
 
-def advise(results: Mapping[str, Result]) -> tuple[str | None, str]:
-    """Return the method to quote, if any, and a sentence that says why."""
+def advise(
+    results: Mapping[str, Result], failed: Collection[str]
+) -> tuple[str | None, str]:
+    """Return the method to quote, if any, and sentences that say why."""
+    if refusal := _refusal(results):
+        return None, refusal
+    name, reason = _choice(results, failed)
+    remarks = [] if name is None else _remarks(name, results)
+    return name, " ".join([reason, *remarks, *_class_hint(results)])
+
+
+def _refusal(results: Mapping[str, Result]) -> str:
+    main = results.get("map") or next(iter(results.values()))
     if any("implausible_values" in result.flags for result in results.values()):
+        return "Quote none of these: the map's values are implausible for its unit."
+    if "impossible_result" in main.flags:
         return (
-            None,
-            "Quote none of these: the map's values are implausible for its unit.",
+            "Quote none of these (impossible_result). "
+            f"{main.messages['impossible_result']}"
         )
-    fit, ladder = results.get("map"), results.get("ladder")
-    objections = (
-        []
-        if ladder is None
-        else [x for x in ladder.flags if x in NOT_SPHERICAL + _WEAK_LADDER]
-    )
+    if "untested_scale" in main.flags:
+        return (
+            "Quote none of these as a measurement: the beam is too far from the "
+            "resolution wanted (untested_scale). Choose a coarser one (--resolution)."
+        )
+    return ""
+
+
+def _choice(
+    results: Mapping[str, Result], failed: Collection[str]
+) -> tuple[str | None, str]:
+    fit, ladder, today = (results.get(name) for name in ("map", "ladder", TODAY))
+    objections = [x for x in ladder.flags if x in _AGAINST_LADDER] if ladder else []
     if fit is None:
         if ladder is None or objections:
             return (
@@ -33,30 +71,133 @@ def advise(results: Mapping[str, Result]) -> tuple[str | None, str]:
             "ladder",
             "Quote the ladder: no flag speaks against it, and the map fit failed.",
         )
-    if "untested_scale" in fit.flags:
-        return None, (
-            "Quote none of these as a measurement: the beam is too far from the "
-            "resolution wanted (untested_scale). Choose a coarser one (--resolution)."
-        )
     if "poor_fit" in fit.flags:
+        if today and not _UNSAFE & set(today.flags):
+            return TODAY, (
+                f"Quote the map fit of the protostars{_as_limit(today)} (--age "
+                "protostars): the YSOs as a whole do not follow the gas (poor_fit), "
+                "and "
+                + ("the protostars do." if today.n_yso else "there is no protostar.")
+            )
+        neither = ", nor do the protostars" * bool(today and "poor_fit" in today.flags)
         return None, (
             "No method is safe here: the YSOs do not follow the gas even with a drift "
-            "(poor_fit), so split the region, or give the map fit as a rough value "
-            "with that flag."
+            f"(poor_fit){neither}, so split the region, or give the map fit as a "
+            "rough value with that flag."
         )
-    kind = "as a limit" if {"upper_limit", "lower_limit"} & set(fit.flags) else ""
     if ladder is None:
-        reason = "it is the only method that applies to this region"
+        reason = (
+            "the ladder failed"
+            if "ladder" in failed
+            else "it is the only method that applies to this region"
+        )
     elif objections:
         reason = f"the ladder is flagged {', '.join(objections)}"
-    elif not ladder.eps_int_low <= fit.eps_int <= ladder.eps_int_high:
-        reason = "it lies outside the ladder's interval, and lumps bias the ladder"
+    elif _as_limit(fit):
+        reason = "it finds too few YSOs for a measurement"
+    elif fit.assumptions["gas_supply"] != "closed":
+        reason = "only it allows for a supply of gas"
+    elif fit.resolution.value > 1.1 * fit.details["beam"]:
+        reason = "only it is at the resolution that was asked for"
+    elif fit.eps_int < (ends := _own_interval(ladder))[0]:
+        reason = "the ladder is higher by more than its own error, as lumps make it"
+    elif fit.eps_int > ends[1]:
+        reason = (
+            "the ladder is lower by more than its own error, and it assumes more of "
+            "the clump's shape"
+        )
     else:
         return "ladder", (
             "Quote the ladder: it is the published method, no flag speaks against it, "
             "and the map fit agrees."
         )
-    return "map", (
-        f"Quote the map fit{f' {kind}' * bool(kind)}: {reason}."
-        + _CARRIED * ("coarse_beam" in fit.flags)
+    return "map", f"Quote the map fit{_as_limit(fit)}: {reason}."
+
+
+def _as_limit(result: Result) -> str:
+    return " as a limit" * bool({"upper_limit", "lower_limit"} & set(result.flags))
+
+
+def _own_interval(ladder: Result) -> np.ndarray:
+    """Return the ladder's interval without the errors that all methods share."""
+    budget = ladder.error_budget
+    shared = sum(x**2 for name, x in budget.items() if name not in _LADDERS_OWN)
+    sides = np.log10([ladder.eps_int_low, ladder.eps_int_high]) - np.log10(
+        ladder.eps_int
     )
+    own = np.sqrt(np.maximum(sides**2 - shared, budget["statistical"] ** 2))
+    return ladder.eps_int * 10 ** (np.sign(sides) * own)
+
+
+def _remarks(name: str, results: Mapping[str, Result]) -> list[str]:
+    chosen, fit, today = results[name], results.get("map"), results.get(TODAY)
+    remarks = []
+    if name != "ladder" and "coarse_beam" in chosen.flags:
+        remarks.append(
+            "Say that it was carried down from a coarser beam (coarse_beam)."
+        )
+    if chosen.assumptions.get("age_from") == "protostars":
+        remarks.append(f"This is the efficiency of the last {chosen.age:g}.")
+    if fit and today and name == TODAY:
+        remarks.append(
+            f"All the YSOs, over {fit.age:.2g}, give {_against(fit, today)}."
+        )
+    elif fit and today and not _UNSAFE & set(today.flags):
+        remarks.append(
+            f"The protostars alone, over the last {today.age:g}, give "
+            f"{_against(today, fit)}."
+        )
+    on_map = fit if name == "ladder" else chosen
+    if on_map and not _as_limit(on_map):
+        supply = {"closed": "steady", "steady": "closed"}[
+            on_map.assumptions["gas_supply"]
+        ]
+        other = on_map.details[f"eps_int_{supply}"]
+        ends = (
+            x * on_map.eps_int / chosen.eps_int
+            for x in (chosen.eps_int_low, chosen.eps_int_high)
+        )
+        if not next(ends) <= other <= next(ends):
+            remarks.append(
+                f"With a {supply} gas supply (--gas-supply) the map fit gives "
+                f"{rounded(other, 2)} for {rounded(on_map.eps_int, 2)}, a change "
+                "beyond the interval: give both."
+            )
+    if on_map and "law_index" in on_map.details:
+        verdict = ", and not the 1.5 that every method assumes (law_mismatch)" * (
+            "law_mismatch" in on_map.flags
+        )
+        remarks.append(
+            f"The power of density is {power_in_words(on_map.details)}{verdict}. "
+            f"{CAVEAT}"
+        )
+    return remarks
+
+
+def _against(result: Result, other: Result) -> str:
+    """Return a result's value in words, and how it differs from another's."""
+    value = rounded(quoted(result.eps_int, result.eps_int_low, result.eps_int_high), 2)
+    if _as_limit(result):
+        return f"{'over' if result.eps_int_low else 'under'} {value}"
+    if _as_limit(other):
+        return value
+    if (
+        result.eps_int_low <= other.eps_int_high
+        and other.eps_int_low <= result.eps_int_high
+    ):
+        return f"{value}, which agrees within the intervals"
+    ratio = result.eps_int / other.eps_int
+    return (
+        f"{value}, {max(ratio, 1 / ratio):.1f} times "
+        f"{'higher' if ratio > 1 else 'lower'}"
+    )
+
+
+def _class_hint(results: Mapping[str, Result]) -> list[str]:
+    option = next(iter(results.values())).inputs["catalog"].get("class_hint")
+    if not option:
+        return []
+    return [
+        f"The catalogue seems to have classes: give {option} for a fit of its "
+        "protostars."
+    ]

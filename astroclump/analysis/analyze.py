@@ -7,14 +7,16 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
+from astroclump.analysis.plausibility import impossibility
 from astroclump.errors import InputError
 from astroclump.extraction.locating import locate
 from astroclump.extraction.measuring import measure_relation
-from astroclump.extraction.observation import Observation, observe
+from astroclump.extraction.observation import NO_STARS, Observation, observe
 from astroclump.extraction.relation import Relation
+from astroclump.extraction.searching import coverage
 from astroclump.extraction.stars import NEEDS_CLASSES
 from astroclump.fitting.dating import Age, Census, date
-from astroclump.fitting.estimate import Estimate
+from astroclump.fitting.estimate import Clock, Estimate
 from astroclump.fitting.slope import relation_slope
 from astroclump.fitting.systematics import error_budget
 from astroclump.input_types import (
@@ -29,7 +31,13 @@ from astroclump.input_types import (
 from astroclump.io.catalogs.catalog import Catalog, as_catalog
 from astroclump.io.maps.gas_map import GasMap, as_map
 from astroclump.methods import METHODS
-from astroclump.options.analysis import AnalysisOptions, parse_age
+from astroclump.options.analysis import (
+    BY_CLASSES,
+    PROTOSTARS,
+    AnalysisOptions,
+    GivenAge,
+    parse_age,
+)
 from astroclump.options.declaring import takes
 from astroclump.physics.law import mean_free_fall_time
 from astroclump.results.result import Result
@@ -62,6 +70,8 @@ def analyze(
     distance, age : `~astropy.units.Quantity`
         Distance, and time since star formation began. ``age="classes"`` fits that
         time to the share of protostars, in a catalogue read with its classes.
+        ``age="protostars"`` gives today's efficiency, from the protostars alone; where
+        there are none, it is the map fit's upper limit.
     center : `~astropy.coordinates.SkyCoord` or str, optional
         The clump's centre; by default that of the map's most massive clump.
     radius : `~astropy.units.Quantity`, optional
@@ -73,17 +83,23 @@ def analyze(
         The scale to which a map fit's efficiency belongs, as a FWHM: by default
         0.05 pc, or the beam if that is finer. A sharper map is blurred to it, and a
         coarser one carried down from the structure that it shows.
+    gas_supply : {"closed", "steady"}
+        For the map fit: no gas has arrived, or inflow has held it steady. Both are
+        in ``details``, as ``eps_int_closed`` and ``eps_int_steady``.
+    test_law : bool
+        For the map fit: also fit the power of density to which the rate of star
+        formation is in proportion, as ``details["law_index"]``. The law has 1.5.
     rungs : array-like
         The efficiencies among which ``eps_rung`` is chosen. ``eps_int`` does not
         depend on them.
     protostar_lifetime, protostar_lifetime_error : optional
-        For ``age="classes"``: how long a YSO is a protostar, and the error of that.
+        How long a YSO is a protostar, and the error of that.
     distance_error, age_error, yso_mass_error, calibration_error : optional
         Standard errors, as fractions, percentages (``"10%"``) or with units. They
         widen the interval, and `Result.error_budget` shows their shares.
     region : region, path or mask, optional
         In place of centre and radius: `regions` shapes, a DS9 or CRTF file, or a
-        boolean image on the map's grid. Only the map fit takes more than a circle.
+        mask on any grid. Only the map fit takes more than a circle.
     map_unit, **options
         Any other keyword of `extract_relation`, such as
         ``yso_mass``, ``annuli``, ``gas_background`` or ``completeness``.
@@ -121,52 +137,86 @@ def analyze_clump(
     gas_map: GasMap,
     catalog: Catalog,
     clump: Clump,
-    age: float | None,
+    age: GivenAge,
     options: AnalysisOptions,
 ) -> Result:
     """Analyse inputs that have been read, with options that have been checked."""
-    check_classes(catalog, age)
-    on_pixels = METHODS[options.method].on_pixels
-    seen = observe(gas_map, catalog, clump, options, on_pixels=on_pixels)
-    seen.require_stars()
+    seen = observe_for(gas_map, catalog, clump, age, options)
+    require_stars(seen, catalog)
+    if not (len(seen.members) or METHODS[options.method].on_pixels):
+        options = options.for_counting()
+        seen = observe_for(gas_map, catalog, clump, age, options)
     return analyze_observation(seen, age, options)
 
 
-def check_classes(catalog: Catalog, age: float | None) -> None:
-    """Refuse an age from the classes of a catalogue that has none."""
-    if age is None and catalog.classes is None:
-        raise InputError(f"age='classes' (--age classes) {NEEDS_CLASSES}")
+def observe_for(
+    gas_map: GasMap,
+    catalog: Catalog,
+    clump: Clump,
+    age: GivenAge,
+    options: AnalysisOptions,
+) -> Observation:
+    """Return what this method needs, with the YSOs that belong to this age."""
+    check_classes(catalog, age)
+    on_pixels = METHODS[options.method].on_pixels
+    seen = observe(gas_map, catalog, clump, options, on_pixels=on_pixels)
+    return seen.protostars() if age == PROTOSTARS else seen
+
+
+def require_stars(seen: Observation, catalog: Catalog) -> None:
+    """Refuse a starless clump. One that was searched may well have no protostar."""
+    if not seen.is_of_protostars:
+        seen.require_stars()
+    elif not len(seen.members) and coverage(catalog, seen.clump) != "yes":
+        raise InputError(NO_STARS)
+
+
+def check_classes(catalog: Catalog, age: GivenAge) -> None:
+    """Refuse a word for the age if the catalogue has no classes."""
+    if isinstance(age, str) and catalog.classes is None:
+        raise InputError(f"age={age!r} (--age {age}) {NEEDS_CLASSES}")
 
 
 def analyze_observation(
-    seen: Observation, age: float | None, options: AnalysisOptions
+    seen: Observation, given: GivenAge, options: AnalysisOptions
 ) -> Result:
-    """Apply a method, with the errors that the user gave. No age means by classes."""
-    shares = options.relative_errors(seen.clump.distance, age)
+    """Apply a method to what `observe_for` gave, with the user's errors."""
+    shares = options.relative_errors(seen.clump.distance, given)
     method = METHODS[options.method]
     estimate = import_module(method.module).estimate
     subject: Any = seen if method.on_pixels else measure_relation(seen)
-    fit: Estimate = estimate(subject, age or 1.0, options)
-    assumed: Record = {"method": options.method, "rungs": options.rung_values.tolist()}
+    age = options.lifetime if isinstance(given, str) else given
+    fit: Estimate = estimate(subject, age, options)
+    assumed: Record = {
+        "method": options.method,
+        "rungs": options.rung_values.tolist(),
+        "gas_supply": options.gas_supply,
+    }
+    if isinstance(given, str):
+        assumed |= {"age_from": given, "protostar_lifetime_myr": options.lifetime}
+
+    def age_by(clock: Clock) -> Age:
+        return date(Census.of(seen), clock, options.lifetime)
+
     variants = {
-        name: eps_t / (age or date(Census.of(seen), clock, options.lifetime).value)
-        for name, (eps_t, clock) in fit.variants.items()
+        name: eps_t / (age_by(clock).value if given == BY_CLASSES else age)
+        for name, (eps_t, clock) in fit.variants().items()
     }
     fit = replace(fit, details=fit.details | variants)
-    if age is None:
+    if given == BY_CLASSES:
         assert fit.clock is not None
-        dated = date(Census.of(seen), fit.clock, options.lifetime)
+        dated = age_by(fit.clock)
         age = dated.value
         # The age changes nothing else, but for the choice among the rungs.
         has_rung = np.isfinite(fit.eps_rung)
         fit = _dated(
             estimate(subject, age, options) if has_rung else fit.at_age(age), dated
         )
-        assumed |= {"age_from": "classes", "protostar_lifetime_myr": options.lifetime}
+    untested = replace(options, test_law=False)
     budget = error_budget(
         subject,
         fit.eps_int,
-        lambda moved: estimate(moved, age, options).eps_int,
+        lambda moved: estimate(moved, age, untested).eps_int,
         shares,
     )
     relation: Relation = fit.relation or subject
@@ -174,7 +224,7 @@ def analyze_observation(
         relation.assumptions | {"age_myr": age} | assumed | {"relative_errors": shares}
     )
     errors = fit.errors | {name: (error, error) for name, error in budget.items()}
-    if lifetime_error := shares.get("protostar_lifetime"):
+    if given == BY_CLASSES and (lifetime_error := shares["protostar_lifetime"]):
         fit = replace(fit, details=fit.details | _widened_age(fit, lifetime_error))
     return _result(replace(relation, assumptions=assumed), seen.clump, fit, errors)
 
@@ -239,7 +289,7 @@ def _result(
         age=fit.age,
         method=relation.assumptions["method"],
         resolution=(fit.resolution or relation.beam) * u.pc,
-        messages=fit.messages,
+        messages=fit.messages | impossibility(relation, fit),
         error_budget={
             name: float(error / np.log(10)) for name, error in budget.items()
         },

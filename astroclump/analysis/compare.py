@@ -2,18 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from astroclump.analysis.advice import advise
-from astroclump.analysis.analyze import analyze_observation, check_classes
+from astroclump.analysis.advice import TODAY, advise
+from astroclump.analysis.analyze import (
+    analyze_observation,
+    check_classes,
+    require_stars,
+)
 from astroclump.errors import InputError
 from astroclump.extraction.locating import locate
 from astroclump.extraction.observation import Observation, observe
 from astroclump.fitting.counts import count_interval
+from astroclump.fitting.powers import SUMMARY
 from astroclump.flags import INPUT_FLAGS
 from astroclump.input_types import (
     AreaLike,
@@ -28,10 +34,17 @@ from astroclump.io import records
 from astroclump.io.catalogs.catalog import as_catalog
 from astroclump.io.maps.gas_map import as_map
 from astroclump.methods import METHODS
-from astroclump.options.analysis import AnalysisOptions, parse_age
+from astroclump.options.analysis import PROTOSTARS, AnalysisOptions, parse_age
 from astroclump.options.declaring import takes
 from astroclump.results.result import Result
 from astroclump.results.tables import result_row, summary_table
+
+#: The map fit's details that get a column.
+_DETAILS = (
+    "eps_int_closed",
+    "eps_int_steady",
+    *SUMMARY,
+)
 
 
 @takes(AnalysisOptions)
@@ -53,14 +66,16 @@ def compare(
     ----------
     map, catalog, distance, age, center, radius, region, map_unit, **options
         As for `analyze`. ``method`` has no effect, ``binning="neighbors"`` adds a
-        row, and ``resolution`` is for the map fit alone.
+        row, and ``resolution``, ``gas_supply`` and ``test_law`` are for the map fit
+        alone.
 
     Returns
     -------
     `~astropy.table.QTable`
         A row for each ``method``: "averages" (whose ``eps_int`` is ``eps_meas``, with
         the Poisson error alone), "ladder", "ladder-contours", "forward" and "map". A
-        shape other than a circle has only the first and last. The columns are those
+        shape other than a circle has only the first and last. A catalogue with
+        classes adds "map-protostars". The columns are those
         of a `Result`, and ``status``. ``meta["quote"]`` names the method to quote, or
         is None, and ``meta["advice"]`` says why.
 
@@ -78,28 +93,32 @@ def compare(
     checked = replace(
         on_map.for_method("ladder"), binning=options.get("binning", "annuli")
     )
-    myr = parse_age(age)
+    given = parse_age(age)
     gas_map, stars = as_map(map, map_unit), as_catalog(catalog)
-    check_classes(stars, myr)
+    check_classes(stars, given)
     clump = locate(gas_map, distance, center, radius, region)
     variants = _variants(on_map, checked.binning, is_round=clump.shape is None)
-    seen: dict[bool, Observation] = {}
+    if stars.classes is not None and given != PROTOSTARS:
+        variants[TODAY] = on_map.for_protostars()
+
+    @cache
+    def observed(on_pixels: bool) -> Observation:
+        return observe(
+            gas_map, stars, clump, on_map if on_pixels else checked, on_pixels=on_pixels
+        )
+
     outcomes: dict[str, Result | InputError] = {}
     for name, varied in variants.items():
-        on_pixels = METHODS[varied.method].on_pixels
+        own_age = PROTOSTARS if name == TODAY else given
         try:
-            if on_pixels not in seen:
-                seen[on_pixels] = observe(
-                    gas_map,
-                    stars,
-                    clump,
-                    varied if on_pixels else checked,
-                    on_pixels=on_pixels,
-                )
-            seen[on_pixels].require_stars()
-            recorded = seen[on_pixels].assumptions | {"binning": varied.binning}
-            own = replace(seen[on_pixels], options=varied, assumptions=recorded)
-            outcomes[name] = analyze_observation(own, myr, varied)
+            seen = observed(METHODS[varied.method].on_pixels)
+            if given != PROTOSTARS:
+                seen.require_stars()
+            if own_age == PROTOSTARS:
+                require_stars(seen := seen.protostars(), stars)
+            recorded = seen.assumptions | {"binning": varied.binning}
+            own = replace(seen, options=varied, assumptions=recorded)
+            outcomes[name] = analyze_observation(own, own_age, varied)
         except InputError as error:
             outcomes[name] = error
     return _table(outcomes)
@@ -122,8 +141,8 @@ def _table(outcomes: Mapping[str, Result | InputError]) -> QTable:
     results = {name: x for name, x in outcomes.items() if isinstance(x, Result)}
     if not results:
         raise InputError(str(next(iter(outcomes.values()))))
-    quote, advice = advise(results)
-    main = results[quote or next(iter(results))]
+    quote, advice = advise(results, failed=outcomes.keys() - results.keys())
+    main = results["map" if quote == TODAY else quote or next(iter(results))]
     rows = {"averages": _averages(main)} | {
         name: result_row(x) if isinstance(x, Result) else {"status": str(x)}
         for name, x in outcomes.items()
@@ -132,6 +151,13 @@ def _table(outcomes: Mapping[str, Result | InputError]) -> QTable:
     table.add_column(list(rows), name="method", index=0)
     for name in ("ra", "dec"):
         table[name] = main.inputs["clump"][f"{name}_deg"] * u.deg
+    for name in _DETAILS:
+        values = [
+            results[x].details.get(name, np.nan) if x in results else np.nan
+            for x in rows
+        ]
+        if not np.isnan(values).all():
+            table[name] = values
     table["status"] = [row.get("status", "ok") for row in rows.values()]
     table.meta = records.stamp() | {"quote": quote, "advice": advice}
     table.meta["messages"] = {name: dict(x.messages) for name, x in results.items()}
@@ -140,7 +166,9 @@ def _table(outcomes: Mapping[str, Result | InputError]) -> QTable:
 
 def _averages(result: Result) -> Record:
     """Return the row of the usual estimate, which assumes a uniform sphere."""
-    counts = result.n_yso * 1.0
+    counts = float(result.n_yso)
+    if not result.eps_meas > 0:
+        return {"status": "The clump has no YSO beyond any background."}
     _, low, high = (
         np.divide(count_interval(counts, counts, 0), counts) * result.eps_meas
     )

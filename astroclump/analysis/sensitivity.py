@@ -76,6 +76,7 @@ def sensitivity(
     True
     """
     checked = AnalysisOptions.from_keywords(options, "sensitivity")
+    checked = replace(checked, test_law=False)
     myr = parse_age(age)
     gas_map, stars = as_map(map, map_unit), as_catalog(catalog)
     clump = locate(gas_map, distance, center, radius, region)

@@ -4,76 +4,36 @@ Commands import the science when they run, so that ``--help`` is quick and each
 pays only for what it uses.
 """
 
-from typing import Annotated, Any
-
-import typer
-from typer.core import TyperCommand, TyperGroup
-
-from astroclump import __version__
-from astroclump.cli import compare, fit, inspect, reproduce, simulate, survey
-from astroclump.cli.running import command
-
-
-class _BareSwitches:
-    """Show no type beside a switch, since it takes no value."""
-
-    def get_params(self, ctx: Any) -> list[Any]:
-        params = super().get_params(ctx)  # type: ignore[misc]
-        for param in params:
-            if getattr(param, "is_flag", False):
-                param.metavar = ""
-        return params
-
-
-class _Command(_BareSwitches, TyperCommand):
-    """A subcommand."""
-
-
-class _Group(_BareSwitches, TyperGroup):
-    """The program."""
-
-
-app = typer.Typer(
-    cls=_Group,
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode="markdown",
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for function in (
-    simulate.demo,
-    compare.compare,
-    fit.fit,
-    inspect.inspect,
-    survey.survey,
-    simulate.simulate,
-    reproduce.reproduce,
-):
-    app.command(cls=_Command)(command(function))
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"astroclump {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _program(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version",
-            callback=_print_version,
-            is_eager=True,
-            help="Show the version.",
-        ),
-    ] = False,
-) -> None:
-    """The intrinsic star formation efficiency per free-fall time of a clump."""
+import sys
+from typing import Any
 
 
 def main() -> None:
     """Run the program."""
-    app(prog_name="astroclump")
+    # The imports take a second, in which Ctrl-C would show a traceback.
+    try:
+        from astroclump.cli.program import app
+
+        app(prog_name="astroclump")
+    except BaseException as error:
+        if not _was_interrupted(error):
+            raise
+        print("Interrupted.", file=sys.stderr)
+        sys.exit(130)
+
+
+def _was_interrupted(error: BaseException | None) -> bool:
+    """Compiled libraries turn an interrupted import into an error of their own."""
+    if error is None or isinstance(error, SystemExit):
+        return False
+    return isinstance(error, KeyboardInterrupt) or _was_interrupted(
+        error.__cause__ or error.__context__
+    )
+
+
+def __getattr__(name: str) -> Any:
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from astroclump.cli.program import app
+
+    return app

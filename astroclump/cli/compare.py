@@ -1,12 +1,13 @@
 """``astroclump compare``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import astroclump
 from astroclump.cli.options import (
     CatalogOptions,
     CatalogPath,
+    EveryMethod,
     Json,
     MapOptions,
     MapPath,
@@ -19,11 +20,14 @@ from astroclump.cli.printing import (
     print_efficiencies,
     print_json,
     print_rows,
+    printable,
     table_records,
 )
 from astroclump.cli.running import given, named_files
 from astroclump.io import files
-from astroclump.options.analysis import AnalysisOptions
+
+if TYPE_CHECKING:
+    from astropy.table import QTable
 
 
 def compare(
@@ -39,11 +43,14 @@ def compare(
         Path | None, option("FILE", "Save the figure: .png, .pdf, .svg...")
     ] = None,
     title: Annotated[
-        Text, option("TEXT", "Title of the figure, and caption of a .tex table.")
+        Text,
+        option(
+            "TEXT", "Title of the figure, in place of the advice; caption of a .tex."
+        ),
     ] = None,
     json: Json = False,
     overwrite: Overwrite = False,
-    analysis: AnalysisOptions,
+    analysis: EveryMethod,
     map_options: MapOptions,
     catalog_options: CatalogOptions,
 ) -> None:
@@ -69,11 +76,7 @@ def compare(
     )
     record = {"methods": table_records(table)} | table.meta
     if plot:
-        figure = style.new_figure(8.5, 1.3 + 0.45 * len(table))
-        astroclump.plotting.plot_comparison(table, ax=figure.add_subplot())
-        if title:
-            figure.suptitle(title, parse_math=False, usetex=False)
-        style.save(figure, plot)
+        save_comparison(table, plot, title)
     if output and output.suffix.lower() == ".json":
         exports.write_json(record, output)
     elif output:
@@ -82,6 +85,15 @@ def compare(
         print_json(record)
         return
     print_efficiencies(table, "method")
-    print(f"\n{table.meta['advice']}")
+    print(f"\n{printable(table.meta['advice'])}")
     if saved := [("saved", path) for path in (output, plot) if path]:
         print_rows(saved)
+
+
+def save_comparison(table: "QTable", path: Path, title: str | None) -> None:
+    """Draw the methods side by side."""
+    from astroclump.plotting import style
+    from astroclump.plotting.comparison import comparison_size, plot_comparison
+
+    ax = style.new_axes(*comparison_size(table, title))
+    style.save(plot_comparison(table, title=title, ax=ax), path)

@@ -16,7 +16,7 @@ from astroclump.cli.options import (
     option,
 )
 from astroclump.cli.printing import print_json, print_rows
-from astroclump.cli.running import given, named_files
+from astroclump.cli.running import check_law_figure, given, named_files
 from astroclump.io import files
 from astroclump.options.analysis import AnalysisOptions
 
@@ -48,6 +48,9 @@ def fit(
     plot_scales: Annotated[
         Path | None, option("FILE", "Figure of a map fit against its resolution.")
     ] = None,
+    plot_law: Annotated[
+        Path | None, option("FILE", "Figure of --test-law's likelihood.")
+    ] = None,
     json: Json = False,
     overwrite: Overwrite = False,
     analysis: AnalysisOptions,
@@ -61,17 +64,19 @@ def fit(
     from astroclump.results.report import report_rows
     from astroclump.results.result import SUFFIXES
 
+    check_law_figure(plot_law, analysis)
     files.keep_inputs(
-        [output, plot, plot_scales],
+        [output, plot, plot_scales, plot_law],
         [map, catalog, *named_files(place, analysis, map_options, catalog_options)],
     )
     if output:
         files.check_output(output, SUFFIXES, overwrite=overwrite)
-    if plot or plot_scales:
+    if plot or plot_scales or plot_law:
         from astroclump.plotting import style
 
-        plot, plot_scales = (
-            x and style.figure_path(x, overwrite=overwrite) for x in (plot, plot_scales)
+        plot, plot_scales, plot_law = (
+            x and style.figure_path(x, overwrite=overwrite)
+            for x in (plot, plot_scales, plot_law)
         )
     inputs = (
         astroclump.read_map(map, **given(map_options)),
@@ -84,14 +89,16 @@ def fit(
         if sensitivity or plot_scales
         else None
     )
-    if plot_scales:
-        figure = style.new_figure(3.5, 3)
-        astroclump.plotting.plot_scales(changes, ax=figure.add_subplot())
-        style.save(figure, plot_scales)
-    if plot:
-        style.save(astroclump.plotting.plot_result(result, *inputs, title=title), plot)
     if output:
         result.write(output, overwrite=overwrite)
+    if plot:
+        style.save(astroclump.plotting.plot_result(result, *inputs, title=title), plot)
+    if plot_scales:
+        ax = style.new_axes(height=2.8)
+        style.save(astroclump.plotting.plot_scales(changes, ax=ax), plot_scales)
+    if plot_law:
+        ax = style.new_axes(height=2.8)
+        style.save(astroclump.plotting.plot_law(result, ax=ax), plot_law)
 
     if json:
         record = result.to_dict()
@@ -99,7 +106,9 @@ def fit(
             record |= {"sensitivity": [dict(row) for row in changes]} | changes.meta
         print_json(record)
         return
-    saved = [("saved", str(path)) for path in (output, plot, plot_scales) if path]
+    saved = [
+        ("saved", str(path)) for path in (output, plot, plot_scales, plot_law) if path
+    ]
     print_rows(report_rows(result) + saved)
     if changes is not None:
         print()

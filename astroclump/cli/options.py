@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from astroclump.options.analysis import AnalysisOptions
+
 
 def option(
     metavar: str | None, help: str, panel: str | None = None, *names: str
@@ -33,6 +35,13 @@ Text = str | None
 Number = float | None
 
 _MAP, _CATALOG = "Reading the map", "Reading the catalogue"
+
+
+class EveryMethod(AnalysisOptions):
+    """For a command that chooses its own methods, and checks the options itself."""
+
+    def __post_init__(self) -> None:
+        pass
 
 
 @dataclass(frozen=True)
@@ -134,14 +143,9 @@ class CatalogOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Place:
-    """Which clump, how far, and how old."""
+class Outline:
+    """Which clump."""
 
-    distance: Annotated[str, option("LENGTH", "As 300pc.")]
-    age: Annotated[
-        str,
-        option("TIME", "Since star formation began, as 2Myr; or 'classes' to fit it."),
-    ]
     center: Annotated[
         Text, option("'RA DEC'", "As '52.27 31.31' or 'galactic 158.3 -20.5'.")
     ] = None
@@ -150,3 +154,18 @@ class Place:
         Text,
         option("FILE", "DS9 or CRTF shapes or a FITS mask, in place of those two."),
     ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Place(Outline):
+    """Which clump, how far, and how old."""
+
+    distance: Annotated[str, option("LENGTH", "As 300pc.")]
+    age: Annotated[
+        str,
+        option(
+            "TIME",
+            "Since star formation began, as 2Myr; 'classes' to fit it; or "
+            "'protostars' for today's efficiency.",
+        ),
+    ]

@@ -15,6 +15,7 @@ from astroclump.cli.options import option
 from astroclump.cli.printing import printable
 from astroclump.errors import InputError
 from astroclump.input_types import Record
+from astroclump.options.analysis import AnalysisOptions
 from astroclump.options.declaring import Options
 
 
@@ -85,7 +86,9 @@ def _parameters(group: type) -> Mapping[str, inspect.Parameter]:
     parameters = {}
     for field in dataclasses.fields(group):
         usage = field.metadata["usage"]
-        shown = option(usage.metavar, usage.help, usage.panel)
+        # A switch that is named gets no --no- twin.
+        names = [f"--{field.name.replace('_', '-')}"] * (usage.kind is bool)
+        shown = option(usage.metavar, usage.help, usage.panel, *names)
         parameters[field.name] = inspect.Parameter(
             field.name,
             inspect.Parameter.KEYWORD_ONLY,
@@ -98,3 +101,9 @@ def _parameters(group: type) -> Mapping[str, inspect.Parameter]:
 def named_files(*groups: object) -> list[object]:
     """Return every option's value that might name a file."""
     return [value for group in groups for value in vars(group).values()]
+
+
+def check_law_figure(path: object, options: AnalysisOptions) -> None:
+    """Refuse a figure of a test that is not made."""
+    if path and not options.test_law:
+        raise InputError("--plot-law needs --test-law.")

@@ -8,10 +8,12 @@ from typing import Annotated
 import typer
 
 import astroclump
+from astroclump.cli.compare import save_comparison
 from astroclump.cli.options import Number, Overwrite, Text, argument, option
 from astroclump.cli.printing import print_rows
 from astroclump.cli.running import given
 from astroclump.io import files
+from astroclump.methods import METHODS
 
 _DEMO_FOLDER = Path("astroclump-demo")
 
@@ -108,44 +110,42 @@ def demo(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Simulate a clump, fit its files, and compare the estimate with the truth."""
+    """Simulate a clump, fit its files, and compare every method with the truth."""
     from astroclump.plotting import style
     from astroclump.results.report import rounded
     from astroclump.simulation.mocks import FILE_NAMES
 
     folder = folder or (_DEMO_FOLDER if overwrite else _unused(_DEMO_FOLDER))
-    names = (*FILE_NAMES, "result.ecsv", "figure.png")
-    *paths, saved, figure = files.output_folder(folder, names, overwrite=overwrite)
+    names = (*FILE_NAMES, "result.ecsv", "methods.png", "figure.png")
+    *paths, saved, methods, figure = files.output_folder(
+        folder, names, overwrite=overwrite
+    )
     mock = astroclump.simulate(m_clump="1500 Msun", p0=3.5, r_core="0.06 pc")
     mock.write(folder, overwrite=overwrite)
-    ladder = astroclump.analyze(*paths, **mock.clump)
-    others = [
-        astroclump.analyze(*paths, **mock.clump, method=x) for x in ("forward", "map")
-    ]
-    ladder.write(saved, overwrite=overwrite)
+    table = astroclump.compare(*paths, **mock.clump)
+    method = table.meta["quote"]
+    result = astroclump.analyze(*paths, **mock.clump, method=method)
+    result.write(saved, overwrite=overwrite)
     title = f"Mock clump with a true efficiency of {mock.eps_int:g}"
-    style.save(astroclump.plotting.plot_result(ladder, *paths, title=title), figure)
+    save_comparison(table, methods, title)
+    style.save(astroclump.plotting.plot_result(result, *paths, title=title), figure)
 
     print(
-        f"A mock clump with {ladder.n_yso} YSOs. Its efficiency per free-fall time:\n"
+        f"A mock clump with {result.n_yso} YSOs. Its efficiency per free-fall time:\n"
     )
+    excess = f"{result.eps_meas / mock.eps_int:.0f} times too high"
     rows = [
         ("truth", rounded(mock.eps_int), ""),
-        (
-            "measured (eps_meas)",
-            rounded(ladder.eps_meas),
-            f"{ladder.eps_meas / mock.eps_int:.0f} times too high",
-        ),
+        ("measured (eps_meas)", rounded(result.eps_meas), excess),
     ]
-    for result in (ladder, *others):
-        interval = (
-            f"68%: {rounded(result.eps_int_low)} to {rounded(result.eps_int_high)}"
-        )
-        rows.append((f"{result.method} (eps_int)", rounded(result.eps_int), interval))
+    for name, *numbers in table["method", "eps_int", "eps_int_low", "eps_int_high"]:
+        if name in METHODS:
+            eps, low, high = map(rounded, numbers)
+            rows.append((f"{name} (eps_int)", eps, f"68%: {low} to {high}"))
     print_rows(rows)
     print(
-        f"\nSaved the figure as {figure}. Repeat the fit with:\n"
-        f"{_fit_command(mock, paths)}"
+        f"\n{table.meta['advice']}\n\nSaved the figures as {methods} and {figure}. "
+        f"Repeat the fit with:\n{_fit_command(mock, paths)} --method {method}"
     )
 
 

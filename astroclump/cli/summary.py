@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeVar
 
 import astroclump
@@ -24,7 +24,8 @@ class Summary:
     population: "astroclump.Population | None"
     applicable: "astroclump.Population | None"
     trend: "astroclump.Trend | None"
-    #: Why any of those three is missing.
+    law: "astroclump.Law | None"
+    #: Why any of those is missing.
     problems: dict[str, str]
 
     @classmethod
@@ -57,6 +58,9 @@ class Summary:
             )
             if column
             else None,
+            tried("law", lambda: astroclump.fit_law(table, exclude_flags=excluded))
+            if table.meta["settings"]["test_law"]
+            else None,
             problems,
         )
 
@@ -79,6 +83,7 @@ class Summary:
             "population": self.population and vars(self.population),
             "population_applicable": self.applicable and vars(self.applicable),
             "trend": self.trend and vars(self.trend),
+            "law": self.law and vars(self.law),
             "flag_counts": self.flag_counts,
             "unused_columns": self.unused_columns,
             "n_resumed": self.table.meta["n_resumed"],
@@ -86,19 +91,41 @@ class Summary:
 
     def rows(self) -> list[tuple[str, object]]:
         """Return it in words."""
+        from astroclump.fitting.powers import CAVEAT
+
         table, counts = self.table, self.flag_counts
         resumed = table.meta["n_resumed"]
         against = [name for name in counts if name in DOES_NOT_APPLY]
-        applicable = self.applicable or self.problems["applicable"]
         rows = {
             "clumps": f"{sum(table['status'] == 'ok')} of {len(table)} ok",
             "resumed": resumed and f"{resumed} were done already",
             "unused columns": ", ".join(self.unused_columns),
             "flags": ", ".join(f"{name} {count}" for name, count in counts.items()),
-            "population": self.population or self.problems["population"],
-            "where it applies": f"{applicable} (without {', '.join(against)})"
+            "population": _typical(self.population) or self.problems["population"],
+            "whole cloud": _pooled(self.population),
+            "where it applies": f"without {', '.join(against)}:"
             if against
             else "to every clump",
+            "  population": against
+            and (_typical(self.applicable) or self.problems["applicable"]),
+            "  whole cloud": against and _pooled(self.applicable),
             "trend": self.trend,
+            "law_index": f"{self.law}. {CAVEAT}"
+            if self.law
+            else self.problems.get("law"),
         }
         return [(name, text) for name, text in rows.items() if text]
+
+
+def _typical(population: "astroclump.Population | None") -> str:
+    return f"a typical clump: {replace(population, pooled=0)}" if population else ""
+
+
+def _pooled(population: "astroclump.Population | None") -> str:
+    if not (population and population.pooled > 0):
+        return ""
+    text = (
+        "all the gas together: pooled {pooled:.3g} (68%: {pooled_low:.3g} to "
+        "{pooled_high:.3g})"
+    )
+    return text.format(**vars(population))

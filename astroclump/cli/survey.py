@@ -23,7 +23,7 @@ from astroclump.cli.printing import (
     print_rows,
     table_records,
 )
-from astroclump.cli.running import complain, given, named_files
+from astroclump.cli.running import check_law_figure, complain, given, named_files
 from astroclump.cli.summary import Summary
 from astroclump.errors import InputError
 from astroclump.flags import FLAGS
@@ -43,7 +43,8 @@ def survey(
     ],
     distance: Annotated[Text, option("LENGTH", "For clumps without their own.")] = None,
     age: Annotated[
-        Text, option("TIME", "For clumps without their own; or 'classes'.")
+        Text,
+        option("TIME", "For clumps without their own; or 'classes' or 'protostars'."),
     ] = None,
     clumps: Annotated[
         Path | None,
@@ -80,6 +81,9 @@ def survey(
     plot_map: Annotated[
         Path | None, option("FILE", "Figure of the clumps on the map.")
     ] = None,
+    plot_law: Annotated[
+        Path | None, option("FILE", "Figure of --test-law's joint likelihood.")
+    ] = None,
     json: Json = False,
     overwrite: Overwrite = False,
     analysis: AnalysisOptions,
@@ -100,16 +104,17 @@ def survey(
     ]
     if plot_trend and not trend:
         raise InputError("--plot-trend needs --trend, which names the column.")
-    extras = [plot, plot_map, plot_trend, export]
+    check_law_figure(plot_law, analysis)
+    extras = [plot, plot_map, plot_trend, plot_law, export]
     read = [map, catalog, clumps, *named_files(analysis, map_options, catalog_options)]
     files.keep_inputs([output, *extras], read)
     if export:
         export = files.check_output(export, exports.ONE_WAY, overwrite=overwrite)
-    if plot or plot_map or plot_trend:
+    if plot or plot_map or plot_trend or plot_law:
         from astroclump.plotting import style
 
-        plot, plot_map, plot_trend = (
-            x and style.figure_path(x, overwrite=overwrite) for x in extras[:3]
+        plot, plot_map, plot_trend, plot_law = (
+            x and style.figure_path(x, overwrite=overwrite) for x in extras[:4]
         )
     try:
         table = astroclump.survey(
@@ -142,25 +147,29 @@ def survey(
     if export:
         exports.write_table(table, export)
     if plot:
-        figure = style.new_figure(6, 5.6)
-        astroclump.plotting.plot_efficiencies(
-            table, population=summary.population, ax=figure.add_subplot()
+        ax = astroclump.plotting.plot_efficiencies(
+            table, population=summary.population, ax=style.new_axes(height=3.7)
         )
-        style.save(figure, plot)
+        style.save(ax, plot)
     if plot_trend and summary.trend:
-        figure = style.new_figure(5.5, 4.2)
-        astroclump.plotting.plot_trend(
-            table, summary.trend, exclude_flags=excluded, ax=figure.add_subplot()
+        ax = astroclump.plotting.plot_trend(
+            table, summary.trend, exclude_flags=excluded, ax=style.new_axes()
         )
-        style.save(figure, plot_trend)
+        style.save(ax, plot_trend)
+    if plot_law and summary.law:
+        ax = astroclump.plotting.plot_law(
+            table, exclude_flags=excluded, ax=style.new_axes(height=2.8)
+        )
+        style.save(ax, plot_law)
     if plot_map:
+        from astroclump.plotting.sky import SKY_BOX, SKY_SIZE
+
         gas_map = astroclump.read_map(map, **given(map_options))
-        # No automatic layout, which misjudges sky axes.
-        figure = style.new_figure(8, 8, layout=None)
-        astroclump.plotting.plot_clumps(
-            table, gas_map, clumps=clumps or found, ax=figure.add_subplot()
+        ax = style.new_figure(*SKY_SIZE, layout=None).add_axes(SKY_BOX)
+        ax = astroclump.plotting.plot_clumps(
+            table, gas_map, clumps=clumps or found, ax=ax
         )
-        style.save(figure, plot_map, bbox_inches="tight")
+        style.save(ax, plot_map, bbox_inches="tight", pad_inches=0.02)
 
     if json:
         print_json({"clumps": table_records(table)} | summary.record())
@@ -179,6 +188,7 @@ def survey(
             plot,
             plot_map,
             summary.trend and plot_trend,
+            summary.law and plot_law,
         ]
         print_rows(summary.rows() + [("saved", path) for path in saved if path])
     if "ok" not in table["status"]:

@@ -69,11 +69,13 @@ def extract_relation(
         Distributed YSOs per pc2 or per solid angle, or the outer annulus' mean.
     background_annulus : (float, float)
         The outer annulus, in clump radii.
-    completeness : float, callable or str, optional
+    completeness : float, callable, str or image, optional
         The share of YSOs that the catalogue holds: a number, a function of the
-        map's column as a Quantity, or points such as ``"2Av:0.95,20Av:0.6"``.
-    footprint : region, `regions.Regions` or path, optional
-        The sky that the catalogue covers. It may also be a mask on the map's grid.
+        map's column as a Quantity, points such as ``"2Av:0.95,20Av:0.6"``, or an
+        image on any grid.
+    footprint : region, image, ``mocpy.MOC`` or path, optional
+        The sky that the catalogue covers. In an image, on any grid, that is where it is
+        finite and not zero.
     flat : {"disk", "protostar"}
         Whether flat-spectrum sources count as older YSOs or as protostars.
     class_iii : {"count", "drop"}

@@ -30,6 +30,8 @@ MIN_BEAMS = 4
 MIN_SHARE = 0.01
 #: When one clump is sought, only peaks of this share split it.
 MAJOR_SHARE = 0.2
+#: A blank patch is a saturated peak if this share of its rim is above the threshold.
+PEAK_RIM = 0.75
 
 
 def find_clumps(map: MapLike, *, threshold: QuantityLike | None = None) -> "Regions":
@@ -108,14 +110,15 @@ def _search(
         beam = gas_map.beam.value / np.sqrt(np.prod(gas_map.provenance["pixel_arcsec"]))
     beam = max(beam / block, 1) if np.isfinite(beam) else ASSUMED_BEAM_PIXELS
     known = ~np.isnan(sigma)
-    smooth, weight = smooth_known(sigma, beam / FWHM_PER_SIGMA, "reflect")
-    smooth[weight <= 0.3] = np.nan
+    smooth = _smoothed(sigma, beam)
     level = (
         _threshold(smooth[known])
         if threshold is None
         else parse_column(threshold, "threshold", gas_map.conversions)
     )
-    excess = _with_peaks(np.nan_to_num(smooth - level), ~known)
+    if not known.all():
+        smooth = _smoothed(_with_peaks(sigma, level), beam)
+    excess = np.nan_to_num(smooth - level)
     labels = _segments(excess, int(np.ceil(beam_area(beam))), share)
     clumps = []
     for label, window in enumerate(ndimage.find_objects(labels), start=1):
@@ -173,16 +176,28 @@ def _overview(gas_map: GasMap, block: int) -> np.ndarray:
     return overview
 
 
-def _with_peaks(excess: np.ndarray, blank: np.ndarray) -> np.ndarray:
-    """Raise each blank within an island to the top of its rim: peaks saturate."""
-    if not blank.any():
-        return excess
-    patches, count = ndimage.label(blank)
-    numbers = np.arange(count + 1)
-    is_open = np.isin(numbers, patches[~ndimage.binary_fill_holes(excess > 0)])
-    with_rims = ndimage.grey_dilation(patches, 3)
-    tops = np.array(ndimage.maximum(excess, with_rims, numbers))
-    return np.where(blank & ~is_open[patches], tops[patches], excess)
+def _smoothed(sigma: np.ndarray, beam: float) -> np.ndarray:
+    smooth, weight = smooth_known(sigma, beam / FWHM_PER_SIGMA, "reflect")
+    return np.where(weight > 0.3, smooth, np.nan)
+
+
+def _with_peaks(sigma: np.ndarray, level: float) -> np.ndarray:
+    """Raise each blank within dense gas to the top of its rim: peaks saturate."""
+    patches, count = ndimage.label(blank := np.isnan(sigma))
+    rims = np.where(blank, 0, ndimage.grey_dilation(patches, 3))
+    numbers, values = rims[rims > 0], sigma[rims > 0]
+    dense, length = (
+        np.bincount(x, minlength=count + 1) for x in (numbers[values > level], numbers)
+    )
+    tops = np.full(count + 1, np.nan)
+    np.fmax.at(tops, numbers, values)
+    tops[dense < PEAK_RIM * length] = np.nan
+    # A cloud that is cut out at a contour also has a dense rim, but no end to its
+    # blank.
+    tops[np.concatenate([patches[[0, -1]].ravel(), patches[:, [0, -1]].ravel()])] = (
+        np.nan
+    )
+    return np.where(blank, tops[patches], sigma)
 
 
 def _threshold(values: np.ndarray) -> float:

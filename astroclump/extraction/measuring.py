@@ -84,14 +84,14 @@ def contour_relation(
         seen.options.n_annuli, min(image.radius / image.beam, 12), len(members)
     )
     columns = binning.between_contours(image, members, seen.detection, count, model)
-    unmapped = members.only(np.isnan(image.at(image.sigma, members.offsets)))
-    found = (
-        1 if chance is None else np.maximum(image.at(chance, unmapped.offsets), 1e-3)
-    )
-    blank_area = np.pi * image.radius**2 - columns["area"].sum()
-    m_stars = stellar_mass(columns, seen.yso_background.level) + max(
-        np.sum(unmapped.masses / found) - seen.yso_background.level * blank_area, 0
-    )
+    window, share = clump_window(image)
+    m_stars = members.masses.sum() - seen.yso_background.level * seen.searched_area
+    if chance is not None:
+        # The model, and not the area, tells how many YSOs were missed.
+        expected = share * np.maximum(model[window], 0)
+        m_stars *= expected.sum(dtype=float) / max(
+            np.sum(expected * chance[window], dtype=float), 1e-300
+        )
     return replace(
         _relation(seen, columns, m_gas, max(float(m_stars), 0.0), flags),
         binning="contours",

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from astroclump.errors import InputError
+from astroclump.errors import InputError, NoExcess
 from astroclump.extraction.apertures import clump_window
 from astroclump.extraction.backgrounds import Background, gas_level, yso_level
 from astroclump.extraction.cutout import ClumpImage, cut_out
-from astroclump.extraction.detection import Detection, detection_chance
+from astroclump.extraction.detection import Detection, Search, detection_chance
 from astroclump.extraction.field import cut_field
 from astroclump.extraction.screening import negative_share, pixel_flags
 from astroclump.extraction.stars import Stars, find_stars
@@ -18,10 +18,15 @@ from astroclump.flags import flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.gas_map import GasMap
-from astroclump.io.places import read_area
 from astroclump.options.declaring import as_recorded
 from astroclump.options.extraction import ExtractionOptions
 from astroclump.sky.clump import Clump
+
+NO_STARS = (
+    "No YSO of the catalogue lies in the clump. Check center and radius "
+    "(--center, --radius), any selection or footprint, and the positions "
+    "that 'astroclump inspect' shows."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +59,38 @@ class Observation:
         chance = 1 if self.detection.chance is None else self.detection.chance[window]
         return float(np.sum(share * chance, dtype=float) * self.image.pixel_area)
 
+    @property
+    def is_of_protostars(self) -> bool:
+        """Whether the older YSOs are left out."""
+        return self.assumptions.get("age_from") == "protostars"
+
+    def protostars(self) -> "Observation":
+        """Return it without the older YSOs, among which are those of any background."""
+        members, flags = self.members, dict(self.flags)
+        if unknown := int(np.sum(~(members.young | members.older))):
+            if unknown == len(members):
+                raise InputError(
+                    "No YSO of the clump has a class, so its protostars are not "
+                    "known. Give age (--age)."
+                )
+            flags |= flag("missing_classes", f"They are {unknown} of {len(members)}.")
+        return replace(
+            self,
+            stars=self.stars.only(self.stars.young),
+            yso_background=Background(),
+            flags=flags,
+            assumptions=self.assumptions | {"age_from": "protostars"},
+        )
+
     def require_stars(self) -> None:
         """Refuse a clump without a YSO, which is most often a mistake."""
-        if not len(self.members):
-            raise InputError(
-                "No YSO of the catalogue lies in the clump. Check center and radius "
-                "(--center, --radius), any selection or footprint, and the positions "
-                "that 'astroclump inspect' shows."
+        if len(self.members):
+            return
+        if self.is_of_protostars:
+            raise NoExcess(
+                "The clump has no protostar. Only the map fit gives a limit."
             )
+        raise InputError(NO_STARS)
 
 
 def observe(
@@ -79,11 +108,9 @@ def observe(
             "need. Use method='map' (--method map), which takes any shape."
         )
     image = (cut_field if on_pixels else cut_out)(gas_map, clump, options.reach)
-    footprint = None
-    if options.footprint is not None:
-        footprint = read_area(options.footprint, "footprint", gas_map)
-    stars, row_flags = find_stars(catalog, clump, options, footprint)
-    detection = detection_chance(image, clump, footprint, options, gas_map.conversions)
+    search = Search.of(options, gas_map)
+    stars, row_flags = find_stars(catalog, clump, options, search)
+    detection = detection_chance(image, clump, search, options, gas_map.conversions)
     gas_background, lacking = gas_level(gas_map, image, options)
     clump = replace(clump, radius=image.radius)
     return Observation(

@@ -12,7 +12,7 @@ from astroclump.io.catalogs.catalog import Catalog
 from astroclump.options.extraction import ExtractionOptions
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import offsets_from
-from astroclump.sky.shapes import Area
+from astroclump.sky.shapes import Coverage
 
 NEEDS_CLASSES = (
     "needs the classes of the YSOs. Give read_catalog a class_column or an "
@@ -74,7 +74,7 @@ def find_stars(
     catalog: Catalog,
     clump: Clump,
     options: ExtractionOptions,
-    footprint: Area | None,
+    search: Coverage,
 ) -> tuple[Stars, dict[str, str]]:
     """Return the YSOs that the options need, and flags about their rows."""
     near = catalog.near(clump.center, search_angle(clump, options.reach))
@@ -83,8 +83,7 @@ def find_stars(
             raise InputError(f"class_iii (--class-iii) {NEEDS_CLASSES}")
         near = near.rows(np.flatnonzero(near.classes != classes.DISKLESS))
     yso_mass = options.mean_mass
-    if footprint is not None and len(near):
-        near = near.rows(np.flatnonzero(footprint.contains(near.vectors)))
+    near = near.rows(np.flatnonzero(search.contains(near.vectors)))
     inside = clump.contains(near.vectors)
     members = near.rows(np.flatnonzero(inside))
     flags: dict[str, str] = {}
@@ -109,8 +108,6 @@ def find_stars(
     weights = np.ones(len(near)) if near.weights is None else near.weights
     offsets = offsets_from(clump.center, near.vectors) * clump.distance
     kinds = np.full(len(near), classes.NONE) if near.classes is None else near.classes
-    young = np.isin(
-        kinds, [classes.PROTOSTAR, *[classes.FLAT] * (options.flat == "protostar")]
-    )
+    young = classes.is_protostar(kinds, options.flat)
     older = ~young & (kinds != classes.NONE)
     return Stars(offsets, masses * weights, weights, inside, young, older), flags

@@ -16,8 +16,7 @@ def count_interval(
     ``information`` is the inverse variance of ln(counts), which is the counts
     themselves if there is no background.
     """
-    # Over a background, an excess of under two standard errors is no detection.
-    if information < 4 if background else counts == 0:
+    if not _is_detection(counts, information, background):
         error = (
             counts / np.sqrt(information) if information > 0.01 else np.sqrt(background)
         )
@@ -33,3 +32,11 @@ def count_interval(
     )
     low, high = counts * np.exp(ends)
     return counts, float(low), float(high)
+
+
+def _is_detection(counts: float, information: float, background: float) -> bool:
+    """Tell whether the positions, or their mere number, show two standard errors."""
+    if not background:
+        return counts > 0
+    gain = (counts + background) * np.log1p(counts / background) - counts
+    return max(information, 2 * gain) >= 4

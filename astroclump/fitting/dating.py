@@ -70,7 +70,7 @@ class Census:
             np.multiply(found, total / (total - self.field)), 1
         )
         # If the background explains every older YSO, only a limit is left.
-        return float(low if best == 1 else best), float(low), float(high)
+        return float(low if best == 1 and low else best), float(low), float(high)
 
 
 @dataclass(frozen=True)

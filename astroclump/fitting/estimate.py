@@ -58,13 +58,14 @@ class Estimate:
     #: The scale in pc to which it belongs, if that is not simply the beam.
     resolution: float | None = None
     #: Each becomes an efficiency of that name among the details, once there is an age.
-    variants: dict[str, Variant] = field(
-        default_factory=dict, repr=False, compare=False
+    #: They take fits of their own, which are made only when this is called.
+    variants: Callable[[], dict[str, Variant]] = field(
+        default=dict, repr=False, compare=False
     )
 
     def __getstate__(self) -> dict[str, object]:
         # A clock is a closure, which cannot be pickled, and has done its work by then.
-        return vars(self) | {"clock": None, "variants": {}}
+        return vars(self) | {"clock": None, "variants": dict}
 
     def at_age(self, age: float) -> "Estimate":
         """Return the same efficiency x age for another age."""

@@ -13,8 +13,10 @@ from astroclump.io import records
 _COLUMNS = {
     "name": ("Name", "", None),
     "method": ("Method", "", None),
+    "level": (r"$\Sigma_\mathrm{gas}$", r"$M_\odot\,\mathrm{pc}^{-2}$", None),
     "ra": ("R.A.", "deg", 4),
     "dec": ("Decl.", "deg", 4),
+    "distance": ("$d$", "pc", 0),
     "radius": ("$R$", "pc", None),
     "n_yso": (r"$N_\mathrm{YSO}$", "", 0),
     "m_gas": (r"$M_\mathrm{gas}$", r"$M_\odot$", None),
@@ -58,6 +60,12 @@ DEFAULT_CAPTION = "Star formation efficiency per free-fall time"
 def deluxetable(table: QTable, caption: str | None = None) -> str:
     """Return the main columns, with intervals, limits and units. Flags become notes."""
     names = [name for name in _COLUMNS if name in table.colnames]
+    common = []
+    if "distance" in names:
+        distances = {_cell(row, "distance") for row in table} - {r"\nodata"}
+        if len(distances) < 2:
+            names.remove("distance")
+            common = [f"The distance is {x}~pc." for x in distances]
     raised = [
         x for x in FLAGS if any(x in str(cell).split(",") for cell in table["flags"])
     ]
@@ -78,6 +86,7 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
     ]
     comments = [
         r"Intervals are 68\%, and limits 84\%.",
+        *common,
         escape(table.meta.get("advice", "")),
         *legend,
     ]

@@ -253,16 +253,25 @@ def output_folder(
 
 
 @contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Name the file if writing it fails."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written ({error.strerror or _reason(error)}). Make "
+            "room, or choose another place."
+        ) from None
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch name that becomes the file only if writing succeeds."""
     scratch = path.with_name(f".{secrets.token_hex(4)}{path.suffix}")
     try:
-        yield scratch
-        scratch.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written ({error.strerror}). Choose another place."
-        ) from None
+        with writing(path):
+            yield scratch
+            scratch.replace(path)
     finally:
         if scratch.exists():
             scratch.unlink()

@@ -74,5 +74,8 @@ def _add_catalog(facts: Record, path: PathLike, options: Record) -> None:
     gap = int(np.argmax(np.diff(ra, append=ra[0] + 360)))
     facts |= catalog.provenance | {
         "ra_range_deg": [float(ra[(gap + 1) % ra.size]), float(ra[gap])],
+        "ra_wraps": "yes: the range runs through 0 degrees"
+        if gap + 1 < ra.size
+        else None,
         "dec_range_deg": [float(dec.min()), float(dec.max())],
     }

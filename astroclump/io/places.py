@@ -13,7 +13,7 @@ from astroclump.input_types import AreaLike, CenterLike, QuantityLike
 from astroclump.io import files
 from astroclump.io.catalogs.frames import FRAMES
 from astroclump.io.catalogs.positions import find_positions
-from astroclump.io.maps.companions import open_companion, strips
+from astroclump.io.maps.companions import open_on_sky, strips
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import IMAGE_TYPES, holds_image
 from astroclump.io.outlines.reading import read_regions, without_notes
@@ -64,7 +64,7 @@ def _parse_text(text: str) -> np.ndarray | None:
 
 
 def read_area(source: AreaLike | Area, role: str, gas_map: GasMap) -> Area:
-    """Return the sky that regions, or a mask on the map's grid, stand for."""
+    """Return the sky that regions, or a mask, stand for."""
     if isinstance(source, Area):
         return source
     if is_image(source, role):
@@ -118,7 +118,8 @@ def _areas(source: AreaLike, role: str, gas_map: GasMap) -> list["Region"]:
 def _read_mask(source: Any, role: str, gas_map: GasMap) -> Mask:
     if hasattr(source, "get_mask"):  # A structure of astrodendro.
         source = source.get_mask(gas_map.shape)
-    image = open_companion(source, role, gas_map.image, None)
+    image, grid = open_on_sky(source, role, gas_map.image)
+    files.check_size(image.name, int(np.prod(image.shape)))
     chosen, levels = np.empty(image.shape, dtype=bool), set()
     for top, values in strips(image):
         chosen[top : top + len(values)] = own = values != 0
@@ -133,4 +134,4 @@ def _read_mask(source: Any, role: str, gas_map: GasMap) -> Mask:
             "one mask. Give a boolean image, or fit labels with 'astroclump survey "
             "--clumps'."
         )
-    return Mask.of(chosen, gas_map.grid)
+    return Mask.of(chosen, grid)

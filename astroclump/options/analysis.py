@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Final, Literal, Self, TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -25,9 +25,15 @@ from astroclump.physics.ladder import PAPER_RUNGS
 from astroclump.resolution import default_scale
 from astroclump.sky.clump import Clump
 
+#: An age in Myr, or the word that stands in its place.
+GivenAge: TypeAlias = float | Literal["classes", "protostars"]
+BY_CLASSES: Final = "classes"
+PROTOSTARS: Final = "protostars"
+SUPPLIES = ("closed", "steady")
+
 _ERRORS = "Errors to propagate"
 #: Options of the map fit alone, each with the value that stands for none.
-_MAP_FIT_ONLY: Record = {"resolution": None}
+_MAP_FIT_ONLY: Record = {"resolution": None, "gas_supply": "closed", "test_law": False}
 _ERROR_UNITS = {
     "distance": u.pc,
     "age": u.Myr,
@@ -50,11 +56,24 @@ class AnalysisOptions(ExtractionOptions):
         "Scale of the map fit, as 0.1pc, or 'beam'. Default 0.05pc, or a finer beam.",
         METHOD,
     )
+    gas_supply: str = declare(
+        "closed",
+        "NAME",
+        "For the map fit: closed (default), or steady by inflow.",
+        METHOD,
+    )
+    test_law: bool = declare(
+        False,
+        "",
+        "Also fit the power of density in the law. For the map fit.",
+        METHOD,
+        bool,
+    )
     rungs: Sequence[float] | str = declare(
         PAPER_RUNGS, "EPS,EPS", "Rungs for eps_rung. Default 0.005 to 0.1.", METHOD
     )
     protostar_lifetime: QuantityLike = declare(
-        0.5 * u.Myr, "TIME", "For --age classes. Default 0.5Myr.", CLASSES
+        0.5 * u.Myr, "TIME", "For --age classes or protostars. Default 0.5Myr.", CLASSES
     )
     protostar_lifetime_error: ErrorLike | None = declare(
         None, "ERROR", "As 0.1Myr, 0.2 or 20%.", CLASSES
@@ -80,11 +99,19 @@ class AnalysisOptions(ExtractionOptions):
                 f"The {self.method} fit needs binning (--binning) "
                 f"{' or '.join(method.binnings)}. Use that, or the ladder."
             )
-        if self.scale is not None and not method.on_pixels:
+        one_of(self.gas_supply, "gas_supply", SUPPLIES)
+        if not isinstance(self.test_law, bool | np.bool_):
+            raise InputError(f"test_law must be True or False, not {self.test_law!r}.")
+        asked = {
+            "resolution": self.scale is not None,
+            "gas_supply": self.gas_supply != "closed",
+            "test_law": self.test_law,
+        }
+        if not method.on_pixels and (name := next(filter(asked.get, asked), None)):
             raise InputError(
-                f"Only the map fit can be brought to a resolution (--resolution); "
-                f"the {self.method} method is at the beam. Use method='map' "
-                "(--method map), or leave resolution out."
+                f"Only the map fit takes {label(name)}; the {self.method} method is "
+                "at the beam, in a closed clump, with the law as it stands. Use "
+                f"method='map' (--method map), or leave {name} out."
             )
         self._share("yso_mass", self.mean_mass)
         self._share("protostar_lifetime", self.lifetime)
@@ -139,22 +166,32 @@ class AnalysisOptions(ExtractionOptions):
                 raise self._out_of_range(name)
         return errors
 
-    def relative_errors(self, distance: float, age: float | None) -> dict[str, float]:
+    def for_counting(self) -> Self:
+        """Return them for the map fit, which stands in where YSOs are too few."""
+        if METHODS[self.method].on_pixels:
+            return self
+        return replace(self.for_method("map"), resolution="beam")
+
+    def for_protostars(self) -> Self:
+        """Return them for a fit of the protostars, which needs no age."""
+        return replace(self, age_error=None)
+
+    def relative_errors(self, distance: float, age: GivenAge) -> dict[str, float]:
         """Return each error as a share of this clump's value, in pc and Myr."""
         values = {
             "distance": distance,
-            "age": age,
+            "age": 1.0 if isinstance(age, str) else age,
             "yso_mass": self.mean_mass,
             "calibration": 1.0,
         }
-        if age is None:
+        if isinstance(age, str):
             if self.errors["age"].value:
                 raise InputError(
-                    "An age from the classes has its own error. In place of age_error "
-                    "(--age-error), give protostar_lifetime_error."
+                    f"With age={age!r}, the clock is the protostars' lifetime. In "
+                    "place of age_error (--age-error), give protostar_lifetime_error."
                 )
             values["protostar_lifetime"] = self.lifetime
-        return {name: self._share(name, value or 1.0) for name, value in values.items()}
+        return {name: self._share(name, value) for name, value in values.items()}
 
     def _share(self, name: str, value: float) -> float:
         error = self.errors[name]
@@ -173,8 +210,12 @@ class AnalysisOptions(ExtractionOptions):
         )
 
 
-def parse_age(age: QuantityLike) -> float | None:
-    """Return an age in Myr, or None if it is to come from the classes."""
-    if is_word(age, "classes"):
-        return None
-    return float(positive(age, "age", u.Myr).value)
+def parse_age(age: QuantityLike) -> GivenAge:
+    """Return an age in Myr, or the word that was given for it."""
+    for word in (BY_CLASSES, PROTOSTARS):
+        if is_word(age, word):
+            return word
+    try:
+        return float(positive(age, "age", u.Myr).value)
+    except InputError as error:
+        raise InputError(f"{error} It may also be 'classes' or 'protostars'.") from None

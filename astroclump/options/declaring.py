@@ -82,6 +82,8 @@ def as_recorded(option: object) -> str | None:
         return None
     if callable(option) and hasattr(option, "__qualname__"):
         return f"function {option.__qualname__}"
-    if getattr(option, "ndim", 0) > 1 or " at 0x" in str(option):
+    # A MOC would spell out its every cell.
+    is_bulky = getattr(option, "ndim", 0) > 1 or hasattr(option, "max_order")
+    if is_bulky or " at 0x" in str(option):
         return f"<{type(option).__name__}>"
     return str(option) if is_path(option) else " ".join(str(option).split())

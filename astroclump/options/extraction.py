@@ -1,5 +1,7 @@
 """How the gas and the YSOs of a clump are measured."""
 
+import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -69,10 +71,13 @@ class ExtractionOptions(Options):
         tuple[float, float],
     )
     completeness: CompletenessLike | None = declare(
-        None, "SHARE", "As 0.8, or by column: 2Av:0.95,20Av:0.6.", _FIELD
+        None,
+        "SHARE",
+        "As 0.8; by column, as 2Av:0.95,20Av:0.6; or a FITS image.",
+        _FIELD,
     )
     footprint: AreaLike | None = declare(
-        None, "FILE", "Regions that the catalogue covers.", _FIELD
+        None, "FILE", "What the catalogue covers: regions, any image or a MOC.", _FIELD
     )
 
     flat: str = declare(
@@ -91,7 +96,11 @@ class ExtractionOptions(Options):
             integer_within(self.n_annuli, "n_annuli", MIN_ANNULI, MAX_ANNULI)
         if not (self.gas_background is None or is_estimated(self.gas_background)):
             parse_column(self.gas_background, "gas_background", {})
-        if not (self.completeness is None or callable(self.completeness)):
+        if not (
+            self.completeness is None
+            or callable(self.completeness)
+            or self.has_completeness_image
+        ):
             self.completeness_points({})
         super().__post_init__()
 
@@ -137,6 +146,17 @@ class ExtractionOptions(Options):
                 f"outer radius in clump radii, such as 1.1 and 1.5, not {given}."
             )
         return limits[0], limits[1]
+
+    @property
+    def has_completeness_image(self) -> bool:
+        """Whether the completeness is given by place, and not by gas column."""
+        given = self.completeness
+        if isinstance(given, str):
+            is_file = os.path.isfile(given) and not re.fullmatch(r"[\d.]+", given)  # noqa: PTH113
+            return is_file or bool(re.search(r"\.(fits?|fts|fz)\b", given, re.I))
+        if given is None or callable(given) or type(given) in (int, float, list, tuple):
+            return False
+        return getattr(given, "ndim", 2) > 1
 
     @property
     def reach(self) -> float:

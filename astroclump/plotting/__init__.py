@@ -1,6 +1,8 @@
 """Figures. Each panel is a function that draws on an ``ax`` and returns it."""
 
 from astroclump.plotting.comparison import plot_comparison
+from astroclump.plotting.contours import plot_contours
+from astroclump.plotting.law import plot_law
 from astroclump.plotting.map_fit import plot_counts, plot_prediction
 from astroclump.plotting.panels import plot_ladder, plot_profiles
 from astroclump.plotting.scales import plot_scales
@@ -12,9 +14,11 @@ from astroclump.plotting.surveys import plot_efficiencies, plot_trend
 __all__ = [
     "plot_clumps",
     "plot_comparison",
+    "plot_contours",
     "plot_counts",
     "plot_efficiencies",
     "plot_ladder",
+    "plot_law",
     "plot_map",
     "plot_prediction",
     "plot_profiles",

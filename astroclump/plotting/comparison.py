@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from astroclump.flags import INPUT_FLAGS
 from astroclump.io.text import as_numbers, as_text
 from astroclump.plotting import style
-from astroclump.results.report import quoted
+from astroclump.results.report import quoted, rounded
 
 _NAMES = {
     "averages": "Clump averages",
@@ -18,16 +18,22 @@ _NAMES = {
     "ladder-neighbors": "Ladder on neighbours",
     "forward": "Forward fit",
     "map": "Map fit",
+    "map-protostars": "Map fit of protostars",
 }
 
 
-def plot_comparison(table: Table, *, ax: Axes | None = None) -> Axes:
+@style.journal
+def plot_comparison(
+    table: Table, *, title: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw each method's efficiency with its 68% interval and its flags.
 
     Parameters
     ----------
     table : `~astropy.table.Table`
         From `~astroclump.compare`. The method to quote is filled; arrows are limits.
+    title : str, optional
+        Shown as typed, in place of the advice.
     ax : `~matplotlib.axes.Axes`, optional
         Where to draw; by default a new pyplot figure.
 
@@ -44,7 +50,7 @@ def plot_comparison(table: Table, *, ax: Axes | None = None) -> Axes:
     >>> table = astroclump.compare(mock.map, mock.catalog, **mock.clump)
     >>> ax = astroclump.plotting.plot_comparison(table, ax=Figure().add_subplot())
     """
-    ax = style.current_axes(ax)
+    ax = style.current_axes(ax, comparison_size(table, title))
     methods, flags = as_text(table["method"]).tolist(), as_text(table["flags"])
     columns = (as_numbers(table[f"eps_int{end}"]) for end in ("", "_low", "_high"))
     for row, (eps, low, high) in enumerate(zip(*columns, strict=True)):
@@ -54,23 +60,50 @@ def plot_comparison(table: Table, *, ax: Axes | None = None) -> Axes:
         if marker == "o":
             ax.plot([low, high], [row, row], color=color, lw=2)
         face = color if chosen else "white"
-        ax.plot(quoted(eps, low, high), row, marker, color=color, mfc=face, ms=8)
+        ax.plot(quoted(eps, low, high), row, marker, color=color, mfc=face, ms=6)
+        if np.isfinite(eps):
+            text = f"{marker.strip('o')}{rounded(quoted(eps, low, high), 2)}"
+            ax.annotate(
+                text,
+                (quoted(eps, low, high), row),
+                (0, 5),
+                textcoords="offset points",
+                ha="center",
+                size=style.SMALL,
+            )
         own = [name for name in flags[row].split(",") if name not in INPUT_FLAGS]
         ax.annotate(
-            textwrap.fill("failed" if np.isnan(eps) else ", ".join(own), 34),
+            textwrap.fill("failed" if np.isnan(eps) else ", ".join(own), 40),
             (1.02, row),
             xycoords=("axes fraction", "data"),
             va="center",
-            size="x-small",
+            size=style.SMALL,
             color="0.35",
         )
     ax.set_yticks(range(len(table)), [_NAMES.get(name, name) for name in methods])
-    ax.set(xscale="log", ylim=(len(table) - 0.5, -0.5))
+    ax.set(xscale="log", ylim=(len(table) - 0.5, -0.7))
     low, high = ax.get_xlim()
     ax.set_xlim(low / 1.3, high * 1.3)
-    ax.set_xlabel("Efficiency per free-fall time, with its 68% interval")
+    ax.set_xlabel(
+        r"Efficiency per free-fall time, $\epsilon_\mathrm{ff}$, with its 68% interval"
+    )
     ax.set_title(
-        textwrap.fill(table.meta.get("advice", ""), 80), size="small", loc="left"
+        _heading(table, title),
+        size=style.SMALL + bool(title),
+        loc="left",
+        parse_math=False,
+        usetex=False,
     )
     style.plain_log_ticks(ax.xaxis)
     return ax
+
+
+def comparison_size(table: Table, title: str | None) -> tuple[float, float]:
+    """Return the width and height in inches that the rows and the heading need."""
+    return 7, 0.7 + 0.34 * len(table) + 0.12 * _heading(table, title).count("\n")
+
+
+def _heading(table: Table, title: str | None) -> str:
+    return title or textwrap.fill(
+        table.meta.get("advice", ""), 100, break_on_hyphens=False
+    )

@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
+from astroclump.plotting.style import SMALL
+
 #: More names than this would hide the figure.
 MAX_LABELS = 50
-_SIZE = 6.5
 _LINE = {"arrowstyle": "-", "lw": 0.4, "color": "0.4", "shrinkA": 0, "shrinkB": 1}
 _TURNS = np.radians([90, 270, 0, 180, 45, 135, 315, 225])
 
@@ -17,18 +18,24 @@ def draw_names(ax: Axes, points: np.ndarray, names: Sequence[str]) -> None:
     """Put each name at the nearest free place, with a line to it if that is far."""
     if not 0 < len(names) <= MAX_LABELS:
         return
+    # The names must be placed on the axes as they will be laid out.
+    if (figure := ax.get_figure(root=True)) and figure.get_layout_engine():
+        figure.draw_without_rendering()
     ax.apply_aspect()
+    # Numbers are enough for clumps that were only numbered.
+    if all(name.startswith("clump-") for name in names):
+        names = [name.removeprefix("clump-") for name in names]
     per_point = ax.figure.dpi / 72
     places = ax.transData.transform(points) / per_point
     low, high = ax.get_window_extent().get_points() / per_point
     # Each box is its middle and its half sizes; the points themselves are the first.
     boxes = [(place, np.full(2, 2.5)) for place in places]
-    if (legend := ax.get_legend()) is not None:
-        corners = legend.get_window_extent().get_points() / per_point
+    for ruler in ax.artists:
+        corners = ruler.get_window_extent().get_points() / per_point
         boxes.append((corners.mean(axis=0), np.ptp(corners, axis=0) / 2))
     ways = np.transpose([np.cos(_TURNS), np.sin(_TURNS)])
     for point, place, name in zip(points, places, names, strict=True):
-        half = np.array([0.3 * len(name) + 0.3, 0.65]) * _SIZE
+        half = np.array([0.3 * len(name) + 0.3, 0.65]) * SMALL
         steps = np.concatenate([ways * (half + gap) for gap in (4, 12, 22, 34, 50, 70)])
         middles, halves = (np.array(part) for part in zip(*boxes, strict=True))
         trials = place + steps
@@ -54,7 +61,7 @@ def draw_names(ax: Axes, points: np.ndarray, names: Sequence[str]) -> None:
             textcoords="offset points",
             ha="center",
             va="center",
-            size=_SIZE,
+            size=SMALL,
             bbox={"pad": 0, "lw": 0, "fc": "white", "alpha": 0.6},
             zorder=6,
             path_effects=[withStroke(linewidth=2, foreground="white")],

@@ -11,6 +11,7 @@ from astroclump.plotting.panels import draw_stars
 from astroclump.results.result import Result
 
 
+@style.journal
 def plot_prediction(result: Result, *, ax: Axes | None = None) -> Axes:
     """Draw the YSOs seen against those that a map fit predicts, in cells of sky.
 
@@ -69,10 +70,11 @@ def plot_prediction(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel=r"Predicted YSOs (pc$^{-2}$)", ylabel=r"Observed YSOs (pc$^{-2}$)")
     style.plain_log_ticks(ax.xaxis)
     style.plain_log_ticks(ax.yaxis)
-    ax.legend(loc="upper left", frameon=False, fontsize="small")
+    style.legend(ax)
     return ax
 
 
+@style.journal
 def plot_counts(result: Result, *, ax: Axes | None = None) -> Axes:
     """Draw the stars against the gas column, with a map fit's prediction.
 
@@ -108,11 +110,10 @@ def plot_counts(result: Result, *, ax: Axes | None = None) -> Axes:
         lw=2,
         label=style.solution(result),
     )
-    ax.set(xscale="log", yscale="log")
     ax.set_xlabel(f"{style.SIGMA_GAS} {style.COLUMN_UNIT}")
     ax.set_ylabel(f"{style.SIGMA_STARS} {style.COLUMN_UNIT}")
-    style.plain_log_ticks(ax.xaxis)
-    ax.legend(loc="upper left", frameon=False, fontsize="small")
+    style.log_axes(ax)
+    style.legend(ax)
     return ax
 
 

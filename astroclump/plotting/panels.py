@@ -16,6 +16,7 @@ from astroclump.plotting import style
 from astroclump.results.result import Result
 
 
+@style.journal
 def plot_profiles(result: Result, *, ax: Axes | None = None) -> Axes:
     """Draw the surface densities of gas and stars against radius.
 
@@ -56,10 +57,12 @@ def plot_profiles(result: Result, *, ax: Axes | None = None) -> Axes:
         gas, stars = predicted_relation(result.model, relation)
         ax.plot(radii, gas, color=style.FIT, label="Forward fit")
         ax.plot(radii, stars, color=style.FIT)
-    ax.legend(frameon=False)
+    style.plain_log_ticks(ax.yaxis)
+    style.legend(ax)
     return ax
 
 
+@style.journal
 def plot_ladder(result: Result, *, ax: Axes | None = None) -> Axes:
     """Draw the local star formation relation on its ladder of uniform spheres.
 
@@ -111,7 +114,6 @@ def plot_ladder(result: Result, *, ax: Axes | None = None) -> Axes:
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     left, right = max(left, mean[0] / 100), max(right, 2.6 * mean[0])
     bottom, top = min(bottom, mean[1] / 20), max(3 * top, 20 * mean[1])
-    top *= (top / bottom) ** 0.15  # Room for the legend.
     ax.set(xlim=(left, right), ylim=(bottom, top))
 
     for exponent in np.round(2 * np.log10(result.eps_int)) / 2 + np.arange(-4, 5) / 2:
@@ -123,7 +125,7 @@ def plot_ladder(result: Result, *, ax: Axes | None = None) -> Axes:
                 f" {10**exponent:g}",
                 (gas[0], stars[0]),
                 color="0.35",
-                size="small",
+                size=style.SMALL,
                 va="center",
             )
     ax.plot(
@@ -131,14 +133,8 @@ def plot_ladder(result: Result, *, ax: Axes | None = None) -> Axes:
     )
     ax.set_xlabel(f"{style.SIGMA_GAS} {style.COLUMN_UNIT}")
     ax.set_ylabel(f"{style.SIGMA_STARS} {style.COLUMN_UNIT}")
-    style.plain_log_ticks(ax.xaxis)
-    ax.legend(
-        loc="upper left",
-        frameon=True,
-        framealpha=0.85,
-        edgecolor="none",
-        fontsize="x-small",
-    )
+    style.log_axes(ax)
+    style.legend(ax)
     return ax
 
 
@@ -174,7 +170,7 @@ def _points(
         return
     # A bar that would reach zero stops a factor of three down.
     bars = np.array([np.minimum(error, y * 2 / 3), error])[:, shown]
-    ax.errorbar(x[shown], y[shown], bars, ls="none", ms=4, elinewidth=0.8, **look)
+    ax.errorbar(x[shown], y[shown], bars, ls="none", ms=3, elinewidth=0.8, **look)
 
 
 def draw_stars(ax: Axes, x: np.ndarray, relation: QTable, label: str) -> None:

@@ -9,6 +9,7 @@ from astroclump.input_types import Record
 from astroclump.plotting import style
 
 
+@style.journal
 def plot_scales(table: Table, *, ax: Axes | None = None) -> Axes:
     """Draw a map fit against its resolution: solid if measured, dashed if carried on.
 
@@ -58,9 +59,7 @@ def plot_scales(table: Table, *, ax: Axes | None = None) -> Axes:
         )
     ax.plot(scale[beam:], eps[beam:], label="Measured", **look)
     ax.axvline(scale[beam], color=style.MUTED, ls=":", lw=1, label="Beam")
-    ax.set(xscale="log", yscale="log")
     ax.set(xlabel="Resolution (pc)", ylabel=f"${style.EPS_INT}$")
-    style.plain_log_ticks(ax.xaxis)
-    style.plain_log_ticks(ax.yaxis)
-    ax.legend(loc="best", edgecolor="none", fontsize="small")
+    style.log_axes(ax)
+    style.legend(ax)
     return ax

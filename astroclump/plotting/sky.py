@@ -9,14 +9,18 @@ from astroclump.errors import InputError
 from astroclump.extraction.screening import screen
 from astroclump.input_types import CatalogLike, MapLike
 from astroclump.io.catalogs.catalog import as_catalog
+from astroclump.io.catalogs.classes import is_protostar
 from astroclump.io.maps.gas_map import GasMap, as_map
 from astroclump.plotting import style
+from astroclump.plotting.rulers import draw_scales
 from astroclump.results.result import Result
 from astroclump.sky.directions import displaced, unit_vectors
 from astroclump.sky.grid import SkyGrid
 
 _MARGIN = 1.15
 _MAX_PIXELS = 1500
+#: A figure of one sky panel, and where its axes go; automatic layouts misjudge them.
+SKY_SIZE, SKY_BOX = (style.COLUMN, 4.2), (0.18, 0.1, 0.62, 0.78)
 _AXIS_NAMES = {
     "RA": ("Right ascension", "Declination"),
     "GLON": ("Galactic longitude", "Galactic latitude"),
@@ -25,6 +29,7 @@ _AXIS_NAMES = {
 }
 
 
+@style.journal
 def plot_map(
     result: Result, map: MapLike, catalog: CatalogLike, *, ax: WCSAxes | None = None
 ) -> WCSAxes:
@@ -68,6 +73,7 @@ def plot_map(
     scale = np.nan_to_num(gas_map.provenance["pixel_arcsec"], nan=1)
     half = np.max(half * scale) / scale
     ax = draw_gas(gas_map, ax, middle - half, middle + half)
+    draw_scales(ax, gas_map, center, result.distance.value)
 
     relation = result.relation
     inner = relation["r_out"][:-1] if "r_out" in relation.colnames else []
@@ -75,11 +81,15 @@ def plot_map(
         ring = circle(gas_map, center, float(radius / result.distance))
         ax.plot(*ring.T, color=style.GAS, lw=0.4, alpha=0.4)
     if "extent_arcsec" not in place:
-        ax.plot(*circle(gas_map, center, angle).T, color=style.GAS, lw=1.3)
+        ax.plot(*circle(gas_map, center, angle).T, color=style.GAS, lw=0.9)
     if prediction is not None:
         _draw_prediction(ax, *prediction, outline="extent_arcsec" in place)
     stars = as_catalog(catalog).near(center, 1.5 * _MARGIN * extent)
-    size = float(np.clip(1500 / max(len(stars), 1), 0.5, 12))
+    if result.assumptions.get("age_from") == "protostars" and stars.classes is not None:
+        stars = stars.rows(
+            np.flatnonzero(is_protostar(stars.classes, result.assumptions["flat"]))
+        )
+    size = float(np.clip(600 / max(len(stars), 1), 0.4, 7))
     if len(stars):
         ax.set_autoscale_on(False)
         x, y = gas_map.grid.to_pixels(stars.vectors).T
@@ -105,12 +115,12 @@ def _draw_prediction(
 ) -> None:
     x, y = np.moveaxis(pixels, -1, 0)
     if outline:
-        ax.contour(x, y, np.isnan(density), [0.5], colors=style.GAS, linewidths=1.3)
+        ax.contour(x, y, np.isnan(density), [0.5], colors=style.GAS, linewidths=0.9)
     ranked = np.sort(density[~np.isnan(density)])
     levels = np.unique(np.interp([0.1, 0.5], np.cumsum(ranked) / ranked.sum(), ranked))
-    ax.contour(x, y, density, levels, colors=style.FIT, linewidths=0.9, zorder=4)
+    ax.contour(x, y, density, levels, colors=style.FIT, linewidths=0.7, zorder=4)
     ax.plot([], [], color=style.FIT, lw=0.9, label="Predicted: 50%, 90% of YSOs")
-    ax.legend(loc="lower left", fontsize="x-small", edgecolor="none", handlelength=1)
+    style.legend(ax)
 
 
 def circle(gas_map: GasMap, center: np.ndarray, angle: float) -> np.ndarray:
@@ -178,13 +188,27 @@ def _sky_axes(gas_map: GasMap, ax: WCSAxes | None) -> WCSAxes:
         raise InputError(
             "The axes have another WCS. Make them with the map's, or plain."
         )
-    return style.current_axes(ax, projection=gas_map.wcs)
+    if ax is not None:
+        return ax
+    ax = style.current_axes(None, SKY_SIZE, layout=None, projection=gas_map.wcs)
+    ax.set_position(SKY_BOX)
+    return ax
 
 
 def _label_axes(gas_map: GasMap, ax: WCSAxes) -> None:
     wcs = gas_map.wcs.wcs
+    # Decimal degrees are short enough for a small panel.
+    span = (
+        np.ptp(ax.get_xlim())
+        * np.nan_to_num(gas_map.provenance["pixel_arcsec"][0], nan=3600)
+        / 3600
+    )
+    step_format = (
+        "d." + "d" * int(np.clip(np.ceil(-np.log10(span / 2.5)), 0, 6))
+    ).rstrip(".")
     for index, name in zip((wcs.lng, wcs.lat), _AXIS_NAMES[wcs.lngtyp], strict=True):
         frame = f" ({gas_map.grid.frame.name.upper()})" if wcs.lngtyp == "RA" else ""
-        ax.coords[index].set_axislabel(name + frame)
-        ax.coords[index].set_ticks(number=4)
+        ax.coords[index].set_axislabel(name + frame, minpad=0.4)
+        ax.coords[index].set_ticks(number=4, direction="in")
+        ax.coords[index].set_major_formatter(step_format)
         ax.coords[index].set_ticklabel(exclude_overlapping=True)

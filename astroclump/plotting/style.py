@@ -1,9 +1,13 @@
 """Colours, labels and saving, shared by all figures."""
 
+from collections.abc import Callable
+from functools import wraps
+from io import BytesIO
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import FigureCanvasBase
@@ -28,20 +32,91 @@ EPS_INT = r"\epsilon_\mathrm{ff,int}"
 EPS_MEAS = r"\epsilon_\mathrm{ff,meas}"
 
 
-def current_axes(ax: Axes | None, **options: Any) -> Axes:
+#: The widths of a journal's column and page, in inches, and its smallest type.
+COLUMN, PAGE, SMALL = 3.5, 7.4, 7
+_JOURNAL: Any = {
+    "font.size": 8,
+    **dict.fromkeys(["axes.labelsize", "axes.titlesize", "figure.titlesize"], 8),
+    **dict.fromkeys(
+        ["xtick.labelsize", "ytick.labelsize", "legend.fontsize", "figure.labelsize"],
+        SMALL,
+    ),
+    "axes.linewidth": 0.6,
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
+}
+_STEPS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 3, 5), (1, 2, 5), (1, 3))
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class JournalFigure(Figure):
+    """A figure that keeps its type when it is saved, whatever the user's settings."""
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        """Save it with outline fonts, which journals take."""
+        with rc_context(_JOURNAL):
+            super().savefig(*args, **options)
+
+
+def journal(draw: _Function) -> _Function:
+    """Draw in a journal's type, unless it is on the user's own axes."""
+
+    @wraps(draw)
+    def styled(*args: Any, **options: Any) -> Any:
+        ax = options.get("ax")
+        is_ours = ax is None or isinstance(ax.figure, JournalFigure)
+        with rc_context(_JOURNAL if is_ours else {}):
+            return draw(*args, **options)
+
+    return cast(_Function, styled)
+
+
+def current_axes(
+    ax: Axes | None,
+    size: tuple[float, float] = (COLUMN, 3.4),
+    layout: str | None = "constrained",
+    **options: Any,
+) -> Axes:
     """Return the given axes, or those of a new pyplot figure."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.figure().add_subplot(**options)
+    figure = plt.figure(figsize=size, layout=layout, FigureClass=JournalFigure)
+    return figure.add_subplot(**options)
 
 
+@journal
 def new_figure(
     width: float, height: float, layout: Literal["constrained"] | None = "constrained"
 ) -> Figure:
     """Return a figure that needs no screen, and that pyplot does not hold on to."""
-    return Figure(figsize=(width, height), layout=layout)
+    return JournalFigure(figsize=(width, height), layout=layout)
+
+
+@journal
+def new_axes(width: float = COLUMN, height: float = 3.4) -> Axes:
+    """Return the one panel of such a figure."""
+    return new_figure(width, height).add_subplot()
+
+
+def legend(ax: Axes) -> None:
+    """Put the legend above the axes, where it covers no data."""
+    if ax.get_legend_handles_labels()[0]:
+        width = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+        ax.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1.01),
+            ncols=1 if width < 2.2 else 2 if width < 5 else 4,
+            frameon=False,
+            fontsize=SMALL,
+            borderaxespad=0,
+            borderpad=0.1,
+            columnspacing=0.9,
+            handlelength=1.3,
+            handletextpad=0.4,
+            labelspacing=0.25,
+        )
 
 
 def figure_path(target: PathLike, *, overwrite: bool) -> Path:
@@ -51,33 +126,63 @@ def figure_path(target: PathLike, *, overwrite: bool) -> Path:
     return files.check_output(target, suffixes, overwrite=overwrite)
 
 
-def save(figure: Figure, path: Path, **options: Any) -> None:
-    """Save a figure whole or not at all."""
+def save(drawn: Figure | Axes, path: Path, **options: Any) -> None:
+    """Save a figure, or that of some axes, whole or not at all."""
+    figure = drawn.get_figure(root=True)
+    assert figure is not None
+    # On a full disk, matplotlib's own writers fail again as they tidy up.
+    figure.savefig(
+        content := BytesIO(), format=path.suffix[1:].lower(), dpi=300, **options
+    )
     with files.replacing(path) as scratch:
-        figure.savefig(scratch, dpi=200, **options)
+        scratch.write_bytes(content.getvalue())
 
 
 def plain_log_ticks(axis: Axis) -> None:
-    """Label a short logarithmic axis with plain numbers, and enough of them."""
+    """Label a logarithmic axis with plain numbers, and enough to read a value off."""
     low, high = axis.get_view_interval()
-    if high / low < 4:
-        axis.set_major_locator(MaxNLocator(5))
-        axis.set_minor_locator(NullLocator())
-        axis.set_major_formatter("{x:g}")
-    elif high / low < 100:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
+    assert axis.axes is not None
+    box = axis.axes.get_window_extent()
+    # Numbers side by side need more room than numbers above one another.
+    room = (
+        box.width / 0.42 if axis is axis.axes.xaxis else box.height / 0.2
+    ) / axis.axes.figure.dpi
+    if high / low < 3:
+        axis.set_major_locator(
+            MaxNLocator(int(np.clip(room, 3, 6)), steps=[1, 2, 2.5, 5, 10])
+        )
+        axis.set_minor_locator(NullLocator())
+    else:
+        fitting = (x for x in _STEPS if len(x) * np.log10(high / low) <= room)
+        axis.set_major_locator(LogLocator(subs=next(fitting, (1,))))
+    if low > 3e-5 and high < 1e5:
+        axis.set_major_formatter("{x:g}")
+    else:
+        axis.set_major_locator(LogLocator())
+
+
+def log_axes(ax: Axes) -> None:
+    """Make both axes logarithmic, once everything is drawn."""
+    ax.set(xscale="log", yscale="log")
+    plain_log_ticks(ax.xaxis)
+    plain_log_ticks(ax.yaxis)
 
 
 def solution(result: Result) -> str:
     """Return an efficiency with its interval, as TeX."""
-    eps = rounded(quoted(result.eps_int, result.eps_int_low, result.eps_int_high), 2)
-    if {"upper_limit", "lower_limit"} & set(result.flags):
-        return f"${EPS_INT} {'>' if result.eps_int_low else '<'} {eps}$"
-    ends = result.eps_int_high - result.eps_int, result.eps_int - result.eps_int_low
+    text = value(result.eps_int, result.eps_int_low, result.eps_int_high)
+    return f"${EPS_INT} {'' if text[0] in '<>' else '= '}{text}$"
+
+
+def value(best: float, low: float, high: float) -> str:
+    """Return a number with its interval, or a limit, as the inside of a formula."""
+    shown = rounded(quoted(best, low, high), 2)
+    if low == 0 or high == np.inf:
+        return f"{'>' if low else '<'} {shown}"
+    ends = high - best, best - low
     if not 1e-6 < min(ends) <= max(ends) < 1e3:
-        return f"${EPS_INT} = {eps}$"
+        return shown
     decimals = max(1 - int(np.floor(np.log10(min(ends)))), 0)
-    value, above, below = (f"{x:.{decimals}f}" for x in (result.eps_int, *ends))
-    return f"${EPS_INT} = {value}^{{+{above}}}_{{-{below}}}$"
+    middle, above, below = (f"{x:.{decimals}f}" for x in (best, *ends))
+    return f"{middle}^{{+{above}}}_{{-{below}}}"

@@ -13,6 +13,7 @@ from astroclump.results.report import rounded
 from astroclump.results.result import Result
 
 
+@style.journal
 def plot_result(
     result: Result, map: MapLike, catalog: CatalogLike, *, title: str | None = None
 ) -> Figure:
@@ -41,38 +42,54 @@ def plot_result(
     >>> result = astroclump.analyze(mock.map, mock.catalog, **mock.clump)
     >>> figure = astroclump.plotting.plot_result(result, mock.map, mock.catalog)
     """
+    on_map = result.method == "map"
+    notes = _numbers(result)
+    flags = (
+        textwrap.fill(f"Flags: {', '.join(result.flags)}", 140) if result.flags else ""
+    )
     # Laid out by hand, in inches: automatic layouts misjudge sky axes.
-    side, bottom = 3.1, 0.9 if result.flags else 0.6
-    width, height = 13.1, bottom + side + (0.7 if title else 0.35)
-    figure = Figure(figsize=(width, height))
+    side, bottom = 1.62, 0.48 + 0.14 * len(flags.splitlines())
+    legends = 0.5 if on_map else 0.75
+    height = bottom + side + legends + 0.16 + 0.22 * bool(title)
+    figure = style.new_figure(width := style.PAGE, height, layout=None)
     sky, profiles, ladder = (
         figure.add_axes((left / width, bottom / height, side / width, side / height))
-        for left in (1.0, 5.85, 9.85)
+        for left in (0.66, 3.5, 5.66)
     )
-    sky = plot_map(result, map, catalog, ax=sky)
-    sky.set_title(
-        f"{result.n_yso} YSOs, {rounded(result.m_gas.value)} $M_\\odot$ of gas",
-        size="medium",
-    )
-    on_map = result.method == "map"
+    plot_map(result, map, catalog, ax=sky)
     (plot_prediction if on_map else plot_profiles)(result, ax=profiles)
-    drift = f", drift {rounded(result.details['drift'], 2)} pc" if on_map else ""
-    profiles.set_title(
-        f"Distance {result.distance:g}, age {result.age:.3g}{drift}", size="medium"
-    )
     (plot_counts if on_map else plot_ladder)(result, ax=ladder)
-    relation = ">" if "upper_limit" in result.flags else "="
-    ladder.set_title(
-        f"${style.EPS_MEAS} = {rounded(result.eps_meas)}$, "
-        f"$\\zeta {relation} {rounded(result.zeta, 2)}$ ({result.method}, "
-        f"at {rounded(result.resolution.value, 2)} pc)",
-        size="medium",
+    figure.text(
+        0.5,
+        (bottom + side + legends - 0.04) / height,
+        notes,
+        ha="center",
+        va="bottom",
+        size=style.SMALL,
     )
     if title:
-        figure.suptitle(title, parse_math=False, usetex=False)
-    if result.flags:
-        text = textwrap.fill(f"Flags: {', '.join(result.flags)}", 180)
+        figure.suptitle(title, y=1 - 0.05 / height, parse_math=False, usetex=False)
+    if flags:
         figure.supxlabel(
-            text, y=0.02, size="small", color="0.35", parse_math=False, usetex=False
+            flags, y=0.04 / height, color="0.35", parse_math=False, usetex=False
         )
     return figure
+
+
+def _numbers(result: Result) -> str:
+    kind = (
+        "protostars" if result.assumptions.get("age_from") == "protostars" else "YSOs"
+    )
+    relation = ">" if "upper_limit" in result.flags else "="
+    drift = (
+        f", drift {rounded(result.details['drift'], 2)} pc"
+        if "drift" in result.details
+        else ""
+    )
+    return (
+        f"{result.n_yso} {kind} in {rounded(result.m_gas.value)} $M_\\odot$ of gas at "
+        f"{result.distance:g}, {result.age:.3g}{drift}; "
+        f"${style.EPS_MEAS}={rounded(result.eps_meas, 2)}$, "
+        f"$\\zeta{relation}{rounded(result.zeta, 2)}$ ({result.method}, at "
+        f"{rounded(result.resolution.value, 2)} pc)"
+    )

@@ -5,23 +5,28 @@ from astropy.table import Table
 from astropy.visualization.wcsaxes import WCSAxes
 
 from astroclump.errors import InputError
+from astroclump.flags import DOES_NOT_APPLY
 from astroclump.input_types import ClumpsLike, MapLike
 from astroclump.io.clump_lists.reading import read_listing
 from astroclump.io.maps.gas_map import GasMap, as_map
 from astroclump.io.text import as_numbers, as_text
 from astroclump.plotting import style
 from astroclump.plotting.labels import draw_names
+from astroclump.plotting.rulers import draw_scales
 from astroclump.plotting.sky import circle, draw_gas
+from astroclump.results.sharing import without_flags
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import displaced, unit_vectors
 
 _LOOKS = {
-    "Fitted": {"color": style.STARS, "ls": "-"},
+    "Fitted": {"color": style.GAS, "ls": "-"},
+    "Method does not apply": {"color": style.STARS, "ls": "-"},
     "Upper limit": {"color": style.GAS, "ls": ":"},
-    "No result": {"color": style.GAS, "ls": "--"},
+    "No result": {"color": style.MUTED, "ls": "--"},
 }
 
 
+@style.journal
 def plot_clumps(
     table: Table,
     map: MapLike,
@@ -86,9 +91,17 @@ def plot_clumps(
     ax = draw_gas(
         gas_map, ax, np.maximum(low - margin, -0.5), np.minimum(high + margin, corner)
     )
+    if middles:
+        shown = list(middles)
+        common = float(distances[shown[0]]) if np.ptp(distances[shown]) == 0 else None
+        draw_scales(ax, gas_map, centers[shown[0]], common)
     kinds = np.select(
-        [as_text(table["status"]) != "ok", as_numbers(table["eps_int_low"]) == 0],
-        ["No result", "Upper limit"],
+        [
+            as_text(table["status"]) != "ok",
+            ~without_flags(table, DOES_NOT_APPLY),
+            as_numbers(table["eps_int_low"]) == 0,
+        ],
+        ["No result", "Method does not apply", "Upper limit"],
         "Fitted",
     )
     for kind, look in _LOOKS.items():
@@ -101,7 +114,7 @@ def plot_clumps(
         if lines:
             ax.plot(*np.concatenate(lines).T, lw=1, label=kind, **look)
     if outlines:
-        ax.legend(loc="best", fontsize="x-small", edgecolor="none")
+        style.legend(ax)
     draw_names(
         ax,
         np.array(list(middles.values())),

@@ -6,15 +6,88 @@ import numpy as np
 from astropy.table import Table
 from matplotlib.axes import Axes
 
+from astroclump.flags import DOES_NOT_APPLY
+from astroclump.input_types import Record
 from astroclump.io.text import as_numbers, as_text
 from astroclump.plotting import style
 from astroclump.plotting.labels import draw_names
 from astroclump.results.likelihoods import Likelihoods
 from astroclump.results.population import Population
 from astroclump.results.report import quoted
+from astroclump.results.sharing import without_flags
 from astroclump.results.trend import Trend, trend_values
 
+_SYMBOLS = {
+    "m_gas": r"$M_\mathrm{gas}$ ($M_\odot$)",
+    "m_stars": r"$M_\mathrm{stars}$ ($M_\odot$)",
+    "n_yso": r"$N_\mathrm{YSO}$",
+    "radius": "$R$ (pc)",
+    "distance": "$d$ (pc)",
+    "age": "$t$ (Myr)",
+    "t_ff": r"$\tau_\mathrm{ff}$ (Myr)",
+    "resolution": "Resolution (pc)",
+    "drift": "Drift (pc)",
+    "zeta": r"$\zeta$",
+    "eps_meas": f"${style.EPS_MEAS}$",
+    "sfe": "SFE",
+    "sfr": r"SFR ($M_\odot\,\mathrm{Myr}^{-1}$)",
+    "sigma_gas": f"{style.SIGMA_GAS} {style.COLUMN_UNIT}",
+    "rho_gas": r"$\rho_\mathrm{gas}$ ($M_\odot\,\mathrm{pc}^{-3}$)",
+    "ra": "Right ascension (deg)",
+    "dec": "Declination (deg)",
+}
 
+
+def _draw_clumps(
+    ax: Axes,
+    table: Table,
+    places: tuple[np.ndarray, np.ndarray],
+    shown: np.ndarray,
+    along: int,
+) -> None:
+    """Draw the rows by what is to be made of them; the efficiency is along one axis."""
+    eps, low, high = (
+        as_numbers(table[f"eps_int{end}"]) for end in ("", "_low", "_high")
+    )
+    applies = without_flags(table, DOES_NOT_APPLY)
+    many = without_flags(table, ["few_ysos"])
+    measured, (x, y) = (low > 0) & (high < np.inf), places
+    for label, rows, marker, color, face in [
+        ("Measured", measured & applies & many, "o", style.GAS, style.GAS),
+        ("Few YSOs", measured & applies & ~many, "o", style.GAS, "white"),
+        ("Method does not apply", measured & ~applies, "s", style.STARS, style.STARS),
+        ("Upper limit", (low == 0) & applies, "<v"[along], style.GAS, "white"),
+        ("Lower limit", (high == np.inf) & applies, ">^"[along], style.GAS, "white"),
+        (
+            "Limit; does not apply",
+            (low == 0) & ~applies,
+            "<v"[along],
+            style.STARS,
+            style.STARS,
+        ),
+        (
+            "Limit; does not apply",
+            (high == np.inf) & ~applies,
+            ">^"[along],
+            style.STARS,
+            style.STARS,
+        ),
+    ]:
+        look: Record = {
+            "ms": 4,
+            "color": color,
+            "mfc": face,
+            "mew": 0.8,
+            "label": label,
+        }
+        if (rows := rows & shown).any() and marker in "os":
+            look["xy"[along] + "err"] = np.array([eps - low, high - eps])[:, rows]
+            ax.errorbar(x[rows], y[rows], fmt=marker, lw=0.7, **look)
+        elif rows.any():
+            ax.plot(x[rows], y[rows], marker, **look)
+
+
+@style.journal
 def plot_efficiencies(
     table: Table, *, population: Population | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -23,8 +96,8 @@ def plot_efficiencies(
     Parameters
     ----------
     table : `~astropy.table.Table`
-        From `~astroclump.survey`. Flagged clumps get open symbols, and up to 50
-        are named.
+        From `~astroclump.survey`. Clumps with few YSOs get open symbols, and those to
+        which the method does not apply another colour. Up to 50 are named.
     population : `~astroclump.Population`, optional
         Its mean and intrinsic scatter are drawn as a band.
     ax : `~matplotlib.axes.Axes`, optional
@@ -48,24 +121,6 @@ def plot_efficiencies(
         as_numbers(table[name])
         for name in ("eps_int", "eps_int_low", "eps_int_high", "eps_meas")
     )
-    flagged = as_text(table["flags"]) != ""
-    for label, rows, face in [
-        ("No flags", ~flagged, style.GAS),
-        ("Flagged", flagged, "white"),
-    ]:
-        if (rows := rows & (low > 0) & (high < np.inf)).any():
-            bars = np.array([eps - low, high - eps])[:, rows]
-            ax.errorbar(
-                eps[rows],
-                measured[rows],
-                xerr=bars,
-                fmt="o",
-                ms=4.5,
-                lw=0.8,
-                color=style.GAS,
-                mfc=face,
-                label=label,
-            )
     # Without a YSO nothing is measured, so such limits stand on the lower edge.
     shown = np.concatenate([low, high, measured])
     shown = shown[(shown > 0) & np.isfinite(shown)]
@@ -74,28 +129,12 @@ def plot_efficiencies(
         np.vectorize(quoted, [float])(eps, low, high),
         np.where(measured == 0, 1.12 * ends[0], measured),
     )
-    for label, rows, marker, face in [
-        ("Upper limit", (low == 0) & (measured > 0), "<", "white"),
-        ("Upper limit; no YSO", (low == 0) & (measured == 0), "<", style.STARS),
-        ("Lower limit", high == np.inf, ">", "white"),
-    ]:
-        if rows.any():
-            ax.plot(
-                places[0][rows],
-                places[1][rows],
-                marker,
-                color=style.STARS,
-                mfc=face,
-                ms=5,
-                label=label,
-            )
+    _draw_clumps(ax, table, places, np.isfinite(eps), along=0)
     if population is not None:
         spread = 10**population.scatter
         ax.axvline(population.eps_int, color=style.FIT, lw=1)
         band = population.eps_int / spread, population.eps_int * spread
-        ax.axvspan(
-            *band, color=style.FIT, alpha=0.15, lw=0, label="Mean and intrinsic scatter"
-        )
+        ax.axvspan(*band, color=style.FIT, alpha=0.15, lw=0, label="Mean and scatter")
     ax.set(xscale="log", yscale="log")
     for zeta in (1, 10, 100):
         ax.plot(
@@ -109,7 +148,11 @@ def plot_efficiencies(
         if 2 * zeta * ends[0] < ends[1]:
             corner = ends[1] / zeta / 1.25, ends[1] / 1.25
             ax.annotate(
-                rf"$\zeta = {zeta}$  ", corner, ha="right", color="0.35", size="small"
+                rf"$\zeta = {zeta}$  ",
+                corner,
+                ha="right",
+                color="0.35",
+                size=style.SMALL,
             )
     ax.set(xlim=ends, ylim=ends)
     ax.set(
@@ -118,7 +161,7 @@ def plot_efficiencies(
     style.plain_log_ticks(ax.xaxis)
     style.plain_log_ticks(ax.yaxis)
     if shown.size:
-        ax.legend(loc="best", edgecolor="none", fontsize="x-small")
+        style.legend(ax)
     if "name" in table.colnames:
         named = (eps > 0) & (measured >= 0)
         draw_names(
@@ -127,6 +170,7 @@ def plot_efficiencies(
     return ax
 
 
+@style.journal
 def plot_trend(
     table: Table,
     trend: Trend,
@@ -173,27 +217,16 @@ def plot_trend(
     used = np.isin(
         np.arange(len(table)), Likelihoods.of(table, exclude_flags, known).rows
     )
-    measured = (low > 0) & (high < np.inf)
-    bars = np.array([eps - low, high - eps])[:, used & measured]
-    ax.errorbar(
-        x[used & measured],
-        eps[used & measured],
-        bars,
-        fmt="o",
-        ms=4,
-        lw=0.8,
-        color=style.GAS,
-        label="Clumps",
-    )
-    for label, rows, marker, color in [
-        ("Upper limit", used & (low == 0), "v", style.STARS),
-        ("Lower limit", used & (high == np.inf), "^", style.STARS),
-        ("Left out for its flags", known & ~used, "x", style.MUTED),
-    ]:
-        if rows.any():
-            ax.plot(
-                x[rows], eps[rows], marker, ms=4, color=color, mfc="none", label=label
-            )
+    _draw_clumps(ax, table, (x, eps), used, along=1)
+    if (unused := known & ~used).any():
+        ax.plot(
+            x[unused],
+            eps[unused],
+            "x",
+            ms=4,
+            color=style.MUTED,
+            label="Left out for its flags",
+        )
     ends = np.array([x[used].min(), x[used].max()])
     line = trend.eps_int * 10 ** (
         trend.slope
@@ -216,12 +249,14 @@ def plot_trend(
         yscale="log",
         ylabel=f"${style.EPS_INT}$",
     )
-    unit = getattr(table[trend.column], "unit", None)
-    ax.set_xlabel(
-        trend.column + (f" ({unit})" if unit else ""), parse_math=False, usetex=False
-    )
+    if trend.column in _SYMBOLS:
+        ax.set_xlabel(_SYMBOLS[trend.column])
+    else:
+        unit = getattr(table[trend.column], "unit", None)
+        words = trend.column + (f" ({unit.to_string('unicode')})" if unit else "")
+        ax.set_xlabel(words, parse_math=False, usetex=False)
     if trend.log:
         style.plain_log_ticks(ax.xaxis)
     style.plain_log_ticks(ax.yaxis)
-    ax.legend(edgecolor="none", fontsize="x-small")
+    style.legend(ax)
     return ax

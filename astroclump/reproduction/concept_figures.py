@@ -38,16 +38,17 @@ def mean_shell_radius(profile: CoredPowerLaw) -> u.Quantity:
     return profile.r_core.quantity * np.sqrt(contrast ** (2 / profile.p0.value) - 1)
 
 
+@style.journal
 def density_evolution() -> Figure:
     """Figure 1: the mean shell of a steep clump keeps pace with the top-hat."""
     steep = CoredPowerLaw.from_central_density(MASS, RADIUS, 3, RHO_CENTER)
     shell = mean_shell_radius(steep).value
     radii = np.geomspace(3e-3, 1, 120) * u.pc
     colors = ScalarMappable(Normalize(0, 2.5), "viridis")
-    figure = style.new_figure(6, 8)
+    figure = style.new_figure(style.COLUMN, 5.2)
     axes = figure.subplots(2, sharex=True)
     zoom = axes[0].inset_axes(
-        [0.11, 0.08, 0.36, 0.26], xlim=(0.8 * shell, 1.2 * shell), ylim=(5200, 9000)
+        [0.19, 0.1, 0.3, 0.22], xlim=(0.8 * shell, 1.2 * shell), ylim=(5200, 9000)
     )
     for time in u.Quantity([0, 0.05, 0.25, 0.5, 1, 1.5, 2, 2.5], u.Myr):
         for profile, marker in [(steep, "o"), (TopHat(MASS, RADIUS), "")]:
@@ -76,10 +77,10 @@ def density_evolution() -> Figure:
         _arrow(axes[1], shell, density, -16, "magenta")
     for ax in (*axes, zoom):
         ax.axvline(shell, color="0.4", ls="--", lw=0.8)
-    zoom.tick_params(labelsize="x-small")
+    zoom.tick_params(labelsize=style.SMALL)
     axes[0].set(**_LOG, ylabel=_RHO_GAS, ylim=(30, 1.5e7))
     axes[0].set_title(
-        "$p_0 = 3$ (circles), top-hat (lines), mean shell (dashed)", size="medium"
+        "$p_0 = 3$ (circles), top-hat (lines),\nmean shell (dashed)", size="medium"
     )
     axes[1].set(**_LOG, ylabel=_RHO_STARS, xlabel="$r$ (pc)")
     figure.colorbar(colors, ax=axes, label="$t$ (Myr)", aspect=40)
@@ -96,9 +97,10 @@ def _arrow(ax: Axes, x: float, y: float, points: float, color: str) -> None:
     )
 
 
+@style.journal
 def local_relations() -> Figure:
     """Figure 2: relations of volume and of surface density, through the top-hat's."""
-    figure = style.new_figure(6, 8.5)
+    figure = style.new_figure(style.COLUMN, 6)
     volume, surface = figure.subplots(2)
     radii = np.geomspace(1e-3, 0.995, 200) * u.pc
     for slope, color, width in [
@@ -145,13 +147,14 @@ def local_relations() -> Figure:
     volume.set(**_LOG, xlabel=_RHO_GAS, ylabel=_RHO_STARS)
     surface.set(**_LOG, **_SIGMAS)
     for ax in (volume, surface):
-        ax.legend(frameon=False, fontsize="small")
+        style.legend(ax)
     return figure
 
 
+@style.journal
 def ladders() -> Figure:
     """Figure 3: four steep clumps, each on its ladder."""
-    figure = style.new_figure(11, 9)
+    figure = style.new_figure(style.PAGE, 6.2)
     # The palest yellows would vanish against the page.
     shades = ListedColormap(colormaps["plasma"](np.linspace(0, 0.87, 200)))
     rungs = 10 ** np.arange(-4, 1.1, 0.5)
@@ -171,11 +174,11 @@ def ladders() -> Figure:
             pieces = list(np.stack([path[:-1], path[1:]], axis=1))
             ax.add_collection(LineCollection(pieces, array=edges[1:-1], lw=1.2, **look))
         for rung, x, y in zip(rungs[::2], gas[::2, 0], stars[::2, 0], strict=True):
-            name = ax.annotate(f"  {rung:g}", (x, y), size="small", va="center")
+            name = ax.annotate(f"  {rung:g}", (x, y), size=style.SMALL, va="center")
             name.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
         edges = np.append(0, np.geomspace(2e-3, radius, 160))
         relation = (x.value for x in clump.annulus_relation(edges * u.pc))
-        points = ax.scatter(*relation, c=edges[1:], s=14, lw=0, **look)
+        points = ax.scatter(*relation, c=edges[1:], s=7, lw=0, **look)
         ax.set(**_LOG, **_SIGMAS)
         ax.set_title(
             rf"{mass:g} $M_\odot$, {radius} pc, $t$ = {AGE:g}, "

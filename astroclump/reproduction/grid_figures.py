@@ -17,9 +17,10 @@ _STEEP_DENSITIES = (700, 2.1e4)
 _LANE = 5e-5
 
 
+@style.journal
 def efficiency_maps(grid: QTable, imposed: str) -> Figure:
     """Figures 4 and 5: measured and corrected efficiencies at 0.5 Myr."""
-    figure = style.new_figure(9, 8)
+    figure = style.new_figure(style.PAGE, 6.2)
     axes = figure.subplots(2, 2, sharex=True, sharey=True)
     radii = np.array([0.35, 11])
     volumes = 1 / TopHat(1 * u.Msun, radii * u.pc)(0 * u.pc).value
@@ -40,7 +41,7 @@ def efficiency_maps(grid: QTable, imposed: str) -> Figure:
                     part["r_clump"].value,
                     part["m_clump"].value,
                     c=np.asarray(part[column]),
-                    s=130,
+                    s=80,
                     marker=marker,
                     cmap="turbo",
                     norm=LogNorm(0.01, 10),
@@ -68,9 +69,10 @@ def efficiency_maps(grid: QTable, imposed: str) -> Figure:
     return figure
 
 
+@style.journal
 def comparison(grid: QTable) -> Figure:
     """Figure 6: corrected against measured efficiency, for every model."""
-    figure = style.new_figure(6.5, 4.5)
+    figure = style.new_figure(style.COLUMN, 3.1)
     ax = figure.add_subplot()
     measured, time = grid["eps_meas"], grid["time"].value
     ax.scatter(
@@ -80,13 +82,13 @@ def comparison(grid: QTable) -> Figure:
         color="0.6",
         lw=0,
         zorder=2,
-        label="Continuous solution",
+        label="Continuous",
     )
     # All ages share a few rungs, so each has a lane of its own about its rung.
     ages, lane = np.unique(time, return_inverse=True)
     shifted = grid["eps_rung"] + _LANE * (lane - (ages.size - 1) / 2)
     points = ax.scatter(
-        measured, shifted, c=time, s=7, lw=0, vmin=0, label="Best rung, spread by age"
+        measured, shifted, c=time, s=2, lw=0, vmin=0, label="Best rung, by age"
     )
     for rung in np.unique(grid["eps_rung"]):
         ax.axhline(rung, color="0.85", lw=0.5, zorder=0)
@@ -95,7 +97,7 @@ def comparison(grid: QTable) -> Figure:
         EPS_TRUE,
         marker=(4, 1),
         color="magenta",
-        ms=14,
+        ms=7,
         ls="none",
         label="Truth",
     )
@@ -105,6 +107,6 @@ def comparison(grid: QTable) -> Figure:
         xlabel=_MEASURED,
         ylabel=r"Corrected, $\epsilon_\mathrm{ff,cor}$",
     )
-    ax.legend(frameon=False, loc="upper left", fontsize="small")
+    style.legend(ax)
     figure.colorbar(points, label="$t$ (Myr)")
     return figure

@@ -6,21 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.table import Table
 
-from astroclump.checks import one_of
 from astroclump.errors import InputError
 from astroclump.fitting.counts import EMPTY_LIMIT
-from astroclump.flags import FLAGS
-from astroclump.io.text import as_text
-from astroclump.results.sharing import Sharing, column
+from astroclump.results.counting import Counts
+from astroclump.results.sharing import Sharing, column, without_flags
 
 MIN_CLUMPS = 3
-#: With fewer counts than this, a likelihood is too skewed for a Gaussian.
-FEW_COUNTS = 15
 #: In dex.
 MAX_SCATTER = 3.0
 #: How sharply a lower limit cuts off, in dex.
 _LIMIT_WIDTH = 0.1
-_COUNT_COLUMNS = ("counts", "eps_per_count", "eps_spread", "drift_gain", "rest_odds")
 _NODES = np.linspace(-6, 6, 121)
 
 
@@ -36,6 +31,7 @@ class Likelihoods:
     error: np.ndarray
     #: NaN for a clump that is not taken as a count.
     counts: np.ndarray
+    background: np.ndarray
     is_lower_limit: np.ndarray
     n_limits: int
     sharing: Sharing
@@ -56,48 +52,40 @@ class Likelihoods:
         )
         if not set(names) <= set(getattr(table, "colnames", ())):
             raise InputError(f"A population needs a table with {', '.join(names)}.")
-        eps, low, high, counts, per_count, spread, gain, odds = (
-            column(table, name) for name in (*names[:3], *_COUNT_COLUMNS)
-        )
-        keep = (eps > 0) & (low >= 0) & (high > 0) & np.isfinite(eps) & usable
-        for name in (
-            [exclude_flags] if isinstance(exclude_flags, str) else exclude_flags
-        ):
-            one_of(name, "exclude_flags", FLAGS)
-            keep &= np.array(
-                [name not in cell.split(",") for cell in as_text(table["flags"])]
-            )
+        eps, low, high = (column(table, name) for name in names[:3])
+        keep = (eps > 0) & (low >= 0) & (high > 0) & np.isfinite(eps)
         keep &= (low > 0) | np.isfinite(high)
+        # A clump without a YSO to date it by has no efficiency, and still a count.
+        keep |= (column(table, "counts") == 0) & (column(table, "eps_per_count") > 0)
+        keep &= usable & without_flags(table, exclude_flags)
         if (measured := np.sum(keep & (low > 0) & np.isfinite(high))) < MIN_CLUMPS:
             raise InputError(
                 f"A population needs {MIN_CLUMPS} or more measured clumps, and the "
                 f"table has {measured}."
             )
-        few = (counts < FEW_COUNTS) & (per_count > 0)
-        pooled = keep & few & (gain > 0) & np.isfinite(odds)
-        per_count = per_count.copy()
-        per_count[pooled] /= gain[pooled] ** chance_of_rest(odds[pooled])
+        table, low, high = table[keep], low[keep], high[keep]
+        counts, sharing = Counts.of(table), Sharing.of(table)
         # Any other upper limit is the efficiency at which no YSO would be seen by luck.
-        kinds = [few, low == 0, high == np.inf]
+        kinds = [counts.few, low == 0, high == np.inf]
         with np.errstate(all="ignore"):
             center = np.log10(
                 np.select(
-                    kinds, [per_count, high / EMPTY_LIMIT, low], np.sqrt(low * high)
+                    kinds,
+                    [counts.per_count, high / EMPTY_LIMIT, low],
+                    np.sqrt(low * high),
                 )
             )
             error = np.select(
-                kinds,
-                [np.nan_to_num(spread), 0, _LIMIT_WIDTH],
-                np.log10(high / low) / 2,
+                kinds, [counts.spread, 0, _LIMIT_WIDTH], np.log10(high / low) / 2
             )
-        sharing = Sharing.of(table[keep])
         return cls(
             np.flatnonzero(keep),
-            center[keep],
-            np.sqrt(np.maximum(error[keep] ** 2 - sharing.variance, 1e-12)),
-            np.select(kinds[:2], [counts, 0], np.nan)[keep],
-            (kinds[2] & ~few)[keep],
-            int(np.sum(keep & (kinds[1] | kinds[2]))),
+            center,
+            np.sqrt(np.maximum(error**2 - sharing.variance, 1e-12)),
+            np.select(kinds[:2], [counts.seen, 0], np.nan),
+            counts.background * counts.few,
+            kinds[2] & ~counts.few,
+            int(np.sum(~((low > 0) & (high < np.inf)))),
             sharing,
         )
 
@@ -138,29 +126,16 @@ class Likelihoods:
             logs = np.log(10) * (
                 offset[few, np.newaxis] + width[few, np.newaxis] * _NODES
             )
+            own = np.exp(np.clip(logs, -600, 50))
+            expected = own + self.background[few, np.newaxis]
             terms = (
-                self.counts[few, np.newaxis] * logs
-                - np.exp(np.minimum(logs, 50))
-                - _NODES**2 / 2
+                self.counts[few, np.newaxis] * np.log(expected) - own - _NODES**2 / 2
             )
             peak = terms.max(axis=1)
             costs[few] = -peak - np.log(
                 np.exp(np.maximum(terms - peak[:, np.newaxis], -50)).sum(axis=1)
             )
         return costs
-
-
-def chance_of_rest(log_odds: np.ndarray) -> np.ndarray:
-    """Return each clump's chance that its YSOs have not drifted.
-
-    A few YSOs cannot tell, so the drift's prior would move every such clump alike.
-    Together they can: the share at rest is inferred from them all.
-    """
-    shares = (np.arange(200)[:, np.newaxis] + 0.5) / 200
-    at_rest = shares * np.exp(log_odds)
-    evidence = at_rest + 1 - shares
-    logs = np.log(evidence).sum(axis=1)
-    return np.average(at_rest / evidence, axis=0, weights=np.exp(logs - logs.max()))
 
 
 def least(

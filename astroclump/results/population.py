@@ -13,6 +13,7 @@ from astroclump.results.likelihoods import (
     least,
     widened,
 )
+from astroclump.results.pooling import pooled
 from astroclump.results.sharing import check_scales
 
 
@@ -29,6 +30,10 @@ class Population:
         and its 68% interval.
     n_clumps, n_limits : int
         The rows used, and how many of them are upper limits.
+    pooled, pooled_low, pooled_high : float
+        All the stars over all that the gas would yield at an efficiency of one, and its
+        68% interval. This is the cloud's efficiency, where ``eps_int`` is a typical
+        clump's. NaN for a table without ``m_stars``.
 
     Examples
     --------
@@ -46,13 +51,22 @@ class Population:
     scatter_high: float
     n_clumps: int
     n_limits: int
+    pooled: float = np.nan
+    pooled_low: float = np.nan
+    pooled_high: float = np.nan
 
     def __str__(self) -> str:
-        return (
+        text = (
             "mean {eps_int:.3g} (68%: {eps_int_low:.3g} to {eps_int_high:.3g}), "
             "intrinsic scatter {scatter:.2f} dex ({scatter_low:.2f} to "
             "{scatter_high:.2f}), from {n_clumps} clumps of which {n_limits} are limits"
-        ).format(**vars(self))
+        )
+        if self.pooled > 0:
+            text = (
+                f"a typical clump: {text}; all the gas together: pooled "
+                "{pooled:.3g} (68%: {pooled_low:.3g} to {pooled_high:.3g})"
+            )
+        return text.format(**vars(self))
 
 
 def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Population:
@@ -99,4 +113,12 @@ def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Popu
     ones = np.ones(clumps.count)
     shared = clumps.shared_error(mean[0] * ones, scatter[0], [ones])
     centre, below, above = (10**x for x in widened(*mean, shared))
-    return Population(centre, below, above, *scatter, clumps.count, clumps.n_limits)
+    return Population(
+        centre,
+        below,
+        above,
+        *scatter,
+        clumps.count,
+        clumps.n_limits,
+        *pooled(table[clumps.rows]),
+    )

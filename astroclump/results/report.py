@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import chdtrc
+
+from astroclump.fitting.powers import CAVEAT, POWERS, SUMMARY
 
 if TYPE_CHECKING:
     from astroclump.results.result import Result
@@ -21,6 +24,18 @@ def quoted(eps: float, low: float, high: float) -> float:
     return high if low == 0 else low if high == np.inf else eps
 
 
+def power_in_words(numbers: Mapping[str, float]) -> str:
+    """Return the power of density in the law, with its interval."""
+    best, low, high = (numbers[name] for name in SUMMARY)
+    if np.isnan(best):
+        return "not measured: there are too few YSOs"
+    ends = [
+        f"under {low:g}" if low == POWERS[0] else f"{low:.2f}",
+        f"over {high:g}" if high == POWERS[-1] else f"{high:.2f}",
+    ]
+    return f"{best:.2f} (68%: {' to '.join(ends)})"
+
+
 def report_rows(result: "Result") -> list[tuple[str, str]]:
     """Return a result's main numbers, how its inputs were read, and its flags."""
     shown = quoted(result.eps_int, result.eps_int_low, result.eps_int_high)
@@ -35,6 +50,7 @@ def report_rows(result: "Result") -> list[tuple[str, str]]:
     rows = [
         ("eps_int", f"{below}{eps}  ({interval}; {_method(result.method)})"),
         ("resolution", _resolution(result)),
+        *_supply_rows(result),
         ("eps_meas", rounded(result.eps_meas)),
         ("zeta", above * ("age_limit" not in result.flags) + zeta),
         *_age_rows(result, below, scale),
@@ -66,6 +82,19 @@ def _resolution(result: "Result") -> str:
     )
 
 
+def _supply_rows(result: "Result") -> list[tuple[str, str]]:
+    if "eps_int_steady" not in result.details:
+        return []
+    own = result.assumptions["gas_supply"]
+    other = "steady" if own == "closed" else "closed"
+    return [
+        (
+            "gas_supply",
+            f"{own}  ({other} gives {rounded(result.details[f'eps_int_{other}'])})",
+        )
+    ]
+
+
 def _interval(low: float, high: float) -> str:
     if np.isfinite(low + high):
         return f"68%: {rounded(low)} to {rounded(high)}"
@@ -76,6 +105,13 @@ def _interval(low: float, high: float) -> str:
 
 def _age_rows(result: "Result", sign: str, scale: float) -> list[tuple[str, str]]:
     eps_t, details = f"{rounded(scale * result.eps_t.value)} Myr", result.details
+    if result.assumptions.get("age_from") == "protostars":
+        return [
+            (
+                "eps_t",
+                f"{sign}{eps_t}  (the protostars alone, over the last {result.age:g})",
+            )
+        ]
     if "age_low" not in details:
         return [("eps_t", f"{sign}{eps_t}  (age {result.age:g})")]
     ends = details["age_low"] or np.nan, details["age_high"]
@@ -101,6 +137,8 @@ def _detail_rows(details: Mapping[str, float]) -> list[tuple[str, str]]:
         if name in details:
             ends = details[f"{name}_low"], details[f"{name}_high"]
             rows.append((name, f"{rounded(details[name])}{unit}  ({_interval(*ends)})"))
+    if "law_index" in details:
+        rows += [("law_index", power_in_words(details)), ("", CAVEAT)]
     if "clumping_boost" in details:
         boost = (
             f"{details['clumping_boost']:.2f}  (lumps speed star formation this much)"
@@ -108,6 +146,12 @@ def _detail_rows(details: Mapping[str, float]) -> list[tuple[str, str]]:
         rows.append(("clumping", boost))
     if "deviance" in details:
         text = "{deviance:.1f} for {dof} degrees of freedom (p = {p_value:.2g})"
+        if "drift" in details:
+            single = chdtrc(details["dof"], details["deviance"])
+            text = (
+                "{deviance:.1f} for {dof} degrees of freedom, the worse of two tests "
+                f"(p = {single:.2g}; doubled for that, {details['p_value']:.2g})"
+            )
         rows.append(("deviance", text.format(**details)))
     slope, error = details["slope"], details["slope_err"]
     return [*rows, ("slope", f"{slope:.2f} +/- {error:.2f}  (of stars against gas)")]

@@ -1,13 +1,16 @@
 """What the rows of a survey have in common: their scale, and some of their errors."""
 
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 from astropy.table import Table
 
 from astroclump import resolution
+from astroclump.checks import one_of
 from astroclump.errors import AstroclumpWarning
+from astroclump.flags import FLAGS
 from astroclump.io.text import as_numbers, as_text
 from astroclump.results.result import Result
 
@@ -40,6 +43,20 @@ def column(table: Table, name: str) -> np.ndarray:
     if name in table.colnames:
         return as_numbers(table[name])
     return np.full(len(table), np.nan)
+
+
+def without_flags(table: Table, flags: Collection[str]) -> np.ndarray:
+    """Tell which rows have none of these flags."""
+    names = {
+        one_of(x, "exclude_flags", FLAGS)
+        for x in ([flags] if isinstance(flags, str) else flags)
+    }
+    if not names or "flags" not in table.colnames:
+        return np.ones(len(table), dtype=bool)
+    return np.array(
+        [names.isdisjoint(cell.split(",")) for cell in as_text(table["flags"])],
+        dtype=bool,
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,12 +34,16 @@ _SAMPLES = 96
 _UNIT = np.radians(1 / 3600)
 
 
-@runtime_checkable
-class Area(Protocol):
+class Coverage(Protocol):
     """A part of the sky."""
 
     def contains(self, vectors: np.ndarray) -> np.ndarray:
         """Tell which directions, on the last axis, are in it."""
+
+
+@runtime_checkable
+class Area(Coverage, Protocol):
+    """A part of the sky whose extent is known."""
 
     def samples(self) -> tuple[np.ndarray, np.ndarray]:
         """Return directions spread over it, and the solid angle of each."""

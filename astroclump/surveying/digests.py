@@ -11,6 +11,7 @@ import numpy as np
 
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog
+from astroclump.io.coverage import Layer, Moc
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import Image, OnDisk
 from astroclump.sky.grid import SkyGrid
@@ -37,6 +38,10 @@ def _content(value: Any) -> str:
     if isinstance(value, GasMap | Image):
         incidental = ("provenance", "name", "header", "wcs")
         return digest({k: v for k, v in vars(value).items() if k not in incidental})
+    if isinstance(value, Layer):
+        return digest([value.image, value.grid.to_vectors(*np.eye(3)[:2]).round(10)])
+    if isinstance(value, Moc):
+        return digest(value.ranges)
     if isinstance(value, OnDisk):
         return f"{value.index} {_file_digest(value.path)}"
     if isinstance(value, SkyGrid):

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from astroclump.errors import InputError
 from astroclump.extraction.cutout import own_scale
+from astroclump.extraction.searching import coverage
 from astroclump.extraction.stars import search_angle
 from astroclump.input_types import CatalogLike, MapLike, PathLike, Record
 from astroclump.io import files
@@ -20,7 +21,6 @@ from astroclump.io.maps.units import parse_map_unit
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.resolution import REFERENCE, default_scale
 from astroclump.surveying.digests import digest
-from astroclump.surveying.rows import coverage
 from astroclump.surveying.targets import Target
 from astroclump.surveying.tasks import MapFile, Task, pickled_cutout
 
@@ -151,7 +151,9 @@ class Sources:
         stars = catalog.near(clump.center, 1.001 * search_angle(clump, options.reach))
         covered = (
             "yes"
-            if len(stars) or options.footprint is not None
+            if len(stars)
+            or options.footprint is not None
+            or options.has_completeness_image
             else coverage(catalog, clump)
         )
         return Task(

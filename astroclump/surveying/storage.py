@@ -107,7 +107,10 @@ class Store:
             self.journal.unlink()
             self._is_stale = False
         lines = [] if self.journal.exists() else [self._header]
-        with self.journal.open("a", encoding="ascii") as file:
+        with (
+            files.writing(self.journal),
+            self.journal.open("a", encoding="ascii") as file,
+        ):
             file.write(
                 "".join(json.dumps(line) + "\n" for line in [*lines, [index, row]])
             )

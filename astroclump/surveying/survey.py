@@ -4,7 +4,7 @@ import pickle
 import sys
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from astroclump import __version__
 from astroclump.analysis.analyze import check_classes
 from astroclump.checks import integer_within, positive
 from astroclump.errors import InputError
+from astroclump.extraction.detection import Search
 from astroclump.input_types import (
     CatalogLike,
     ClumpsLike,
@@ -28,10 +29,10 @@ from astroclump.input_types import (
 from astroclump.io import exports, files, records
 from astroclump.io.clump_lists.reading import read_listing
 from astroclump.io.clump_lists.roles import parse_roles
-from astroclump.io.places import read_area
 from astroclump.methods import METHODS
 from astroclump.options.analysis import AnalysisOptions, parse_age
 from astroclump.options.declaring import as_recorded, takes
+from astroclump.results.law import fit_law
 from astroclump.surveying import running
 from astroclump.surveying.digests import digest
 from astroclump.surveying.found import clumps_file, find
@@ -73,7 +74,8 @@ def survey(
     map, catalog
         As for `analyze`; used for every clump that does not name its own.
     distance, age : `~astropy.units.Quantity`, optional
-        For every clump that does not have its own. The age may be ``"classes"``.
+        For every clump that does not have its own. The age may be ``"classes"``
+        or ``"protostars"``.
     clumps : path, Table, `regions.Regions` or label image, optional
         A table of positions and sizes, with any of ``name, distance, age, map,
         map_unit, catalog``; regions; or whole numbers on the map's grid, with 0 for
@@ -112,7 +114,8 @@ def survey(
     `~astropy.table.QTable`
         One row a clump, in order: ``name``, ``ra``, ``dec``, the numbers of a
         `Result`, ``flags``, and ``status``, which is "ok" or the reason why not.
-        :doc:`/surveys` lists the others. A starless clump has an upper limit.
+        :doc:`/surveys` lists the others. A starless clump has an upper limit. With
+        ``test_law``, ``meta`` has the numbers that `fit_law` gives for all clumps.
 
     Examples
     --------
@@ -127,7 +130,7 @@ def survey(
     named = parse_roles(clump_columns)
     if distance is not None:
         positive(distance, "distance", u.pc)
-    by_classes = age is not None and parse_age(age) is None
+    given_age = None if age is None else parse_age(age)
     if clumps is not None and threshold is not None:
         raise InputError(
             "threshold (--threshold) is for finding clumps; drop it or clumps."
@@ -138,24 +141,26 @@ def survey(
         {} if map_unit is None else {"map_unit": map_unit}
     )
     sources = Sources(map, catalog, map_options, catalog_options or {})
-    if by_classes:
-        check_classes(sources.catalog, None)
-        checked.relative_errors(np.inf, None)
+    if isinstance(given_age, str):
+        check_classes(sources.catalog, given_age)
+        checked.relative_errors(np.inf, given_age)
     read = [
         map,
         catalog,
         clumps,
         checked.footprint,
+        checked.completeness,
         *map_options.values(),
         *(catalog_options or {}).values(),
     ]
     read.append(sources.catalog.provenance.get("readme"))
     settings = checked.given()
-    if checked.footprint is not None:
-        checked = replace(
-            checked,
-            footprint=as_sent(read_area(checked.footprint, "footprint", sources.map)),
-        )
+    search = as_sent(Search.of(checked, sources.map))
+    checked = replace(
+        checked,
+        footprint=search.footprint,
+        completeness=search.shares or checked.completeness,
+    )
 
     segments = METHODS[checked.method].on_pixels
     found = (
@@ -251,6 +256,9 @@ def survey(
             }
         ),
     }
+    if checked.test_law:
+        with suppress(InputError):
+            table.meta |= vars(fit_law(table)) | {"n_clumps": len(table)}
     if store:
         store.finish(table)
     if found and saved:

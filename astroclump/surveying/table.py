@@ -19,8 +19,11 @@ DERIVED: Columns = {
     "rho_gas": (DENSITY, "Mean gas density of a sphere of this radius"),
 }
 LIKELIHOOD: Columns = {
-    "counts": (None, "Poisson count that stands for the map fit"),
+    "counts": (None, "YSOs in the map fit; protostars if the age is from classes"),
+    "counts_background": (None, "How many of them the background would give"),
     "eps_per_count": (None, "Efficiency at which one count is expected"),
+    "mean_mass": (u.Msun, "Mean mass of those YSOs"),
+    "mean_weight": (None, "Their mean weight"),
     "eps_spread": (None, "Error in dex beyond that count's"),
     "drift_gain": (None, "Factor by which the drift raises the efficiency"),
     "rest_odds": (None, "Natural logarithm of the odds for no drift"),
@@ -59,7 +62,7 @@ def survey_table(
             row = {
                 "radius": target.clump.radius,
                 "distance": target.clump.distance,
-                "age": target.age,
+                "age": None if isinstance(target.age, str) else target.age,
             } | row
         unit, against = sources.about_map(target)
         flags = [

@@ -7,7 +7,7 @@ import numpy as np
 from astroclump.errors import InputError
 from astroclump.input_types import QuantityLike
 from astroclump.io.clump_lists.listing import Entry, Listing
-from astroclump.options.analysis import parse_age
+from astroclump.options.analysis import GivenAge, parse_age
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import angles
 
@@ -24,8 +24,7 @@ class Target:
     dec: float
     entry: Entry
     clump: Clump | None = None
-    #: In Myr; None if it comes from the classes.
-    age: float | None = None
+    age: GivenAge = np.nan
     problem: str = ""
 
     @property

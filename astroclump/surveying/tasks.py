@@ -16,7 +16,7 @@ from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.gas_map import GasMap, read_map
 from astroclump.io.maps.images import Image
-from astroclump.options.analysis import AnalysisOptions
+from astroclump.options.analysis import AnalysisOptions, GivenAge
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import displaced
 from astroclump.sky.grid import SkyGrid
@@ -43,7 +43,7 @@ class Task:
     map: MapFile | bytes
     catalog: Catalog
     clump: Clump
-    age: float | None
+    age: GivenAge
     options: AnalysisOptions
     #: Whether the catalogue covers the clump: yes, perhaps or no.
     covered: str

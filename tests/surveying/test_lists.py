@@ -139,7 +139,7 @@ def test_a_shape_fails_its_own_row_only(cloud, first):
         ("ra,dec,RADIUS (PC),Dist.(pc),log(age/yr)\n{ra},{dec},1,400,6", None),
         ("ra,dec,Diam_arcmin,dist_kpc,R\n{ra},{dec},17.18873,0.4,12.5", None),
         (
-            "_idx,x_cen,y_cen,radius (deg),far\n1,{ra},{dec},0.1432394,400",
+            "idx,x_cen,y_cen,radius (deg),far\n1,{ra},{dec},0.1432394,400",
             "ra=x_cen,dec=y_cen,distance=far:pc",
         ),
         (

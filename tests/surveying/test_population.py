@@ -160,3 +160,42 @@ def test_sparse_clumps_pool_their_evidence_on_drift(odds, mean):
     data = counted(rng, np.full(400, -2.0), np.full(400, 3.0))
     data["drift_gain"], data["rest_odds"] = 2.0, odds
     assert_allclose(fit_population(data).eps_int, mean, rtol=0.08)
+
+
+@pytest.mark.parametrize("background", [1e-6, 0.5, 5])
+def test_counts_over_a_background_are_not_biased(background):
+    rng = np.random.default_rng(8)
+    data = counted(rng, logs := rng.normal(-2, 0.25, 3000), np.full(3000, 2.0))
+    data["counts"] += rng.poisson(background, 3000)
+    data["counts_background"], data["n_yso"] = background, data["counts"]
+    data["m_stars"] = 0.5 * np.maximum(data["counts"] - background, 0)
+    found = fit_population(data)
+    assert_allclose(
+        np.log10([found.eps_int, found.pooled]),
+        [-2, np.log10(np.mean(10**logs))],
+        atol=0.03,
+    )
+
+
+def test_a_few_unequal_masses_do_not_bias_the_mean():
+    rng = np.random.default_rng(9)
+    data = counted(rng, rng.normal(-2, 0.25, 3000), np.full(3000, 2.0))
+    means = [
+        rng.lognormal(np.log(0.5) - 0.72, 1.2, n).mean() if n else 0.5
+        for n in data["counts"]
+    ]
+    data["mean_mass"], data["mean_weight"] = means, 1.0
+    data["eps_per_count"] *= data["mean_mass"] / 0.5
+    found = fit_population(data)
+    assert_allclose([np.log10(found.eps_int), found.scatter], [-2, 0.25], atol=0.03)
+
+
+def test_pooled_is_all_the_stars_over_all_the_yield():
+    data = table(np.log10([0.03, 0.001, 0.001, 0.001]), 0.1)
+    assert np.isnan(fit_population(data).pooled)
+    data["m_stars"], data["n_yso"] = [30.0, 1, 1, 1], [60, 2, 2, 2]
+    found = fit_population(data)
+    assert found.pooled == pytest.approx(33 / 4000)
+    assert_allclose(np.log10(found.pooled_high / found.pooled), 0.1 * np.sqrt(903) / 33)
+    assert "typical clump: mean 0.00234" in str(found)
+    assert "all the gas together: pooled 0.00825" in str(found)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 from scipy.fft import next_fast_len
+from scipy.special import logsumexp
 
 from astroclump.fitting.pixels.scene import Scene
 from astroclump.physics import images
@@ -34,6 +35,8 @@ class Drift:
     information: float
     #: The logarithm of the odds that the positions give for no drift at all.
     rest_odds: float
+    #: The log-likelihood of each model, averaged over the drift's prior.
+    evidence: np.ndarray
 
     def quantile(self, share: float) -> float:
         """Return a quantile of the drift."""
@@ -95,6 +98,7 @@ def fit_drift(
         float(signal[best]),
         float(information[best]),
         float(np.log(rest_odds)),
+        logsumexp(logs, axis=1, b=prior / prior.sum()),
     )
 
 

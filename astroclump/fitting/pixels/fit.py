@@ -8,16 +8,18 @@ import numpy as np
 from astroclump.extraction.diagnostics import MIN_YSOS
 from astroclump.extraction.measuring import contour_relation, field_gas
 from astroclump.extraction.observation import Observation
-from astroclump.fitting.estimate import POOR_FIT, Estimate
+from astroclump.fitting.estimate import POOR_FIT, Estimate, Variant
 from astroclump.fitting.pixels import errors
 from astroclump.fitting.pixels.drift import Drift
 from astroclump.fitting.pixels.goodness import Goodness, judge
+from astroclump.fitting.pixels.law import fit_power
 from astroclump.fitting.pixels.pictures import pictures
-from astroclump.fitting.pixels.scales import fit_at_scale
+from astroclump.fitting.pixels.scales import Fit, fit_at_scale
 from astroclump.fitting.pixels.scene import Scene
 from astroclump.fitting.pixels.solving import Solution
+from astroclump.fitting.powers import SUMMARY
 from astroclump.flags import flag
-from astroclump.options.analysis import AnalysisOptions
+from astroclump.options.analysis import SUPPLIES, AnalysisOptions
 from astroclump.physics.shells import FWHM_PER_SIGMA
 
 #: Flagged: this share of the stars comes from gas that is blank or off the map.
@@ -33,7 +35,8 @@ _WIDTH_ERROR = (0.3, 0.03)
 def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimate:
     """Fit the efficiency and the drift to the positions of the YSOs."""
     m_gas, flags = field_gas(seen)
-    scaled = fit_at_scale(seen, options.scale_for(seen.clump, seen.image.resolution))
+    scale = options.scale_for(seen.clump, seen.image.resolution)
+    scaled = fit_at_scale(seen, scale, options.gas_supply)
     fit = scaled.at_scale
     generations, counts, low, high = fit.generations, fit.counts, fit.low, fit.high
     solution, eps_t = generations.solution, fit.eps_t
@@ -63,6 +66,12 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
     )
     flags |= _flags(seen, solution, goodness, float(unmapped), limit=low == 0)
     flags |= scaled.carry.flags(assumed=seen.assumptions["beam_assumed"])
+    tested = dict.fromkeys(SUMMARY if options.test_law else (), np.nan)
+    if options.test_law and low:
+        tested, mismatch = fit_power(
+            seen, fit, max(scale, scaled.carry.beam), options.gas_supply
+        )
+        flags |= mismatch
     # Where the stars miss the model by more than chance, the counts say less.
     widening = (
         np.sqrt(goodness.deviance / goodness.freedom) if "poor_fit" in flags else 1
@@ -76,11 +85,21 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
     relation = contour_relation(
         seen, m_gas, _on_observation(surface, seen, scene), flags
     )
+    # Without a YSO, a count is one of the mean mass.
+    per_yso = float(scene.counts.mean()) if len(scene.counts) else 1.0
     cells = {
         "expected": goodness.expected.tolist(),
         "observed": goodness.observed.tolist(),
         "area": (goodness.area * scene.pixel**2).tolist(),
     }
+
+    def variants() -> dict[str, Variant]:
+        fits = {
+            x: fit if x == options.gas_supply else Fit.of(seen, scene, x)
+            for x in SUPPLIES
+        } | {"beam": scaled.at_beam}
+        return {f"eps_int_{name}": each.variant for name, each in fits.items()}
+
     return Estimate(
         eps_t / age,
         eps_low / age,
@@ -97,15 +116,20 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
             "p_value": goodness.p_value,
             # The plain count that would be as telling, and 0 for a limit.
             "counts": float(drift.information / widening**2) if low else 0.0,
+            "n_used": len(scene.counts),
+            "n_background": scene.background * scene.area / per_yso,
+            "n_own": counts / per_yso,
+            "widening": float(widening),
             "drift_gain": eps_t / at_rest.eps_t(counts),
             "rest_odds": drift.rest_odds,
             "unmapped_share": float(unmapped),
-        },
+        }
+        | tested,
         errors={name: (spread, spread) for name, spread in spreads.items()},
         relation=replace(relation, cells=cells),
         clock=generations.clock,
         resolution=scaled.carry.scale,
-        variants={"eps_int_beam": scaled.at_beam.variant},
+        variants=variants,
         images=pictures(seen, scene, predicted),
     )
 

@@ -26,9 +26,9 @@ class Fit:
     high: float
 
     @classmethod
-    def of(cls, seen: Observation, scene: Scene) -> "Fit":
+    def of(cls, seen: Observation, scene: Scene, supply: str) -> "Fit":
         """Fit the drifts and the counts."""
-        solution = fit_all(scene)
+        solution = fit_all(scene, supply)
         drift = solution.drift
         counts, low, high = count_interval(
             drift.counts, drift.information, scene.background * scene.area
@@ -56,7 +56,7 @@ class Scaled:
     errors: dict[str, float]
 
 
-def fit_at_scale(seen: Observation, scale: float) -> Scaled:
+def fit_at_scale(seen: Observation, scale: float, supply: str) -> Scaled:
     """Blur the gas to a coarser scale, or give it the structure of a finer one."""
     carry = Carry(seen.image.resolution, scale)
     if carry.octaves < 0 and seen.image.radius < MIN_BEAMS * scale:
@@ -70,14 +70,14 @@ def fit_at_scale(seen: Observation, scale: float) -> Scaled:
             "The catalogue covers no mapped part of the clump. Check footprint and "
             "completeness (--footprint, --completeness)."
         )
-    fit = at_beam = Fit.of(seen, scene)
+    fit = at_beam = Fit.of(seen, scene, supply)
     structure = scene.structure(at_beam.generations.solution.reaching)
     errors = {}
     if carry.octaves < 0:
-        fit = Fit.of(seen, make_scene(seen, scale))
+        fit = Fit.of(seen, make_scene(seen, scale), supply)
     elif carry.octaves > 0:
         gain, rough = structure.gain(carry.octaves), structure.rough_gain(carry.octaves)
-        fit = Fit.of(seen, scene.with_gain(gain))
+        fit = Fit.of(seen, scene.with_gain(gain), supply)
         errors["resolution"] = carry.error(gain, rough, seen.image.radius)
     if seen.assumptions["beam_assumed"]:
         # A map that is smoother than assumed hides its structure, hence the floor.

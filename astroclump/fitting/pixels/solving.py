@@ -10,7 +10,8 @@ from astroclump.fitting.pixels.scene import Scene
 from astroclump.physics import law
 
 #: The ceilings of `law.stars_per_gas` among which the YSO positions choose.
-CEILINGS = np.array([0.5, 0.65, 0.8, 0.9])
+#: Steady gas is resupplied from the start.
+CEILINGS = {"closed": np.array([0.5, 0.65, 0.8, 0.9]), "steady": np.zeros(1)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,17 +61,17 @@ def solve(
     )
 
 
-def fit_all(scene: Scene) -> Solution:
+def fit_all(scene: Scene, supply: str) -> Solution:
     """Fit the drift and the ceiling. The births change shape with the efficiency."""
     reaching = scene.reaching(0)
     rates = scene.rates(reaching)
     counts = max(scene.counts.sum() - scene.background * scene.area, EMPTY_LIMIT)
     for _ in range(3):
-        eps_t = solve(scene, rates, counts, CEILINGS)
+        eps_t = solve(scene, rates, counts, CEILINGS[supply])
         peak = scene.cells.density[np.argmax(rates > 1e-4 * rates.sum())]
         progress = eps_t[0] * law.free_fall_rate(peak) / 2
         # Ceilings that no gas reaches are all one model.
-        ceilings = CEILINGS[: np.searchsorted(CEILINGS, progress) + 1]
+        ceilings = CEILINGS[supply][: np.searchsorted(CEILINGS[supply], progress) + 1]
         births = scene.born(scene.yields(eps_t[: len(ceilings)], ceilings))
         drift = fit_drift(scene, births, slice(None), scene.background)
         reaching = scene.reaching(drift.quantile(0.5))

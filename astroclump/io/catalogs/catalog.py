@@ -232,6 +232,9 @@ def read_catalog(
             class_map=mapping,
             classes=classes.count_classes(result.classes),
         )
+    else:
+        others = [x for x in table.colnames if x not in positions.columns]
+        record["class_hint"] = classes.class_hint(table[others]) if others else None
     return result
 
 

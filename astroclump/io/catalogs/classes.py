@@ -1,10 +1,11 @@
 """The evolutionary classes of YSOs, from labels or from a spectral index."""
 
 import re
+import shlex
 from collections.abc import Mapping
 
 import numpy as np
-from astropy.table import Column
+from astropy.table import Column, Table
 
 from astroclump.checks import label
 from astroclump.errors import InputError
@@ -26,6 +27,9 @@ _SPELLINGS = {
 }
 # No spectrum is this steep, so such an index is a fill value.
 _MAX_INDEX = 9
+_CLASS_NAME = re.compile(r"class|^cl\d?$|stage|^stg|type|evol", re.IGNORECASE)
+_INDEX_NAME = re.compile(r"alpha\W?\w*|sp(ec(tral)?)?[ _]?ind\w*", re.IGNORECASE)
+_SAMPLE = 200
 
 
 def from_labels(column: Column, name: str, mapping: Mapping[str, str]) -> np.ndarray:
@@ -73,6 +77,28 @@ def parse_class_map(given: Mapping[str, str] | str | None) -> dict[str, str]:
             f"class is one of {', '.join(CLASSES)}."
         )
     return mapping
+
+
+def is_protostar(classes: np.ndarray, flat: str) -> np.ndarray:
+    """Tell the protostars, given what Flat sources count as."""
+    return np.isin(classes, [PROTOSTAR, *[FLAT] * (flat == "protostar")])
+
+
+def class_hint(table: Table) -> str | None:
+    """Return the option that would read a column which looks like classes."""
+    sample, hints = table[:: -(-len(table) // _SAMPLE)], []
+    for name in filter(_CLASS_NAME.search, table.colnames):
+        if sample[name].ndim == 1:
+            found = [_class_of(x) for x in as_text(sample[name]).tolist()]
+            if sum(map(bool, found)) > found.count(None):
+                hints.append(f"--class-column {shlex.quote(name)}")
+    for name in filter(_INDEX_NAME.fullmatch, table.colnames):
+        if (
+            sample[name].ndim == 1
+            and np.mean(np.abs(as_numbers(sample[name])) < _MAX_INDEX) > 0.5
+        ):
+            hints.append(f"--index-column {shlex.quote(name)}")
+    return next(iter(hints), None)
 
 
 def count_classes(classes: np.ndarray) -> dict[str, int]:

@@ -10,6 +10,7 @@ from astroclump.input_types import ImageLike, Part
 from astroclump.io.maps.headers import own_unit, sky_grid
 from astroclump.io.maps.images import Image, open_image
 from astroclump.io.maps.units import MapUnit, counting_nuclei, parse_map_unit
+from astroclump.sky.grid import SkyGrid
 
 _STRIP_PIXELS = 2**22
 
@@ -33,6 +34,17 @@ def open_companion(
             "Reproject it onto the map first."
         )
     return other
+
+
+def open_on_sky(source: ImageLike, role: str, image: Image) -> tuple[Image, SkyGrid]:
+    """Open an image that has its own WCS, or else lies on the map's pixels."""
+    other = open_image(source, role)
+    if other.wcs is None and other.shape != image.shape:
+        raise InputError(
+            f"The {role} {other.name} is not on the map's pixel grid, and has no WCS "
+            "of its own. Give it as FITS or NDData with one."
+        )
+    return other, sky_grid(image if other.wcs is None else other)
 
 
 def strips(image: Image) -> Iterator[tuple[int, np.ndarray]]:

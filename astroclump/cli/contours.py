@@ -1,0 +1,82 @@
+"""``astroclump contours``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import astroclump
+from astroclump.cli.options import (
+    CatalogOptions,
+    CatalogPath,
+    EveryMethod,
+    Json,
+    MapOptions,
+    MapPath,
+    Outline,
+    Overwrite,
+    Text,
+    option,
+)
+from astroclump.cli.printing import (
+    print_efficiencies,
+    print_json,
+    print_rows,
+    table_records,
+)
+from astroclump.cli.running import given, named_files
+from astroclump.io import files
+
+
+def contours(
+    map: MapPath,
+    catalog: CatalogPath,
+    *,
+    distance: Annotated[str, option("LENGTH", "As 300pc.")],
+    age: Annotated[
+        str, option("TIME", "Count all YSOs, over this time. Default: 'protostars'.")
+    ] = "protostars",
+    levels: Annotated[
+        Text, option("COLUMN,...", "As 4Av,8Av,16Av. Default: eight.")
+    ] = None,
+    outline: Outline,
+    output: Annotated[
+        Path | None, option("FILE", "Save the table: .ecsv, .fits, .csv or .tex.")
+    ] = None,
+    plot: Annotated[
+        Path | None, option("FILE", "Save the figure: .png, .pdf, .svg...")
+    ] = None,
+    json: Json = False,
+    overwrite: Overwrite = False,
+    analysis: EveryMethod,
+    map_options: MapOptions,
+    catalog_options: CatalogOptions,
+) -> None:
+    """Give the literature's estimate within gas contours, beside the map fit."""
+    from astroclump.io import exports
+    from astroclump.plotting import plot_contours, style
+
+    groups = outline, analysis, map_options, catalog_options
+    files.keep_inputs([output, plot], [map, catalog, *named_files(*groups)])
+    output = output and files.check_output(
+        output, exports.SUFFIXES, overwrite=overwrite
+    )
+    plot = plot and style.figure_path(plot, overwrite=overwrite)
+    table = astroclump.contour_efficiency(
+        astroclump.read_map(map, **given(map_options)),
+        astroclump.read_catalog(catalog, **given(catalog_options)),
+        distance=distance,
+        age=age,
+        levels=levels,
+        **given(outline) | analysis.given(),
+    )
+    if output:
+        exports.write_table(table, output)
+    if plot:
+        style.save(plot_contours(table, ax=style.new_axes(height=2.8)), plot)
+    if json:
+        print_json({"contours": table_records(table)} | table.meta)
+        return
+    table["level (Msun/pc2)"] = [f"{level:.4g}" for level in table["level"].value]
+    print_efficiencies(table, "level (Msun/pc2)")
+    print("\nThe usual estimate is eps_meas, and the map fit is eps_int.")
+    if saved := [("saved", path) for path in (output, plot) if path]:
+        print_rows(saved)

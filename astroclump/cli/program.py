@@ -1,0 +1,71 @@
+"""The commands, gathered into one program."""
+
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+from astroclump import __version__
+from astroclump.cli import compare, contours, fit, inspect, reproduce, simulate, survey
+from astroclump.cli.running import command
+
+
+class _BareSwitches:
+    """Show no type beside a switch, since it takes no value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        params = super().get_params(ctx)  # type: ignore[misc]
+        for param in params:
+            if getattr(param, "is_flag", False):
+                param.metavar = ""
+        return params
+
+
+class _Command(_BareSwitches, TyperCommand):
+    """A subcommand."""
+
+
+class _Group(_BareSwitches, TyperGroup):
+    """The program."""
+
+
+app = typer.Typer(
+    cls=_Group,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for function in (
+    simulate.demo,
+    compare.compare,
+    fit.fit,
+    inspect.inspect,
+    survey.survey,
+    contours.contours,
+    simulate.simulate,
+    reproduce.reproduce,
+):
+    app.command(cls=_Command)(command(function))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"astroclump {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version",
+            callback=_print_version,
+            is_eager=True,
+            help="Show the version.",
+        ),
+    ] = False,
+) -> None:
+    """The intrinsic star formation efficiency per free-fall time of a clump."""

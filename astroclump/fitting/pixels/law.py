@@ -1,0 +1,81 @@
+"""Testing the law: which power of the density puts the YSOs where they are."""
+
+import math
+
+import numpy as np
+
+from astroclump.extraction.observation import Observation
+from astroclump.fitting.estimate import POOR_FIT
+from astroclump.fitting.pixels.drift import fit_drift
+from astroclump.fitting.pixels.goodness import judge
+from astroclump.fitting.pixels.scales import Fit
+from astroclump.fitting.pixels.scene import Scene
+from astroclump.fitting.powers import LAW, POWERS, PowerCurve
+from astroclump.physics import images
+from astroclump.resolution import REFERENCE
+
+#: The error of the power from the unseen depth.
+DEPTH_ERROR = 0.055
+#: That from the beam, for each squared octave above the reference scale.
+BEAM_ERROR = 0.012
+#: Past the law's own power, each grows by e in so much more, up to the last.
+DEPTH_GROWTH, BEAM_GROWTH, LAST_POWER = 1.0, 0.4, 2.3
+#: Errors in the densities flatten the power that the YSOs show, by this much.
+DILUTION = 0.02
+#: Depletion steepens the births as a higher power does. Unless the supply is known to
+#: be steady, this is the prior chance that it is closed.
+CLOSED_CHANCE = 0.1
+
+
+def fit_power(
+    seen: Observation, fit: Fit, scale: float, supply: str
+) -> tuple[dict[str, float], dict[str, str]]:
+    """Return the details and the flag, for gas that is seen at this scale in pc."""
+    solution = fit.generations.solution
+    scene, density = solution.scene, solution.scene.cells.density
+    supplies = [(np.ones_like(density), 1 - CLOSED_CHANCE)]
+    if supply == "closed":
+        supplies.append((solution.yields(fit.counts), CLOSED_CHANCE))
+    young = seen.members.only(scene.used).young
+    logs, peaks = [], []
+    for yields, chance in supplies:
+        weights = yields * density ** (POWERS[:, np.newaxis] - DILUTION - LAW)
+        births = scene.born(weights / (weights @ solution.rates)[:, np.newaxis])
+        evidence, predicted = _compared(scene, births, young)
+        logs.append(evidence + np.log(chance))
+        peaks.append(predicted)
+    goodness = judge(scene, peaks[int(np.argmax(np.max(logs, axis=1)))])
+    counted = PowerCurve.through(np.array(logs))
+    if goodness.p_value < POOR_FIT:
+        # No power describes these YSOs, so they say less than their number would.
+        counted = PowerCurve(counted.logs * goodness.freedom / goodness.deviance)
+    excess = np.clip(counted.best, LAW, LAST_POWER) - LAW
+    # An assumed beam may be an octave too narrow.
+    octaves = max(np.log2(scale / REFERENCE) + seen.assumptions["beam_assumed"], 0)
+    errors = {
+        "law_depth_error": float(DEPTH_ERROR * np.exp(excess / DEPTH_GROWTH)),
+        "law_beam_error": float(BEAM_ERROR * octaves**2 * np.exp(excess / BEAM_GROWTH)),
+    }
+    curve = counted.widened(math.hypot(*errors.values()))
+    return curve.summary | errors | curve.samples, curve.flags
+
+
+def _compared(
+    scene: Scene, births: np.ndarray, young: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each power's log-likelihood, and the counts that the best predicts.
+
+    Protostars have a drift of their own, or they would pass for a steeper law.
+    """
+    drifts = [fit_drift(scene, births, ~young, scene.background)]
+    if young.any():
+        drifts.append(fit_drift(scene, births, young, 0))
+    evidence = np.sum([drift.evidence for drift in drifts], axis=0)
+    best = int(np.argmax(evidence))
+    predicted = np.zeros_like(births[best])
+    for drift in drifts:
+        moved = images.blurred(
+            births[best], drift.drifts[np.argmax(drift.posterior[best])]
+        )
+        predicted += moved * (max(drift.counts, 1e-9) / np.sum(moved * scene.window))
+    return evidence, predicted

@@ -1,0 +1,74 @@
+"""The likelihood of the power of density to which star formation is in proportion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from astroclump.flags import flag
+
+#: The law's own power.
+LAW = 1.5
+#: The likelihood is computed, and kept, at these powers, under these names.
+POWERS = np.linspace(0.5, 3.5, 13)
+KEYS = tuple(f"law_lnl_{100 * power:03.0f}" for power in POWERS)
+SUMMARY = ("law_index", "law_index_low", "law_index_high")
+FINE = np.linspace(POWERS[0], POWERS[-1], 601).round(3)
+#: Flagged: the law is this many standard errors from the best power.
+MISMATCH_SIGMAS = 3
+CAVEAT = (
+    "Sky that was not searched for YSOs steepens the power, and incompleteness in "
+    "dense gas flattens it: give footprint and completeness (--footprint, "
+    "--completeness)."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class PowerCurve:
+    """The log-likelihood at each of `FINE`, with its peak at zero."""
+
+    logs: np.ndarray
+
+    @classmethod
+    def through(cls, logs: np.ndarray) -> "PowerCurve":
+        """Interpolate values at `POWERS`; several rows are alternatives, and add."""
+        from scipy.interpolate import CubicSpline
+
+        fine = np.logaddexp.reduce(
+            CubicSpline(POWERS, np.atleast_2d(logs), axis=1)(FINE)
+        )
+        return cls(fine - fine.max())
+
+    def widened(self, error: float) -> "PowerCurve":
+        """Return it with a further Gaussian error of the power."""
+        kernel = -(((FINE[:, np.newaxis] - FINE) / max(error, 1e-3)) ** 2) / 2
+        logs = np.logaddexp.reduce(kernel + self.logs, axis=1) - np.logaddexp.reduce(
+            kernel, axis=1
+        )
+        return PowerCurve(logs - logs.max())
+
+    @property
+    def best(self) -> float:
+        """The likeliest power."""
+        return float(FINE[np.argmax(self.logs)])
+
+    @property
+    def summary(self) -> dict[str, float]:
+        """That, and its 68% interval, which stops at the ends of the range."""
+        inside = FINE[self.logs >= -0.5].tolist()
+        return dict(zip(SUMMARY, (self.best, inside[0], inside[-1]), strict=True))
+
+    @property
+    def samples(self) -> dict[str, float]:
+        """The values from which `through` makes it again."""
+        return dict(zip(KEYS, np.interp(POWERS, FINE, self.logs).tolist(), strict=True))
+
+    @property
+    def flags(self) -> dict[str, str]:
+        """A flag if the law is clearly excluded."""
+        sigmas = np.sqrt(-2 * np.interp(LAW, FINE, self.logs))
+        if sigmas < MISMATCH_SIGMAS:
+            return {}
+        return flag(
+            "law_mismatch",
+            f"The best is {self.best:.2f}, {sigmas:.1f} standard errors away. {CAVEAT}",
+        )

@@ -1,0 +1,101 @@
+"""The test of the law on all of a survey's clumps together."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from astropy.table import Table
+
+from astroclump import resolution
+from astroclump.errors import InputError
+from astroclump.fitting.powers import KEYS, PowerCurve
+from astroclump.results.report import power_in_words
+from astroclump.results.sharing import column, without_flags
+
+#: The part of the error from the unseen depth that no number of clumps averages away.
+SHARED_DEPTH_ERROR = 0.05
+
+
+@dataclass(frozen=True)
+class Law:
+    """The power of density that a survey's YSOs follow, as `fit_law` returns it.
+
+    Attributes
+    ----------
+    law_index, law_index_low, law_index_high : float
+        The power and its 68% interval, within 0.5 to 3.5. The law has 1.5.
+    law_mismatch : bool
+        Whether 1.5 is over three standard errors away.
+    n_clumps : int
+        The rows used.
+
+    Examples
+    --------
+    >>> from astroclump import Law
+    >>> print(Law(1.55, 1.4, 1.7, False, 12))
+    1.55 (68%: 1.40 to 1.70), from 12 clumps
+    """
+
+    law_index: float
+    law_index_low: float
+    law_index_high: float
+    law_mismatch: bool
+    n_clumps: int
+
+    def __str__(self) -> str:
+        verdict = "; this excludes 1.5 (law_mismatch)" * self.law_mismatch
+        return f"{power_in_words(vars(self))}, from {self.n_clumps} clumps{verdict}"
+
+
+def fit_law(table: Table, *, exclude_flags: Collection[str] = ()) -> Law:
+    """Fit one power of density to many clumps, each with its own efficiency and drift.
+
+    Sky that was not searched for YSOs, and incompleteness, imitate another power: give
+    the survey its ``footprint`` and ``completeness``.
+
+    Parameters
+    ----------
+    table : `~astropy.table.Table`
+        From `survey` with ``method="map"`` and ``test_law=True``. Its clumps should
+        not overlap.
+    exclude_flags : list of str
+        Leave out the clumps with any of these flags.
+
+    Returns
+    -------
+    `Law`
+        The power, with an interval that includes the unseen depth and the beam.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> mock = astroclump.simulate(seed=1)
+    >>> table = astroclump.survey(
+    ...     mock.map, mock.catalog, distance="400pc", age="1Myr", method="map",
+    ...     test_law=True,
+    ... )
+    >>> astroclump.fit_law(table).law_mismatch
+    False
+    """
+    curve, count = joint_curve(table, exclude_flags)
+    return Law(**curve.summary, law_mismatch=bool(curve.flags), n_clumps=count)
+
+
+def joint_curve(table: Table, exclude_flags: Collection[str]) -> tuple[PowerCurve, int]:
+    """Return the likelihood of the power, and the number of clumps in it."""
+    logs = np.transpose([column(table, key) for key in KEYS])
+    used = np.isfinite(logs).all(axis=1) & without_flags(table, exclude_flags)
+    if not used.any():
+        raise InputError(
+            "No clump has a test of the law. That needs YSOs, method='map' and "
+            "test_law=True (--method map --test-law)."
+        )
+    curve = PowerCurve.through(logs[used].sum(axis=0))
+    beam = np.average(
+        column(table, "law_beam_error")[used], weights=column(table, "n_yso")[used]
+    )
+    # One clump's curve holds all of its errors already.
+    shared = np.hypot(SHARED_DEPTH_ERROR, resolution.SHARED * beam) * np.sqrt(
+        1 - 1 / used.sum()
+    )
+    return curve.widened(shared), int(used.sum())
