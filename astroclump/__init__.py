@@ -16,13 +16,14 @@ if TYPE_CHECKING:
     from astroclump.analysis.contours import contour_efficiency
     from astroclump.analysis.sensitivity import sensitivity
     from astroclump.errors import AstroclumpWarning, InputError
-    from astroclump.extraction.extract import extract_relation
-    from astroclump.extraction.finding import find_clumps
+    from astroclump.extraction.clumps.finding import find_clumps
+    from astroclump.extraction.relations.extract import extract_relation
     from astroclump.fitting.forward import ForwardFitter
     from astroclump.fitting.ladder_fitter import TopHatLadderFitter
     from astroclump.fitting.likelihood import ForwardLikelihood
     from astroclump.fitting.slope import relation_slope
-    from astroclump.io.catalogs.catalog import Catalog, read_catalog
+    from astroclump.io.catalogs.catalog import Catalog
+    from astroclump.io.catalogs.reading import read_catalog
     from astroclump.io.maps.gas_map import GasMap, read_map
     from astroclump.reproduction.reproduce import reproduce
     from astroclump.results.law import Law, fit_law
@@ -49,12 +50,12 @@ _HOMES = {
     "analyze": "analysis.analyze",
     "compare": "analysis.compare",
     "contour_efficiency": "analysis.contours",
-    "extract_relation": "extraction.extract",
-    "find_clumps": "extraction.finding",
+    "extract_relation": "extraction.relations.extract",
+    "find_clumps": "extraction.clumps.finding",
     "fit_law": "results.law",
     "fit_population": "results.population",
     "fit_trend": "results.trend",
-    "read_catalog": "io.catalogs.catalog",
+    "read_catalog": "io.catalogs.reading",
     "read_map": "io.maps.gas_map",
     "read_result": "results.result",
     "relation_slope": "fitting.slope",

@@ -1,6 +1,6 @@
 """Checks on what users pass, each with a message that names the option."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Integral
 
 import astropy.units as u
@@ -118,3 +118,9 @@ def floats(values: u.Quantity, unit: u.UnitBase) -> np.ndarray:
     except u.UnitsError:
         raise InputError(f"Expected values in {unit}, not {values.unit}.") from None
     return np.where(getattr(values, "mask", False), np.nan, plain)
+
+
+def listing(items: Iterable[object], most: int = 25) -> str:
+    """Join items for a message."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (", ..." if len(words) > most else "")

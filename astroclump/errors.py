@@ -1,5 +1,7 @@
 """The package's exception and warning."""
 
+from typing import ClassVar
+
 __all__ = ["AstroclumpWarning", "InputError"]
 
 
@@ -19,6 +21,30 @@ class InputError(ValueError):
 
 class NoExcess(InputError):
     """A clump whose YSOs are no more than the background."""
+
+
+class Unclear(InputError):
+    """A table that leaves its positions open. The kind says what would settle them."""
+
+    REMEDIES: ClassVar = {
+        "columns": (
+            "Name the position with lon_column and lat_column (--lon-column, "
+            "--lat-column)"
+        ),
+        "frame": "Give frame (--frame): icrs for J2000, fk4 for B1950, fk5 or galactic",
+        "unit": "Give lon_unit (--lon-unit): deg, hour or rad",
+        "cell": (
+            "Correct it, or check lon_column, lat_column and lon_unit (--lon-column, "
+            "--lat-column, --lon-unit)"
+        ),
+    }
+
+    def __init__(self, cause: str, kind: str = "columns", otherwise: str = "") -> None:
+        super().__init__(cause, kind, otherwise)
+        self.cause, self.kind, self.otherwise = cause, kind, otherwise
+
+    def __str__(self) -> str:
+        return f"{self.cause}. {self.REMEDIES[self.kind]}{self.otherwise}."
 
 
 class AstroclumpWarning(UserWarning):

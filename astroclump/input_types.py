@@ -14,9 +14,6 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from regions import Region, Regions
 
-    from astroclump.io.catalogs.catalog import Catalog
-    from astroclump.io.maps.gas_map import GasMap
-
 PathLike: TypeAlias = str | os.PathLike[str]
 #: A length, angle, mass, time or gas column: a Quantity, or text such as "0.8pc".
 QuantityLike: TypeAlias = Union["u.Quantity", str]
@@ -27,9 +24,7 @@ CenterLike: TypeAlias = Union["SkyCoord", str]
 ImageLike: TypeAlias = Union[
     PathLike, "fits.HDUList", "fits.PrimaryHDU", "fits.ImageHDU", "NDData", "np.ndarray"
 ]
-MapLike: TypeAlias = Union[ImageLike, "GasMap"]
 TableLike: TypeAlias = Union[PathLike, "Table", "SkyCoord"]
-CatalogLike: TypeAlias = Union[TableLike, "Catalog"]
 RegionLike: TypeAlias = Union[PathLike, "Region", "Regions", Sequence["Region"]]
 #: A share, points such as "2Av:0.95,20Av:0.6", a function of the gas column, or an
 #: image.

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -79,11 +80,25 @@ def test_plugin_loads_nothing_else():
 def test_imports_run_one_way():
     rank = {name: number for number, layer in enumerate(LAYERS) for name in layer}
     root = Path(astroclump.__file__).parent
-    # The names for inputs import their classes for type checkers alone.
-    for path in set(root.rglob("*.py")) - {root / "input_types.py"}:
+    for path in root.rglob("*.py"):
         own = rank[path.relative_to(root).parts[0].removesuffix(".py")]
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith(
                 "astroclump."
             ):
                 assert rank[node.module.split(".")[1]] <= own, (path, node.module)
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    root, imports = Path(astroclump.__file__).parent, {}
+    # The packages' own files gather names, or import them late.
+    for path in root.rglob("[!_]*.py"):
+        module = ".".join(path.relative_to(root.parent).with_suffix("").parts)
+        imports[module] = {
+            name
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            if isinstance(node, ast.ImportFrom)
+            for name in (node.module, *(f"{node.module}.{x.name}" for x in node.names))
+        }
+    order = list(TopologicalSorter(imports).static_order())
+    assert order.index("astroclump.input_types") < order.index("astroclump.io.files")

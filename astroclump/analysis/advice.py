@@ -100,7 +100,10 @@ def _choice(
     elif fit.resolution.value > 1.1 * fit.details["beam"]:
         reason = "only it is at the resolution that was asked for"
     elif fit.eps_int < (ends := _own_interval(ladder))[0]:
-        reason = "the ladder is higher by more than its own error, as lumps make it"
+        reason = (
+            "the ladder is higher by more than its own error, as lumps or a steep "
+            "centre make it"
+        )
     elif fit.eps_int > ends[1]:
         reason = (
             "the ladder is lower by more than its own error, and it assumes more of "

@@ -9,27 +9,20 @@ import numpy as np
 
 from astroclump.analysis.plausibility import impossibility
 from astroclump.errors import InputError
-from astroclump.extraction.locating import locate
-from astroclump.extraction.measuring import measure_relation
+from astroclump.extraction.clumps.locating import locate
 from astroclump.extraction.observation import NO_STARS, Observation, observe
-from astroclump.extraction.relation import Relation
-from astroclump.extraction.searching import coverage
-from astroclump.extraction.stars import NEEDS_CLASSES
+from astroclump.extraction.relations.measuring import measure_relation
+from astroclump.extraction.relations.relation import Relation
+from astroclump.extraction.ysos.searching import coverage
+from astroclump.extraction.ysos.stars import NEEDS_CLASSES
 from astroclump.fitting.dating import Age, Census, date
 from astroclump.fitting.estimate import Clock, Estimate
 from astroclump.fitting.slope import relation_slope
 from astroclump.fitting.systematics import error_budget
-from astroclump.input_types import (
-    AreaLike,
-    CatalogLike,
-    CenterLike,
-    MapLike,
-    QuantityLike,
-    Record,
-    UnitLike,
-)
-from astroclump.io.catalogs.catalog import Catalog, as_catalog
-from astroclump.io.maps.gas_map import GasMap, as_map
+from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike
+from astroclump.io.catalogs.catalog import Catalog, CatalogLike
+from astroclump.io.catalogs.reading import as_catalog
+from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
 from astroclump.methods import METHODS
 from astroclump.options.analysis import (
     BY_CLASSES,

@@ -16,23 +16,16 @@ from astroclump.analysis.analyze import (
     require_stars,
 )
 from astroclump.errors import InputError
-from astroclump.extraction.locating import locate
+from astroclump.extraction.clumps.locating import locate
 from astroclump.extraction.observation import Observation, observe
 from astroclump.fitting.counts import count_interval
 from astroclump.fitting.powers import SUMMARY
 from astroclump.flags import INPUT_FLAGS
-from astroclump.input_types import (
-    AreaLike,
-    CatalogLike,
-    CenterLike,
-    MapLike,
-    QuantityLike,
-    Record,
-    UnitLike,
-)
+from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike
 from astroclump.io import records
-from astroclump.io.catalogs.catalog import as_catalog
-from astroclump.io.maps.gas_map import as_map
+from astroclump.io.catalogs.catalog import CatalogLike
+from astroclump.io.catalogs.reading import as_catalog
+from astroclump.io.maps.gas_map import MapLike, as_map
 from astroclump.methods import METHODS
 from astroclump.options.analysis import PROTOSTARS, AnalysisOptions, parse_age
 from astroclump.options.declaring import takes

@@ -9,21 +9,14 @@ from astropy.table import QTable
 
 from astroclump.analysis.analyze import analyze_observation, check_classes, observe_for
 from astroclump.errors import InputError
-from astroclump.extraction.contouring import Terrain
-from astroclump.extraction.locating import locate
+from astroclump.extraction.clumps.contouring import Terrain
+from astroclump.extraction.clumps.locating import locate
 from astroclump.fitting.counts import count_interval
-from astroclump.input_types import (
-    AreaLike,
-    CatalogLike,
-    CenterLike,
-    MapLike,
-    QuantityLike,
-    Record,
-    UnitLike,
-)
+from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike
 from astroclump.io import records
-from astroclump.io.catalogs.catalog import as_catalog
-from astroclump.io.maps.gas_map import as_map
+from astroclump.io.catalogs.catalog import CatalogLike
+from astroclump.io.catalogs.reading import as_catalog
+from astroclump.io.maps.gas_map import MapLike, as_map
 from astroclump.io.maps.units import parse_column
 from astroclump.options.analysis import AnalysisOptions, parse_age
 from astroclump.options.declaring import takes

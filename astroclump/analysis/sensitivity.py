@@ -9,18 +9,12 @@ from astropy.table import QTable
 
 from astroclump.analysis.analyze import analyze_clump
 from astroclump.errors import InputError
-from astroclump.extraction.field import MIN_BEAMS
-from astroclump.extraction.locating import locate
-from astroclump.input_types import (
-    AreaLike,
-    CatalogLike,
-    CenterLike,
-    MapLike,
-    QuantityLike,
-    UnitLike,
-)
-from astroclump.io.catalogs.catalog import as_catalog
-from astroclump.io.maps.gas_map import as_map
+from astroclump.extraction.clumps.locating import locate
+from astroclump.extraction.pixels.field import MIN_BEAMS
+from astroclump.input_types import AreaLike, CenterLike, QuantityLike, UnitLike
+from astroclump.io.catalogs.catalog import CatalogLike
+from astroclump.io.catalogs.reading import as_catalog
+from astroclump.io.maps.gas_map import MapLike, as_map
 from astroclump.methods import METHODS
 from astroclump.options.analysis import AnalysisOptions, parse_age
 from astroclump.options.declaring import takes

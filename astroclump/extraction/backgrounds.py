@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from astroclump.errors import InputError
-from astroclump.extraction.apertures import annulus_means
-from astroclump.extraction.cutout import MIN_COVERAGE, ClumpImage
-from astroclump.extraction.gas import mean_error
-from astroclump.extraction.stars import Stars
+from astroclump.extraction.pixels.apertures import annulus_means
+from astroclump.extraction.pixels.cutout import MIN_COVERAGE, ClumpImage
+from astroclump.extraction.pixels.gas import mean_error
+from astroclump.extraction.ysos.stars import Stars
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.units import parse_column
 from astroclump.options.extraction import ExtractionOptions, is_estimated

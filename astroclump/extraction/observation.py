@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from astroclump.errors import InputError, NoExcess
-from astroclump.extraction.apertures import clump_window
 from astroclump.extraction.backgrounds import Background, gas_level, yso_level
-from astroclump.extraction.cutout import ClumpImage, cut_out
-from astroclump.extraction.detection import Detection, Search, detection_chance
-from astroclump.extraction.field import cut_field
-from astroclump.extraction.screening import negative_share, pixel_flags
-from astroclump.extraction.stars import Stars, find_stars
+from astroclump.extraction.pixels.apertures import clump_window
+from astroclump.extraction.pixels.cutout import ClumpImage, cut_out
+from astroclump.extraction.pixels.field import cut_field
+from astroclump.extraction.pixels.screening import negative_share, pixel_flags
+from astroclump.extraction.ysos.detection import Detection, Search, detection_chance
+from astroclump.extraction.ysos.stars import Stars, find_stars
 from astroclump.flags import flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog

@@ -10,7 +10,7 @@ from astropy.modeling.fitting import Fitter
 from astropy.table import QTable
 
 from astroclump.errors import InputError
-from astroclump.extraction.relation import Relation
+from astroclump.extraction.relations.relation import Relation
 from astroclump.fitting import clumping
 from astroclump.fitting.estimate import POOR_FIT, Estimate
 from astroclump.fitting.likelihood import MAX_REACH, ForwardLikelihood

@@ -5,7 +5,7 @@ from astropy.table import QTable
 from scipy.special import gammaln, xlogy
 
 from astroclump.errors import InputError
-from astroclump.extraction.relation import Columns, Relation
+from astroclump.extraction.relations.relation import Columns, Relation
 from astroclump.fitting import clumping
 from astroclump.fitting.regression import deviance
 from astroclump.fitting.samples import Samples

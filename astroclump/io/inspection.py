@@ -5,10 +5,11 @@ import numpy as np
 from astroclump.errors import InputError
 from astroclump.input_types import PathLike, Record
 from astroclump.io import files
-from astroclump.io.catalogs.catalog import as_table, read_catalog
+from astroclump.io.catalogs.reading import read_catalog
 from astroclump.io.maps.gas_map import read_map
 from astroclump.io.maps.headers import geometry, own_beam, sky_grid
 from astroclump.io.maps.images import holds_image, open_image
+from astroclump.io.tables.reading import as_table
 from astroclump.sky.directions import angles
 
 

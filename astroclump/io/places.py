@@ -11,12 +11,12 @@ from astropy.table import Table
 from astroclump.errors import InputError
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike
 from astroclump.io import files
-from astroclump.io.catalogs.frames import FRAMES
-from astroclump.io.catalogs.positions import find_positions
 from astroclump.io.maps.companions import open_on_sky, strips
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import IMAGE_TYPES, holds_image
 from astroclump.io.outlines.reading import read_regions, without_notes
+from astroclump.io.roles.frames import FRAMES
+from astroclump.io.roles.positions import find_positions
 from astroclump.io.text import plain
 from astroclump.sky.clump import Clump, make_clump, shaped_clump
 from astroclump.sky.directions import directions_of, unit_vectors

@@ -1,12 +1,9 @@
-"""Bytes to clean lines of text, and cells of text to numbers."""
+"""Bytes to clean lines of text."""
 
 import codecs
 import re
 import warnings
 from collections.abc import Iterable
-
-import numpy as np
-from astropy.table import Column
 
 from astroclump.errors import AstroclumpWarning, InputError
 
@@ -27,7 +24,6 @@ _PLAIN = str.maketrans(
     | dict.fromkeys(_SPACES, " ")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f", "")
 )
-NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+)?")
 _BLANK = re.compile(
     r"[-.~?*\u2026\s]*|nan|null|none|n/?a|\\?nodata|indef|\\n|#n/a|#[a-z/0]+[!?]",
     re.IGNORECASE,
@@ -87,75 +83,3 @@ def plain(text: str) -> str:
 def is_blank(cell: str) -> bool:
     """Tell whether a cell is one of the usual ways to write "no value"."""
     return bool(_BLANK.fullmatch(plain(cell)))
-
-
-def as_text(column: Column) -> np.ndarray:
-    """Return a column as trimmed strings, with '' for masked cells."""
-    values = np.asarray(getattr(column, "unmasked", column))
-    if values.dtype.kind == "S":
-        try:
-            values = values.astype(str)
-        except UnicodeError:
-            values = np.char.decode(values, "utf-8", "replace")
-    elif values.dtype.kind == "O":
-        values = np.array(
-            [
-                x.decode(errors="replace") if isinstance(x, bytes) else str(x)
-                for x in values.flat
-            ],
-            dtype=str,
-        )
-    return np.where(_mask(column), "", np.char.strip(values.astype(str)))
-
-
-def is_numeric(column: Column) -> bool:
-    """Tell a column of numbers from one of text."""
-    return np.asarray(column).dtype.kind in "fiu"
-
-
-def as_numbers(column: Column) -> np.ndarray:
-    """Return a column as floats, with NaN for every cell that is not a number."""
-    if is_numeric(column):
-        values = np.array(getattr(column, "unmasked", column), dtype=float)
-        values[np.broadcast_to(_mask(column), values.shape)] = np.nan
-        return values
-    cells = as_text(column)
-    numbers = np.full(cells.shape, np.nan)
-    # Python would read 1_0 as ten, and "infinity" as a number.
-    codes = np.ascontiguousarray(cells).reshape(cells.size, 1).view("u4")
-    easy = np.any(codes - ord("0") < 10, axis=1) & ~np.any(codes == ord("_"), axis=1)
-    try:
-        numbers[easy] = np.array(cells[easy].tolist(), dtype=float)
-    except ValueError:
-        easy[:] = False
-    others, index = np.unique(cells[~easy], return_inverse=True)
-    numbers[~easy] = np.array(
-        [to_number(cell) for cell in others.tolist()], dtype=float
-    )[index]
-    return numbers
-
-
-def is_fill_value(numbers: np.ndarray) -> np.ndarray:
-    """Tell which numbers are of the kind that means "no value": 99.99, -999, 1e30."""
-    size = np.abs(numbers)
-    nines = np.zeros(size.shape, dtype=bool)
-    for whole in 10.0 ** np.arange(2, 10):
-        for short in (1, 0.1, 0.01, 0.001, 0.0001):
-            nines |= np.abs(size - (whole - short)) <= 2e-7 * whole
-    return (
-        nines
-        | (size >= 1e20)
-        | np.isin(numbers, [-32768, -32767, 32767, 2**31 - 1, -(2**31)])
-    )
-
-
-def to_number(cell: str) -> float:
-    """Read a number with a decimal point or comma; NaN if it is none."""
-    cell = plain(cell)
-    if not NUMBER.fullmatch(cell):
-        return np.nan
-    return float(cell.lower().replace(",", ".").replace("d", "e"))
-
-
-def _mask(column: Column) -> np.ndarray:
-    return np.asarray(getattr(column, "mask", False))

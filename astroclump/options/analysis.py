@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Final, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Final, Literal, Self, TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -23,7 +23,9 @@ from astroclump.options.declaring import declare
 from astroclump.options.extraction import CLASSES, METHOD, ExtractionOptions
 from astroclump.physics.ladder import PAPER_RUNGS
 from astroclump.resolution import default_scale
-from astroclump.sky.clump import Clump
+
+if TYPE_CHECKING:
+    from astroclump.sky.clump import Clump
 
 #: An age in Myr, or the word that stands in its place.
 GivenAge: TypeAlias = float | Literal["classes", "protostars"]
@@ -138,7 +140,7 @@ class AnalysisOptions(ExtractionOptions):
         except InputError as error:
             raise InputError(f"{error} It may also be 'beam'.") from None
 
-    def scale_for(self, clump: Clump, beam: float) -> float:
+    def scale_for(self, clump: "Clump", beam: float) -> float:
         """Return the scale in pc at which to fit a map that has this beam."""
         if self.scale is None:
             return default_scale(beam) if self.resolution is None else beam

@@ -7,7 +7,8 @@ from astropy.table import Table
 from matplotlib.axes import Axes
 
 from astroclump.flags import INPUT_FLAGS
-from astroclump.io.text import as_numbers, as_text
+from astroclump.io.tables.cells import as_text
+from astroclump.io.tables.numbers import as_numbers
 from astroclump.plotting import style
 from astroclump.results.report import quoted, rounded
 

@@ -4,7 +4,7 @@ import numpy as np
 from astropy.table import Table
 from matplotlib.axes import Axes
 
-from astroclump.io.text import as_numbers
+from astroclump.io.tables.numbers import as_numbers
 from astroclump.plotting import style
 
 

@@ -6,11 +6,11 @@ from matplotlib.colors import AsinhNorm
 from matplotlib.ticker import LogLocator, NullLocator
 
 from astroclump.errors import InputError
-from astroclump.extraction.screening import screen
-from astroclump.input_types import CatalogLike, MapLike
-from astroclump.io.catalogs.catalog import as_catalog
-from astroclump.io.catalogs.classes import is_protostar
-from astroclump.io.maps.gas_map import GasMap, as_map
+from astroclump.extraction.pixels.screening import screen
+from astroclump.io.catalogs.catalog import CatalogLike
+from astroclump.io.catalogs.reading import as_catalog
+from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
+from astroclump.io.roles.classes import is_protostar
 from astroclump.plotting import style
 from astroclump.plotting.rulers import draw_scales
 from astroclump.results.result import Result

@@ -4,7 +4,8 @@ import textwrap
 
 from matplotlib.figure import Figure
 
-from astroclump.input_types import CatalogLike, MapLike
+from astroclump.io.catalogs.catalog import CatalogLike
+from astroclump.io.maps.gas_map import MapLike
 from astroclump.plotting import style
 from astroclump.plotting.map_fit import plot_counts, plot_prediction
 from astroclump.plotting.panels import plot_ladder, plot_profiles

@@ -6,10 +6,11 @@ from astropy.visualization.wcsaxes import WCSAxes
 
 from astroclump.errors import InputError
 from astroclump.flags import DOES_NOT_APPLY
-from astroclump.input_types import ClumpsLike, MapLike
+from astroclump.input_types import ClumpsLike
 from astroclump.io.clump_lists.reading import read_listing
-from astroclump.io.maps.gas_map import GasMap, as_map
-from astroclump.io.text import as_numbers, as_text
+from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
+from astroclump.io.tables.cells import as_text
+from astroclump.io.tables.numbers import as_numbers
 from astroclump.plotting import style
 from astroclump.plotting.labels import draw_names
 from astroclump.plotting.rulers import draw_scales

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from astroclump.flags import DOES_NOT_APPLY
 from astroclump.input_types import Record
-from astroclump.io.text import as_numbers, as_text
+from astroclump.io.tables.cells import as_text
+from astroclump.io.tables.numbers import as_numbers
 from astroclump.plotting import style
 from astroclump.plotting.labels import draw_names
 from astroclump.results.likelihoods import Likelihoods

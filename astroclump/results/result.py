@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from dataclasses import field as dataclass_field
 from html import escape
 from pathlib import Path
 from types import MappingProxyType
@@ -16,12 +15,13 @@ from astropy.modeling import Model
 from astropy.nddata import CCDData
 from astropy.table import QTable
 
-from astroclump.extraction.relation import relation_table
+from astroclump.extraction.relations.relation import relation_table
 from astroclump.fitting.estimate import Images
 from astroclump.input_types import PathLike, Record
 from astroclump.io import exports, files, records
 from astroclump.models import CoredPowerLaw, GasDensity, TopHatLadder
 from astroclump.results import images
+from astroclump.results.findings import Findings
 from astroclump.results.report import report_rows
 from astroclump.results.tables import NUMBERS, result_row, summary_table
 
@@ -30,7 +30,7 @@ _MAPPINGS = ("messages", "error_budget", "details", "inputs", "assumptions")
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(Findings):
     """What `analyze` found. It is frozen; tables and models come as copies.
 
     Attributes
@@ -78,30 +78,6 @@ class Result:
     True
     """
 
-    n_yso: int
-    m_gas: u.Quantity
-    m_stars: u.Quantity
-    radius: u.Quantity
-    t_ff: u.Quantity
-    eps_meas: float
-    eps_int: float
-    eps_int_low: float
-    eps_int_high: float
-    eps_t: u.Quantity
-    zeta: float
-    eps_rung: float
-    distance: u.Quantity
-    age: u.Quantity
-    method: str
-    messages: Mapping[str, str]
-    error_budget: Mapping[str, float]
-    details: Mapping[str, float]
-    inputs: Mapping[str, Any]
-    assumptions: Mapping[str, Any]
-    _relation: QTable
-    _images: Images | None = None
-    resolution: u.Quantity = dataclass_field(default_factory=lambda: np.nan * u.pc)
-
     def __post_init__(self) -> None:
         for field in fields(self):
             object.__setattr__(self, field.name, _frozen(getattr(self, field.name)))
@@ -111,11 +87,6 @@ class Result:
 
     def __reduce__(self) -> tuple:
         return from_dict, (self.to_dict(), self._images)
-
-    @property
-    def flags(self) -> tuple[str, ...]:
-        """The names of the warnings."""
-        return tuple(self.messages)
 
     @property
     def relation(self) -> QTable:

@@ -11,7 +11,8 @@ from astroclump import resolution
 from astroclump.checks import one_of
 from astroclump.errors import AstroclumpWarning
 from astroclump.flags import FLAGS
-from astroclump.io.text import as_numbers, as_text
+from astroclump.io.tables.cells import as_text
+from astroclump.io.tables.numbers import as_numbers
 from astroclump.results.result import Result
 
 #: The share of each source's error that clumps have in common.

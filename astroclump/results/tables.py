@@ -1,7 +1,6 @@
 """Results as rows of a table."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
@@ -9,9 +8,7 @@ from astropy.table import MaskedColumn, QTable
 
 from astroclump.input_types import Record
 from astroclump.io import records
-
-if TYPE_CHECKING:
-    from astroclump.results.result import Result
+from astroclump.results.findings import Findings
 
 #: The numbers that every result has, with their units and meanings.
 NUMBERS = {
@@ -35,7 +32,7 @@ NUMBERS = {
 Columns = Mapping[str, tuple[u.UnitBase | None, str]]
 
 
-def result_row(result: "Result") -> Record:
+def result_row(result: Findings) -> Record:
     """Return a result's numbers in Msun, pc and Myr, and its flags."""
     numbers = {name: float(u.Quantity(getattr(result, name)).value) for name in NUMBERS}
     return numbers | {"flags": list(result.flags)}

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 from astroclump.errors import InputError
-from astroclump.extraction.cutout import own_scale
-from astroclump.extraction.searching import coverage
-from astroclump.extraction.stars import search_angle
-from astroclump.input_types import CatalogLike, MapLike, PathLike, Record
+from astroclump.extraction.pixels.cutout import own_scale
+from astroclump.extraction.ysos.searching import coverage
+from astroclump.extraction.ysos.stars import search_angle
+from astroclump.input_types import PathLike, Record
 from astroclump.io import files
-from astroclump.io.catalogs.catalog import Catalog, read_catalog
-from astroclump.io.maps.gas_map import GasMap, read_map
+from astroclump.io.catalogs.catalog import Catalog, CatalogLike
+from astroclump.io.catalogs.reading import read_catalog
+from astroclump.io.maps.gas_map import GasMap, MapLike, read_map
 from astroclump.io.maps.headers import own_unit
 from astroclump.io.maps.images import open_image
 from astroclump.io.maps.units import parse_map_unit

@@ -9,7 +9,8 @@ from astropy.table import QTable
 from astroclump.errors import InputError
 from astroclump.input_types import PathLike
 from astroclump.io import exports, files, records
-from astroclump.io.text import as_numbers, as_text, is_numeric
+from astroclump.io.tables.cells import as_text, is_numeric
+from astroclump.io.tables.numbers import as_numbers
 from astroclump.surveying.tasks import FAILED, Row
 
 

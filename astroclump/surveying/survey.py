@@ -16,19 +16,13 @@ from astroclump import __version__
 from astroclump.analysis.analyze import check_classes
 from astroclump.checks import integer_within, positive
 from astroclump.errors import InputError
-from astroclump.extraction.detection import Search
-from astroclump.input_types import (
-    CatalogLike,
-    ClumpsLike,
-    MapLike,
-    PathLike,
-    QuantityLike,
-    Record,
-    UnitLike,
-)
+from astroclump.extraction.ysos.detection import Search
+from astroclump.input_types import ClumpsLike, PathLike, QuantityLike, Record, UnitLike
 from astroclump.io import exports, files, records
+from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.clump_lists.reading import read_listing
 from astroclump.io.clump_lists.roles import parse_roles
+from astroclump.io.maps.gas_map import MapLike
 from astroclump.methods import METHODS
 from astroclump.options.analysis import AnalysisOptions, parse_age
 from astroclump.options.declaring import as_recorded, takes

@@ -18,7 +18,7 @@ from scipy import ndimage
 
 import astroclump
 from astroclump import InputError, simulate
-from astroclump.extraction import field
+from astroclump.extraction.pixels import field
 from astroclump.fitting.counts import count_interval
 from astroclump.flags import NOT_SPHERICAL
 from astroclump.physics import depth, images, law

@@ -10,7 +10,7 @@ from helpers import STARS, analyze
 from numpy.testing import assert_allclose
 
 from astroclump import AstroclumpWarning, InputError, read_catalog
-from astroclump.io.catalogs import tables
+from astroclump.io.tables import source
 
 TRUTH = SkyCoord([246.78125, 83.8175, 52.27], [-24.48, -0.51, 31.31], unit="deg")
 RA, DEC = TRUTH.ra.deg, TRUTH.dec.deg
@@ -441,7 +441,7 @@ def test_long_files_read_as_short_ones_do(read, monkeypatch, middle):
     body = rows("007,{},{},II", STARS.ra.deg, STARS.dec.deg)
     text = f"Title\nn,ra,dec,c\n,deg,deg,\n{body}{middle}{body}".replace("\n", "\r\n")
     short = read(text, select=f"dec!={STARS.dec.deg[5]}")
-    monkeypatch.setattr(tables, "HEAD_BYTES", 1000)
+    monkeypatch.setattr(source, "HEAD_BYTES", 1000)
     long = read(text, select=f"dec!={STARS.dec.deg[5]}")
     assert_allclose(long.vectors, short.vectors, atol=1e-14)
     assert long.provenance == short.provenance

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 import astroclump
 from astroclump import InputError, find_clumps, read_catalog, read_map
 from astroclump.cli import app
-from astroclump.extraction import finding
+from astroclump.extraction.clumps import finding
 from astroclump.plotting import plot_clumps, plot_efficiencies
 from astroclump.surveying import running
 

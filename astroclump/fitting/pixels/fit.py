@@ -5,9 +5,9 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 
-from astroclump.extraction.diagnostics import MIN_YSOS
-from astroclump.extraction.measuring import contour_relation, field_gas
+from astroclump.extraction.diagnostics.shape import MIN_YSOS
 from astroclump.extraction.observation import Observation
+from astroclump.extraction.relations.measuring import contour_relation, field_gas
 from astroclump.fitting.estimate import POOR_FIT, Estimate, Variant
 from astroclump.fitting.pixels import errors
 from astroclump.fitting.pixels.drift import Drift

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from astroclump.errors import InputError
-from astroclump.extraction.field import MIN_BEAMS
 from astroclump.extraction.observation import Observation
+from astroclump.extraction.pixels.field import MIN_BEAMS
 from astroclump.fitting.counts import count_interval
 from astroclump.fitting.estimate import Variant
 from astroclump.fitting.pixels.generations import Generations, split_generations

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS, ClumpImage
-from astroclump.extraction.gas import white_noise
 from astroclump.extraction.observation import Observation
+from astroclump.extraction.pixels.cutout import ASSUMED_BEAM_PIXELS, ClumpImage
+from astroclump.extraction.pixels.gas import white_noise
 from astroclump.physics import depth, images, law, subbeam
 from astroclump.physics.beam import Beam
 from astroclump.physics.shells import FWHM_PER_SIGMA

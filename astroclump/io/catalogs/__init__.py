@@ -1,1 +1,1 @@
-"""From tables in any format to catalogues of YSOs."""
+"""From a table's columns to a `Catalog`, with checks on the whole."""

@@ -11,14 +11,11 @@ import astropy.units as u
 import numpy as np
 from astropy.table import Table
 
-from astroclump.checks import as_quantity, label, positive
-from astroclump.errors import AstroclumpWarning, InputError
+from astroclump.checks import as_quantity, label, listing, positive
+from astroclump.errors import AstroclumpWarning, InputError, Unclear
 from astroclump.grammar import parse_unit
 from astroclump.input_types import QuantityLike, Record, TableLike
 from astroclump.io import files
-from astroclump.io.catalogs.catalog import as_table
-from astroclump.io.catalogs.columns import listing, own_unit
-from astroclump.io.catalogs.positions import Positions, find_positions
 from astroclump.io.clump_lists.listing import Entry, Listing
 from astroclump.io.clump_lists.roles import (
     POSITIONS,
@@ -28,20 +25,24 @@ from astroclump.io.clump_lists.roles import (
     warn_of_lookalikes,
     warn_of_moments,
 )
-from astroclump.io.text import (
-    GUESSED,
-    as_numbers,
-    as_text,
-    is_blank,
-    is_fill_value,
-    plain,
-    warn_of_guessed_text,
-)
+from astroclump.io.roles.positions import Positions, find_positions
+from astroclump.io.tables.cells import as_text
+from astroclump.io.tables.numbers import as_numbers, is_fill_value
+from astroclump.io.tables.reading import as_table
+from astroclump.io.tables.units import own_unit
+from astroclump.io.text import GUESSED, is_blank, plain, warn_of_guessed_text
 from astroclump.sky.clump import Clump, make_clump, shaped_clump
 from astroclump.sky.directions import sky_coord, unit_vectors
 from astroclump.sky.shapes import Shapes
 
 Sizes = Mapping[str, QuantityLike | None]
+_IN_HEADINGS = (
+    "say it in both headings, as in 'RA (J2000)', 'RA (B1950)', 'RA (deg)' or 'RA (h)'"
+)
+_BY_ROLES = (
+    "name its positions with clump_columns (--clump-columns), as 'ra=x,dec=y' or "
+    "'glon=x,glat=y'"
+)
 
 
 def from_table(source: TableLike, named: Mapping[str, str]) -> Listing:
@@ -109,7 +110,7 @@ def _positions(table: Table, roles: Mapping[str, Source]) -> Positions:
     try:
         if lon is None or lat is None:
             if lon or lat:
-                raise InputError("Only one of the two position columns is named.")
+                raise Unclear("Only one of the two position columns is named")
             return find_positions(table)
         # Named as RA, a column keeps any equinox that the table states for it.
         names = [roles[lon].name, roles[lat].name]
@@ -126,17 +127,9 @@ def _positions(table: Table, roles: Mapping[str, Source]) -> Positions:
             lat_column=second,
             frame="galactic" if lon == "glon" else None,
         )
-    except InputError as error:
-        if asked := re.match(r"(.*)\. Give (frame|lon_unit) ", str(error)):
-            raise InputError(
-                f"{asked[1]}. For a list of clumps, say it in both headings, as in "
-                "'RA (J2000)', 'RA (B1950)', 'RA (deg)' or 'RA (h)'."
-            ) from None
-        cause = str(error).partition(". ")[0]
-        raise InputError(
-            f"{cause.rstrip('.')}. For a list of clumps, name its positions with "
-            f"{label('clump_columns')}, as 'ra=x,dec=y' or 'glon=x,glat=y'."
-        ) from None
+    except Unclear as error:
+        remedy = _IN_HEADINGS if error.kind in ("frame", "unit") else _BY_ROLES
+        raise InputError(f"{error.cause}. For a list of clumps, {remedy}.") from None
     return Positions(found.ra, found.dec, names, found.frame)
 
 

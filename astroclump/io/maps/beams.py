@@ -10,7 +10,7 @@ from astroclump.checks import positive
 from astroclump.errors import InputError
 from astroclump.grammar import parse_quantity
 from astroclump.input_types import QuantityLike
-from astroclump.io.text import to_number
+from astroclump.io.tables.numbers import to_number
 
 _IN_COMMENT = re.compile(
     r"(?:(\d+\.?\d*)\s*)?(arcsec|arcmin|deg|mas\b|\")", re.IGNORECASE

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass, field
 from functools import partial
+from typing import TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -11,7 +12,7 @@ from astropy.wcs import WCS
 from astroclump import units
 from astroclump.checks import number_within, positive
 from astroclump.errors import AstroclumpWarning, InputError
-from astroclump.input_types import ImageLike, MapLike, QuantityLike, Record, UnitLike
+from astroclump.input_types import ImageLike, QuantityLike, Record, UnitLike
 from astroclump.io.maps import companions, objects
 from astroclump.io.maps.beams import given_beam
 from astroclump.io.maps.headers import geometry, own_beam, own_unit, sky_grid
@@ -88,6 +89,9 @@ class GasMap:
     def __repr__(self) -> str:
         rows, columns = self.shape
         return f"<GasMap {self.image.name}: {columns} x {rows} pixels, {self.unit}>"
+
+
+MapLike: TypeAlias = ImageLike | GasMap
 
 
 def read_map(

@@ -1,0 +1,1 @@
+"""Where the clumps are: found, given, or within a contour."""

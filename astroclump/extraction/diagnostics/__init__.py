@@ -1,0 +1,1 @@
+"""Signs that a clump is not what the spherical methods assume."""

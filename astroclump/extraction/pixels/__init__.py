@@ -1,0 +1,1 @@
+"""A clump's gas: cut out of its map, screened, and averaged."""

@@ -1,0 +1,174 @@
+"""From an observation to its relation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from astroclump.errors import InputError, NoExcess
+from astroclump.extraction.diagnostics.shape import shape_flags, sky_axis_ratio
+from astroclump.extraction.diagnostics.spreading import spread_flags
+from astroclump.extraction.diagnostics.substructure import azimuthal_power
+from astroclump.extraction.observation import Observation
+from astroclump.extraction.pixels.apertures import clump_window
+from astroclump.extraction.pixels.gas import check_coverage, measure_gas
+from astroclump.extraction.relations import binning
+from astroclump.extraction.relations.annuli import annulus_edges, bin_count
+from astroclump.extraction.relations.relation import Columns, Relation
+from astroclump.extraction.relations.totals import stellar_mass
+from astroclump.flags import flag
+from astroclump.io.maps.gas_map import implausibility
+from astroclump.resolution import uncarried_flags
+
+#: An annulus that the map or the catalogue covers less of is flagged.
+POOR_COVERAGE = 0.75
+
+
+def measure_relation(seen: Observation) -> Relation:
+    """Bin a round clump's gas and YSOs. Its totals and shape come from annuli."""
+    image, members = seen.image, seen.members
+    seen.require_stars()
+    gas = measure_gas(
+        image, annulus_edges(seen.options, seen.clump, image.beam, members.radii)
+    )
+    annuli = binning.in_annuli(image, gas, members, seen.detection)
+    m_stars = stellar_mass(annuli, seen.yso_background.level)
+    if not m_stars > 0:
+        raise NoExcess(
+            "The clump has no YSOs in excess of the background. Check center, "
+            "yso_background and completeness (--center, --yso-background, "
+            "--completeness)."
+        )
+    axis_ratio = sky_axis_ratio(gas.residuals)
+    flags = (
+        seen.flags
+        | _mass_flags(seen, gas.mass)
+        | _coverage_flags(np.minimum(gas.coverage, annuli["searched_area"] / gas.area))
+        | shape_flags(gas, members, axis_ratio)
+        | spread_flags(seen)
+        | uncarried_flags(image.beam)
+    )
+    return replace(
+        _relation(seen, _binned(seen, annuli), gas.mass, m_stars, flags),
+        pixel_noise=gas.residuals.noise,
+        axis_ratio=axis_ratio,
+        azimuthal_power=azimuthal_power(gas.residuals),
+        assumptions=seen.assumptions | {"n_annuli": len(gas.area)},
+    )
+
+
+def field_gas(seen: Observation) -> tuple[float, dict[str, str]]:
+    """Return the gas mass of a clump of any shape, and the flags on its coverage."""
+    window, share = clump_window(seen.image)
+    total = share.sum(dtype=float)
+    covered = share[~np.isnan(seen.image.sigma[window])].sum(dtype=float) / total
+    check_coverage(covered)
+    mass = (
+        float(np.sum(share * seen.image.filled[window], dtype=float))
+        * seen.image.pixel_area
+    )
+    flags = seen.flags | _mass_flags(seen, mass)
+    if seen.detection.searched is not None:
+        searched = np.sum(share * seen.detection.searched[window], dtype=float) / total
+        covered = min(covered, searched)
+    if covered < POOR_COVERAGE:
+        flags |= flag("poor_coverage", f"It is {covered:.0%} of the region.")
+    return mass, flags
+
+
+def contour_relation(
+    seen: Observation, m_gas: float, model: np.ndarray, flags: dict[str, str]
+) -> Relation:
+    """Bin a clump of any shape between gas contours, with a model of its stars."""
+    image, members, chance = seen.image, seen.members, seen.detection.chance
+    count = bin_count(
+        seen.options.n_annuli, min(image.radius / image.beam, 12), len(members)
+    )
+    columns = binning.between_contours(image, members, seen.detection, count, model)
+    window, share = clump_window(image)
+    m_stars = members.masses.sum() - seen.yso_background.level * seen.searched_area
+    if chance is not None:
+        # The model, and not the area, tells how many YSOs were missed.
+        expected = share * np.maximum(model[window], 0)
+        m_stars *= expected.sum(dtype=float) / max(
+            np.sum(expected * chance[window], dtype=float), 1e-300
+        )
+    return replace(
+        _relation(seen, columns, m_gas, max(float(m_stars), 0.0), flags),
+        binning="contours",
+        assumptions=seen.assumptions | {"binning": "contours", "n_annuli": count},
+    )
+
+
+def _relation(
+    seen: Observation,
+    columns: Columns,
+    m_gas: float,
+    m_stars: float,
+    flags: dict[str, str],
+) -> Relation:
+    count_mass = seen.members.count_mass(seen.options.mean_mass)
+    return Relation(
+        columns=columns | _stellar_columns(seen, columns, count_mass),
+        binning=seen.options.binning,
+        n_yso=len(seen.members),
+        m_gas=m_gas,
+        m_stars=m_stars,
+        radius=seen.clump.radius,
+        beam=seen.image.beam,
+        pixel=float(np.sqrt(seen.image.pixel_area)),
+        count_mass=count_mass,
+        gas_background=seen.gas_background.level,
+        gas_background_err=seen.gas_background.error,
+        yso_background=seen.yso_background.level,
+        yso_background_err=seen.yso_background.error,
+        pixel_noise=0.0,
+        axis_ratio=0.0,
+        azimuthal_power={},
+        flags=flags,
+        inputs=seen.inputs,
+        assumptions=seen.assumptions,
+    )
+
+
+def _binned(seen: Observation, annuli: Columns) -> Columns:
+    image, options, chance = seen.image, seen.options, seen.detection.chance
+    if options.binning == "contours":
+        count = bin_count(
+            options.n_annuli, image.radius / image.beam, len(seen.members)
+        )
+        return binning.between_contours(image, seen.members, seen.detection, count)
+    if options.binning == "neighbors":
+        return binning.at_neighbors(image, seen.stars, chance, options.neighbor)
+    return annuli
+
+
+def _mass_flags(seen: Observation, mass: float) -> dict[str, str]:
+    if not mass > 0:
+        raise InputError(
+            f"The clump's gas mass comes to {mass:.3g} Msun. Check center, "
+            "map_unit and gas_background (--center, --map-unit, --gas-background)."
+        )
+    column = mass / (np.pi * seen.clump.radius**2) + seen.gas_background.level
+    doubt = implausibility(seen.inputs["map"]["unit"], column)
+    return flag("implausible_values", doubt) if doubt else {}
+
+
+def _stellar_columns(seen: Observation, columns: Columns, count_mass: float) -> Columns:
+    area = np.where(columns["effective_area"] > 0, columns["effective_area"], np.nan)
+    sigma, unit = columns["m_stars"] / area, count_mass / area
+    # An empty bin is given the error of one count.
+    error = np.sqrt(unit * np.where(sigma > 0, sigma, unit))
+    if "r" in columns:
+        # The n-th neighbour lies on the circle, so only n - 1 count as inside it.
+        neighbor = seen.options.neighbor
+        sigma = sigma * (neighbor - 1) / neighbor
+        error = sigma / np.sqrt(max(neighbor - 2, 1))
+    return {"sigma_stars": sigma - seen.yso_background.level, "sigma_stars_err": error}
+
+
+def _coverage_flags(coverage: np.ndarray) -> dict[str, str]:
+    poor = coverage < POOR_COVERAGE
+    if not poor.any():
+        return {}
+    detail = f"{poor.sum()} of {poor.size} are under {POOR_COVERAGE:.0%}"
+    return flag("poor_coverage", f"{detail}, down to {coverage.min():.0%}.")

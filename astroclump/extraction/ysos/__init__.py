@@ -1,0 +1,1 @@
+"""A clump's YSOs, and the chance that each was found."""

@@ -1,0 +1,144 @@
+"""The chance that a YSO in each pixel is in the catalogue."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from astroclump.errors import InputError
+from astroclump.extraction.pixels.blanks import mean_of_known
+from astroclump.extraction.pixels.coverage import pixel_shares
+from astroclump.extraction.pixels.cutout import ClumpImage
+from astroclump.io.coverage import Layer, read_footprint, read_layer
+from astroclump.io.maps.gas_map import GasMap
+from astroclump.io.maps.units import Conversions
+from astroclump.options.extraction import ExtractionOptions
+from astroclump.physics import images
+from astroclump.sky.clump import Clump
+from astroclump.sky.directions import displaced
+from astroclump.sky.shapes import Coverage
+from astroclump.units import SURFACE_DENSITY
+
+_SAMPLES = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """Layers on a clump's image; None stands for 1 everywhere."""
+
+    #: The share of each pixel that the catalogue's footprint covers.
+    searched: np.ndarray | None
+    #: That, times the completeness.
+    chance: np.ndarray | None
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """What is known of where YSOs were sought. Sky without completeness was not."""
+
+    footprint: Coverage | None
+    shares: Layer | None
+
+    @classmethod
+    def of(cls, options: ExtractionOptions, gas_map: GasMap) -> "Search":
+        """Read the footprint, and the completeness if that is an image."""
+        return cls(
+            None
+            if options.footprint is None
+            else read_footprint(options.footprint, gas_map),
+            read_layer(options.completeness, "completeness", gas_map)
+            if options.has_completeness_image
+            else None,
+        )
+
+    @property
+    def parts(self) -> list[Coverage]:
+        """Those that are given."""
+        return [part for part in (self.footprint, self.shares) if part is not None]
+
+    def contains(self, vectors: np.ndarray) -> np.ndarray:
+        """Tell which directions were searched."""
+        inside = np.ones(vectors.shape[:-1], dtype=bool)
+        for part in self.parts if inside.size else ():
+            inside &= part.contains(vectors)
+        return inside
+
+
+def detection_chance(
+    image: ClumpImage,
+    clump: Clump,
+    search: Search,
+    options: ExtractionOptions,
+    conversions: Conversions,
+) -> Detection:
+    """Return where, and how completely, YSOs were searched for."""
+
+    def directions(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return displaced(clump.center, image.to_offsets(x, y) / clump.distance)
+
+    searched, shape = None, image.sigma.shape
+    if search.parts:
+        across = image.radius / np.sqrt(image.pixel_area)
+        searched = pixel_shares(
+            lambda x, y: search.contains(directions(x, y)), shape, across
+        ).astype(image.sigma.dtype)
+    if options.completeness is None:
+        return Detection(searched, searched)
+    if search.shares is None:
+        # Where the map is blank, the column is that of the gas around.
+        share = _completeness(image.filled, options, conversions)
+    else:
+        share = _mean_shares(search.shares, directions, shape).astype(image.sigma.dtype)
+    return Detection(searched, share if searched is None else share * searched)
+
+
+def _mean_shares(
+    shares: Layer,
+    directions: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    shape: tuple[int, ...],
+) -> np.ndarray:
+    """Return the completeness of the searched part of each pixel."""
+    parts = int(np.clip(np.sqrt(_SAMPLES / np.prod(shape)), 1, 3))
+    means = np.empty(shape)
+    x = (np.arange(shape[1] * parts) + 0.5) / parts - 0.5
+    for top in range(0, shape[0], height := max(_SAMPLES // (x.size * parts), 1)):
+        rows = means[top : top + height]
+        y = top + (np.arange(len(rows) * parts) + 0.5) / parts - 0.5
+        values = shares.at(directions(*np.meshgrid(x, y)))
+        if not 0 <= values.min() <= values.max() <= 1 + 1e-6:
+            raise InputError(
+                f"The completeness {shares.image.name} runs from {values.min():.3g} "
+                f"to {values.max():.3g}. Give shares from 0 to 1, and NaN where it is "
+                "not known."
+            )
+        blocks = np.where(values > 0, values, np.nan).reshape(
+            len(rows), parts, -1, parts
+        )
+        rows[:] = mean_of_known(blocks, (1, 3))
+    return np.zeros(shape) if np.isnan(means).all() else images.filled(means)
+
+
+def _completeness(
+    sigma: np.ndarray, options: ExtractionOptions, conversions: Conversions
+) -> np.ndarray:
+    """Return the share of YSOs that are found at each gas column."""
+    if not callable(options.completeness):
+        columns, shares = np.transpose(options.completeness_points(conversions))
+        return np.interp(sigma, columns, shares).astype(sigma.dtype)
+    layer = np.empty_like(sigma)
+    try:
+        layer[:] = np.reshape(
+            options.completeness(
+                np.maximum(sigma, 0, dtype=float).ravel() * SURFACE_DENSITY
+            )
+            * np.ones(sigma.size),
+            sigma.shape,
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "The completeness function must turn an array Quantity in Msun/pc2 into "
+            f"plain numbers: {error}"
+        ) from error
+    if not np.all((layer >= 0) & (layer <= 1)):
+        raise InputError("The completeness function must return values from 0 to 1.")
+    return layer

@@ -1,0 +1,1 @@
+"""A table's columns in their roles: positions, masses, classes and selections."""

@@ -1,0 +1,169 @@
+"""Columns of angles to degrees: decimal, sexagesimal, split, or both in one cell."""
+
+import re
+
+import numpy as np
+from astropy.table import Column, Table
+
+from astroclump.errors import InputError, Unclear
+from astroclump.io.tables.cells import as_text, is_numeric
+from astroclump.io.tables.numbers import as_numbers, to_number
+from astroclump.io.tables.units import written_unit
+from astroclump.io.text import plain
+from astroclump.physics.numerics import Floats
+
+DEGREES_PER = {"deg": 1.0, "hour": 15.0, "rad": 180 / np.pi}
+
+_FIELD = r"(\d+(?:[.,]\d*)?)"
+_SEXAGESIMAL = re.compile(
+    rf"([+-]?)\s*{_FIELD}\s*([:hd\u00b0\u00ba ]|deg)\s*"
+    rf"(?:{_FIELD}\s*(?:[:m'\u2032\u2019 ]\s*(?:{_FIELD}\s*[s\"'\u2033\u201d]*)?)?)?",
+    re.IGNORECASE,
+)
+_FILL_VALUE = re.compile(r"-9{2,}(\.[09]*)?|9{3,}(\.[09]*)?")
+#: Each part of a split angle: its place among whole, minutes and seconds.
+_PLACES = {"h": 0, "d": 0, "m": 1, "dm": 1, "s": 2, "ds": 2, "cs": 2}
+#: A part's unit, or else its suffix, may scale it.
+_SCALED = dict.fromkeys(["ds", "dm", "0.1s", "0.1arcsec", "0.1min", "0.1arcmin"], 0.1)
+_SCALED |= {"cs": 0.01, "0.01s": 0.01}
+_HINT_IN_NAME = re.compile(r"(?<![a-z])(h|hrs?|hours?|rad(ians?)?)(?![a-z])", re.I)
+_HINT_IN_NOTE = re.compile(
+    r"(\br\.?a\b|ascension|coord|position|angle).*\b(hours|hrs|radians)\b", re.I
+)
+_TWO_ANGLES = re.compile(
+    r"(\d[^+,-]*?)\s*(?:,\s*|(?=[+-]))([+-]?\d[^+,-]*)|(\d\S*)\s+(\d\S*)"
+)
+
+
+def check_is_degrees(column: Column, name: str, remarks: list[str]) -> None:
+    """Ask about decimals without a unit, if words hint at one that they could have."""
+    described = f"{name} {column.info.description or ''}"
+    hints = [name] * bool(_HINT_IN_NAME.search(name))
+    hints += filter(_HINT_IN_NOTE.search, [described, *remarks])
+    if not hints:
+        return
+    values = np.abs(as_numbers(column))
+    if 2 * np.sum(values <= 24) > np.sum(np.isfinite(values)) > 0:
+        hint = repr(hints[0].strip()[:70])
+        raise Unclear(f"The table says {hint}, so {name} may not be in degrees", "unit")
+
+
+def to_degrees(column: Column, name: str, unit: str | None, *, axis: str) -> np.ndarray:
+    """Return an axis ('ra', 'lon' or 'lat') in degrees, with NaN for blank cells."""
+    values = as_numbers(column)
+    degrees = values * DEGREES_PER[unit or "deg"]
+    if not is_numeric(column):
+        rows = np.flatnonzero(np.isnan(values))
+        for row, cell in zip(
+            rows, map(plain, as_text(column[rows]).tolist()), strict=True
+        ):
+            if re.search(r"\d", cell) and cell != "#DIV/0!":
+                degrees[row] = _sexagesimal(cell, unit, axis)
+                if np.isnan(degrees[row]):
+                    raise _bad_cell(name, row, cell)
+    low, high = (-90, 90) if axis == "lat" else (-180, 360)
+    for row in np.flatnonzero((degrees < low) | (degrees > high)):
+        if not (
+            _FILL_VALUE.fullmatch(f"{values[row]:.6g}") or abs(values[row]) >= 1e20
+        ):
+            raise _bad_cell(name, row, as_text(column[row : row + 1])[0])
+        degrees[row] = np.nan
+    return degrees
+
+
+def _bad_cell(name: str, row: int | np.integer, cell: object) -> Unclear:
+    fault = f"Row {row + 1} of column {name} holds '{cell}', which is not a valid angle"
+    return Unclear(fault, "cell")
+
+
+def _sexagesimal(cell: str, unit: str | None, axis: str) -> float:
+    match = _SEXAGESIMAL.fullmatch(cell)
+    if match is None:
+        return np.nan
+    sign, whole, mark, minutes, seconds = match.groups()
+    parts = [to_number(part or "0") for part in (whole, minutes, seconds)]
+    if mark in ": ":
+        hours = unit == "hour" or (axis == "ra" and unit != "deg")
+    else:
+        hours = mark.lower() == "h"
+    # A table's unit "deg" often belongs to a decimal original, so it cannot
+    # settle whether a right ascension below 24 is in hours.
+    if (
+        (minutes and parts[0] % 1)
+        or (seconds and parts[1] % 1)
+        or (axis == "lat" and hours)
+        or parts[1] >= 60
+        or parts[2] > 60
+        or (axis == "ra" and mark in ": " and not hours and parts[0] < 24)
+    ):
+        return np.nan
+    return combine(sign == "-", *parts) * (15 if hours else 1)
+
+
+def combine(
+    negative: Floats, whole: Floats, minutes: Floats, seconds: Floats
+) -> Floats:
+    """Return a sexagesimal angle in its whole units."""
+    return np.where(negative, -1, 1) * (whole + minutes / 60 + seconds / 3600)
+
+
+def from_split(table: Table, parts: dict[str, str]) -> tuple[np.ndarray, np.ndarray]:
+    """Join RAh, RAm, RAs, DE-, DEd, DEm and DEs, or their tenths."""
+    (hours, minutes, seconds), dec = (
+        _fields(table, parts, axis) for axis in ("ra", "dec")
+    )
+    negative = np.signbit(dec).any(axis=0)
+    if "sign" in parts:
+        signs = as_text(table[parts["sign"]])
+        negative |= np.isin(
+            signs, [x for x in np.unique(signs).tolist() if plain(x).startswith("-")]
+        )
+    elif table[parts["dec_d"]].dtype.kind in "iu" and np.any((dec[0] == 0) & ~negative):
+        raise InputError(
+            f"The column {parts['dec_d']} holds integers and has no sign column, so "
+            "+00 and -00 look alike. Add a DE- column, or give decimal degrees."
+        )
+    fine = {x.partition("_")[0] for x in parts if x.endswith(("s", "dm"))}
+    if fine == {"dec"} and not np.any(np.nan_to_num(minutes) % 1):
+        raise InputError(
+            f"No column of seconds was recognised beside {parts['ra_h']}. Name it "
+            "RAs, or RAds if it is in tenths."
+        )
+    ra = 15 * combine(False, hours, minutes, seconds)
+    declination = combine(negative, *np.abs(dec))
+    fractions = np.abs([minutes, seconds, *dec[1:]])
+    bad = (ra < 0) | (ra > 360) | (abs(declination) > 90) | (fractions > 60).any(axis=0)
+    if bad.any():
+        row = np.argmax(bad)
+        cells = " ".join(str(table[name][row]) for name in parts.values())
+        raise _bad_cell(f"{parts['ra_h']} to {parts['dec_d']}", row, cells)
+    return ra, declination
+
+
+def _fields(table: Table, parts: dict[str, str], axis: str) -> np.ndarray:
+    """Return an axis' whole units, minutes and seconds, keeping the sign of -0."""
+    fields: dict[int, np.ndarray] = {}
+    for suffix, place in _PLACES.items():
+        if (name := parts.get(f"{axis}_{suffix}")) is not None:
+            unit = written_unit(table[name], name).replace(" ", "")
+            values = as_numbers(table[name]) * _SCALED.get(unit, _SCALED.get(suffix, 1))
+            fields[place] = fields[place] + values if place in fields else values
+    return np.array([fields.get(place, np.zeros(len(table))) for place in range(3)])
+
+
+def two_in_one(column: Column) -> tuple[np.ndarray, np.ndarray] | None:
+    """Split cells like SIMBAD's '083.82 -05.39' or '05 35 17 -05 23 28'."""
+    if is_numeric(column) or column.ndim != 1:
+        return None
+    sample = [plain(x) for x in as_text(column[:: -(-len(column) // 200)]).tolist()]
+    matches = [
+        _TWO_ANGLES.fullmatch(cell) for cell in sample if re.search(r"[\s,:]", cell)
+    ]
+    if 2 * sum(map(bool, matches)) < len(sample):
+        return None
+    pairs = []
+    for cell in map(plain, as_text(column).tolist()):
+        found = _TWO_ANGLES.fullmatch(cell)
+        pairs.append([x for x in found.groups() if x] if found else [cell, ""])
+    lon, lat = np.array(pairs, dtype=str).T
+    return lon, lat

@@ -1,0 +1,118 @@
+"""The evolutionary classes of YSOs, from labels or from a spectral index."""
+
+import re
+import shlex
+from collections.abc import Mapping
+
+import numpy as np
+from astropy.table import Column, Table
+
+from astroclump.checks import label, listing
+from astroclump.errors import InputError
+from astroclump.io.tables.cells import as_text
+from astroclump.io.tables.numbers import as_numbers
+from astroclump.io.text import is_blank, plain
+
+#: A catalogue holds each source's place in this list.
+CLASSES = ("none", "I", "Flat", "II", "III")
+NONE, PROTOSTAR, FLAT, DISK, DISKLESS = range(len(CLASSES))
+#: The least spectral index of Class II, Flat and Class 0+I (Dunham et al. 2015).
+INDEX_LIMITS = (-1.6, -0.3, 0.3)
+
+_SPELLINGS = {
+    NONE: "none|unclassified",
+    PROTOSTAR: "0|i|1|0[+/-][i1]|i/0|p|fp|rp|protostars?|protostellar",
+    FLAT: "f|fs|flat|flatspectrum|flat-spectrum",
+    DISK: "ii|2|d|dis[kc]s?|td|transition(al)?(dis[kc])?",
+    DISKLESS: "iii|3|dis[kc]less",
+}
+# No spectrum is this steep, so such an index is a fill value.
+_MAX_INDEX = 9
+_CLASS_NAME = re.compile(r"class|^cl\d?$|stage|^stg|type|evol", re.IGNORECASE)
+_INDEX_NAME = re.compile(r"alpha\W?\w*|sp(ec(tral)?)?[ _]?ind\w*", re.IGNORECASE)
+_SAMPLE = 200
+
+
+def from_labels(column: Column, name: str, mapping: Mapping[str, str]) -> np.ndarray:
+    """Return the class of each label; one that is not known must be mapped."""
+    labels, index = np.unique(as_text(column), return_inverse=True)
+    known = [_class_of(mapping.get(plain(text), text)) for text in labels.tolist()]
+    if None in known:
+        counts = np.bincount(index)
+        unknown = [n for n, found in enumerate(known) if found is None]
+        raise InputError(
+            f"The class column {name} has labels that are not known: "
+            f"{listing(f'{str(labels[n])!r} ({counts[n]})' for n in unknown)}. Say "
+            f"what each is with {label('class_map')}, as in "
+            f"'{labels[unknown[0]]}=II'; the classes are {', '.join(CLASSES)}."
+        )
+    return np.array(known, dtype=np.int8)[index]
+
+
+def from_index(column: Column, name: str) -> np.ndarray:
+    """Return the class of each infrared spectral index."""
+    index = as_numbers(column)
+    known = np.abs(index) < _MAX_INDEX
+    if not known.any():
+        raise InputError(
+            f"{label('index_column')} names {name}, which holds no spectral index."
+        )
+    # Rounding undoes the float32 of FITS, so that 0.3 is on its limit in every format.
+    steps = np.searchsorted(
+        INDEX_LIMITS, np.where(known, index, 0).round(6), side="right"
+    )
+    return np.where(known, DISKLESS - steps, NONE).astype(np.int8)
+
+
+def parse_class_map(given: Mapping[str, str] | str | None) -> dict[str, str]:
+    """Read a mapping, or text like 'Amb=none,I*=I'."""
+    if isinstance(given, str):
+        pairs = [part.rpartition("=") for part in given.split(",")]
+        given = {text: meaning if equals else "?" for text, equals, meaning in pairs}
+    mapping = {
+        plain(str(text)): str(meaning) for text, meaning in (given or {}).items()
+    }
+    if None in map(_class_of, mapping.values()):
+        raise InputError(
+            f"{label('class_map')} must look like LABEL=CLASS[,LABEL=CLASS], where a "
+            f"class is one of {', '.join(CLASSES)}."
+        )
+    return mapping
+
+
+def is_protostar(classes: np.ndarray, flat: str) -> np.ndarray:
+    """Tell the protostars, given what Flat sources count as."""
+    return np.isin(classes, [PROTOSTAR, *[FLAT] * (flat == "protostar")])
+
+
+def class_hint(table: Table) -> str | None:
+    """Return the option that would read a column which looks like classes."""
+    sample, hints = table[:: -(-len(table) // _SAMPLE)], []
+    for name in filter(_CLASS_NAME.search, table.colnames):
+        if sample[name].ndim == 1:
+            found = [_class_of(x) for x in as_text(sample[name]).tolist()]
+            if sum(map(bool, found)) > found.count(None):
+                hints.append(f"--class-column {shlex.quote(name)}")
+    for name in filter(_INDEX_NAME.fullmatch, table.colnames):
+        if (
+            sample[name].ndim == 1
+            and np.mean(np.abs(as_numbers(sample[name])) < _MAX_INDEX) > 0.5
+        ):
+            hints.append(f"--index-column {shlex.quote(name)}")
+    return next(iter(hints), None)
+
+
+def count_classes(classes: np.ndarray) -> dict[str, int]:
+    """Return how many sources are of each class."""
+    return dict(
+        zip(CLASSES, np.bincount(classes, minlength=len(CLASSES)).tolist(), strict=True)
+    )
+
+
+def _class_of(text: str) -> int | None:
+    if is_blank(text):
+        return NONE
+    word = re.sub(r"^(class|stage)|[\s_]|\.0$", "", plain(text).lower())
+    return next(
+        (code for code, known in _SPELLINGS.items() if re.fullmatch(known, word)), None
+    )

@@ -1,0 +1,281 @@
+"""Finding the sky positions in a table, the strongest evidence first."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.table import Column, Table
+
+from astroclump.checks import listing, one_of
+from astroclump.errors import Unclear
+from astroclump.io.roles import angles
+from astroclump.io.roles.designations import designation_columns, from_names
+from astroclump.io.roles.frames import FRAMES, ICRS, Frame, equatorial_frame
+from astroclump.io.tables.cells import notes
+from astroclump.io.tables.names import (
+    Pair,
+    find_column,
+    loose_pairs,
+    position_pairs,
+    split_columns,
+)
+from astroclump.io.tables.numbers import as_numbers
+from astroclump.io.tables.units import angle_unit
+from astroclump.sky.directions import unit_vectors
+
+_AGREEMENT = np.radians(30 / 3600)
+_BOTH_AXES = re.compile(
+    r"coord|position|ra\W*de|icrs|j2000|fk[45]|b1950", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    """ICRS degrees for each row, NaN where it has none, and where they came from."""
+
+    ra: np.ndarray
+    dec: np.ndarray
+    columns: list[str]
+    frame: str
+
+    @property
+    def known(self) -> np.ndarray:
+        """Which rows have a position."""
+        return np.isfinite(self.ra) & np.isfinite(self.dec)
+
+    def agrees_with(self, other: "Positions") -> bool:
+        """Tell whether both are of the same sources."""
+        both = np.flatnonzero(self.known & other.known)
+        both = both[:: both.size // 10_000 + 1]
+        if other is self or not both.size:
+            return True
+        a, b = (unit_vectors(x.ra[both], x.dec[both]) for x in (self, other))
+        return bool(np.median(np.linalg.norm(a - b, axis=-1)) <= _AGREEMENT)
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """A table, and what the user said of its positions."""
+
+    table: Table
+    lon_unit: str | None
+    frame: str | None
+
+    def find(self) -> Positions:
+        table, names = self.table, self.table.colnames
+        if held := [name for name in names if isinstance(table[name], SkyCoord)]:
+            return _agreed([_from_coordinates(table[name], name) for name in held])
+        parts = split_columns(names)
+        pairs = position_pairs(name for name in names if name not in parts.values())
+        main = _described_pairs(table, main=True)
+        pairs = list(dict.fromkeys([*pairs, *main])) or _described_pairs(
+            table, main=False
+        )
+        if self.frame is not None:
+            pairs = [
+                p for p in pairs if p.galactic == (self.frame == "galactic")
+            ] or pairs
+        for pair in pairs:
+            if {pair.lon, pair.lat} & set(table.meta.get("repeated", ())):
+                raise Unclear(
+                    f"The table has more than one column named {pair.lon} or "
+                    f"{pair.lat}, among: {listing(names)}"
+                )
+        marked = [self.pair(pair) for pair in pairs if pair in main]
+        equatorial = [self.pair(pair) for pair in pairs if not pair.galactic]
+        if parts:
+            lon, lat = angles.from_split(table, parts)
+            columns = [name for name in names if name in parts.values()]
+            equatorial.append(_in_icrs(lon, lat, columns, self._frame(parts["ra_h"])))
+        if marked:
+            # Other columns may be a neighbour's, or the same position with more digits.
+            best = _agreed(marked)
+            return _agreed([x for x in equatorial if x.agrees_with(best)] or [best])
+        if equatorial:
+            return _agreed(equatorial)
+        if sure := [pair for pair in pairs if not pair.doubtful]:
+            return _agreed([self.pair(pair) for pair in sure])
+        return self._last_resort(pairs)
+
+    def _last_resort(self, doubtful: list[Pair]) -> Positions:
+        names = self.table.colnames
+        if joint := [
+            found for name in names if (found := self.joint(name, named=False))
+        ]:
+            return _agreed(joint)
+        loose = loose_pairs(names)
+        if named := [
+            self.designations(name) for name in designation_columns(self.table)
+        ]:
+            best = _agreed(named)
+            if _is_one_each(best) and all(
+                self.pair(pair).agrees_with(best) for pair in loose
+            ):
+                return best
+        elif doubtful and not loose:
+            return self.pair(doubtful[0])
+        candidates = [f"{pair.lon} and {pair.lat}" for pair in loose + doubtful]
+        candidates += [f"the names in {found.columns[0]}" for found in named]
+        if candidates:
+            raise Unclear(
+                "It is not clear which columns hold each source's own position: "
+                f"{'; '.join(candidates)}"
+            )
+        raise Unclear(
+            f"No position columns were recognised among: {listing(names)}",
+            otherwise=", or give a CDS table its readme (--readme)",
+        )
+
+    def named(self, lon: str | None, lat: str | None) -> Positions:
+        if lon is None:
+            raise Unclear("Give both position columns")
+        lon = find_column(self.table.colnames, lon, "lon_column")
+        if lat is None:
+            return self.joint(lon, named=True) or self.designations(lon)
+        lat = find_column(self.table.colnames, lat, "lat_column")
+        described = _described_pairs(self.table, main=False)
+        known = position_pairs([lon, lat]) or loose_pairs([lon, lat])
+        known = known or [x for x in described if {x.lon, x.lat} == {lon, lat}]
+        if lon == lat or (known and known[0].lon != lon):
+            raise Unclear(f"The columns {lon} and {lat} are swapped, or the same")
+        if not (
+            known or self.frame or re.search("(?<![a-z])(ra|alpha)|ra$", lon, re.I)
+        ):
+            raise Unclear(
+                f"The names {lon} and {lat} do not say which frame they are in", "frame"
+            )
+        return self.pair(known[0] if known else Pair(lon, lat))
+
+    def pair(self, pair: Pair) -> Positions:
+        for name in (pair.lon, pair.lat):
+            if self.table[name].ndim != 1:
+                raise Unclear(f"The column {name} holds several values a row")
+        frame = (
+            Frame(self.frame or "galactic") if pair.galactic else self._frame(pair.lon)
+        )
+        return self._angles(self.table[pair.lon], self.table[pair.lat], pair, frame)
+
+    def joint(self, name: str, *, named: bool) -> Positions | None:
+        """Read a column that holds both angles, if its heading or the user says so."""
+        is_meant = named or _BOTH_AXES.search(name)
+        if not is_meant or (halves := angles.two_in_one(self.table[name])) is None:
+            return None
+        galactic = self.frame is None and re.search(r"\bgal", name, re.IGNORECASE)
+        frame = Frame("galactic") if galactic else self._frame(name)
+        found = self._angles(
+            Column(halves[0]), Column(halves[1]), Pair("longitude", "latitude"), frame
+        )
+        return Positions(found.ra, found.dec, [name], found.frame)
+
+    def designations(self, name: str) -> Positions:
+        lon, lat, own = from_names(self.table[name])
+        if np.isnan(lon).all():
+            raise Unclear(
+                f"The column {name} holds no names such as J032910.4+311836; for a "
+                "column of longitudes, give both"
+            )
+        if own == "icrs" and re.search("1950|fk4", name, re.IGNORECASE):
+            own = "fk4"
+        # No option makes a Galactic name equatorial, or the reverse.
+        fits = self.frame is not None and (self.frame == "galactic") == (
+            own == "galactic"
+        )
+        return _in_icrs(lon, lat, [name], Frame(str(self.frame) if fits else own))
+
+    def _frame(self, name: str) -> Frame:
+        return Frame(self.frame) if self.frame else equatorial_frame(self.table, name)
+
+    def _angles(self, lon: Column, lat: Column, pair: Pair, frame: Frame) -> Positions:
+        lon_unit = self.lon_unit or angle_unit(lon, pair.lon)
+        if lon_unit is None:
+            remarks = notes(self.table, "comments") + notes(self.table, "footnotes")
+            angles.check_is_degrees(lon, pair.lon, remarks)
+        lat_unit = angle_unit(lat, pair.lat)
+        if lat_unit is None and lon_unit == "rad":
+            lat_unit = "rad"
+        axis = "lon" if frame.name == "galactic" or self.lon_unit == "deg" else "ra"
+        return _in_icrs(
+            angles.to_degrees(lon, pair.lon, lon_unit, axis=axis),
+            angles.to_degrees(lat, pair.lat, lat_unit, axis="lat"),
+            [pair.lon, pair.lat],
+            frame,
+        )
+
+
+def find_positions(
+    table: Table,
+    *,
+    lon_column: str | None = None,
+    lat_column: str | None = None,
+    lon_unit: str | None = None,
+    frame: str | None = None,
+) -> Positions:
+    """Return a table's positions, from the named columns or the usual ones."""
+    if frame is not None:
+        one_of(frame, "frame", FRAMES)
+    if lon_unit is not None:
+        one_of(lon_unit, "lon_unit", angles.DEGREES_PER)
+    reader = _Reader(table, lon_unit, frame)
+    return (
+        reader.named(lon_column, lat_column)
+        if lon_column or lat_column
+        else reader.find()
+    )
+
+
+def _from_coordinates(coordinates: SkyCoord, name: str) -> Positions:
+    icrs = coordinates.icrs.spherical
+    ra, dec = (as_numbers(angle.deg) for angle in (icrs.lon, icrs.lat))
+    return Positions(ra, dec, [name], coordinates.frame.name)
+
+
+def _described_pairs(table: Table, *, main: bool) -> list[Pair]:
+    """Return the pairs that content descriptors mark as positions, or main ones."""
+    marked: dict[str, list[str]] = {}
+    for name in table.colnames:
+        ucd = (
+            str((table[name].info.meta or {}).get("ucd", "")).lower().replace("_", ".")
+        )
+        kind, count = re.subn(
+            r"[;.](meta.)?main", "", ucd.replace("pos.gal.", "pos.galactic.")
+        )
+        if count or not main:
+            marked.setdefault(kind, []).append(name)
+    return [
+        Pair(*names, galactic="galactic" in lon)
+        for lon, lat in [
+            ("pos.eq.ra", "pos.eq.dec"),
+            ("pos.galactic.lon", "pos.galactic.lat"),
+        ]
+        for names in zip(marked.get(lon, ()), marked.get(lat, ()), strict=False)
+    ]
+
+
+def _is_one_each(found: Positions) -> bool:
+    """Tell the sources' own names from those of a few hosts."""
+    places = found.ra[found.known] + 1j * found.dec[found.known]
+    return np.unique(places).size > 0.7 * places.size
+
+
+def _in_icrs(
+    lon: np.ndarray, lat: np.ndarray, columns: list[str], frame: Frame
+) -> Positions:
+    # Exact zeros in both columns are how some tools write "no position".
+    known = np.isfinite(lon) & np.isfinite(lat) & ((lon != 0) | (lat != 0))
+    ra, dec = np.where(known, lon, np.nan), np.where(known, lat, np.nan)
+    ra[ra < 0] += 360
+    if frame != ICRS and known.any():
+        icrs = frame.coordinates(ra[known], dec[known]).icrs
+        ra[known], dec[known] = icrs.ra.deg, icrs.dec.deg
+    return Positions(ra, dec, columns, str(frame))
+
+
+def _agreed(candidates: list[Positions]) -> Positions:
+    """Return the fullest of several positions, if they are of the same sources."""
+    best = max(candidates, key=lambda c: (c.known.sum(), c.frame == "icrs", c.columns))
+    for other in candidates:
+        if not best.agrees_with(other):
+            both = f"{listing(best.columns)} and {listing(other.columns)}"
+            raise Unclear(f"The columns {both} give different positions")
+    return best

@@ -1,0 +1,91 @@
+"""A table's file as every format's reader is given it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Protocol, TypeAlias
+
+from astropy.table import Table
+
+from astroclump.input_types import Part, PathLike, Record
+from astroclump.io import files
+from astroclump.io.text import GUESSED, decode, warn_of_guessed_text
+
+#: The format and the header are sought in this much of a file.
+HEAD_BYTES = 2**18
+#: Tells whether some names include the columns that are wanted.
+HeaderTest: TypeAlias = Callable[[list[str]], bool]
+
+
+@dataclass
+class Source:
+    """Each step from bytes to lines is taken when a reader first asks for it."""
+
+    path: Path
+    is_header: HeaderTest
+    readme: PathLike | None
+    #: Which table of several.
+    wanted: Part | None
+    #: Without this, a long file's numbers may lose their spelling, as in 007.
+    keep_text: bool
+    #: How it was read.
+    record: Record = field(default_factory=dict)
+
+    def starts_with(self, magic: bytes) -> bool:
+        """Tell whether these are its first bytes."""
+        return files.read_bytes(self.path, len(magic)) == magic
+
+    @cached_property
+    def content(self) -> bytes:
+        """All of it, unpacked."""
+        return files.read_bytes(self.path)
+
+    @cached_property
+    def is_long(self) -> bool:
+        """Whether `head` is only a part."""
+        return len(self.content) > HEAD_BYTES
+
+    @cached_property
+    def head(self) -> list[str]:
+        """Its first lines."""
+        lines, self.record["encoding"] = decode(
+            self.content[:HEAD_BYTES], self.path, partial=self.is_long
+        )
+        return lines
+
+    @cached_property
+    def top(self) -> list[str]:
+        """Its first two lines that are not empty."""
+        return [*filter(None, map(str.strip, self.head[:1000])), "", ""][:2]
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """All of its lines. The bytes are let go."""
+        lines = self.head
+        if self.is_long:
+            lines, self.record["encoding"] = decode(self.content, self.path)
+        del self.content
+        if self.record["encoding"] in GUESSED:
+            warn_of_guessed_text(lines, self.path, names_are_used=False)
+        return lines
+
+    def choose(self, titles: Sequence[str] | dict[int, str]) -> int:
+        """Return the number of the only table, or of the one that is wanted."""
+        numbered = titles if isinstance(titles, dict) else dict(enumerate(titles))
+        wanted, self.wanted = self.wanted, None
+        return files.choose_part(
+            numbered, wanted, self.path, "catalog_hdu (--catalog-hdu)"
+        )
+
+
+class Format(Protocol):
+    """What a module in ``formats`` has."""
+
+    NAME: str
+
+    def recognises(self, source: Source) -> bool:
+        """Tell by its content whether a file is in this format."""
+
+    def read(self, source: Source) -> Table:
+        """Return the table, with what the file says of it and of each column."""
