@@ -1,6 +1,16 @@
 """The warnings that a result can carry, each with a plain sentence."""
 
-INPUT_FLAGS = {
+#: The catalogue reads well, and may still not be the list of the YSOs.
+DOUBTS = {
+    "truncated_catalog": "The query that made the catalogue was cut short.",
+    "not_ysos": (
+        "The catalogue calls some rows something other than a YSO; all were counted."
+    ),
+    "duplicate_positions": "Some YSOs seem to be listed twice; all were counted.",
+    "coarse_positions": "Some positions are coarser than the map's beam.",
+    "fill_values": "One value of a column is too common to have been measured.",
+}
+INPUT_FLAGS = DOUBTS | {
     "implausible_values": "The map's values are implausible for its unit.",
     "blank_pixels": "Blank pixels in the clump were left out of the gas means.",
     "suspect_pixels": "Pixels that look like fill values were treated as blank.",
@@ -9,7 +19,6 @@ INPUT_FLAGS = {
     "poor_coverage": "The map or the catalogue covers too little of the clump.",
     "map_edge": "Gas that is blank or off the map had to be guessed.",
     "dropped_rows": "Catalogue rows were commented out, or had no position.",
-    "duplicate_positions": "Some YSOs in the clump share a position; all were counted.",
     "missing_masses": "YSOs without a mass were given the mean mass.",
     "missing_classes": "YSOs without a class count as neither protostars nor older.",
     "outside_catalog": "No source of the catalogue is near: it may not reach here.",

@@ -91,6 +91,8 @@ def test_catalogues(data, file):
         options["readme"] = data / "perseus/ReadMe_table3.txt"
     catalog = read_catalog(data / file, **options)
     lines = (data / file).read_text().splitlines()
+    # That query was limited to its 50 rows.
+    assert [x.flag for x in catalog.doubts] == ["truncated_catalog"] * ("kang" in file)
     assert len(catalog) == (count or sum(line[:2].isdigit() for line in lines))
     if source:
         wanted = SkyCoord(source, unit="hour,deg")

@@ -24,6 +24,7 @@ _AGAINST_LADDER = (
 )
 #: Any other entry of the ladder's budget moves the map fit too.
 _LADDERS_OWN = ("statistical", "method")
+_GIVEN_ERRORS = ("age", "distance", "yso_mass", "calibration", "protostar_lifetime")
 _UNSAFE = {"poor_fit", "impossible_result", "untested_scale"}
 
 
@@ -34,6 +35,12 @@ def advise(
     if refusal := _refusal(results):
         return None, refusal
     name, reason = _choice(results, failed)
+    if name and (open_doubts := _open_doubts(results[name])):
+        return (
+            None,
+            "Quote none of these yet: the catalogue is in doubt by more than the "
+            f"interval. {open_doubts}",
+        )
     remarks = [] if name is None else _remarks(name, results)
     return name, " ".join([reason, *remarks, *_class_hint(results)])
 
@@ -115,6 +122,19 @@ def _choice(
             "and the map fit agrees."
         )
     return "map", f"Quote the map fit{_as_limit(fit)}: {reason}."
+
+
+def _open_doubts(result: Result) -> str:
+    """Return the doubts about the catalogue, if they could matter."""
+    uses_classes = "age_from" in result.assumptions
+    doubts = [x for x in result.inputs["doubts"] if uses_classes or not x["of_classes"]]
+    sure = np.prod([1 - x["share"] for x in doubts])
+    own = [x for name, x in result.error_budget.items() if name not in _GIVEN_ERRORS]
+    if sure >= 10 ** -np.linalg.norm(own):
+        return ""
+    return " ".join(
+        f"{x}: {result.messages[x]}" for x in dict.fromkeys(x["flag"] for x in doubts)
+    )
 
 
 def _as_limit(result: Result) -> str:

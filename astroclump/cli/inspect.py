@@ -27,8 +27,11 @@ def inspect(
         shown = {
             k: v
             for k, v in facts.items()
-            if k != "problem" and v is not None and str(v) not in ("[]", "{}")
+            if k not in ("problem", "doubts")
+            and v is not None
+            and str(v) not in ("[]", "{}")
         }
+        shown |= {f"! {name}": x for name, x in facts.get("doubts", {}).items()}
         print_rows((name, _text(value)) for name, value in shown.items())
     if facts["problem"]:
         complain("Error", facts["problem"])

@@ -140,6 +140,22 @@ class CatalogOptions:
     catalog_hdu: Annotated[
         Text, option("N|NAME", "Which table of several.", _CATALOG)
     ] = None
+    merge_within: Annotated[
+        Text, option("ANGLE", "Rows this close are one source, as 1arcsec.", _CATALOG)
+    ] = None
+    drop_coarser_than: Annotated[
+        Text,
+        option("ANGLE", "Drop positions that are rounded more than this.", _CATALOG),
+    ] = None
+    fill_value: Annotated[
+        Number, option("X", "A mass or an index that means none.", _CATALOG)
+    ] = None
+    accept: Annotated[
+        list[str] | None,
+        option(
+            "FLAG[,FLAG]", "Take the rows as they stand, despite such doubts.", _CATALOG
+        ),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)

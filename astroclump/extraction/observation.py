@@ -17,6 +17,8 @@ from astroclump.extraction.ysos.stars import Stars, find_stars
 from astroclump.flags import flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog
+from astroclump.io.catalogs.doubts import doubt_flags
+from astroclump.io.catalogs.within import doubts_within
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.options.declaring import as_recorded
 from astroclump.options.extraction import ExtractionOptions
@@ -109,10 +111,12 @@ def observe(
         )
     image = (cut_field if on_pixels else cut_out)(gas_map, clump, options.reach)
     search = Search.of(options, gas_map)
-    stars, row_flags = find_stars(catalog, clump, options, search)
+    stars, row_flags, members = find_stars(catalog, clump, options, search)
     detection = detection_chance(image, clump, search, options, gas_map.conversions)
     gas_background, lacking = gas_level(gas_map, image, options)
     clump = replace(clump, radius=image.radius)
+    arcsec = float(np.degrees(3600 / clump.distance))
+    doubts = doubts_within(members, image.resolution * arcsec)
     return Observation(
         clump,
         replace(image, sigma=image.sigma - gas_background.level)
@@ -123,12 +127,23 @@ def observe(
         gas_background,
         yso_level(stars, clump, image, detection.chance, options),
         options,
-        _place_flags(clump) | _pixel_flags(image) | row_flags,
+        _place_flags(clump)
+        | _pixel_flags(image)
+        | row_flags
+        | doubt_flags(doubts, "in the clump"),
         {
             "map": copy.deepcopy(gas_map.provenance),
             "catalog": copy.deepcopy(catalog.provenance),
             "clump": clump.describe() | {"region": clump.region},
             "pixels": image.pixel_counts | {"blank_in_background": lacking},
+            "doubts": [
+                {
+                    "flag": x.flag,
+                    "share": x.share(clump.radius * arcsec),
+                    "of_classes": x.is_of_classes,
+                }
+                for x in doubts
+            ],
         },
         _assumptions(gas_map, clump, image, options)
         | (

@@ -5,12 +5,17 @@ import numpy as np
 from astroclump.errors import InputError
 from astroclump.input_types import PathLike, Record
 from astroclump.io import files
+from astroclump.io.catalogs.doubts import doubt_flags
 from astroclump.io.catalogs.reading import read_catalog
+from astroclump.io.catalogs.within import doubts_within
 from astroclump.io.maps.gas_map import read_map
 from astroclump.io.maps.headers import geometry, own_beam, sky_grid
 from astroclump.io.maps.images import holds_image, open_image
 from astroclump.io.tables.reading import as_table
 from astroclump.sky.directions import angles
+
+#: Without a map, positions are coarse if they are so for this beam, in arcsec.
+_USUAL_BEAM = 18
 
 
 def describe(source: PathLike, map_options: Record, catalog_options: Record) -> Record:
@@ -73,7 +78,9 @@ def _add_catalog(facts: Record, path: PathLike, options: Record) -> None:
     # The range of right ascension is the circle less its widest gap.
     ra = np.sort(ra)
     gap = int(np.argmax(np.diff(ra, append=ra[0] + 360)))
+    doubts = doubts_within(catalog, _USUAL_BEAM)
     facts |= catalog.provenance | {
+        "doubts": doubt_flags(doubts, "sources"),
         "ra_range_deg": [float(ra[(gap + 1) % ra.size]), float(ra[gap])],
         "ra_wraps": "yes: the range runs through 0 degrees"
         if gap + 1 < ra.size

@@ -17,10 +17,13 @@ _MARKS = [
 #: The encodings that are tried when nothing tells which a file is in.
 GUESSED = ("cp1252", "latin-1")
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _MINUS_SIGNS = "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"
 _SPACES = "\u00a0\u2007\u2009\u202f\u3000"
 _PLAIN = str.maketrans(
-    dict.fromkeys(_MINUS_SIGNS, "-")
+    # East Asian keyboards type a wide twin of each ASCII character.
+    {chr(0xFEE0 + code): chr(code) for code in range(33, 127)}
+    | dict.fromkeys(_MINUS_SIGNS, "-")
     | dict.fromkeys(_SPACES, " ")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f", "")
 )
@@ -52,6 +55,13 @@ def decode(
             text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
             lines = text.split("\n")
             return lines[:-1] if partial else lines, candidate
+    before = content.partition(b"\0")[0]
+    if before != content and b"\n" in content and not _BINARY.search(content[:2000]):
+        line = before.count(b"\n") + 1
+        raise InputError(
+            f"Line {line} of {name} holds a NUL character, so it is not a table in a "
+            "known format. Remove that, or download the file again if it is damaged."
+        )
     raise InputError(
         f"{name} is not a table in a known format. Save it as CSV, FITS, VOTable or "
         "ECSV."
@@ -76,7 +86,7 @@ def warn_of_guessed_text(
 
 
 def plain(text: str) -> str:
-    """Replace typographic minus signs and spaces, and trim."""
+    """Replace typographic minus signs, spaces and wide characters, and trim."""
     return (text if text.isascii() else text.translate(_PLAIN)).strip()
 
 

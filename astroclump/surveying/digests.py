@@ -33,7 +33,16 @@ def _content(value: Any) -> str:
             value.provenance.get(f"n_{x}") for x in ("without_position", "commented")
         ]
         return digest(
-            [value.vectors, value.masses, value.weights, value.classes, dropped]
+            [
+                value.vectors,
+                value.masses,
+                value.weights,
+                value.classes,
+                dropped,
+                value.steps,
+                value.provenance["accept"],
+                [list(vars(x).values()) for x in value.doubts],
+            ]
         )
     if isinstance(value, GasMap | Image):
         incidental = ("provenance", "name", "header", "wcs")

@@ -75,8 +75,8 @@ def find_stars(
     clump: Clump,
     options: ExtractionOptions,
     search: Coverage,
-) -> tuple[Stars, dict[str, str]]:
-    """Return the YSOs that the options need, and flags about their rows."""
+) -> tuple[Stars, dict[str, str], Catalog]:
+    """Return the YSOs that the options need, flags on their rows, and the members."""
     near = catalog.near(clump.center, search_angle(clump, options.reach))
     if options.class_iii == "drop":
         if near.classes is None:
@@ -96,10 +96,6 @@ def find_stars(
         )
     if reasons:
         flags |= flag("dropped_rows", " ".join(reasons))
-    if repeats := members.count_duplicates():
-        flags |= flag(
-            "duplicate_positions", f"{repeats} of {len(members)} repeat another."
-        )
     masses = np.full(len(near), yso_mass)
     if near.masses is not None:
         masses = np.where(np.isnan(near.masses), yso_mass, near.masses)
@@ -110,4 +106,8 @@ def find_stars(
     kinds = np.full(len(near), classes.NONE) if near.classes is None else near.classes
     young = classes.is_protostar(kinds, options.flat)
     older = ~young & (kinds != classes.NONE)
-    return Stars(offsets, masses * weights, weights, inside, young, older), flags
+    return (
+        Stars(offsets, masses * weights, weights, inside, young, older),
+        flags,
+        members,
+    )

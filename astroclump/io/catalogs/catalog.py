@@ -7,6 +7,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 
 from astroclump.input_types import Record, TableLike
+from astroclump.io.catalogs.doubts import Doubt
 from astroclump.sky.directions import sky_coord
 
 
@@ -37,6 +38,10 @@ class Catalog:
     provenance: Record
     #: Places in `CLASSES`; None without a class or index column.
     classes: np.ndarray | None = None
+    #: What the checks on the whole have found, and the user has not accepted.
+    doubts: tuple[Doubt, ...] = ()
+    #: The step in arcsec to which each position was rounded, if many were.
+    steps: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.vectors)
@@ -66,13 +71,22 @@ class Catalog:
             masses=None if self.masses is None else self.masses[index],
             weights=None if self.weights is None else self.weights[index],
             classes=None if self.classes is None else self.classes[index],
+            doubts=tuple(doubt.of(index) for doubt in self.doubts),
+            steps=None if self.steps is None else self.steps[index],
         )
 
+    def duplicates(self) -> np.ndarray:
+        """Tell which sources repeat the very position of the one before."""
+        close = 1 + np.flatnonzero(np.diff(self.vectors[:, 2]) < 1e-12)
+        found = np.zeros(len(self), dtype=bool)
+        found[close] = np.all(
+            np.abs(self.vectors[close] - self.vectors[close - 1]) < 1e-12, axis=1
+        )
+        return found
+
     def count_duplicates(self) -> int:
-        """Count the sources that repeat the position of another."""
-        close = np.flatnonzero(np.diff(self.vectors[:, 2]) < 1e-12)
-        steps = np.abs(self.vectors[close + 1] - self.vectors[close])
-        return int(np.sum(np.all(steps < 1e-12, axis=1)))
+        """Count those."""
+        return int(self.duplicates().sum())
 
     def __repr__(self) -> str:
         return f"<Catalog {self.provenance['source']}: {len(self)} sources>"

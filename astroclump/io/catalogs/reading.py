@@ -1,23 +1,37 @@
 """From a file to a catalogue: its table, the columns in their roles, and checks."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
+import astropy.units as u
 import numpy as np
-from astropy.table import Table
 
+from astroclump.checks import number_within, positive
 from astroclump.errors import AstroclumpWarning, InputError
-from astroclump.input_types import PathLike, SelectionLike, TableLike
+from astroclump.input_types import (
+    PathLike,
+    QuantityLike,
+    SelectionLike,
+    TableLike,
+)
+from astroclump.io.catalogs import fills, repeats
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
+from astroclump.io.catalogs.doubts import parse_accepted
+from astroclump.io.catalogs.object_types import other_objects
+from astroclump.io.catalogs.truncation import truncation
 from astroclump.io.roles import classes
 from astroclump.io.roles.measures import read_masses, read_weights
 from astroclump.io.roles.positions import find_positions
-from astroclump.io.roles.selection import chosen_rows, parse_clauses
+from astroclump.io.roles.selection import chosen_rows, columns_of, parse_clauses
 from astroclump.io.tables.names import (
     find_column,
 )
 from astroclump.io.tables.reading import as_table
 from astroclump.sky.directions import unit_vectors
+
+#: A longer catalogue is searched for twins clump by clump, and by ``inspect``.
+MAX_PAIRED_ROWS = 50_000
 
 
 def read_catalog(
@@ -37,8 +51,14 @@ def read_catalog(
     class_map: Mapping[str, str] | str | None = None,
     readme: PathLike | None = None,
     catalog_hdu: int | str | None = None,
+    merge_within: QuantityLike | None = None,
+    drop_coarser_than: QuantityLike | None = None,
+    fill_value: float | None = None,
+    accept: Sequence[str] | str | None = None,
 ) -> Catalog:
     """Read a table of YSOs. Rows without a position are dropped and counted.
+
+    Rows that may not be the YSOs, each once, are kept, and raise a flag on any result.
 
     Parameters
     ----------
@@ -70,6 +90,16 @@ def read_catalog(
         The ReadMe of a CDS table, if it is not beside the table.
     catalog_hdu : int or str, optional
         Which table, from 0, in a file that has several. FITS counts its HDUs.
+    merge_within : `~astropy.units.Quantity`, optional
+        Rows this close together are one source, with the first class and mass among
+        them.
+    drop_coarser_than : `~astropy.units.Quantity`, optional
+        Drop the rows whose positions are rounded to a larger step than this angle.
+    fill_value : float, optional
+        In the mass or the index column, this number means that there is none.
+    accept : str or list of str, optional
+        The flags whose doubts you have looked into. The rows are then taken as they
+        stand; see :ref:`doubts`.
 
     Returns
     -------
@@ -92,6 +122,16 @@ def read_catalog(
             "Give either class_column (--class-column), with any class_map, or "
             "index_column (--index-column)."
         )
+    accepted = parse_accepted(accept)
+    reach, coarsest = (
+        None if x is None else float(positive(x, name, u.arcsec).value)
+        for name, x in [
+            ("merge_within", merge_within),
+            ("drop_coarser_than", drop_coarser_than),
+        ]
+    )
+    if fill_value is not None:
+        fill_value = number_within(fill_value, "fill_value", -np.inf, np.inf)
     table, record = as_table(catalog, "catalogue", lon_column, readme, catalog_hdu)
     positions = find_positions(
         table,
@@ -101,6 +141,8 @@ def read_catalog(
         frame=frame,
     )
     chosen = chosen_rows(table, *clauses)
+    if coarsest and positions.steps is not None:
+        chosen &= positions.steps <= coarsest
     rows = np.flatnonzero(chosen & positions.known)
     if not rows.size:
         fault = "has a position" if chosen.any() else "passes select and exclude"
@@ -111,13 +153,32 @@ def read_catalog(
     vectors = unit_vectors(positions.ra[rows], positions.dec[rows])
     order = _south_to_north(vectors)
     rows = rows[order]
+
+    measured = fills.Measured(table, rows, fill_value, "fill_values" in accepted)
+    masses = kinds = None
+    if mass_column:
+        name = find_column(table.colnames, mass_column, "mass_column")
+        masses = read_masses(table, name, mass_unit, measured.numbers(name, "mass"))
+    if class_column:
+        name = find_column(table.colnames, class_column, "class_column")
+        kinds = classes.from_labels(table[name][rows], name, mapping)
+    elif index_column:
+        name = find_column(table.colnames, index_column, "index_column")
+        kinds = classes.from_index(measured.numbers(name, "index"), name)
+    for name in columns_of(table, [*clauses[0], *clauses[1]], compared=True):
+        measured.numbers(name, "selection")
+    selected = columns_of(table, clauses[0], compared=False)
     result = Catalog(
         # Column order keeps the heights contiguous, so a search copies nothing.
         np.take(vectors.T, order, axis=1).T,
-        read_masses(table, mass_column, mass_unit, rows) if mass_column else None,
+        masses,
         read_weights(table, weight_column, rows) if weight_column else None,
         record,
-        _classes(table, class_column, index_column, mapping, rows),
+        kinds,
+        (*truncation(table), *other_objects(table, rows, selected), *measured.doubts),
+        None
+        if positions.steps is None or "coarse_positions" in accepted
+        else positions.steps[rows],
     )
     record.update(
         columns=table.colnames,
@@ -129,32 +190,55 @@ def read_catalog(
         mass_column=mass_column,
         mass_unit=mass_unit,
         weight_column=weight_column,
+        merge_within_arcsec=reach,
+        drop_coarser_than_arcsec=coarsest,
+        fill_value=fill_value,
+        accept=accepted,
         n_rows=len(table),
         n_commented=int(table.meta.get("n_commented", 0)),
         n_filtered=int(np.sum(~chosen)),
         n_without_position=int(np.sum(chosen & ~positions.known)),
-        n_duplicates=result.count_duplicates(),
-        n_sources=len(result),
     )
-    if len(result) >= 30 and record["n_duplicates"] > 0.75 * len(result):
-        warnings.warn(
-            f"The {len(result)} sources of {record['source']} lie at only "
-            f"{len(result) - record['n_duplicates']} positions. Check that "
-            f"{' and '.join(positions.columns)} are their own, and have enough digits.",
-            AstroclumpWarning,
-            stacklevel=2,
-        )
-    if result.classes is not None:
-        record.update(
-            class_column=class_column,
-            index_column=index_column,
-            class_map=mapping,
-            classes=classes.count_classes(result.classes),
-        )
+    if kinds is None:
+        record["class_hint"] = classes.class_hint(table, positions.columns)
     else:
-        others = [x for x in table.colnames if x not in positions.columns]
-        record["class_hint"] = classes.class_hint(table[others]) if others else None
-    return result
+        record.update(
+            class_column=class_column, index_column=index_column, class_map=mapping
+        )
+    return _checked(_merged(result, reach) if reach else result, len(rows))
+
+
+def _merged(catalog: Catalog, reach: float) -> Catalog:
+    """Keep one row of each group, with the first class and mass that it has."""
+    first = repeats.first_of_each(catalog.vectors, reach)
+    for values in (catalog.masses, catalog.classes):
+        if values is not None:
+            known = np.flatnonzero(values > 0)[::-1]
+            values[first[known]] = values[known]
+    return catalog.rows(np.unique(first))
+
+
+def _checked(catalog: Catalog, n_unmerged: int) -> Catalog:
+    """Count the sources, and keep the doubts that are about any and not accepted."""
+    record, count = catalog.provenance, len(catalog)
+    repeated = catalog.count_duplicates()
+    record.update(n_merged=n_unmerged - count, n_duplicates=repeated, n_sources=count)
+    if catalog.classes is not None:
+        record["classes"] = classes.count_classes(catalog.classes)
+    if count >= 30 and repeated > 0.75 * count:
+        warnings.warn(
+            f"The {count} sources of {record['source']} lie at only "
+            f"{count - repeated} positions. Check that "
+            f"{' and '.join(record['position_columns'])} are their own, and have "
+            "enough digits.",
+            AstroclumpWarning,
+            stacklevel=3,
+        )
+    twins = repeats.repeats(catalog.vectors) if count <= MAX_PAIRED_ROWS else []
+    doubts = [x for x in (*catalog.doubts, *twins) if x.flag not in record["accept"]]
+    return replace(
+        catalog, doubts=tuple(x for x in doubts if x.rows is None or x.rows.any())
+    )
 
 
 def as_catalog(catalog: CatalogLike) -> Catalog:
@@ -176,19 +260,3 @@ def _south_to_north(vectors: np.ndarray) -> np.ndarray:
         ties = np.cumsum(np.append(True, ~same))[tied]
         order[tied] = rows[np.argsort(ties * rows.size + ranks)]
     return order
-
-
-def _classes(
-    table: Table,
-    labels: str | None,
-    index: str | None,
-    mapping: dict[str, str],
-    rows: np.ndarray,
-) -> np.ndarray | None:
-    if labels:
-        name = find_column(table.colnames, labels, "class_column")
-        return classes.from_labels(table[name][rows], name, mapping)
-    if index:
-        name = find_column(table.colnames, index, "index_column")
-        return classes.from_index(table[name][rows], name)
-    return None

@@ -7,7 +7,7 @@ from astropy.table import Column, Table
 
 from astroclump.errors import InputError, Unclear
 from astroclump.io.tables.cells import as_text, is_numeric
-from astroclump.io.tables.numbers import as_numbers, to_number
+from astroclump.io.tables.numbers import as_numbers, to_number, typed
 from astroclump.io.tables.units import written_unit
 from astroclump.io.text import plain
 from astroclump.physics.numerics import Floats
@@ -26,6 +26,10 @@ _PLACES = {"h": 0, "d": 0, "m": 1, "dm": 1, "s": 2, "ds": 2, "cs": 2}
 #: A part's unit, or else its suffix, may scale it.
 _SCALED = dict.fromkeys(["ds", "dm", "0.1s", "0.1arcsec", "0.1min", "0.1arcmin"], 0.1)
 _SCALED |= {"cs": 0.01, "0.01s": 0.01}
+#: Python writes a sign that it holds as bytes as b'-'.
+_SIGN = re.compile(
+    r"""b?['"]?\s*(?:(?P<minus>-+|-1(\.0)?|S)|\+?(1(\.0)?)?|N)\s*['"]?"""
+)
 _HINT_IN_NAME = re.compile(r"(?<![a-z])(h|hrs?|hours?|rad(ians?)?)(?![a-z])", re.I)
 _HINT_IN_NOTE = re.compile(
     r"(\br\.?a\b|ascension|coord|position|angle).*\b(hours|hrs|radians)\b", re.I
@@ -42,7 +46,7 @@ def check_is_degrees(column: Column, name: str, remarks: list[str]) -> None:
     hints += filter(_HINT_IN_NOTE.search, [described, *remarks])
     if not hints:
         return
-    values = np.abs(as_numbers(column))
+    values = np.abs(as_numbers(column, thousands=False))
     if 2 * np.sum(values <= 24) > np.sum(np.isfinite(values)) > 0:
         hint = repr(hints[0].strip()[:70])
         raise Unclear(f"The table says {hint}, so {name} may not be in degrees", "unit")
@@ -50,12 +54,12 @@ def check_is_degrees(column: Column, name: str, remarks: list[str]) -> None:
 
 def to_degrees(column: Column, name: str, unit: str | None, *, axis: str) -> np.ndarray:
     """Return an axis ('ra', 'lon' or 'lat') in degrees, with NaN for blank cells."""
-    values = as_numbers(column)
+    values = as_numbers(column, thousands=False)
     degrees = values * DEGREES_PER[unit or "deg"]
     if not is_numeric(column):
         rows = np.flatnonzero(np.isnan(values))
         for row, cell in zip(
-            rows, map(plain, as_text(column[rows]).tolist()), strict=True
+            rows, map(typed, as_text(column[rows]).tolist()), strict=True
         ):
             if re.search(r"\d", cell) and cell != "#DIV/0!":
                 degrees[row] = _sexagesimal(cell, unit, axis)
@@ -113,11 +117,8 @@ def from_split(table: Table, parts: dict[str, str]) -> tuple[np.ndarray, np.ndar
         _fields(table, parts, axis) for axis in ("ra", "dec")
     )
     negative = np.signbit(dec).any(axis=0)
-    if "sign" in parts:
-        signs = as_text(table[parts["sign"]])
-        negative |= np.isin(
-            signs, [x for x in np.unique(signs).tolist() if plain(x).startswith("-")]
-        )
+    if sign := parts.get("sign") or _unnamed_sign(table, parts):
+        negative |= _is_negative(table[sign], sign)
     elif table[parts["dec_d"]].dtype.kind in "iu" and np.any((dec[0] == 0) & ~negative):
         raise InputError(
             f"The column {parts['dec_d']} holds integers and has no sign column, so "
@@ -140,13 +141,40 @@ def from_split(table: Table, parts: dict[str, str]) -> tuple[np.ndarray, np.ndar
     return ra, declination
 
 
+def _unnamed_sign(table: Table, parts: dict[str, str]) -> str | None:
+    """Return a column between the two angles, unless it is a measured number."""
+    names = table.colnames
+    last = max(names.index(name) for part, name in parts.items() if part[:2] == "ra")
+    for name in names[last + 1 : names.index(parts["dec_d"])]:
+        values = as_numbers(table[name], thousands=False)
+        is_code = np.isin(values[np.isfinite(values)], [-1, 0, 1]).all()
+        # The CDS marks notes and errors of a column by a letter before its name.
+        if is_code and name not in parts.values() and not re.match(r"[a-z]_", name):
+            return name
+    return None
+
+
+def _is_negative(column: Column, name: str) -> np.ndarray:
+    cells, rows = np.unique(as_text(column), return_inverse=True)
+    signs = [_SIGN.fullmatch(typed(cell)) for cell in cells.tolist()]
+    if None in signs:
+        row = int(np.argmax(rows == signs.index(None)))
+        raise InputError(
+            f"Row {row + 1} of column {name} holds '{cells[rows[row]]}', where the "
+            "sign of the declination is due. Write + or -, or move the column away."
+        )
+    return np.array([bool(sign and sign["minus"]) for sign in signs])[rows]
+
+
 def _fields(table: Table, parts: dict[str, str], axis: str) -> np.ndarray:
     """Return an axis' whole units, minutes and seconds, keeping the sign of -0."""
     fields: dict[int, np.ndarray] = {}
     for suffix, place in _PLACES.items():
         if (name := parts.get(f"{axis}_{suffix}")) is not None:
             unit = written_unit(table[name], name).replace(" ", "")
-            values = as_numbers(table[name]) * _SCALED.get(unit, _SCALED.get(suffix, 1))
+            values = as_numbers(table[name], thousands=False) * _SCALED.get(
+                unit, _SCALED.get(suffix, 1)
+            )
             fields[place] = fields[place] + values if place in fields else values
     return np.array([fields.get(place, np.zeros(len(table))) for place in range(3)])
 

@@ -28,7 +28,9 @@ _SPELLINGS = {
 }
 # No spectrum is this steep, so such an index is a fill value.
 _MAX_INDEX = 9
-_CLASS_NAME = re.compile(r"class|^cl\d?$|stage|^stg|type|evol", re.IGNORECASE)
+_CLASS_NAME = re.compile(
+    r"^(?![eq]_).*class|^cl\d?$|stage|^stg|^(yso_?)?type$|^evol", re.IGNORECASE
+)
 _INDEX_NAME = re.compile(r"alpha\W?\w*|sp(ec(tral)?)?[ _]?ind\w*", re.IGNORECASE)
 _SAMPLE = 200
 
@@ -36,7 +38,7 @@ _SAMPLE = 200
 def from_labels(column: Column, name: str, mapping: Mapping[str, str]) -> np.ndarray:
     """Return the class of each label; one that is not known must be mapped."""
     labels, index = np.unique(as_text(column), return_inverse=True)
-    known = [_class_of(mapping.get(plain(text), text)) for text in labels.tolist()]
+    known = [class_of(mapping.get(plain(text), text)) for text in labels.tolist()]
     if None in known:
         counts = np.bincount(index)
         unknown = [n for n, found in enumerate(known) if found is None]
@@ -44,14 +46,14 @@ def from_labels(column: Column, name: str, mapping: Mapping[str, str]) -> np.nda
             f"The class column {name} has labels that are not known: "
             f"{listing(f'{str(labels[n])!r} ({counts[n]})' for n in unknown)}. Say "
             f"what each is with {label('class_map')}, as in "
-            f"'{labels[unknown[0]]}=II'; the classes are {', '.join(CLASSES)}."
+            f"'{labels[unknown[0]]}=II'; the classes are {', '.join(CLASSES)}. "
+            "Drop any that are no YSOs with exclude (--exclude)."
         )
     return np.array(known, dtype=np.int8)[index]
 
 
-def from_index(column: Column, name: str) -> np.ndarray:
+def from_index(index: np.ndarray, name: str) -> np.ndarray:
     """Return the class of each infrared spectral index."""
-    index = as_numbers(column)
     known = np.abs(index) < _MAX_INDEX
     if not known.any():
         raise InputError(
@@ -72,7 +74,7 @@ def parse_class_map(given: Mapping[str, str] | str | None) -> dict[str, str]:
     mapping = {
         plain(str(text)): str(meaning) for text, meaning in (given or {}).items()
     }
-    if None in map(_class_of, mapping.values()):
+    if None in map(class_of, mapping.values()):
         raise InputError(
             f"{label('class_map')} must look like LABEL=CLASS[,LABEL=CLASS], where a "
             f"class is one of {', '.join(CLASSES)}."
@@ -85,18 +87,20 @@ def is_protostar(classes: np.ndarray, flat: str) -> np.ndarray:
     return np.isin(classes, [PROTOSTAR, *[FLAT] * (flat == "protostar")])
 
 
-def class_hint(table: Table) -> str | None:
+def class_hint(table: Table, positions: list[str]) -> str | None:
     """Return the option that would read a column which looks like classes."""
     sample, hints = table[:: -(-len(table) // _SAMPLE)], []
-    for name in filter(_CLASS_NAME.search, table.colnames):
+    names = [name for name in table.colnames if name not in positions]
+    for name in filter(_CLASS_NAME.search, names):
         if sample[name].ndim == 1:
-            found = [_class_of(x) for x in as_text(sample[name]).tolist()]
+            found = [class_of(x) for x in as_text(sample[name]).tolist()]
             if sum(map(bool, found)) > found.count(None):
                 hints.append(f"--class-column {shlex.quote(name)}")
-    for name in filter(_INDEX_NAME.fullmatch, table.colnames):
+    for name in filter(_INDEX_NAME.fullmatch, names):
         if (
             sample[name].ndim == 1
-            and np.mean(np.abs(as_numbers(sample[name])) < _MAX_INDEX) > 0.5
+            and np.mean(np.abs(as_numbers(sample[name], thousands=False)) < _MAX_INDEX)
+            > 0.5
         ):
             hints.append(f"--index-column {shlex.quote(name)}")
     return next(iter(hints), None)
@@ -109,7 +113,8 @@ def count_classes(classes: np.ndarray) -> dict[str, int]:
     )
 
 
-def _class_of(text: str) -> int | None:
+def class_of(text: str) -> int | None:
+    """Return the class that a label names, or None if it is not known."""
     if is_blank(text):
         return NONE
     word = re.sub(r"^(class|stage)|[\s_]|\.0$", "", plain(text).lower())

@@ -12,10 +12,10 @@ from astroclump.io.text import plain
 _EQUATORIAL_NAME = re.compile(
     r"(?<![\d.])(B?)(\d\d)(\d\d)(\d\d)\.?(\d*)([+-])(\d\d)(\d\d)(\d\d)\.?(\d*)(?![\d.])"
 )
-_GALACTIC_NAME = re.compile(
-    r"(?<![\d.])(\d{1,3}\.\d{3,})([+-]\d{1,2}\.\d{3,})(?![\d.])"
-)
+_DECIMAL_NAME = re.compile(r"(?<![\d.])(\d{1,3}\.\d{3,})([+-]\d{1,2}\.\d{3,})(?![\d.])")
 _SAMPLE = 200
+#: In place of a frame: the name has the form of a position, and is none.
+_IMPOSSIBLE = "?"
 
 
 def designation_columns(table: Table) -> list[str]:
@@ -34,6 +34,11 @@ def from_names(column: Column) -> tuple[np.ndarray, np.ndarray, str]:
     """Return the positions inside IAU-style names, and their frame."""
     found = [_from_name(plain(name)) for name in as_text(column).tolist()]
     frames = [frame for *_, frame in found if frame]
+    # Then the rest are not what they seem either, as with degrees that lack their
+    # point.
+    if frames.count(_IMPOSSIBLE) > max(0.03 * len(frames), 1):
+        return np.full(len(found), np.nan), np.full(len(found), np.nan), "icrs"
+    frames = [frame for frame in frames if frame != _IMPOSSIBLE]
     frame = max(sorted(set(frames)), key=frames.count, default="icrs")
     lon, lat = (
         np.array([(x, y) if own == frame else (np.nan, np.nan) for x, y, own in found])
@@ -56,6 +61,12 @@ def _from_name(name: str) -> tuple[float, float, str]:
                 combine(sign == "-", int(d), int(am), seconds),
                 "fk4" if is_old else "icrs",
             )
-    elif (match := _GALACTIC_NAME.search(name)) and abs(float(match[2])) <= 90:
-        return float(match[1]), float(match[2]), "galactic"
+        return np.nan, np.nan, _IMPOSSIBLE
+    if (match := _DECIMAL_NAME.search(name)) and abs(float(match[2])) <= 90:
+        letter = re.search(r"(?:J|(?<![A-Za-z])B) ?$", name[: match.start()])
+        frame = "galactic" if not letter else "icrs" if letter[0][0] == "J" else "fk4"
+        # Two digits under 24 may as well be hours.
+        if letter and match[1].index(".") < 3 and float(match[1]) < 24:
+            return np.nan, np.nan, _IMPOSSIBLE
+        return float(match[1]), float(match[2]), frame
     return np.nan, np.nan, ""

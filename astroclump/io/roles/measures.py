@@ -18,10 +18,9 @@ _POWER_OF_TEN = re.compile(r"\de[+-]?\d|10\^", re.IGNORECASE)
 
 
 def read_masses(
-    table: Table, wanted: str, given: str | None, rows: np.ndarray
+    table: Table, name: str, given: str | None, numbers: np.ndarray
 ) -> np.ndarray:
-    """Return stellar masses in Msun, with NaN for those that are missing."""
-    name = find_column(table.colnames, wanted, "mass_column")
+    """Return a column's numbers as masses in Msun, NaN where they are missing."""
     scale = column_scale(table, name, given)
     unit = _mass_unit_in(name) if scale.unit is None else scale.unit
     if not unit.is_equivalent(u.Msun) or table[name].ndim != 1:
@@ -29,7 +28,6 @@ def read_masses(
             f"{label('mass_column')} names {name}, which in {unit} is not a mass. If "
             "it is, give mass_unit (--mass-unit)."
         )
-    numbers = as_numbers(table[name])[rows]
     in_sun = unit.to(u.Msun)
     # Masses in grams are as large as fill values are.
     fills = (

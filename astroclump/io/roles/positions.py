@@ -1,7 +1,7 @@
 """Finding the sky positions in a table, the strongest evidence first."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from astropy.coordinates import SkyCoord
@@ -12,6 +12,7 @@ from astroclump.errors import Unclear
 from astroclump.io.roles import angles
 from astroclump.io.roles.designations import designation_columns, from_names
 from astroclump.io.roles.frames import FRAMES, ICRS, Frame, equatorial_frame
+from astroclump.io.roles.rounding import rounding
 from astroclump.io.tables.cells import notes
 from astroclump.io.tables.names import (
     Pair,
@@ -38,6 +39,8 @@ class Positions:
     dec: np.ndarray
     columns: list[str]
     frame: str
+    #: The step in arcsec to which each was rounded, if many were.
+    steps: np.ndarray | None = None
 
     @property
     def known(self) -> np.ndarray:
@@ -166,7 +169,7 @@ class _Reader:
         found = self._angles(
             Column(halves[0]), Column(halves[1]), Pair("longitude", "latitude"), frame
         )
-        return Positions(found.ra, found.dec, [name], found.frame)
+        return replace(found, columns=[name])
 
     def designations(self, name: str) -> Positions:
         lon, lat, own = from_names(self.table[name])
@@ -227,7 +230,7 @@ def find_positions(
 def _from_coordinates(coordinates: SkyCoord, name: str) -> Positions:
     icrs = coordinates.icrs.spherical
     ra, dec = (as_numbers(angle.deg) for angle in (icrs.lon, icrs.lat))
-    return Positions(ra, dec, [name], coordinates.frame.name)
+    return Positions(ra, dec, [name], coordinates.frame.name, rounding(ra, dec))
 
 
 def _described_pairs(table: Table, *, main: bool) -> list[Pair]:
@@ -268,7 +271,7 @@ def _in_icrs(
     if frame != ICRS and known.any():
         icrs = frame.coordinates(ra[known], dec[known]).icrs
         ra[known], dec[known] = icrs.ra.deg, icrs.dec.deg
-    return Positions(ra, dec, columns, str(frame))
+    return Positions(ra, dec, columns, str(frame), rounding(lon, lat))
 
 
 def _agreed(candidates: list[Positions]) -> Positions:

@@ -76,6 +76,16 @@ def chosen_rows(
     return keep
 
 
+def columns_of(table: Table, clauses: list[Clause], *, compared: bool) -> set[str]:
+    """Return the columns that are compared with a number, or else with values."""
+    signs = _COMPARISONS if compared else ["="]
+    return {
+        find_column(table.colnames, x.column, "select")
+        for x in clauses
+        if x.sign in signs
+    }
+
+
 def _compares(table: Table, name: str, clause: Clause, option: str) -> np.ndarray:
     limit = to_number(clause.values[0])
     numbers = _numbers(table, name, limit)

@@ -17,9 +17,11 @@ from astroclump.io.tables.formats import (
     latex,
     marks,
     mrt,
+    parquet,
     sextractor,
     text,
     votable,
+    xlsx,
 )
 from astroclump.io.tables.names import (
     has_column,
@@ -27,11 +29,14 @@ from astroclump.io.tables.names import (
     position_pairs,
     split_columns,
 )
+from astroclump.io.tables.numbers import with_decimal_mark
 from astroclump.io.tables.source import Format, Source
 
 #: The first that recognises a file reads it. To add one, write its module and list it.
 FORMATS: list[Format] = [
     fits,
+    parquet,
+    xlsx,
     votable,
     ecsv,
     marks,
@@ -76,7 +81,7 @@ def as_table(
         )
     if not len(table := _unravelled(table)):
         raise InputError(f"The {role} {record['source']} has no rows. Check the file.")
-    return table, record
+    return with_decimal_mark(table), record
 
 
 def _is_header(lon_column: str | None, names: list[str]) -> bool:

@@ -11,6 +11,8 @@ from astroclump.io.tables.source import HeaderTest
 from astroclump.io.text import plain
 
 _RULE = re.compile(r"\s*[-=]{2,}(\s+[-=]+)+\s*")
+_GAP = re.compile(r"\s{2,}")
+_BEFORE_BAND = re.compile(r" (?=\[(?:(?!(?:19|20)\d\d)\d|[A-Z][a-z]?/(?:H|Fe)\]))")
 Spans = list[tuple[int, int]]
 
 
@@ -63,6 +65,30 @@ def _headed(spans: Spans, heading: str) -> Spans | None:
             return None
         joined += group if len(named) > 1 else [(group[0][0], group[-1][1])]
     return joined
+
+
+def parted_otherwise(
+    heading: str, body: list[str], names: Row, is_header: HeaderTest
+) -> tuple[Row, list[Row]] | None:
+    """Return names and rows that match, if the usual names do not match the words.
+
+    Then a name in brackets is a band, or two spaces part names that hold one.
+    """
+    widths = {len(line.split()) for line in body}
+    if widths <= {len(names)} or not any(names):
+        return None
+    heading = plain(heading.lstrip(COMMENT + " "))
+    with_bands = [x for name in names for x in _BEFORE_BAND.split(name)]
+    for others in with_bands, _GAP.split(heading):
+        for part in str.split, _GAP.split:
+            rows = [part(line.strip()) for line in body]
+            if (
+                others != names
+                and set(map(len, rows)) == {len(others)}
+                and is_header(others)
+            ):
+                return others, rows
+    return None
 
 
 def regroup(rows: list[Row], lines: list[str], names: Row) -> list[Row]:

@@ -9,7 +9,12 @@ from astropy.table import Table
 
 from astroclump.errors import InputError
 from astroclump.io.tables.cells import Row, transposed
-from astroclump.io.tables.delimited.aligned import aligned_header, is_rule, regroup
+from astroclump.io.tables.delimited.aligned import (
+    aligned_header,
+    is_rule,
+    parted_otherwise,
+    regroup,
+)
 from astroclump.io.tables.delimited.headings import (
     COMMENT,
     Header,
@@ -20,6 +25,7 @@ from astroclump.io.tables.delimited.headings import (
 )
 from astroclump.io.tables.delimited.top import Top, emptied, read_top
 from astroclump.io.tables.delimited.unit_rows import (
+    read_unit_rows,
     stacked,
 )
 from astroclump.io.tables.delimited.wrapped import unwrapped
@@ -72,6 +78,11 @@ def _aligned(
         names, unit_rows, rows = found
         below = replace(top.below, units=stacked(unit_rows), unplaced=None)
         return Top(Header(" ", start, names), below, top.notes), rows
+    if above and (
+        parted := parted_otherwise(above[0], body, top.header.names, is_header)
+    ):
+        header = Header(" ", start, parted[0])
+        return Top(header, read_unit_rows(lines, header), top.notes), parted[1]
     return top, regroup(rows, body, top.header.names)
 
 

@@ -12,6 +12,7 @@ from astroclump.io.tables.delimited.headings import (
     DELIMITERS,
     Header,
     find_header,
+    is_content,
 )
 from astroclump.io.tables.delimited.unit_rows import (
     UnitRows,
@@ -75,10 +76,14 @@ def read_top(lines: list[str], source: Source) -> Top:
 
 
 def emptied(lines: list[str]) -> list[str]:
-    """Empty the lines that hold nothing but delimiters."""
-    return [
-        line if line.strip(';,|"').strip(' \t;,|"').strip() else "" for line in lines
-    ]
+    """Empty the lines of mere delimiters, and make comments of a preamble's !."""
+    lines = [x if x.strip(';,|"').strip(' \t;,|"').strip() else "" for x in lines]
+    for number, line in enumerate(lines):
+        if line.lstrip().startswith("!"):
+            lines[number] = line.replace("!", "#", 1)
+        elif is_content(line):
+            break
+    return lines
 
 
 def _join_merged(names: Row, columns: list[np.ndarray], units: Row) -> None:

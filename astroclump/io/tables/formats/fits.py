@@ -37,8 +37,13 @@ def read(source: Source) -> Table:
         table = Table.read(hdus[number])
     for key in {"EQUINOX", "EPOCH", "RADESYS", "RADECSYS"} & set(primary):
         table.meta.setdefault(key, primary[key])
-    for n, column in enumerate(table.itercols(), start=1):
-        _describe(column, header, n)
+    for n in range(1, header["TFIELDS"] + 1):
+        # Astropy joins some columns again into one object, such as a SkyCoord.
+        if isinstance(column := table.columns.get(header.get(f"TTYPE{n}")), Column):
+            _describe(column, header, n)
+    table.meta["remarks"] = [
+        f"{key} {value}" for x in (primary, header) for key, value in x.items()
+    ]
     return table
 
 
@@ -50,5 +55,5 @@ def _describe(column: Column, header: fits.Header, n: int) -> None:
     column.meta["unit"] = card("TUNIT")
     column.meta.setdefault("ucd", card("TUCD", card("UCD__")))
     column.meta["system"] = f"{card('RADE')} equinox {card('EQUI')}"
-    comment = header.comments[f"TTYPE{n}"] if f"TTYPE{n}" in header else ""
+    comment = header.comments[f"TTYPE{n}"]
     column.description = column.description or card("TCOMM", comment)

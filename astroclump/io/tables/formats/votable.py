@@ -43,4 +43,21 @@ def read(source: Source) -> Table:
     if len(set(systems.values())) == 1:
         table.meta["COOSYS"] = next(iter(systems.values()))
     table.meta["brackets_are_logs"] = True
+    # What is said within another table's resource is not about this one.
+    others = (
+        x
+        for x in document.resources
+        if x.tables and not any(y is chosen for y in x.tables)
+    )
+    foreign = {id(info) for resource in others for info in resource.iter_info()}
+    table.meta["remarks"] = [
+        f"{x.name}={x.value} {getattr(x, 'content', None) or ''}"
+        for x in (
+            *document.iter_info(),
+            *document.params,
+            *chosen.params,
+            *chosen.infos,
+        )
+        if id(x) not in foreign
+    ]
     return table

@@ -1,0 +1,64 @@
+"""Reasons to think that a catalogue's rows are not the YSOs, each once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from astroclump.checks import one_of
+from astroclump.flags import DOUBTS, flag
+
+
+@dataclass(frozen=True, eq=False)
+class Doubt:
+    """One of `DOUBTS`, with what calls for it and the option that removes it."""
+
+    flag: str
+    evidence: str
+    remedy: str
+    #: Which sources it is about; None if it is about those that are missing.
+    rows: np.ndarray | None = None
+    #: It leaves the number of YSOs alone, and changes only their classes.
+    is_of_classes: bool = False
+    #: It only misplaces them, within a square of this side in arcsec.
+    step: float | None = None
+
+    def share(self, radius: float) -> float:
+        """Return the share of the efficiency in doubt, for a radius in arcsec."""
+        if self.rows is None:
+            return 1.0
+        # Misplaced YSOs look drifted, which matters as they near the clump's size.
+        return float(self.rows.mean()) * min(2 * (self.step or np.inf) / radius, 1)
+
+    def of(self, index: np.ndarray) -> "Doubt":
+        """Return it for some of the sources."""
+        return self if self.rows is None else replace(self, rows=self.rows[index])
+
+    def sentence(self, where: str) -> str:
+        """Say what was found, and how to settle it either way."""
+        count = (
+            ""
+            if self.rows is None
+            else f" That is {self.rows.sum()} of the {self.rows.size} {where}."
+        )
+        return (
+            f"{self.evidence}.{count} {self.remedy}, or go on knowingly with --accept "
+            f"{self.flag}."
+        )
+
+
+def doubt_flags(doubts: list[Doubt], where: str) -> dict[str, str]:
+    """Return a flag for each kind."""
+    flags: dict[str, str] = {}
+    for name in dict.fromkeys(x.flag for x in doubts):
+        flags |= flag(
+            name, " ".join(x.sentence(where) for x in doubts if x.flag == name)
+        )
+    return flags
+
+
+def parse_accepted(given: Sequence[str] | str | None) -> list[str]:
+    """Read a list of flags, or text like 'not_ysos,fill_values'."""
+    texts = [given] if isinstance(given, str) else given or []
+    words = (word.strip() for text in texts for word in str(text).split(","))
+    return sorted({one_of(word, "accept", DOUBTS) for word in words})
