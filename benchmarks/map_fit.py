@@ -119,11 +119,11 @@ def at_scale(folder: Path) -> None:
 
 def long_catalog(folder: Path) -> None:
     """Fit a million YSOs on 1024 x 1024 pixels, by the map fit and by the ladder."""
-    mock = astroclump.simulate(pixels_per_radius=320, yso_mass="3.6e-4 Msun")
+    mock = astroclump.simulate(pixels_per_radius=320, yso_mass="3e-4 Msun")
     paths = folder / "many.fits", folder / "many_ysos.fits"
     mock.map.writeto(paths[0])
     Table(mock.catalog, meta={}).write(paths[1])
-    place = "--radius 1pc --distance 400pc --age 1Myr --yso-mass 3.6e-4Msun".split()  # noqa: SIM905
+    place = "--radius 1pc --distance 400pc --age 1Myr --yso-mass 3e-4Msun".split()  # noqa: SIM905
     fit = partial(command, "fit", *paths, "--center", "52.27 31.31", *place)
     ours, ladder = fit("--method", "map"), fit()
     detail = f"{ours:.0f} MB against {ladder:.0f} MB, {len(mock.catalog)} YSOs"

@@ -1,6 +1,6 @@
-"""Print the real results of the manual, and draw its figures into a folder.
+"""Print the real results of docs/validation.rst, and draw its figures into a folder.
 
-The files are those of ASTROCLUMP_TEST_DATA, which docs/validation.rst lists.
+The files are those of ASTROCLUMP_TEST_DATA, which that page lists.
 """
 
 import os
@@ -8,103 +8,140 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from regions import Regions
+from validation import show
 
 import astroclump
-from astroclump import plotting
+from astroclump.fitting.powers import POWERS
 from astroclump.flags import DOES_NOT_APPLY
-from astroclump.plotting.style import new_figure
+from astroclump.results.report import quoted, rounded
 
 DATA = Path(os.environ.get("ASTROCLUMP_TEST_DATA", "."))
-PERSEUS, ORION = "perseus/PerA_Extn2MASS_F_Gal.fits", "orion/2016_07_Orion_Plume.fits"
 DUNHAM, MEGEATH = "gouldbelt/Dunham_YSOs.dat", "orion/megeath_orion_table4.txt"
+BOXES = DATA / "orion/davis09_subregions.reg"
+#: Each map's file, what its header does not say, and its YSOs.
+MAPS = {
+    "NGC 1333": ("perseus/NGC1333_NH2_regrid.fits", {"beam": "36arcsec"}, DUNHAM),
+    "L1688": ("ophiuchus/L1688_NH2_regrid.fits", {"beam": "36arcsec"}, DUNHAM),
+    "Perseus": (
+        "perseus/PerA_Extn2MASS_F_Gal.fits",
+        {"map_unit": "Av", "beam": "5arcmin"},
+        DUNHAM,
+    ),
+    "Orion": ("orion/2016_07_Orion_Plume.fits", {"map_unit": "Av"}, MEGEATH),
+}
 CLUSTERS = {
-    "ngc1333": ("perseus/NGC1333_NH2_regrid.fits", "52.27 31.31", "0.8pc", "300pc"),
-    "l1688": ("ophiuchus/L1688_NH2_regrid.fits", "246.78 -24.48", "0.6pc", "138pc"),
-    "ic348": (PERSEUS, "56.13 32.15", "1.5pc", "320pc"),
+    "NGC 1333": ("NGC 1333", "52.27 31.31", "0.8pc", "300pc"),
+    "L1688": ("L1688", "246.78 -24.48", "0.6pc", "138pc"),
+    "IC 348": ("Perseus", "56.13 32.15", "1.5pc", "320pc"),
 }
 SURVEYS = {
-    "perseus": (PERSEUS, DUNHAM, "300pc", None),
-    "orion": (ORION, MEGEATH, "420pc", None),
-    "orion boxes": (ORION, MEGEATH, "420pc", DATA / "orion/davis09_subregions.reg"),
+    "Perseus, unaided": ("Perseus", "300pc", None),
+    "Orion, unaided": ("Orion", "420pc", None),
+    "Orion A, the boxes": ("Orion", "420pc", BOXES),
 }
-DPI = 100
 
 
-def read(name: str) -> astroclump.GasMap:
-    """Read a map; the two of extinction do not state their unit."""
-    unit = "Av" if name in (PERSEUS, ORION) else None
-    return astroclump.read_map(DATA / name, map_unit=unit)
-
-
-def region(name: str, gas: str, ysos: str, folder: Path, **place: object) -> None:
-    """Print every method's result for one region, and draw its map fit."""
-    inputs = read(gas), DATA / ysos
-    table = astroclump.compare(*inputs, **place, age="2Myr")
-    print(f"\n{name}: {table['n_yso'][-1]} YSOs, {table['m_gas'][-1]:.1f}")
-    for row in table:
-        low, high = row["eps_int_low"], row["eps_int_high"]
-        value = f"{row['eps_int']:.3g} ({low:.3g} to {high:.3g})"
-        print(f"  {row['method']:<16}{value:<32}{row['flags']}")
-    if name == "l1688":
-        figure = new_figure(7, 3.2)
-        plotting.plot_comparison(table, ax=figure.add_subplot())
-        figure.savefig(folder / "l1688_methods.png", dpi=1.3 * DPI)
-    fit = astroclump.analyze(*inputs, **place, age="2Myr", method="map")
-    print("  ", {k: round(v, 3) for k, v in fit.details.items() if "drift" in k})
-    plotting.plot_result(fit, *inputs).savefig(folder / f"{name}_map.png", dpi=DPI)
-    classed = astroclump.read_catalog(DATA / ysos, class_column="Class")
-    dated = astroclump.analyze(inputs[0], classed, **place, age="classes", method="map")
-    print(f"   by classes: {dated.age:.2f}, {dated.eps_int:.3g}", dated.flags)
-
-
-def cloud(name: str, folder: Path) -> None:
-    """Survey a cloud by the map fit, and draw Perseus."""
-    gas, ysos, distance, clumps = SURVEYS[name]
-    table = astroclump.survey(
-        read(gas),
-        DATA / ysos,
-        clumps=clumps,
-        distance=distance,
-        age="2Myr",
-        method="map",
-        output=(saved := folder / "survey.ecsv"),
-        overwrite=True,
+def read(name: str) -> tuple[astroclump.GasMap, astroclump.Catalog]:
+    """Read a map and its YSOs."""
+    gas, options, ysos = MAPS[name]
+    return astroclump.read_map(DATA / gas, **options), astroclump.read_catalog(
+        DATA / ysos, class_column="Class"
     )
-    print(f"\n{name}: {np.sum(table['status'] == 'ok')} of {len(table)} ok")
-    print("  YSOs:", table["n_yso"].sum())
-    for flags in ((), DOES_NOT_APPLY):
-        try:
-            print("  ", astroclump.fit_population(table, exclude_flags=flags))
-        except astroclump.InputError as error:
-            print("  ", error)
-    print("  ", trend := astroclump.fit_trend(table, "m_gas"))
-    labels = folder / "survey_clumps.fits"
-    if name == "perseus":
-        figure = new_figure(7, 7, layout=None)
-        plotting.plot_clumps(table, read(gas), clumps=labels, ax=figure.add_subplot())
-        figure.savefig(folder / "perseus.png", dpi=DPI, bbox_inches="tight")
-        figure = new_figure(5.5, 4.2)
-        plotting.plot_trend(table, trend, ax=figure.add_subplot())
-        figure.savefig(folder / "perseus_trend.png", dpi=1.2 * DPI)
-    saved.unlink()
-    labels.unlink(missing_ok=True)
+
+
+def cell(result: astroclump.Result) -> str:
+    """Return the efficiency in percent, with a dagger for a poor fit."""
+    ends = result.eps_int_low, result.eps_int_high
+    value = rounded(100 * quoted(result.eps_int, *ends), 2)
+    text = (
+        f"{value} ± {rounded(50 * (ends[1] - ends[0]), 1)}" if ends[0] else f"< {value}"
+    )
+    return text + " †" * ("poor_fit" in result.flags)
+
+
+def region(
+    name: str, source: str, figure: Path | None = None, **place: object
+) -> list[str]:
+    """Return one region's row, all at 0.05 pc, and draw its map fit of all YSOs."""
+    inputs, options = read(source), place | {"resolution": "0.05pc"}
+    whole, today = (
+        astroclump.analyze(*inputs, **options, age=age, method="map", test_law=True)
+        for age in ("2Myr", "protostars")
+    )
+    usual = np.nanmedian(astroclump.contour_efficiency(*inputs, **options)["eps_meas"])
+    row = [name, f"{whole.n_yso}, {today.n_yso}", rounded(100 * usual, 2)]
+    for result in (whole, today):
+        row += [cell(result), rounded(100 * result.details["eps_int_steady"], 2)]
+    best, low, high = (
+        today.details[f"law_index{end}"] for end in ("", "_low", "_high")
+    )
+    power = f"{best:.1f} ± {(high - low) / 2:.1f}"
+    if low == POWERS[0] or high == POWERS[-1]:
+        power = f"> {low:.1f}" if low > POWERS[0] else f"< {high:.1f}"
+    power += " ‡" * ("law_mismatch" in today.flags)
+    quote = astroclump.compare(*inputs, **options, age="2Myr").meta["quote"]
+    if figure:
+        astroclump.plotting.plot_result(whole, *inputs).savefig(figure, dpi=170)
+    return [
+        *row,
+        power,
+        {"map": "All", "map-protostars": "Protostars"}.get(quote, str(quote)),
+    ]
+
+
+def cloud(name: str) -> list[str]:
+    """Return the row of a survey by the map fit."""
+    source, distance, clumps = SURVEYS[name]
+    table = astroclump.survey(
+        *read(source), clumps=clumps, distance=distance, age="2Myr", method="map"
+    )
+    found = astroclump.fit_population(table)
+    applies = astroclump.fit_population(table, exclude_flags=DOES_NOT_APPLY)
+    return [
+        name,
+        f"{found.n_clumps}, {found.n_limits}",
+        str(table["n_yso"].sum()),
+        "{eps_int:.2g} ({eps_int_low:.2g} to {eps_int_high:.2g})".format(**vars(found)),
+        f"{found.scatter:.2f}",
+        f"{found.pooled:.2g}",
+        f"{applies.eps_int:.2g}, {applies.n_clumps} clumps",
+    ]
 
 
 def main(folder: Path) -> None:
     """Run every region and every survey."""
     folder.mkdir(parents=True, exist_ok=True)
-    for name, (gas, center, radius, distance) in CLUSTERS.items():
-        place = {"center": center, "radius": radius, "distance": distance}
-        region(name, gas, DUNHAM, folder, **place)
-        if name == "ngc1333":
-            inputs = read(gas), DATA / DUNHAM
-            ladder = astroclump.analyze(*inputs, **place, age="2Myr")
-            figure = plotting.plot_result(ladder, *inputs)
-            figure.savefig(folder / "ngc1333.png", dpi=DPI)
+    rows = [
+        region(
+            name,
+            source,
+            folder / "ic348.png" if name == "IC 348" else None,
+            center=center,
+            radius=radius,
+            distance=distance,
+        )
+        for name, (source, center, radius, distance) in CLUSTERS.items()
+    ]
     polygon = Path(__file__).with_name("orion_a.reg")
-    region("orion_a", ORION, MEGEATH, folder, region=polygon, distance="420pc")
-    for name in SURVEYS:
-        cloud(name, folder)
+    rows.append(
+        region(
+            "Orion A", "Orion", folder / "orion_a.png", region=polygon, distance="420pc"
+        )
+    )
+    rows += [
+        region(x.meta["text"], "Orion", region=x, distance="420pc")
+        for x in Regions.read(BOXES)
+    ]
+    show(
+        rows,
+        "Region;YSOs, protostars;Usual;All YSOs;All, steady;Protostars;Protostars, "
+        "steady;Power;Quote",
+    )
+    show(
+        list(map(cloud, SURVEYS)),
+        "Survey;Clumps, limits;YSOs;Typical clump;Scatter;Pooled;Where it applies",
+    )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""Print the mock tables of docs/validation.rst: each method on each family."""
+"""Print the mock tables of docs/validation.rst: each method on each family.
+
+A second argument names a CSV file for the points of that page's figure.
+"""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -17,6 +20,7 @@ METHODS = {
     "forward": {"method": "forward"},
     "map": {"method": "map"},
 }
+DRAWN = ("eps_meas", "ladder", "map")
 Scores = dict[str, float]
 
 
@@ -31,6 +35,7 @@ def score(result: astroclump.Result, mock: astroclump.Mock) -> Scores:
     drifted = "drifted_stars" in result.flags
     return {
         "error": error,
+        "truth": mock.eps_int,
         "covered": ends[0] < -error < ends[1],
         "width": (ends[1] - ends[0]) / 2,
         "drifted": drifted,
@@ -81,9 +86,9 @@ def show(rows: list[list[str]], names: str) -> None:
     print()
 
 
-def main(count: int) -> None:
+def main(count: int, points: str | None) -> None:
     """Run seeds 0 to count - 1. No clump is left out, limits included."""
-    accuracy, warnings, ages = [], [], []
+    accuracy, warnings, ages, drawn = [], [], [], []
     with ProcessPoolExecutor() as pool:
         for family in FAMILIES:
             mocks = list(pool.map(partial(recover, family), range(count)))
@@ -95,6 +100,11 @@ def main(count: int) -> None:
                     interval[1] = f"{np.median(own['width']):.3f}"
                 accuracy.append([family, method, *errors(own["error"]), *interval])
             ladder, fit = columns(mocks, "ladder"), columns(mocks, "map")
+            for mock in mocks[:40]:
+                truth = mock["map"]["truth"]
+                drawn.append(
+                    [family, truth, *(truth * 10 ** mock[x]["error"] for x in DRAWN)]
+                )
             shares = ladder["drifted"], ladder["silent"], fit["poor"]
             drift = f"{np.median(fit['drift']):.2f}".replace("nan", "n/a")
             warnings.append([family, *(f"{x.mean():.1%}" for x in shares), drift])
@@ -104,10 +114,15 @@ def main(count: int) -> None:
         ages.append([method])
         for dex, held in ("error", "covered"), ("age", "dated"):
             ages[-1] += [*errors(own[dex]), f"{own[held].mean():.0%}"]
+    if points:
+        table = Table(rows=drawn, names=["family", "truth", *DRAWN])
+        table.write(
+            points, overwrite=True, formats=dict.fromkeys(table.colnames[1:], ".3g")
+        )
     show(accuracy, "mock;method;bias;rms;coverage;half-width")
     show(warnings, "mock;drifted_stars;silent misses;poor_fit;drift over truth")
     show(ages, "method;bias;rms;coverage;age bias;age rms;age coverage")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 240)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 240, (*sys.argv[2:], None)[0])

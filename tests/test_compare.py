@@ -134,6 +134,14 @@ def test_tex_has_intervals_limits_and_plain_names(rows, tmp_path):
         assert part in text
 
 
+@pytest.mark.parametrize("column", ["distance", "resolution"])
+def test_tex_has_a_column_where_rows_differ(rows, tmp_path, column):
+    rows[column] = [0.111, 0.222, 0.333, 0.444] * u.pc
+    exports.write_table(rows, tmp_path / "t.tex")
+    text = (tmp_path / "t.tex").read_text(encoding="ascii")
+    assert all(f"${value}$" in text for value in rows[column].value)
+
+
 @pytest.mark.parametrize(
     ("name", "written"),
     [("a--b !`", "a-{}-b !{}`"), ("\u0141\u00f8 5\u00b0", r"{\L}{\o} 5$^\circ$")],

@@ -92,6 +92,7 @@ class Summary:
     def rows(self) -> list[tuple[str, object]]:
         """Return it in words."""
         from astroclump.fitting.powers import CAVEAT
+        from astroclump.results.population import pooled_in_words
 
         table, counts = self.table, self.flag_counts
         resumed = table.meta["n_resumed"]
@@ -102,13 +103,13 @@ class Summary:
             "unused columns": ", ".join(self.unused_columns),
             "flags": ", ".join(f"{name} {count}" for name, count in counts.items()),
             "population": _typical(self.population) or self.problems["population"],
-            "whole cloud": _pooled(self.population),
+            "whole cloud": pooled_in_words(self.population),
             "where it applies": f"without {', '.join(against)}:"
             if against
             else "to every clump",
             "  population": against
             and (_typical(self.applicable) or self.problems["applicable"]),
-            "  whole cloud": against and _pooled(self.applicable),
+            "  whole cloud": against and pooled_in_words(self.applicable),
             "trend": self.trend,
             "law_index": f"{self.law}. {CAVEAT}"
             if self.law
@@ -119,13 +120,3 @@ class Summary:
 
 def _typical(population: "astroclump.Population | None") -> str:
     return f"a typical clump: {replace(population, pooled=0)}" if population else ""
-
-
-def _pooled(population: "astroclump.Population | None") -> str:
-    if not (population and population.pooled > 0):
-        return ""
-    text = (
-        "all the gas together: pooled {pooled:.3g} (68%: {pooled_low:.3g} to "
-        "{pooled_high:.3g})"
-    )
-    return text.format(**vars(population))

@@ -21,6 +21,8 @@ _NAMES = {
     "map": "Map fit",
     "map-protostars": "Map fit of protostars",
 }
+#: About so many letters span the axes.
+_LETTERS = 44
 
 
 @style.journal
@@ -61,7 +63,7 @@ def plot_comparison(
         if marker == "o":
             ax.plot([low, high], [row, row], color=color, lw=2)
         face = color if chosen else "white"
-        ax.plot(quoted(eps, low, high), row, marker, color=color, mfc=face, ms=6)
+        ax.plot(quoted(eps, low, high), row, marker, color=color, mfc=face, ms=4)
         if np.isfinite(eps):
             text = f"{marker.strip('o')}{rounded(quoted(eps, low, high), 2)}"
             ax.annotate(
@@ -72,26 +74,27 @@ def plot_comparison(
                 ha="center",
                 size=style.SMALL,
             )
+        if row:
+            ax.axhspan(row - 0.4, row - 0.4, ec="0.88", lw=0.5)
         own = [name for name in flags[row].split(",") if name not in INPUT_FLAGS]
         ax.annotate(
-            textwrap.fill("failed" if np.isnan(eps) else ", ".join(own), 40),
-            (1.02, row),
+            textwrap.fill("failed" if np.isnan(eps) else ", ".join(own), _LETTERS),
+            (0.015, row + 0.13),
             xycoords=("axes fraction", "data"),
-            va="center",
+            va="top",
             size=style.SMALL,
             color="0.35",
         )
     ax.set_yticks(range(len(table)), [_NAMES.get(name, name) for name in methods])
-    ax.set(xscale="log", ylim=(len(table) - 0.5, -0.7))
+    ax.set(xscale="log", ylim=(len(table) - 0.4, -0.4))
     low, high = ax.get_xlim()
     ax.set_xlim(low / 1.3, high * 1.3)
-    ax.set_xlabel(
-        r"Efficiency per free-fall time, $\epsilon_\mathrm{ff}$, with its 68% interval"
-    )
+    ax.set_xlabel(r"$\epsilon_\mathrm{ff}$, with its 68% interval")
     ax.set_title(
         _heading(table, title),
         size=style.SMALL + bool(title),
         loc="left",
+        wrap=True,
         parse_math=False,
         usetex=False,
     )
@@ -101,10 +104,9 @@ def plot_comparison(
 
 def comparison_size(table: Table, title: str | None) -> tuple[float, float]:
     """Return the width and height in inches that the rows and the heading need."""
-    return 7, 0.7 + 0.34 * len(table) + 0.12 * _heading(table, title).count("\n")
+    lines = len(textwrap.wrap(_heading(table, title), _LETTERS))
+    return style.COLUMN, 0.55 + 0.5 * len(table) + 0.12 * lines
 
 
 def _heading(table: Table, title: str | None) -> str:
-    return title or textwrap.fill(
-        table.meta.get("advice", ""), 100, break_on_hyphens=False
-    )
+    return title or table.meta.get("advice", "")

@@ -208,7 +208,7 @@ def _label_axes(gas_map: GasMap, ax: WCSAxes) -> None:
     ).rstrip(".")
     for index, name in zip((wcs.lng, wcs.lat), _AXIS_NAMES[wcs.lngtyp], strict=True):
         frame = f" ({gas_map.grid.frame.name.upper()})" if wcs.lngtyp == "RA" else ""
-        ax.coords[index].set_axislabel(name + frame, minpad=0.4)
+        ax.coords[index].set_axislabel(name + frame, minpad=0.8)
         ax.coords[index].set_ticks(number=4, direction="in")
         ax.coords[index].set_major_formatter(step_format)
         ax.coords[index].set_ticklabel(exclude_overlapping=True)

@@ -120,6 +120,7 @@ def plot_clumps(
         ax,
         np.array(list(middles.values())),
         as_text(table["name"])[list(middles)].tolist(),
+        marked=False,
     )
     return ax
 

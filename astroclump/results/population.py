@@ -60,13 +60,19 @@ class Population:
             "mean {eps_int:.3g} (68%: {eps_int_low:.3g} to {eps_int_high:.3g}), "
             "intrinsic scatter {scatter:.2f} dex ({scatter_low:.2f} to "
             "{scatter_high:.2f}), from {n_clumps} clumps of which {n_limits} are limits"
-        )
-        if self.pooled > 0:
-            text = (
-                f"a typical clump: {text}; all the gas together: pooled "
-                "{pooled:.3g} (68%: {pooled_low:.3g} to {pooled_high:.3g})"
-            )
-        return text.format(**vars(self))
+        ).format(**vars(self))
+        pooled = pooled_in_words(self)
+        return f"a typical clump: {text}; {pooled}" if pooled else text
+
+
+def pooled_in_words(population: Population | None) -> str:
+    """Return the pooled efficiency and what it means, or nothing if there is none."""
+    if not (population and population.pooled > 0):
+        return ""
+    return (
+        "all the gas together: pooled {pooled:.3g} (68%: {pooled_low:.3g} to "
+        "{pooled_high:.3g})"
+    ).format(**vars(population))
 
 
 def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Population:
