@@ -1,15 +1,10 @@
 """What the tests and the examples in the docs share."""
 
 import os
-import shutil
 from pathlib import Path
 
 import pytest
-
-_WORKED_EXAMPLES = {
-    "own_data.rst": "ophiuchus/L1688_NH2_regrid.fits",
-    "cloud.rst": "perseus/PerA_Extn2MASS_F_Gal.fits",
-}
+from manual import TUTORIALS, fetch
 
 
 @pytest.fixture(scope="session")
@@ -26,7 +21,6 @@ def _examples_run_in_a_scratch_folder(request):
     if request.node.path.suffix != ".rst":
         return
     folder = request.getfixturevalue("tmp_path")
-    if gas := _WORKED_EXAMPLES.get(request.node.path.name):
-        for name in (gas, "gouldbelt/Dunham_YSOs.dat"):
-            shutil.copy(request.getfixturevalue("data") / name, folder)
+    if f"docs/{request.node.path.name}" in TUTORIALS:
+        fetch(request.node.path, folder, request.getfixturevalue("data"))
     request.getfixturevalue("monkeypatch").chdir(folder)

@@ -136,10 +136,10 @@ def test_tex_has_intervals_limits_and_plain_names(rows, tmp_path):
 
 @pytest.mark.parametrize("column", ["distance", "resolution"])
 def test_tex_has_a_column_where_rows_differ(rows, tmp_path, column):
-    rows[column] = [0.111, 0.222, 0.333, 0.444] * u.pc
+    rows[column] = [138, 300, 420, 830] * u.pc
     exports.write_table(rows, tmp_path / "t.tex")
     text = (tmp_path / "t.tex").read_text(encoding="ascii")
-    assert all(f"${value}$" in text for value in rows[column].value)
+    assert all(f"${value}$" in text for value in (138, 300, 420, 830))
 
 
 @pytest.mark.parametrize(

@@ -80,8 +80,15 @@ def test_a_result_saved_without_a_resolution_is_at_its_beam():
     assert result.resolution == result.relation.meta["beam"]
 
 
-def test_saved_images_open():
-    result = astroclump.read_result(SAVED / "v2.fits")
+def test_a_saved_survey_still_tests_the_law():
+    law = astroclump.fit_law(QTable.read(SAVED / "survey-v3.ecsv"))
+    assert law.n_clumps == 5
+    assert law.law_index == pytest.approx(1.5, abs=0.15)
+
+
+@pytest.mark.parametrize("name", ["v2.fits", "v3.fits"])
+def test_saved_images_open(name):
+    result = astroclump.read_result(SAVED / name)
     assert set(result.images) == {"yso_density", "gas_density", "t_ff"}
-    stored = fits.getdata(SAVED / "v2.fits", "YSO_DENSITY")
+    stored = fits.getdata(SAVED / name, "YSO_DENSITY")
     assert_allclose(result.images["yso_density"].data, stored)

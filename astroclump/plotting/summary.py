@@ -49,13 +49,13 @@ def plot_result(
         textwrap.fill(f"Flags: {', '.join(result.flags)}", 140) if result.flags else ""
     )
     # Laid out by hand, in inches: automatic layouts misjudge sky axes.
-    side, bottom = 1.55, 0.48 + 0.14 * len(flags.splitlines())
+    side, bottom = 1.5, 0.48 + 0.14 * len(flags.splitlines())
     legends = 0.5 if on_map else 0.75
     height = bottom + side + legends + 0.16 + 0.22 * bool(title)
     figure = style.new_figure(width := style.PAGE, height, layout=None)
     sky, profiles, ladder = (
         figure.add_axes((left / width, bottom / height, side / width, side / height))
-        for left in (0.66, 3.46, 5.72)
+        for left in (0.68, 3.57, 5.78)
     )
     plot_map(result, map, catalog, ax=sky)
     (plot_prediction if on_map else plot_profiles)(result, ax=profiles)

@@ -1,0 +1,74 @@
+"""The shell sessions that the manual shows.
+
+As a script, this runs the tutorials and renews their figures in docs/figures.
+"""
+
+import contextlib
+import math
+import os
+import re
+import shlex
+import shutil
+import tempfile
+from pathlib import Path
+
+from typer.testing import CliRunner
+
+from astroclump.cli import app
+
+ROOT = Path(__file__).parents[1]
+TUTORIALS = ["docs/own_data.rst", "docs/today.rst", "docs/cloud.rst"]
+_PINNED = r"https://raw\.githubusercontent\.com/[\w-]+/[\w-]+/[0-9a-f]{40}/\S+"
+_DECIMAL = r"(\d+\.\d+)"
+
+
+def fetch(page, folder, data):
+    """Stand in for the page's curl commands, with the test data."""
+    for address in re.findall(_PINNED, page.read_text(encoding="utf-8")):
+        (path,) = data.rglob(address.rpartition("/")[2])
+        shutil.copy(path, folder)
+
+
+def commands(page):
+    """Yield each astroclump command on a page, and the output shown under it."""
+    text = page.read_text(encoding="utf-8").replace("\\\n", "")
+    for block in re.findall(r"code-block:: console\n((?:\n| {4}.*\n)+)", text):
+        for entry in re.split(r"(?m)^ +\$ ", block)[1:]:
+            command, _, shown = entry.partition("\n")
+            program, *words = shlex.split(command)
+            if program.endswith("astroclump"):
+                yield words, shown
+
+
+def run(words):
+    done = CliRunner().invoke(app, words)
+    assert done.exit_code == 0, done.output
+    return done.stdout
+
+
+def matches(shown, printed, tolerance):
+    """Whether that was printed, apart from spaces, "..." and decimals' last digits."""
+    pieces = re.split(_DECIMAL, " ".join(shown.split()))
+    pattern = _DECIMAL.join(map(re.escape, pieces[::2]))
+    pattern = re.sub(r"(\\ )?\\\.\\\.\\\.(\\ )?", ".*?", pattern)
+    found = re.fullmatch(pattern, " ".join(printed.split()))
+    return bool(found) and all(
+        math.isclose(
+            float(ours),
+            float(theirs),
+            rel_tol=tolerance,
+            abs_tol=1.1 * 10 ** -len(ours.partition(".")[2]),
+        )
+        for ours, theirs in zip(pieces[1::2], found.groups(), strict=True)
+    )
+
+
+if __name__ == "__main__":
+    data = Path(os.environ["ASTROCLUMP_TEST_DATA"]).resolve()
+    for page in (ROOT.resolve() / name for name in TUTORIALS):
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            fetch(page, folder, data)
+            for words, _ in commands(page):
+                print("$ astroclump", shlex.join(words), f"\n{run(words)}")
+            for name in re.findall(r":: figures/(\S+)", page.read_text("utf-8")):
+                shutil.copy(name, page.parent / "figures")

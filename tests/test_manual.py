@@ -1,0 +1,42 @@
+"""What the manual shows a command to print is what it prints."""
+
+import re
+from collections import Counter
+
+import pytest
+from manual import ROOT, TUTORIALS, commands, fetch, matches, run
+
+
+@pytest.mark.parametrize("name", [*TUTORIALS, "README.rst", "docs/quickstart.rst"])
+def test_pages_show_real_output(name, tmp_path, monkeypatch, request):
+    page = ROOT / name
+    monkeypatch.chdir(tmp_path)
+    if "curl" in page.read_text(encoding="utf-8"):
+        fetch(page, tmp_path, request.getfixturevalue("data"))
+    sessions = [(words, shown) for words, shown in commands(page) if shown.strip()]
+    assert sessions
+    for words, shown in sessions:
+        printed = run(words)
+        assert matches(shown, printed, tolerance=0.01), printed
+
+
+@pytest.mark.parametrize(
+    ("shown", "is_true"),
+    [
+        ("eps   0.0307\n n 114 ok", True),
+        ("eps 0.0308 ...", True),
+        ("... n 114 ok", True),
+        ("eps 0.0330 ...", False),
+        ("eps 0.0307 n 115 ok", False),
+        ("eps 0.0307 n 114", False),
+    ],
+)
+def test_only_spaces_and_last_digits_may_differ(shown, is_true):
+    assert matches(shown, "eps 0.0307\nn 114 ok\n", tolerance=0.01) == is_true
+
+
+def test_each_figure_is_shown_once():
+    pages = "".join(x.read_text(encoding="utf-8") for x in ROOT.glob("docs/*.rst"))
+    shown = Counter(re.findall(r"(?:image|figure):: (\S+)", pages))
+    assert set(shown.values()) == {1}
+    assert {f"figures/{x.name}" for x in ROOT.glob("docs/figures/*.png")} <= set(shown)
