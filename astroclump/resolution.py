@@ -25,6 +25,7 @@ SHARED = 0.7
 #: An assumed beam is in doubt by an octave, and that by at least this many dex.
 ASSUMED_BEAM_ERROR = 0.085
 ASK_FOR_BEAM = "Give the map's true FWHM with beam (--beam)."
+_CHECK_BEAM = "That rests on the stated beam, so check it: 15% off can mean 0.15 dex."
 # Scales that differ by less are one.
 _SAME = 1e-4
 
@@ -82,7 +83,9 @@ class Carry:
             f"{self.beam:.2g} to {self.scale:.2g} pc."
         )
         if self.octaves > COARSE_OCTAVES + _SAME:
-            flags |= flag("coarse_beam", f"{step} {ASK_FOR_BEAM * assumed}")
+            flags |= flag(
+                "coarse_beam", f"{step} {ASK_FOR_BEAM if assumed else _CHECK_BEAM}"
+            )
         if self._untested_octaves:
             nearest = max(self.beam / 2**TESTED_OCTAVES, min(self.beam, TESTED_SCALE))
             flags |= flag(

@@ -71,19 +71,20 @@ def scores(result: astroclump.Result, truth: float) -> list[float]:
     ]
 
 
-def on_herschel(name: str, factors: tuple[int, ...], seed: int) -> list[list[float]]:
-    """Score blurred maps against the sharp one, at its scale."""
+def on_herschel(
+    name: str, factors: tuple[int, ...], seed: int, stated: float = 1
+) -> list[list[float]]:
+    """Score blurred maps against the sharp one, with a beam stated so much too wide."""
     path, distance = HERSCHEL[name]
     folder = Path(os.environ["ASTROCLUMP_TEST_DATA"])
     gas, stars, place = herschel(folder / path, distance, seed)
     fit = partial(astroclump.analyze, catalog=stars, **place, method="map")
     sharp = fit(gas, resolution="beam")
-    return [
-        scores(
-            fit(blurred(gas, x, "reflect"), resolution=sharp.resolution), sharp.eps_int
-        )
+    maps = (
+        astroclump.read_map(blurred(gas, x, "reflect"), beam=stated * x * BEAM)
         for x in factors
-    ]
+    )
+    return [scores(fit(x, resolution=sharp.resolution), sharp.eps_int) for x in maps]
 
 
 def on_mocks(
@@ -153,6 +154,10 @@ def main(count: int) -> None:
     jobs = [(x, f, partial(on_mocks, x, "map", f)) for x, f in mocks.items()]
     if "ASTROCLUMP_TEST_DATA" in os.environ:
         jobs += [(x, (2, 4, 8), partial(on_herschel, x, (2, 4, 8))) for x in HERSCHEL]
+        jobs += [
+            (f"L1688, beam {word}", (4,), partial(on_herschel, "L1688", (4,), stated=x))
+            for word, x in [("15% understated", 0.85), ("15% overstated", 1.15)]
+        ]
     carried, others = [], []
     with ProcessPoolExecutor() as pool:
         for name, factors, job in jobs:

@@ -45,7 +45,8 @@ TRIALS = {
         "fitting.pixels.law:LAST_POWER DILUTION CLOSED_CHANCE",
     ],
     "joint law": ["results.law:SHARED_DEPTH_ERROR"],
-    "population": ["resolution:SHARED", "results.counting:FEW_COUNTS"],
+    "population": ["results.counting:FEW_COUNTS"],
+    "population with masses": ["results.counting:FEW_MASSES"],
     "ladder": [
         "fitting.crossing:WIDTH MIN_COUNTS _SLOPE_PRIOR",
         "fitting.ladder_error:FLOOR PER_LUMPINESS PER_CONCENTRATION",
@@ -80,22 +81,22 @@ def inputs(kind: str, seed: int) -> tuple:
     if kind == "assumed":
         del gas.header["BMAJ"], gas.header["BMIN"]
     if kind == "cleared":
-        mock.catalog["dec"][::2] += 4 * u.arcmin
+        mock.catalog["ra"][::3] = mock.center.ra + 4 * u.arcmin
     return gas, mock.catalog, mock.clump | {"method": "map"} | options
 
 
 @cache
-def surveyed() -> object:
+def surveyed(masses: bool) -> object:
     """Return a survey of 30 spheres, with about 25 YSOs each."""
     clump = {"eps_int": 0.01, "m_clump": 400 * u.Msun, "r_core": 0.15 * u.pc}
-    return tiled_survey([clump] * 30, 0, test_law=True)
+    return tiled_survey([clump] * 30, 0, masses, test_law=True)
 
 
 def answers(kind: str) -> np.ndarray:
     """Return each value and its ends: a power, or the log10 of an efficiency."""
-    if kind in ("joint law", "population"):
+    if kind.startswith(("joint law", "population")):
         fit = astroclump.fit_law if kind == "joint law" else astroclump.fit_population
-        found = [vars(fit(surveyed()))]
+        found = [vars(fit(surveyed("masses" in kind)))]
     else:
         results = (
             astroclump.analyze(gas, ysos, **options)

@@ -8,6 +8,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from astropy.io import fits
+from beams import BEAM, blurred
 from regions import Regions
 from validation import show
 
@@ -36,7 +38,6 @@ CLUSTERS = {
     "IC 348": ("Perseus", "56.13 32.15", "1.5pc", "320pc"),
 }
 SURVEYS = {
-    "Perseus, unaided": ("Perseus", "300pc", None),
     "Orion, unaided": ("Orion", "420pc", None),
     "Orion A, the boxes": ("Orion", "420pc", BOXES),
 }
@@ -60,6 +61,17 @@ def cell(result: astroclump.Result) -> str:
     return text + " †" * ("poor_fit" in result.flags)
 
 
+def power(result: astroclump.Result) -> str:
+    """Return the power of density, with a double dagger if it excludes the law."""
+    best, low, high = (
+        result.details[f"law_index{end}"] for end in ("", "_low", "_high")
+    )
+    text = f"{best:.1f} ± {(high - low) / 2:.1f}"
+    if low == POWERS[0] or high == POWERS[-1]:
+        text = f"> {low:.1f}" if low > POWERS[0] else f"< {high:.1f}"
+    return text + " ‡" * ("law_mismatch" in result.flags)
+
+
 def region(
     name: str, source: str, figure: Path | None = None, **place: object
 ) -> list[str]:
@@ -73,21 +85,29 @@ def region(
     row = [name, f"{whole.n_yso}, {today.n_yso}", rounded(100 * usual, 2)]
     for result in (whole, today):
         row += [cell(result), rounded(100 * result.details["eps_int_steady"], 2)]
-    best, low, high = (
-        today.details[f"law_index{end}"] for end in ("", "_low", "_high")
-    )
-    power = f"{best:.1f} ± {(high - low) / 2:.1f}"
-    if low == POWERS[0] or high == POWERS[-1]:
-        power = f"> {low:.1f}" if low > POWERS[0] else f"< {high:.1f}"
-    power += " ‡" * ("law_mismatch" in today.flags)
     quote = astroclump.compare(*inputs, **options, age="2Myr").meta["quote"]
     if figure:
         astroclump.plotting.plot_result(whole, *inputs).savefig(figure, dpi=170)
     return [
         *row,
-        power,
+        power(today),
         {"map": "All", "map-protostars": "Protostars"}.get(quote, str(quote)),
     ]
+
+
+def other_beams(name: str) -> list[str]:
+    """Return a cluster's efficiency today and its power, on ever more blurred maps."""
+    source, center, radius, distance = CLUSTERS[name]
+    with fits.open(DATA / MAPS[source][0]) as (sharp, *_):
+        sharp.header["BMAJ"] = BEAM.to_value("deg")
+        maps = [blurred(sharp, x, "reflect") for x in (1, 2, 4, 8)]
+    place = {"center": center, "radius": radius, "distance": distance}
+    options = {"age": "protostars", "resolution": "0.05pc", "test_law": True}
+    results = (
+        astroclump.analyze(x, read(source)[1], **place, **options, method="map")
+        for x in maps
+    )
+    return [name, *(f"{cell(x)}; {power(x)}" for x in results)]
 
 
 def cloud(name: str) -> list[str]:
@@ -138,6 +158,7 @@ def main(folder: Path) -> None:
         "Region;YSOs, protostars;Usual;All YSOs;All, steady;Protostars;Protostars, "
         "steady;Power;Quote",
     )
+    show(list(map(other_beams, ["NGC 1333", "L1688"])), "Region;x1;x2;x4;x8")
     show(
         list(map(cloud, SURVEYS)),
         "Survey;Clumps, limits;YSOs;Typical clump;Scatter;Pooled;Where it applies",
