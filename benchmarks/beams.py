@@ -131,20 +131,19 @@ def real_pair() -> None:
         ),
     }
     place = {"center": "52.27 31.31", "distance": "300pc", "age": "2Myr"}
-    rows = []
+    ysos = folder / "gouldbelt/Dunham_YSOs.dat"
+    classed, rows = astroclump.read_catalog(ysos, class_column="Class"), []
     for name, gas in maps.items():
-        fit = partial(
-            astroclump.analyze,
-            gas,
-            folder / "gouldbelt/Dunham_YSOs.dat",
-            **place,
-            method="map",
-        )
+        fit = partial(astroclump.analyze, gas, ysos, **place, method="map")
         x, core = fit(radius="0.8pc"), fit(radius="0.25pc")
         value = f"{x.eps_int:.3f} ({x.eps_int_low:.3f} to {x.eps_int_high:.3f})"
         masses = f"{x.m_gas.value:.0f}", f"{core.m_gas.value:.0f}"
-        rows.append([name, f"{x.details['eps_int_beam']:.3f}", value, *masses])
-    show(rows, "map;at its beam;at 0.05 pc;gas (Msun);within 0.25 pc")
+        today = astroclump.analyze(
+            gas, classed, **place | {"age": "protostars"}, radius="0.8pc", method="map"
+        )
+        at_beam = f"{x.details['eps_int_beam']:.3f}"
+        rows.append([name, at_beam, value, f"{today.eps_int:.3f}", *masses])
+    show(rows, "map;at its beam;at 0.05 pc;protostars;gas (Msun);within 0.25 pc")
 
 
 def main(count: int) -> None:

@@ -12,7 +12,8 @@ author = copyright = "The astroclump developers"
 release = astroclump.__version__
 
 extensions = ["sphinx.ext.autodoc", "numpydoc", "pytest_doctestplus.sphinx.doctestplus"]
-extensions += ["commands", "drawings", "manuals", "mathml"]
+extensions += ["sphinx.ext.extlinks", "commands", "drawings", "manuals", "mathml"]
+extlinks = {"github": ("https://github.com/%s", "%s")}
 exclude_patterns = ["_build"]
 default_role = "py:obj"
 # Dashes are left alone, so that options keep their two hyphens.
