@@ -79,8 +79,9 @@ def spread(cells: GasCells, gain: float) -> GasCells:
     places = np.minimum(old - shifts[:, np.newaxis], new[-1])
     shares = np.maximum(1 - np.abs(new[:, np.newaxis, np.newaxis] - places), 0)
     kernel = np.exp(gain) * np.einsum("nso,s->no", shares, weights / weights.sum())
+    # Not a matrix product, whose rounding depends on the number of threads.
     return replace(
         cells,
         density=cells.density[0] * np.exp(LEVEL_STEP * (added - new)),
-        rate=np.tensordot(kernel.astype(np.float32), cells.rate, 1),
+        rate=np.einsum("no,oyx->nyx", kernel.astype(np.float32), cells.rate),
     )
