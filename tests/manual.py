@@ -1,4 +1,4 @@
-"""The shell sessions that the manual shows.
+"""The commands that the manual shows, and their output.
 
 As a script, this runs the tutorials and renews their figures in docs/figures.
 """

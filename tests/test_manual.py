@@ -9,13 +9,16 @@ from manual import ROOT, TUTORIALS, commands, fetch, matches, run
 
 @pytest.mark.parametrize("name", [*TUTORIALS, "README.rst", "docs/quickstart.rst"])
 def test_pages_show_real_output(name, tmp_path, monkeypatch, request):
+    if name == "docs/cloud.rst":
+        # Earlier versions draw the clumps' boundaries a little apart, as the page says.
+        pytest.importorskip("photutils", minversion="3.0")
     page = ROOT / name
     monkeypatch.chdir(tmp_path)
     if "curl" in page.read_text(encoding="utf-8"):
         fetch(page, tmp_path, request.getfixturevalue("data"))
-    sessions = [(words, shown) for words, shown in commands(page) if shown.strip()]
-    assert sessions
-    for words, shown in sessions:
+    examples = [(words, shown) for words, shown in commands(page) if shown.strip()]
+    assert examples
+    for words, shown in examples:
         printed = run(words)
         assert matches(shown, printed, tolerance=0.01), printed
 
