@@ -12,6 +12,7 @@ from populations import tiled_survey
 from validation import errors, score, show
 
 import astroclump
+from astroclump.fitting.powers import SUMMARY
 
 MIN_PROTOSTARS = 10
 #: Each case's power, its beam over the sharp one, and whether its gas is steady.
@@ -57,9 +58,7 @@ def law(name: str, seed: int) -> list[float]:
     result = astroclump.analyze(
         gas, mock.catalog, **mock.clump, method="map", test_law=True
     )
-    best, low, high = (
-        result.details[f"law_index{end}"] for end in ("", "_low", "_high")
-    )
+    best, low, high = (result.details[key] for key in SUMMARY)
     return [best - power, low <= power <= high, "law_mismatch" in result.flags]
 
 

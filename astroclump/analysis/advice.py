@@ -6,6 +6,7 @@ import numpy as np
 
 from astroclump.fitting.powers import CAVEAT
 from astroclump.flags import NOT_SPHERICAL
+from astroclump.results.findings import is_of_protostars, other_supply
 from astroclump.results.report import power_in_words, quoted, rounded
 from astroclump.results.result import Result
 
@@ -159,7 +160,7 @@ def _remarks(name: str, results: Mapping[str, Result]) -> list[str]:
         remarks.append(
             "Say that it was carried down from a coarser beam (coarse_beam)."
         )
-    if chosen.assumptions.get("age_from") == "protostars":
+    if is_of_protostars(chosen):
         remarks.append(f"This is the efficiency of the last {chosen.age:g}.")
     if fit and today and name == TODAY:
         remarks.append(
@@ -172,10 +173,7 @@ def _remarks(name: str, results: Mapping[str, Result]) -> list[str]:
         )
     on_map = fit if name == "ladder" else chosen
     if on_map and not _as_limit(on_map):
-        supply = {"closed": "steady", "steady": "closed"}[
-            on_map.assumptions["gas_supply"]
-        ]
-        other = on_map.details[f"eps_int_{supply}"]
+        supply, other = other_supply(on_map)
         ends = (
             x * on_map.eps_int / chosen.eps_int
             for x in (chosen.eps_int_low, chosen.eps_int_high)

@@ -52,14 +52,16 @@ def contours(
 ) -> None:
     """Give the literature's estimate within gas contours, beside the map fit."""
     from astroclump.io import exports
-    from astroclump.plotting import plot_contours, style
 
     groups = outline, analysis, map_options, catalog_options
     files.keep_inputs([output, plot], [map, catalog, *named_files(*groups)])
     output = output and files.check_output(
         output, exports.SUFFIXES, overwrite=overwrite
     )
-    plot = plot and style.figure_path(plot, overwrite=overwrite)
+    if plot:
+        from astroclump.plotting import plot_contours, style
+
+        plot = style.figure_path(plot, overwrite=overwrite)
     table = astroclump.contour_efficiency(
         astroclump.read_map(map, **given(map_options)),
         astroclump.read_catalog(catalog, **given(catalog_options)),

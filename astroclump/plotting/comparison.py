@@ -62,13 +62,14 @@ def plot_comparison(
         marker = "<" if low == 0 else ">" if high == np.inf else "o"
         if marker == "o":
             ax.plot([low, high], [row, row], color=color, lw=2)
+        shown = quoted(eps, low, high)
         face = color if chosen else "white"
-        ax.plot(quoted(eps, low, high), row, marker, color=color, mfc=face, ms=4)
+        ax.plot(shown, row, marker, color=color, mfc=face, ms=4)
         if np.isfinite(eps):
-            text = f"{marker.strip('o')}{rounded(quoted(eps, low, high), 2)}"
+            text = f"{marker.strip('o')}{rounded(shown, 2)}"
             ax.annotate(
                 text,
-                (quoted(eps, low, high), row),
+                (shown, row),
                 (0, 5),
                 textcoords="offset points",
                 ha="center",

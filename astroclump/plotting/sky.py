@@ -13,6 +13,7 @@ from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
 from astroclump.io.roles.classes import is_protostar
 from astroclump.plotting import style
 from astroclump.plotting.rulers import draw_scales
+from astroclump.results.findings import is_of_protostars
 from astroclump.results.result import Result
 from astroclump.sky.directions import displaced, unit_vectors
 from astroclump.sky.grid import SkyGrid
@@ -85,7 +86,7 @@ def plot_map(
     if prediction is not None:
         _draw_prediction(ax, *prediction, outline="extent_arcsec" in place)
     stars = as_catalog(catalog).near(center, 1.5 * _MARGIN * extent)
-    if result.assumptions.get("age_from") == "protostars" and stars.classes is not None:
+    if is_of_protostars(result) and stars.classes is not None:
         stars = stars.rows(
             np.flatnonzero(is_protostar(stars.classes, result.assumptions["flat"]))
         )

@@ -10,6 +10,7 @@ from astroclump.plotting import style
 from astroclump.plotting.map_fit import plot_counts, plot_prediction
 from astroclump.plotting.panels import plot_ladder, plot_profiles
 from astroclump.plotting.sky import plot_map
+from astroclump.results.findings import is_of_protostars
 from astroclump.results.report import rounded
 from astroclump.results.result import Result
 
@@ -78,9 +79,7 @@ def plot_result(
 
 
 def _numbers(result: Result) -> str:
-    kind = (
-        "protostars" if result.assumptions.get("age_from") == "protostars" else "YSOs"
-    )
+    kind = "protostars" if is_of_protostars(result) else "YSOs"
     relation = ">" if "upper_limit" in result.flags else "="
     drift = (
         f", drift {rounded(result.details['drift'], 2)} pc"

@@ -43,3 +43,14 @@ class Findings:
     def flags(self) -> tuple[str, ...]:
         """The names of the warnings."""
         return tuple(self.messages)
+
+
+def is_of_protostars(result: Findings) -> bool:
+    """Tell whether the older YSOs were left out."""
+    return result.assumptions.get("age_from") == "protostars"
+
+
+def other_supply(result: Findings) -> tuple[str, float]:
+    """Return the gas supply that a map fit did not assume, and its efficiency."""
+    other = "steady" if result.assumptions["gas_supply"] == "closed" else "closed"
+    return other, result.details[f"eps_int_{other}"]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from astroclump.fitting.powers import CAVEAT, POWERS, SUMMARY
-from astroclump.results.findings import Findings
+from astroclump.results.findings import Findings, is_of_protostars, other_supply
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -82,14 +82,8 @@ def _resolution(result: Findings) -> str:
 def _supply_rows(result: Findings) -> list[tuple[str, str]]:
     if "eps_int_steady" not in result.details:
         return []
-    own = result.assumptions["gas_supply"]
-    other = "steady" if own == "closed" else "closed"
-    return [
-        (
-            "gas_supply",
-            f"{own}  ({other} gives {rounded(result.details[f'eps_int_{other}'])})",
-        )
-    ]
+    own, (other, eps) = result.assumptions["gas_supply"], other_supply(result)
+    return [("gas_supply", f"{own}  ({other} gives {rounded(eps)})")]
 
 
 def _interval(low: float, high: float) -> str:
@@ -102,7 +96,7 @@ def _interval(low: float, high: float) -> str:
 
 def _age_rows(result: Findings, sign: str, scale: float) -> list[tuple[str, str]]:
     eps_t, details = f"{rounded(scale * result.eps_t.value)} Myr", result.details
-    if result.assumptions.get("age_from") == "protostars":
+    if is_of_protostars(result):
         return [
             (
                 "eps_t",

@@ -9,7 +9,7 @@ from astropy.table import Column, Table
 
 from astroclump.io.catalogs.doubts import Doubt
 from astroclump.io.roles.classes import class_of
-from astroclump.io.tables.cells import as_text
+from astroclump.io.tables.cells import as_text, sampled
 from astroclump.io.text import is_blank, plain
 
 #: Labels are sought among so many rows, in columns that have no more kinds than this.
@@ -56,7 +56,7 @@ def other_objects(
         word = plain(name).lower().replace(" ", "_")
         if column.dtype.kind == "f" and not _TYPES.search(word):
             continue
-        labels = set(as_text(column[:: -(-len(column) // _SAMPLE)]).tolist())
+        labels = set(as_text(column[sampled(len(column), _SAMPLE)]).tolist())
         if len(labels) > _MOST_LABELS and not _OBJECT_TYPES.fullmatch(word):
             continue
         if others := _others(word, labels):

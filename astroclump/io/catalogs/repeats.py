@@ -3,6 +3,7 @@
 import numpy as np
 
 from astroclump.io.catalogs.doubts import Doubt
+from astroclump.io.tables.cells import sampled
 
 ARCSEC = np.radians(1 / 3600)
 #: Two lists put one star no farther apart than this, in arcsec.
@@ -22,7 +23,7 @@ def repeats(vectors: np.ndarray) -> list[Doubt]:
     if len(vectors) < MIN_PAIRED:
         return []
     tree = KDTree(vectors, balanced_tree=False, compact_nodes=False)
-    gaps = tree.query(vectors[:: -(-len(vectors) // _SAMPLE)], k=[2, 3, 4])[0] / ARCSEC
+    gaps = tree.query(vectors[sampled(len(vectors), _SAMPLE)], k=[2, 3, 4])[0] / ARCSEC
     # A star may be there three times.
     spans = np.where(
         (gaps[:, :2] < MAX_APART) & (gaps[:, 1:] > ISOLATION * gaps[:, :2]),

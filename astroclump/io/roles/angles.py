@@ -6,7 +6,7 @@ import numpy as np
 from astropy.table import Column, Table
 
 from astroclump.errors import InputError, Unclear
-from astroclump.io.tables.cells import as_text, is_numeric
+from astroclump.io.tables.cells import as_text, is_numeric, sampled
 from astroclump.io.tables.numbers import as_numbers, to_number, typed
 from astroclump.io.tables.units import written_unit
 from astroclump.io.text import plain
@@ -183,7 +183,7 @@ def two_in_one(column: Column) -> tuple[np.ndarray, np.ndarray] | None:
     """Split cells like SIMBAD's '083.82 -05.39' or '05 35 17 -05 23 28'."""
     if is_numeric(column) or column.ndim != 1:
         return None
-    sample = [plain(x) for x in as_text(column[:: -(-len(column) // 200)]).tolist()]
+    sample = [plain(x) for x in as_text(column[sampled(len(column), 200)]).tolist()]
     matches = [
         _TWO_ANGLES.fullmatch(cell) for cell in sample if re.search(r"[\s,:]", cell)
     ]

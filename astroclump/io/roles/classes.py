@@ -9,7 +9,7 @@ from astropy.table import Column, Table
 
 from astroclump.checks import label, listing
 from astroclump.errors import InputError
-from astroclump.io.tables.cells import as_text
+from astroclump.io.tables.cells import as_text, sampled
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.io.text import is_blank, plain
 
@@ -89,7 +89,7 @@ def is_protostar(classes: np.ndarray, flat: str) -> np.ndarray:
 
 def class_hint(table: Table, positions: list[str]) -> str | None:
     """Return the option that would read a column which looks like classes."""
-    sample, hints = table[:: -(-len(table) // _SAMPLE)], []
+    sample, hints = table[sampled(len(table), _SAMPLE)], []
     names = [name for name in table.colnames if name not in positions]
     for name in filter(_CLASS_NAME.search, names):
         if sample[name].ndim == 1:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from astroclump.io.tables.cells import sampled
+
 #: In arcsec: decimals of a degree, and arcminutes. Finer steps are below any map's beam
 #: or show up by chance.
 _STEPS = (3.6, 6, 36, 60, 360, 3600)
@@ -13,7 +15,7 @@ _TOLERANCE = 0.02
 
 def rounding(lon: np.ndarray, lat: np.ndarray) -> np.ndarray | None:
     """Return each row's step in arcsec, or 0; None if hardly any row is rounded."""
-    sample = slice(None, None, -(-len(lon) // 2000))
+    sample = sampled(len(lon), 2000)
     if np.mean(_steps(lon[sample], lat[sample]) > 0) < 0.05:
         return None
     return _steps(lon, lat)

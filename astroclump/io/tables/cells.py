@@ -91,3 +91,8 @@ def header_keywords(table: Table) -> dict[str, object]:
     for key, value in dict(own.get("KEYWORDS") or {}).items():
         own[str(key).upper()] = value.get("value") if isinstance(value, dict) else value
     return own
+
+
+def sampled(count: int, most: int) -> slice:
+    """Return at most so many of these rows, evenly spread."""
+    return slice(None, None, -(-count // most))

@@ -8,7 +8,7 @@ import numpy as np
 from astropy.table import Column, Table
 
 from astroclump.errors import InputError
-from astroclump.io.tables.cells import as_text, is_masked, is_numeric
+from astroclump.io.tables.cells import as_text, is_masked, is_numeric, sampled
 from astroclump.io.text import plain
 
 NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+)?")
@@ -36,7 +36,7 @@ def typed(cell: str) -> str:
 
 def with_decimal_mark(table: Table) -> Table:
     """Tell each column of text the table's decimal marks: one, unless it is mixed."""
-    sample = table[:: -(-len(table) // _SAMPLE)]
+    sample = table[sampled(len(table), _SAMPLE)]
     columns = [x for x in sample.itercols() if isinstance(x, Column) and x.ndim == 1]
     texts = {x.name: as_text(x).tolist() for x in columns if not is_numeric(x)}
     sure = {"." for x in columns if np.asarray(x).dtype.kind == "f"}
