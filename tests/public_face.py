@@ -3,6 +3,7 @@
 import inspect
 import json
 import sys
+from functools import cache
 
 from typer.main import get_command
 
@@ -16,6 +17,16 @@ RUNS = {
     "contours": {"binning": "contours"},
     "neighbors": {"binning": "neighbors"},
     "forward": {"method": "forward"},
+}
+# Every branch of the map fit, on a mock that has classes.
+MAP_RUNS = {
+    "map": {},
+    "map at the beam": {"resolution": "beam", "gas_supply": "steady"},
+    "map blurred": {"resolution": "0.3pc", "yso_background": "annulus"},
+    "map with errors": {"distance_error": "10%", "calibration_error": "20%"},
+    "map of classes": {"age": "classes", "protostar_lifetime_error": "20%"},
+    "map of protostars": {"age": "protostars", "completeness": 0.8},
+    "map with the law": {"test_law": True, "gas_background": "annulus"},
 }
 
 
@@ -48,6 +59,49 @@ def _keys(record, prefix=""):
             yield from _keys(value, f"{prefix}{key}.")
 
 
+@cache
+def _classed_mock():
+    mock = astroclump.simulate(
+        "turbulent",
+        seed=2,
+        pixels_per_radius=30,
+        drift="0.1pc",
+        protostar_lifetime="0.5Myr",
+    )
+    return mock, astroclump.read_catalog(mock.catalog, class_column="class")
+
+
+@cache
+def _map_fit(run):
+    mock, ysos = _classed_mock()
+    return astroclump.analyze(
+        mock.map, ysos, **mock.clump | MAP_RUNS[run], method="map"
+    )
+
+
+def _map_fit_keys():
+    mock, ysos = _classed_mock()
+    keys = {
+        key for run in MAP_RUNS for key in _keys(_map_fit(run).to_dict(), f"{run}: ")
+    }
+    tables = {
+        "map survey": astroclump.survey(
+            mock.map, ysos, distance="400pc", age="classes", method="map", test_law=True
+        ),
+        "compare": astroclump.compare(mock.map, ysos, **mock.clump, test_law=True),
+        "contours": astroclump.contour_efficiency(
+            mock.map, ysos, distance="400pc", levels="20Av"
+        ),
+        "sensitivity": astroclump.sensitivity(
+            mock.map, ysos, **mock.clump, method="map"
+        ),
+    }
+    for name, table in tables.items():
+        keys |= set(_keys(table.meta, f"{name}: "))
+        keys |= {f"{name} column: {column}" for column in table.colnames}
+    return keys | {f"image: {name}" for name in _map_fit("map").images}
+
+
 def describe():
     names, signatures = [], {}
     modules = astroclump, astroclump.models, astroclump.plotting, astroclump.units
@@ -64,7 +118,7 @@ def describe():
                     if inspect.isfunction(method := getattr(thing, member, None)):
                         signatures[names[-1]] = _parameters(method)
     mock = astroclump.simulate(seed=1)
-    keys = set()
+    keys = _map_fit_keys()
     for run, options in RUNS.items():
         result = astroclump.analyze(mock.map, mock.catalog, **mock.clump, **options)
         keys |= set(_keys(result.to_dict(), f"{run}: "))
@@ -97,5 +151,19 @@ def efficiencies():
     return found
 
 
+def map_fit_values(run):
+    result = _map_fit(run)
+    names = ("eps_int", "eps_int_low", "eps_int_high", "eps_meas", "zeta")
+    return (
+        {name: getattr(result, name) for name in names}
+        | {name: float(x) for name, x in result.details.items()}
+        | {f"error_budget.{name}": x for name, x in result.error_budget.items()}
+    )
+
+
 if __name__ == "__main__":
-    json.dump(describe() | {"efficiencies": efficiencies()}, sys.stdout)
+    values = {
+        "efficiencies": efficiencies(),
+        "map_fits": {run: map_fit_values(run) for run in MAP_RUNS},
+    }
+    json.dump(describe() | values, sys.stdout)

@@ -45,6 +45,15 @@ def test_released_methods_give_their_released_values():
         assert_allclose(values, RELEASES[0]["efficiencies"][run], rtol=tolerance)
 
 
+@pytest.mark.parametrize("run", public_face.MAP_RUNS)
+def test_the_map_fit_gives_its_released_values(run):
+    released, found = RELEASES[-1]["map_fits"][run], public_face.map_fit_values(run)
+    # The fit works in single precision.
+    assert {name: found[name] for name in released} == pytest.approx(
+        released, rel=1e-3, abs=1e-5
+    )
+
+
 @pytest.mark.parametrize("path", sorted(SAVED.glob("v*.*")), ids=lambda path: path.name)
 def test_saved_results_open_whole(path):
     if path.suffix == ".fits":
