@@ -11,7 +11,7 @@ from astroclump.io.catalogs.within import doubts_within
 from astroclump.io.maps.gas_map import read_map
 from astroclump.io.maps.headers import geometry, own_beam, sky_grid
 from astroclump.io.maps.images import holds_image, open_image
-from astroclump.io.tables.reading import as_table
+from astroclump.io.tables.table_file import as_table
 from astroclump.sky.directions import angles
 
 #: Without a map, positions are coarse if they are so for this beam, in arcsec.

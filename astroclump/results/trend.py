@@ -7,7 +7,7 @@ import numpy as np
 from astropy.table import Table
 
 from astroclump.errors import InputError
-from astroclump.io.tables.names import find_column
+from astroclump.io.tables.column_names import find_column
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
 from astroclump.results.likelihoods import (
     MAX_SCATTER,

@@ -24,10 +24,8 @@ from astroclump.io.roles import classes
 from astroclump.io.roles.measures import read_masses, read_weights
 from astroclump.io.roles.positions import find_positions
 from astroclump.io.roles.selection import chosen_rows, columns_of, parse_clauses
-from astroclump.io.tables.names import (
-    find_column,
-)
-from astroclump.io.tables.reading import as_table
+from astroclump.io.tables.column_names import find_column
+from astroclump.io.tables.table_file import as_table
 from astroclump.sky.directions import unit_vectors
 
 #: A longer catalogue is searched for twins clump by clump, and by ``inspect``.

@@ -10,8 +10,8 @@ from astropy.table import Table
 
 from astroclump.checks import label
 from astroclump.errors import AstroclumpWarning, InputError
-from astroclump.io.tables.names import find_column
-from astroclump.io.tables.units import Scale, column_scale, written_unit
+from astroclump.io.tables.column_names import find_column
+from astroclump.io.tables.column_units import Scale, column_scale, written_unit
 from astroclump.io.text import plain
 
 #: The usual headings, without their punctuation, units and letter case.

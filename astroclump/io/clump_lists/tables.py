@@ -27,9 +27,9 @@ from astroclump.io.clump_lists.roles import (
 )
 from astroclump.io.roles.positions import Positions, find_positions
 from astroclump.io.tables.cells import as_text
+from astroclump.io.tables.column_units import own_unit
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
-from astroclump.io.tables.reading import as_table
-from astroclump.io.tables.units import own_unit
+from astroclump.io.tables.table_file import as_table
 from astroclump.io.text import GUESSED, is_blank, plain, warn_of_guessed_text
 from astroclump.sky.clump import Clump, make_clump, shaped_clump
 from astroclump.sky.directions import sky_coord, unit_vectors

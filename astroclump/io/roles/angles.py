@@ -7,8 +7,8 @@ from astropy.table import Column, Table
 
 from astroclump.errors import InputError, Unclear
 from astroclump.io.tables.cells import as_text, is_numeric, sampled
+from astroclump.io.tables.column_units import written_unit
 from astroclump.io.tables.numbers import as_numbers, to_number, typed
-from astroclump.io.tables.units import written_unit
 from astroclump.io.text import plain
 from astroclump.physics.numerics import Floats
 

@@ -8,7 +8,7 @@ from astropy.table import Table
 
 from astroclump.errors import Unclear
 from astroclump.io.tables.cells import header_keywords, notes
-from astroclump.io.tables.units import own_unit
+from astroclump.io.tables.column_units import own_unit
 
 FRAMES = ("icrs", "fk5", "fk4", "galactic")
 

@@ -8,9 +8,9 @@ from astropy.table import Table
 
 from astroclump.checks import RANGES, label
 from astroclump.errors import InputError
-from astroclump.io.tables.names import find_column
+from astroclump.io.tables.column_names import find_column
+from astroclump.io.tables.column_units import column_scale
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
-from astroclump.io.tables.units import column_scale
 
 #: Units that a name may carry without brackets, as M/Mjup does.
 _PLANETS = {r"jup|(?:mass[ _]*|/)m_?j$": u.Mjup, r"earth": u.Mearth}

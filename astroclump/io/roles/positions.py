@@ -14,15 +14,15 @@ from astroclump.io.roles.designations import designation_columns, from_names
 from astroclump.io.roles.frames import FRAMES, ICRS, Frame, equatorial_frame
 from astroclump.io.roles.rounding import rounding
 from astroclump.io.tables.cells import notes
-from astroclump.io.tables.names import (
+from astroclump.io.tables.column_names import (
     Pair,
     find_column,
     loose_pairs,
     position_pairs,
     split_columns,
 )
+from astroclump.io.tables.column_units import angle_unit
 from astroclump.io.tables.numbers import as_numbers
-from astroclump.io.tables.units import angle_unit
 from astroclump.sky.directions import unit_vectors
 
 _AGREEMENT = np.radians(30 / 3600)

@@ -13,7 +13,7 @@ from astroclump.checks import label, listing
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.input_types import SelectionLike
 from astroclump.io.tables.cells import as_text
-from astroclump.io.tables.names import find_column
+from astroclump.io.tables.column_names import find_column
 from astroclump.io.tables.numbers import as_numbers, is_fill_value, to_number
 
 _COMPARISONS = {

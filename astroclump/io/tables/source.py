@@ -4,9 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Protocol, TypeAlias
-
-from astropy.table import Table
+from typing import TypeAlias
 
 from astroclump.input_types import Part, PathLike, Record
 from astroclump.io import files
@@ -77,15 +75,3 @@ class Source:
         return files.choose_part(
             numbered, wanted, self.path, "catalog_hdu (--catalog-hdu)"
         )
-
-
-class Format(Protocol):
-    """What a module in ``formats`` has."""
-
-    NAME: str
-
-    def recognises(self, source: Source) -> bool:
-        """Tell by its content whether a file is in this format."""
-
-    def read(self, source: Source) -> Table:
-        """Return the table, with what the file says of it and of each column."""

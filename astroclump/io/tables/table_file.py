@@ -1,6 +1,8 @@
-"""Telling a table's format by its content, and reading it."""
+"""Detecting a table's format from its content, and reading it."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from astropy.coordinates import BaseCoordinateFrame, SkyCoord
@@ -9,43 +11,48 @@ from astropy.table import Table
 from astroclump.errors import InputError
 from astroclump.input_types import Part, PathLike, Record, TableLike
 from astroclump.io import files
-from astroclump.io.tables.formats import (
-    cds,
-    ecsv,
-    fits,
-    ipac,
+from astroclump.io.tables import (
+    astropy_formats,
+    delimited_text,
+    fixed_width,
     latex,
-    marks,
-    mrt,
-    parquet,
-    sextractor,
-    text,
-    votable,
+    region_points,
     xlsx,
 )
-from astroclump.io.tables.names import (
+from astroclump.io.tables.column_names import (
     has_column,
     loose_pairs,
     position_pairs,
     split_columns,
 )
 from astroclump.io.tables.numbers import with_decimal_mark
-from astroclump.io.tables.source import Format, Source
+from astroclump.io.tables.source import Source
 
-#: The first that recognises a file reads it. To add one, write its module and list it.
-FORMATS: list[Format] = [
-    fits,
-    parquet,
-    xlsx,
-    votable,
-    ecsv,
-    marks,
-    sextractor,
-    latex,
-    ipac,
-    mrt,
-    cds,
-    text,
+
+class Format(NamedTuple):
+    """A table format: how its content is recognised, and how it is read."""
+
+    name: str
+    recognises: Callable[[Source], bool]
+    read: Callable[[Source], Table]
+
+
+#: The first format that recognises a file reads it.
+FORMATS = [
+    Format("FITS", astropy_formats.is_fits, astropy_formats.read_fits),
+    Format("Parquet", astropy_formats.is_parquet, astropy_formats.read_parquet),
+    Format("xlsx", xlsx.is_xlsx, xlsx.read_xlsx),
+    Format("VOTable", astropy_formats.is_votable, astropy_formats.read_votable),
+    Format("ECSV", astropy_formats.is_ecsv, astropy_formats.read_ecsv),
+    Format("regions", region_points.is_regions, region_points.read_points),
+    Format(
+        "SExtractor", astropy_formats.is_sextractor, astropy_formats.read_sextractor
+    ),
+    Format("LaTeX", latex.is_latex, latex.read_latex),
+    Format("IPAC", fixed_width.is_ipac, fixed_width.read_ipac),
+    Format("MRT", fixed_width.is_mrt, fixed_width.read_mrt),
+    Format("CDS", fixed_width.is_cds, fixed_width.read_cds),
+    Format("text", delimited_text.is_text, delimited_text.read_text),
 ]
 
 
@@ -65,11 +72,11 @@ def as_table(
         )
         source = Source(path, is_header, readme, catalog_hdu, role != "catalogue")
         form = next(x for x in FORMATS if x.recognises(source))
-        with files.parsing(path, f"a table in {form.NAME} format"):
+        with files.parsing(path, f"a table in {form.name} format"):
             table = form.read(source)
         # A format that holds one table has not asked which.
         source.choose([""])
-        record = {"source": str(path), "format": form.NAME} | source.record
+        record = {"source": str(path), "format": form.name} | source.record
     elif isinstance(given, SkyCoord | BaseCoordinateFrame):
         table = Table({"coordinates": SkyCoord(given).reshape(-1)})
     elif isinstance(given, Table):

@@ -1,40 +1,61 @@
-"""CSV, TSV and whitespace tables, with their titles, units rows and blank rows."""
+"""CSV, TSV and whitespace tables. Astropy reads titles and rows of units as data."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise, starmap
 
+import numpy as np
+from astropy.io import ascii as astropy_ascii
 from astropy.table import Table
 
 from astroclump.errors import InputError
 from astroclump.io.tables.cells import Row, transposed
-from astroclump.io.tables.delimited.aligned import (
+from astroclump.io.tables.column_names import split_columns
+from astroclump.io.tables.numbers import NUMBER, has_values
+from astroclump.io.tables.source import HeaderTest, Source
+from astroclump.io.tables.text_cells import (
     aligned_header,
     is_rule,
     parted_otherwise,
     regroup,
+    unwrapped,
 )
-from astroclump.io.tables.delimited.headings import (
+from astroclump.io.tables.text_header import (
     COMMENT,
     Header,
+    Top,
+    emptied,
     has_only_dittos,
     is_content,
     names_in,
-    split,
-)
-from astroclump.io.tables.delimited.top import Top, emptied, read_top
-from astroclump.io.tables.delimited.unit_rows import (
+    read_top,
     read_unit_rows,
+    split,
     stacked,
 )
-from astroclump.io.tables.delimited.wrapped import unwrapped
-from astroclump.io.tables.numbers import has_values
-from astroclump.io.tables.source import HeaderTest, Source
 from astroclump.io.text import plain
 
 _VIZIER_TABLE = re.compile(r"#Table\s+(\S*?):?\s*$")
 _DECIMAL = re.compile(r"\d[.,:]\d")
+
+
+def is_text(source: Source) -> bool:
+    """Take any text that is in no other format."""
+    return True
+
+
+def read_text(source: Source) -> Table:
+    """Return the table, by Astropy's fast reader if it is long and regular."""
+    table = None
+    is_plain = source.record["encoding"].startswith("utf-8") and source.wanted is None
+    if source.is_long and is_plain and not source.keep_text:
+        top = read_top(unwrapped(source.head, source.path), source)
+        table = read_bulk(source.content, source.head, top)
+    if table is None:
+        table = read_delimited(source.lines, source)
+    source.record["delimiter"] = table.meta["delimiter"]
+    return table
 
 
 def read_delimited(lines: list[str], source: Source) -> Table:
@@ -189,3 +210,61 @@ def _check_widths(
                 f"Line {numbers[index] + 1} of {name} has {len(row)} cells for {width} "
                 f"columns. {remedy}; if it is a CDS table, give readme (--readme)."
             )
+
+
+def read_bulk(content: bytes, head: list[str], top: Top) -> Table | None:
+    """Return the table, or None if any of its lines needs the careful reader."""
+    delimiter, names = top.header.delimiter, top.header.names
+    # Typed as an integer, a declination of -00 would lose its sign.
+    if delimiter == " " or "" in names[1:] or split_columns(names):
+        return None
+    start = 0
+    for _ in range(top.first):
+        start = content.find(b"\n", start) + 1
+    body = memoryview(content)[start:]
+    codes = np.frombuffer(body, dtype=np.uint8)
+    if (
+        not start
+        or not codes.size
+        or codes.max() > 127
+        or _has_odd_lines(content, start, delimiter, len(names))
+    ):
+        return None
+    try:
+        typed = astropy_ascii.read(
+            str(body, "ascii"),
+            format="fast_no_header",
+            delimiter=delimiter,
+            comment=None,
+            guess=False,
+            fast_reader={"use_fast_converter": True},
+        )
+    except ValueError:
+        return None
+    (first,) = split(head[top.first : top.first + 1], delimiter)
+    numeric = [
+        typed[f"col{n}"].dtype.kind in "fi"
+        for n, cell in enumerate(first, 1)
+        if NUMBER.fullmatch(cell)
+    ]
+    # The names of a second table would have turned every column into text.
+    if len(typed.colnames) != len(names) or not any(numeric):
+        return None
+    return top.table([column.data for column in typed.itercols()])
+
+
+def _has_odd_lines(content: bytes, start: int, delimiter: str, width: int) -> bool:
+    """Look for comments, empty rows, and a stray quote that could swallow rows."""
+    beginnings = [*COMMENT, delimiter * (width - 1)]
+    # The search for one byte is far faster than that for two.
+    if any(
+        content.find(x[0].encode(), start) >= 0
+        and content.find(f"\n{x}".encode(), start - 1) >= 0
+        for x in beginnings
+    ):
+        return True
+    if content.find(b'"', start) < 0:
+        return False
+    codes = np.frombuffer(content, dtype=np.uint8, offset=start)
+    quotes, ends = (np.flatnonzero(codes == ord(x)) for x in '"\n')
+    return bool(quotes.size % 2 or np.any(np.searchsorted(quotes, ends) % 2))

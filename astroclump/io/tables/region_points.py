@@ -1,4 +1,4 @@
-"""A region file as a catalogue."""
+"""The points of a region file, as a catalogue."""
 
 import warnings
 from typing import TYPE_CHECKING
@@ -15,16 +15,15 @@ from astroclump.sky.shapes import Shapes, has_area, is_included
 if TYPE_CHECKING:
     from regions import Region
 
-NAME = "regions"
 _MARK_SIZE = np.radians(5 / 3600)
 
 
-def recognises(source: Source) -> bool:
-    """Tell it by its shapes."""
+def is_regions(source: Source) -> bool:
+    """Recognise the format by its shapes."""
     return bool(region_format(source.head))
 
 
-def read(source: Source) -> Table:
+def read_points(source: Source) -> Table:
     """Return the shapes that mark a source: not holes, and not outlines of several."""
     shapes = read_regions(path := source.path, "catalogue")
     marks = [

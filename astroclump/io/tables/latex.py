@@ -8,10 +8,9 @@ import re
 from astropy.table import Table
 
 from astroclump.errors import InputError
-from astroclump.io.tables.delimited.rows import read_delimited
+from astroclump.io.tables.delimited_text import read_delimited
 from astroclump.io.tables.source import Source
 
-NAME = "LaTeX"
 _BRACED = r"\{(?:[^{}]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\})*\}"
 _TABLE = re.compile(
     r"\\begin\{((?:split)?deluxetable\*?|tabular[x*]?|longtable)\}(.*?)\\end\{\1\}",
@@ -44,13 +43,13 @@ _SYMBOLS = {
 }
 
 
-def recognises(source: Source) -> bool:
-    """Tell it by the beginning of a table."""
+def is_latex(source: Source) -> bool:
+    """Recognise the format by the beginning of a table."""
     opening = re.compile(r"[^%#]*\\begin\{\w*(?:deluxetable|tabular|longtable)")
     return any("begin" in line and opening.match(line) for line in source.head)
 
 
-def read(source: Source) -> Table:
+def read_latex(source: Source) -> Table:
     """Return one table, and count the rows that are commented out."""
     parts = [re.split(r"(?<!\\)%", line, maxsplit=1) for line in source.lines]
     text = "\n".join(

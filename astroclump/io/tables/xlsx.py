@@ -11,20 +11,19 @@ from astropy.table import Table
 from astroclump.errors import InputError
 from astroclump.extras import require
 from astroclump.io import files
-from astroclump.io.tables.delimited.rows import read_delimited
+from astroclump.io.tables.delimited_text import read_delimited
 from astroclump.io.tables.source import Source
 
-NAME = "xlsx"
 #: Excel takes 31:18:36 for a duration, and may show it as a date from this one on.
 _FIRST_DAY = datetime.datetime(1899, 12, 31)
 
 
-def recognises(source: Source) -> bool:
+def is_xlsx(source: Source) -> bool:
     """Tell it, and what is easily taken for it, by its first bytes."""
     return source.starts_with(b"PK\x03\x04") or source.starts_with(b"\xd0\xcf\x11\xe0")
 
 
-def read(source: Source) -> Table:
+def read_xlsx(source: Source) -> Table:
     """Return one of the sheets that are not empty."""
     content = BytesIO(source.content)
     parts = ZipFile(content).infolist() if source.starts_with(b"PK") else []

@@ -9,7 +9,7 @@ from astropy.table import Column, Table
 
 from astroclump.errors import InputError, Unclear
 from astroclump.grammar import number_at, parse_unit, plain_math
-from astroclump.io.tables.names import unit_in_name
+from astroclump.io.tables.column_names import unit_in_name
 from astroclump.io.text import is_blank
 
 BRACKETED = re.compile(r"[(\[].*[)\]]")

@@ -1,1 +1,0 @@
-"""Tables as people type them, and as spreadsheets save them."""
