@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from astroclump.fitting.likelihood import ForwardLikelihood
     from astroclump.fitting.slope import relation_slope
     from astroclump.io.catalogs.catalog import Catalog
-    from astroclump.io.catalogs.reading import read_catalog
+    from astroclump.io.catalogs.catalog_file import read_catalog
     from astroclump.io.maps.gas_map import GasMap, read_map
     from astroclump.reproduction.reproduce import reproduce
     from astroclump.results.law import Law, fit_law
@@ -55,7 +55,7 @@ _HOMES = {
     "fit_law": "results.law",
     "fit_population": "results.population",
     "fit_trend": "results.trend",
-    "read_catalog": "io.catalogs.reading",
+    "read_catalog": "io.catalogs.catalog_file",
     "read_map": "io.maps.gas_map",
     "read_result": "results.result",
     "relation_slope": "fitting.slope",

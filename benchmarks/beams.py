@@ -20,7 +20,7 @@ from scipy import ndimage
 from validation import errors, show
 
 import astroclump
-from astroclump.io.maps.units import parse_map_unit
+from astroclump.io.maps.map_units import parse_map_unit
 from astroclump.physics.shells import FWHM_PER_SIGMA
 
 HERSCHEL = {

@@ -13,7 +13,7 @@ from timing import compare, report
 import astroclump
 from astroclump.extraction.pixels.cutout import cut_out
 from astroclump.extraction.pixels.gas import measure_gas
-from astroclump.io.places import parse_center
+from astroclump.io.sky_areas import parse_center
 from astroclump.sky.clump import make_clump
 
 MOSAIC = 20_000

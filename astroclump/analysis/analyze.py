@@ -21,7 +21,7 @@ from astroclump.fitting.slope import relation_slope
 from astroclump.fitting.systematics import error_budget
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
-from astroclump.io.catalogs.reading import as_catalog
+from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
 from astroclump.methods import METHODS
 from astroclump.options.analysis import (

@@ -24,7 +24,7 @@ from astroclump.flags import INPUT_FLAGS
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike
 from astroclump.io import records
 from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.catalogs.reading import as_catalog
+from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.maps.gas_map import MapLike, as_map
 from astroclump.methods import METHODS
 from astroclump.options.analysis import PROTOSTARS, AnalysisOptions, parse_age

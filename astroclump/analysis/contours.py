@@ -15,9 +15,9 @@ from astroclump.fitting.counts import count_interval
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike
 from astroclump.io import records
 from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.catalogs.reading import as_catalog
+from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.maps.gas_map import MapLike, as_map
-from astroclump.io.maps.units import parse_column
+from astroclump.io.maps.map_units import parse_column
 from astroclump.options.analysis import AnalysisOptions, parse_age
 from astroclump.options.declaring import takes
 from astroclump.results.result import Result

@@ -13,7 +13,7 @@ from astroclump.extraction.clumps.locating import locate
 from astroclump.extraction.pixels.field import MIN_BEAMS
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike, UnitLike
 from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.catalogs.reading import as_catalog
+from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.maps.gas_map import MapLike, as_map
 from astroclump.methods import METHODS
 from astroclump.options.analysis import AnalysisOptions, parse_age

@@ -11,7 +11,7 @@ from astroclump.extraction.pixels.cutout import MIN_COVERAGE, ClumpImage
 from astroclump.extraction.pixels.gas import mean_error
 from astroclump.extraction.ysos.stars import Stars
 from astroclump.io.maps.gas_map import GasMap
-from astroclump.io.maps.units import parse_column
+from astroclump.io.maps.map_units import parse_column
 from astroclump.options.extraction import ExtractionOptions, is_estimated
 from astroclump.sky.clump import Clump
 

@@ -18,7 +18,7 @@ from astroclump.flags import flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.catalogs.doubts import doubt_flags
-from astroclump.io.catalogs.within import doubts_within
+from astroclump.io.catalogs.quality_checks import doubts_within
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.options.declaring import as_recorded
 from astroclump.options.extraction import ExtractionOptions

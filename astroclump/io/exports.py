@@ -2,20 +2,69 @@
 
 import csv
 import json
+import re
+import unicodedata
 import warnings
 from io import StringIO
 from pathlib import Path
 
 import numpy as np
-from astropy.table import QTable
+from astropy.table import QTable, Row
 
+from astroclump.flags import FLAGS
 from astroclump.input_types import Record
 from astroclump.io import files, records
-from astroclump.io.aastex import deluxetable
 
 #: These lose a table's metadata and precision or units, and are never read back.
 ONE_WAY = (".csv", ".tex")
 SUFFIXES = (".ecsv", ".fits", *ONE_WAY)
+
+#: The columns that a paper lists: heading, unit, and decimals if they are fixed.
+_COLUMNS = {
+    "name": ("Name", "", None),
+    "method": ("Method", "", None),
+    "level": (r"$\Sigma_\mathrm{gas}$", r"$M_\odot\,\mathrm{pc}^{-2}$", None),
+    "ra": ("R.A.", "deg", 4),
+    "dec": ("Decl.", "deg", 4),
+    "distance": ("$d$", "pc", 0),
+    "radius": ("$R$", "pc", None),
+    "n_yso": (r"$N_\mathrm{YSO}$", "", 0),
+    "m_gas": (r"$M_\mathrm{gas}$", r"$M_\odot$", None),
+    "sfr": ("SFR", r"$M_\odot\,\mathrm{Myr}^{-1}$", None),
+    "t_ff": (r"$t_\mathrm{ff}$", "Myr", None),
+    "age": ("Age", "Myr", None),
+    "eps_meas": (r"$\epsilon_\mathrm{ff,meas}$", "", None),
+    "eps_int": (r"$\epsilon_\mathrm{ff,int}$", "", None),
+    "resolution": ("Resolution", "pc", None),
+}
+_SPECIAL = {x: "\\" + x for x in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # After a row's \\, these would be read as its arguments.
+    "[": "{[}",
+    "*": "{*}",
+    "\u2212": "$-$",
+    "\u2013": "{--}",
+    "\u00b0": r"$^\circ$",
+    "\u00df": r"{\ss}",
+    "\u00e6": r"{\ae}",
+    "\u00c6": r"{\AE}",
+    "\u00f8": r"{\o}",
+    "\u00d8": r"{\O}",
+    "\u0142": r"{\l}",
+    "\u0141": r"{\L}",
+}
+#: Between these, TeX would make one sign of two.
+_LIGATURE = re.compile(r"(?<=-)(?=-)|(?<=[!?`])(?=`)|(?<=')(?=')")
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0308\u0327\u030a\u030c", "`'^~\"crv", strict=True)
+)
+_GREEK_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+DEFAULT_CAPTION = "Star formation efficiency per free-fall time"
 
 
 def write_table(table: QTable, path: Path, caption: str | None = None) -> None:
@@ -98,3 +147,112 @@ def _inert(text: str) -> str:
         if text.lstrip()[:1] in tuple("=+-@#") or text[:1] in tuple("\t\r")
         else text
     )
+
+
+def deluxetable(table: QTable, caption: str | None = None) -> str:
+    """Return the main columns, with intervals, limits and units. Flags become notes."""
+    names = [name for name in _COLUMNS if name in table.colnames]
+    common = []
+    if "distance" in names:
+        distances = {_cell(row, "distance") for row in table} - {r"\nodata"}
+        if len(distances) < 2:
+            names.remove("distance")
+            common = [f"The distance is {x}~pc." for x in distances]
+    raised = [
+        x for x in FLAGS if any(x in str(cell).split(",") for cell in table["flags"])
+    ]
+    headings = [_COLUMNS[name][0] for name in names]
+    units = [f"({_COLUMNS[name][1]})" if _COLUMNS[name][1] else "" for name in names]
+    rows = []
+    for row in table:
+        notes = [
+            str(raised.index(x) + 1)
+            for x in raised
+            if x in str(row["flags"]).split(",")
+        ]
+        rows.append(
+            " & ".join([*(_cell(row, name) for name in names), ", ".join(notes)])
+        )
+    legend = [
+        f"({n}) {escape(x)}: {escape(FLAGS[x])}" for n, x in enumerate(raised, start=1)
+    ]
+    comments = [
+        r"Intervals are 68\%, and limits 84\%.",
+        *common,
+        escape(table.meta.get("advice", "")),
+        *legend,
+    ]
+    alignment = (
+        "".join("l" if name in ("name", "method") else "c" for name in names) + "l"
+    )
+    return "\n".join(
+        [
+            *[r"\startlongtable"] * (len(table) > 40),
+            rf"\begin{{deluxetable*}}{{{alignment}}}",
+            r"\tabletypesize{\scriptsize}",
+            # Without it, the ends of an interval touch the next row's.
+            r"\renewcommand{\arraystretch}{1.4}",
+            rf"\tablecaption{{{escape(caption or DEFAULT_CAPTION)}}}",
+            r"\tablehead{" + _heads([*headings, "Flags"]) + r" \\",
+            _heads([*units, ""]) + "}",
+            r"\startdata",
+            " \\\\\n".join(rows),
+            r"\enddata",
+            rf"\tablecomments{{{' '.join(filter(None, comments))}}}",
+            r"\end{deluxetable*}" + "\n",
+        ]
+    )
+
+
+def escape(text: str) -> str:
+    """Return text that LaTeX prints as it is."""
+    parts = _LIGATURE.split(unicodedata.normalize("NFC", " ".join(text.split())))
+    return "{}".join("".join(map(_escaped, part)) for part in parts)
+
+
+def _escaped(character: str) -> str:
+    if character in _SPECIAL or (character.isascii() and character.isprintable()):
+        return _SPECIAL.get(character, character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
+    if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
+    *kind, letter = unicodedata.name(character, "?").replace("LAMDA", "LAMBDA").split()
+    if kind == ["GREEK", "SMALL", "LETTER"] and letter != "OMICRON":
+        return f"$\\{letter.lower()}$"
+    if (
+        kind == ["GREEK", "CAPITAL", "LETTER"]
+        and letter.title() in _GREEK_CAPITALS.split()
+    ):
+        return f"$\\{letter.title()}$"
+    # pdfLaTeX stops at any other, so its code stands for it.
+    return f"{{[}}U+{ord(character):04X}]"
+
+
+def _heads(cells: list[str]) -> str:
+    return " & ".join(rf"\colhead{{{cell}}}" for cell in cells)
+
+
+def _cell(row: Row, name: str) -> str:
+    value = records.plain(row[name])
+    if value is None or isinstance(value, str):
+        return r"\nodata" if value is None else escape(value)
+    if (decimals := _COLUMNS[name][2]) is not None:
+        return f"${value:.{decimals}f}$"
+    if f"{name}_low" not in row.colnames:
+        return f"${_digits(value, 3)}$"
+    low, high = (records.plain(row[f"{name}_{end}"]) for end in ("low", "high"))
+    if low is None:
+        return f"${_digits(value, 3)}$"
+    if low == 0 or high is None:
+        return f"$<{_digits(high, 2)}$" if high is not None else f"$>{_digits(low, 2)}$"
+    decimals = _decimals(min(high - value, value - low) or value, 2)
+    best, up, down = (f"{x:.{decimals}f}" for x in (value, high - value, value - low))
+    return f"${best}^{{+{up}}}_{{-{down}}}$"
+
+
+def _decimals(value: float, digits: int) -> int:
+    return max(digits - 1 - int(np.floor(np.log10(abs(value)))), 0) if value else 0
+
+
+def _digits(value: float, digits: int) -> str:
+    return f"{value:.{_decimals(value, digits)}f}"

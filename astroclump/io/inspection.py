@@ -5,12 +5,17 @@ import numpy as np
 from astroclump.errors import InputError
 from astroclump.input_types import PathLike, Record
 from astroclump.io import files
+from astroclump.io.catalogs.catalog_file import read_catalog
 from astroclump.io.catalogs.doubts import doubt_flags
-from astroclump.io.catalogs.reading import read_catalog
-from astroclump.io.catalogs.within import doubts_within
+from astroclump.io.catalogs.quality_checks import doubts_within
 from astroclump.io.maps.gas_map import read_map
-from astroclump.io.maps.headers import geometry, own_beam, sky_grid
-from astroclump.io.maps.images import holds_image, open_image
+from astroclump.io.maps.images import (
+    geometry,
+    holds_image,
+    open_image,
+    own_beam,
+    sky_grid,
+)
 from astroclump.io.tables.table_file import as_table
 from astroclump.sky.directions import angles
 

@@ -19,7 +19,7 @@ from astroclump.checks import (
 )
 from astroclump.errors import InputError
 from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike
-from astroclump.io.maps.units import Conversions, parse_column
+from astroclump.io.maps.map_units import Conversions, parse_column
 from astroclump.options.declaring import Options, declare
 
 BINNINGS = ("annuli", "contours", "neighbors")

@@ -8,9 +8,9 @@ from matplotlib.ticker import LogLocator, NullLocator
 from astroclump.errors import InputError
 from astroclump.extraction.pixels.screening import screen
 from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.catalogs.reading import as_catalog
+from astroclump.io.catalogs.catalog_file import as_catalog
+from astroclump.io.catalogs.classes import is_protostar
 from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
-from astroclump.io.roles.classes import is_protostar
 from astroclump.plotting import style
 from astroclump.plotting.rulers import draw_scales
 from astroclump.results.findings import is_of_protostars

@@ -7,7 +7,7 @@ from astropy.visualization.wcsaxes import WCSAxes
 from astroclump.errors import InputError
 from astroclump.flags import DOES_NOT_APPLY
 from astroclump.input_types import ClumpsLike
-from astroclump.io.clump_lists.reading import read_listing
+from astroclump.io.clump_lists import read_listing
 from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers

@@ -20,8 +20,8 @@ from astroclump.checks import (
 from astroclump.errors import InputError
 from astroclump.input_types import CenterLike, CubeLike, PathLike, QuantityLike, Record
 from astroclump.io import files
-from astroclump.io.maps.units import parse_column
-from astroclump.io.places import parse_center
+from astroclump.io.maps.map_units import parse_column
+from astroclump.io.sky_areas import parse_center
 from astroclump.physics.ladder import mean_surface_density
 from astroclump.simulation import cubes, skies
 from astroclump.simulation.observing import Telescope

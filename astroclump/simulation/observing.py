@@ -7,7 +7,7 @@ from astropy.io import fits
 from astropy.wcs import WCS
 from scipy.ndimage import gaussian_filter
 
-from astroclump.io.maps.units import parse_map_unit
+from astroclump.io.maps.map_units import parse_map_unit
 from astroclump.physics import law
 from astroclump.physics.shells import FWHM_PER_SIGMA
 from astroclump.simulation.skies import Sky, Truth, star_count

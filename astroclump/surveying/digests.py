@@ -11,9 +11,9 @@ import numpy as np
 
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog
-from astroclump.io.coverage import Layer, Moc
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import Image, OnDisk
+from astroclump.io.sky_areas import Layer, Moc
 from astroclump.sky.grid import SkyGrid
 from astroclump.sky.shapes import Mask, Shapes
 from astroclump.units import SURFACE_DENSITY

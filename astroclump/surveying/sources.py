@@ -14,11 +14,10 @@ from astroclump.extraction.ysos.stars import search_angle
 from astroclump.input_types import PathLike, Record
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
-from astroclump.io.catalogs.reading import read_catalog
+from astroclump.io.catalogs.catalog_file import read_catalog
 from astroclump.io.maps.gas_map import GasMap, MapLike, read_map
-from astroclump.io.maps.headers import own_unit
-from astroclump.io.maps.images import open_image
-from astroclump.io.maps.units import parse_map_unit
+from astroclump.io.maps.images import open_image, own_unit
+from astroclump.io.maps.map_units import parse_map_unit
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.resolution import REFERENCE, default_scale
 from astroclump.surveying.digests import digest

@@ -20,8 +20,8 @@ from astroclump.extraction.ysos.detection import Search
 from astroclump.input_types import ClumpsLike, PathLike, QuantityLike, Record, UnitLike
 from astroclump.io import exports, files, records
 from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.clump_lists.reading import read_listing
-from astroclump.io.clump_lists.roles import parse_roles
+from astroclump.io.clump_columns import parse_roles
+from astroclump.io.clump_lists import read_listing
 from astroclump.io.maps.gas_map import MapLike
 from astroclump.methods import METHODS
 from astroclump.options.analysis import AnalysisOptions, parse_age

@@ -4,7 +4,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from astroclump.io.clump_lists.listing import Listing
+from astroclump.io.clump_lists import Listing
 from astroclump.physics import ladder, law
 from astroclump.results.tables import NUMBERS, Columns, summary_table
 from astroclump.surveying.sources import Sources

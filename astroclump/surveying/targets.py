@@ -6,7 +6,7 @@ import numpy as np
 
 from astroclump.errors import InputError
 from astroclump.input_types import QuantityLike
-from astroclump.io.clump_lists.listing import Entry, Listing
+from astroclump.io.clump_lists import Entry, Listing
 from astroclump.options.analysis import GivenAge, parse_age
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import angles

@@ -15,8 +15,8 @@ from test_stated import ORDINARY, STATEMENTS
 
 from astroclump import AstroclumpWarning, InputError, read_catalog
 from astroclump.checks import as_quantity
-from astroclump.io.maps.units import parse_column, parse_map_unit
-from astroclump.io.places import parse_center
+from astroclump.io.maps.map_units import parse_column, parse_map_unit
+from astroclump.io.sky_areas import parse_center
 
 fuzz = settings(max_examples=int(os.environ.get("FUZZ", 60)))
 PIECES = [

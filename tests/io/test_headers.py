@@ -28,7 +28,7 @@ from astroclump import AstroclumpWarning, InputError, read_catalog, read_map
 from astroclump.checks import positive
 from astroclump.cli import app
 from astroclump.io import files as file_tools
-from astroclump.io.maps.units import parse_column, parse_map_unit
+from astroclump.io.maps.map_units import parse_column, parse_map_unit
 
 
 def whole(source, **options):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from astroclump import InputError
-from astroclump.io.maps.units import parse_column, parse_map_unit
+from astroclump.io.maps.map_units import parse_column, parse_map_unit
 from astroclump.units import NH, Av
 
 AV = 0.94e21

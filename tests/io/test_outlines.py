@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import astroclump
 from astroclump import InputError
-from astroclump.io.places import read_area
+from astroclump.io.sky_areas import read_area
 from astroclump.sky.directions import directions_of
 
 FRAMES = {

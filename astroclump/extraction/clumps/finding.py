@@ -14,7 +14,7 @@ from astroclump.extraction.pixels.cutout import ASSUMED_BEAM_PIXELS
 from astroclump.extraction.pixels.screening import screen
 from astroclump.input_types import QuantityLike
 from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
-from astroclump.io.maps.units import parse_column
+from astroclump.io.maps.map_units import parse_column
 from astroclump.physics.shells import FWHM_PER_SIGMA, beam_area
 from astroclump.sky.directions import offsets_from, sky_coord
 

@@ -8,7 +8,7 @@ from astroclump.errors import InputError
 from astroclump.extraction.clumps.finding import estimate_circle
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike
 from astroclump.io.maps.gas_map import GasMap
-from astroclump.io.places import parse_center, read_clump
+from astroclump.io.sky_areas import parse_center, read_clump
 from astroclump.options.declaring import as_recorded
 from astroclump.sky.clump import Clump, make_clump
 

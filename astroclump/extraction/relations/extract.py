@@ -9,7 +9,7 @@ from astroclump.extraction.observation import observe
 from astroclump.extraction.relations.measuring import measure_relation
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike, UnitLike
 from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.catalogs.reading import as_catalog
+from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.maps.gas_map import MapLike, as_map
 from astroclump.options.declaring import takes
 from astroclump.options.extraction import ExtractionOptions

@@ -9,9 +9,9 @@ from astroclump.errors import InputError
 from astroclump.extraction.pixels.blanks import mean_of_known
 from astroclump.extraction.pixels.coverage import pixel_shares
 from astroclump.extraction.pixels.cutout import ClumpImage
-from astroclump.io.coverage import Layer, read_footprint, read_layer
 from astroclump.io.maps.gas_map import GasMap
-from astroclump.io.maps.units import Conversions
+from astroclump.io.maps.map_units import Conversions
+from astroclump.io.sky_areas import Layer, read_footprint, read_layer
 from astroclump.options.extraction import ExtractionOptions
 from astroclump.physics import images
 from astroclump.sky.clump import Clump

@@ -7,8 +7,8 @@ import numpy as np
 
 from astroclump.errors import InputError
 from astroclump.flags import flag
+from astroclump.io.catalogs import classes
 from astroclump.io.catalogs.catalog import Catalog
-from astroclump.io.roles import classes
 from astroclump.options.extraction import ExtractionOptions
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import offsets_from

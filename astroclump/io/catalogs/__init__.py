@@ -1,1 +1,1 @@
-"""From a table's columns to a `Catalog`, with checks on the whole."""
+"""From a table's columns to a `Catalog`: positions, masses, classes and checks."""

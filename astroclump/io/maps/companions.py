@@ -7,9 +7,8 @@ import numpy as np
 
 from astroclump.errors import InputError
 from astroclump.input_types import ImageLike, Part
-from astroclump.io.maps.headers import own_unit, sky_grid
-from astroclump.io.maps.images import Image, open_image
-from astroclump.io.maps.units import MapUnit, counting_nuclei, parse_map_unit
+from astroclump.io.maps.images import Image, open_image, own_unit, sky_grid
+from astroclump.io.maps.map_units import MapUnit, counting_nuclei, parse_map_unit
 from astroclump.sky.grid import SkyGrid
 
 _STRIP_PIXELS = 2**22

@@ -13,11 +13,18 @@ from astroclump import units
 from astroclump.checks import number_within, positive
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.input_types import ImageLike, QuantityLike, Record, UnitLike
-from astroclump.io.maps import companions, objects
-from astroclump.io.maps.beams import given_beam
-from astroclump.io.maps.headers import geometry, own_beam, own_unit, sky_grid
-from astroclump.io.maps.images import Image, as_plane, open_image
-from astroclump.io.maps.units import Conversions, MapUnit, parse_map_unit
+from astroclump.io.maps import arrays, companions
+from astroclump.io.maps.header_cards import given_beam
+from astroclump.io.maps.images import (
+    Image,
+    as_plane,
+    geometry,
+    open_image,
+    own_beam,
+    own_unit,
+    sky_grid,
+)
+from astroclump.io.maps.map_units import Conversions, MapUnit, parse_map_unit
 from astroclump.sky.grid import SkyGrid
 
 #: Typical columns outside this range, in Msun/pc2, suggest a wrong unit.
@@ -187,7 +194,7 @@ def read_map(
     )
     factor = to_gas(unit)
     if error_map is None and getattr(map, "uncertainty", None) is not None:
-        error_map = objects.standard_deviation(map)
+        error_map = arrays.standard_deviation(map)
     error = None
     if error_map is not None:
         error = companions.open_companion(error_map, "error map", image, plane)

@@ -1,5 +1,6 @@
-"""Finding the one sky image in a FITS file or an object, and reading parts of it."""
+"""The sky image in a FITS file or an object: its pixels, grid, unit and beam."""
 
+import warnings
 from dataclasses import dataclass, replace
 from io import BytesIO
 from pathlib import Path
@@ -11,12 +12,20 @@ from astropy.io import fits
 from astropy.nddata import Cutout2D, NDData
 from astropy.wcs import WCS
 
-from astroclump.errors import InputError
-from astroclump.input_types import ImageLike, Part, UnitLike
+from astroclump.errors import AstroclumpWarning, InputError
+from astroclump.input_types import ImageLike, Part, Record, UnitLike
 from astroclump.io import files
-from astroclump.io.maps import objects
-from astroclump.io.maps.beams import given_beam, table_beam
-from astroclump.io.maps.wcs import header_wcs, recentred
+from astroclump.io.maps import arrays
+from astroclump.io.maps.header_cards import (
+    given_beam,
+    header_beam,
+    header_wcs,
+    recentred,
+    table_beam,
+)
+from astroclump.io.maps.map_units import MapUnit, parse_map_unit
+from astroclump.sky.directions import angles, offsets_from
+from astroclump.sky.grid import SkyGrid
 
 _IMAGE_HDUS = (fits.PrimaryHDU, fits.ImageHDU, fits.CompImageHDU)
 IMAGE_TYPES = (np.ndarray, NDData, Cutout2D, fits.HDUList, *_IMAGE_HDUS)
@@ -136,11 +145,11 @@ def as_plane(plane: Part | None) -> Part | None:
 
 
 def _from_object(name: str, source: Any, wanted: _Wanted) -> Image:
-    stored, header = objects.masked_values(source), objects.header_of(source)
-    own = None if wanted.wcs else objects.wcs_of(source, name)
+    stored, header = arrays.masked_values(source), arrays.header_of(source)
+    own = None if wanted.wcs else arrays.wcs_of(source, name)
     layout = _layout(name, stored.shape, wanted.wcs or own, wanted)
-    beam = objects.beam_of(source)
-    unit = objects.unit_of(source, header)
+    beam = arrays.beam_of(source)
+    unit = arrays.unit_of(source, header)
     return Image(
         name,
         stored,
@@ -286,3 +295,53 @@ def _planes(name: str, count: int, wanted: _Wanted) -> range:
             f"plane (--plane) must be 'sum' or 0 to {count - 1}, not {plane}."
         )
     return range(int(plane), int(plane) + 1)
+
+
+def sky_grid(image: Image) -> SkyGrid:
+    """Return the image's place on the sky."""
+    if image.wcs is None:
+        raise InputError(
+            f"{image.name} has no celestial WCS. Give the map a header with CTYPE, "
+            "CRVAL, CRPIX and CDELT or CD, or pass wcs= to read_map."
+        )
+    return SkyGrid(image.wcs)
+
+
+def own_unit(image: Image) -> MapUnit:
+    """Return the unit that an image states."""
+    comment = image.header.comments["BUNIT"] if "BUNIT" in image.header else ""
+    return parse_map_unit(
+        image.unit, f"{comment}; {image.header.get('BTYPE', '')}".strip("; ")
+    )
+
+
+def own_beam(image: Image, grid: SkyGrid) -> u.Quantity | None:
+    """Return the beam that an image states, unless it cannot be this map's."""
+    beam = header_beam(image.header) if image.beam is None else image.beam
+    pixel = np.min(geometry(image, grid)["pixel_arcsec"])
+    if beam is None or not beam.value < pixel / 100:
+        return beam
+    warnings.warn(
+        f"The beam of {image.name}, {beam:.2g}, is far smaller than its pixels, and is "
+        "ignored. Give beam (--beam).",
+        AstroclumpWarning,
+        stacklevel=3,
+    )
+    return None
+
+
+def geometry(image: Image, grid: SkyGrid) -> Record:
+    """Describe an image's size, frame, pixels and middle."""
+    rows, columns = image.shape
+    middle = grid.to_vectors((columns - 1) / 2, (rows - 1) / 2)
+    steps = grid.to_vectors(
+        (columns + np.array([1, -1])) / 2, (rows + np.array([-1, 1])) / 2
+    )
+    pixel = np.degrees(np.linalg.norm(offsets_from(middle, steps), axis=-1)) * 3600
+    return {
+        "shape": [rows, columns],
+        "frame": grid.frame.name,
+        "axes": list(grid.wcs.wcs.ctype),
+        "pixel_arcsec": pixel.tolist(),
+        "middle_icrs_deg": [float(angle) for angle in angles(middle)],
+    }

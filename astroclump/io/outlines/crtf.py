@@ -9,10 +9,9 @@ import astropy.units as u
 import numpy as np
 
 from astroclump.input_types import Record
-from astroclump.io.maps.headers import sky_grid
-from astroclump.io.maps.images import Image
-from astroclump.io.outlines import building
-from astroclump.io.outlines.building import Frame, Misread
+from astroclump.io.maps.images import Image, sky_grid
+from astroclump.io.outlines import statements
+from astroclump.io.outlines.statements import Frame, Misread
 
 if TYPE_CHECKING:
     from regions import Region
@@ -114,38 +113,38 @@ class Reader:
 def _shape(name: str, words: list[str], frame: Frame, meta: Record) -> "Region":
     angle = 0 * u.deg
     if name in ("rotbox", "ellipse"):
-        angle = building.values([_number(words.pop())], "icrs")[0] * u.deg
+        angle = statements.values([_number(words.pop())], "icrs")[0] * u.deg
     count = len(words) if name in ("poly", "box") else 2
     if colons := [x for x in [*words[1:count:2], *words[count:]] if ":" in x]:
         raise Misread(
             f"colons mean hours in CRTF, so write {colons[0]} with points, as in "
             "-23.11.00.0, or in deg"
         )
-    numbers = building.values([_number(word) for word in words], frame)
+    numbers = statements.values([_number(word) for word in words], frame)
     (x, y), sizes = numbers[:count].reshape(-1, 2).T, numbers[count:]
     if name == "box":
         width = x[1] - x[0] if frame is None else (x[1] - x[0] + 180) % 360 - 180
         along = x[0] + width * np.linspace(0, 1, 2 if frame is None else _STEPS)
         x, y = np.concatenate([along, along[::-1]]), y.repeat(len(along))
     if name in ("box", "poly"):
-        return building.shape("Polygon", building.place(x, y, frame), meta)
-    center = building.place(x[0], y[0], frame)
+        return statements.shape("Polygon", statements.place(x, y, frame), meta)
+    center = statements.place(x[0], y[0], frame)
     if name == "symbol":
-        return building.shape("Point", center, meta)
+        return statements.shape("Point", center, meta)
     if name in ("circle", "annulus"):
         *inner, outer = np.sort(sizes)[:, np.newaxis]
-        return building.shape("Circle", center, meta, outer, *inner)
+        return statements.shape("Circle", center, meta, outer, *inner)
     if name == "ellipse":  # Half axes, of which the first points north at no angle.
-        return building.shape("Ellipse", center, meta, 2 * sizes[::-1], angle=angle)
-    return building.shape("Rectangle", center, meta, sizes, angle=angle)
+        return statements.shape("Ellipse", center, meta, 2 * sizes[::-1], angle=angle)
+    return statements.shape("Rectangle", center, meta, sizes, angle=angle)
 
 
 def _number(word: str) -> u.Quantity:
     if ":" in word:
-        return building.sexagesimal(word, u.hourangle)
+        return statements.sexagesimal(word, u.hourangle)
     if re.fullmatch(r"[+-]?\d+\.\d+\.[\d.]*", word):
-        return building.sexagesimal(word.replace(".", ":", 2).rstrip(":"), u.deg)
-    return building.measure(word, _UNITS)
+        return statements.sexagesimal(word.replace(".", ":", 2).rstrip(":"), u.deg)
+    return statements.measure(word, _UNITS)
 
 
 def _keywords(text: str) -> Record:

@@ -10,10 +10,9 @@ import astropy.units as u
 import numpy as np
 
 from astroclump.input_types import Record
-from astroclump.io.maps.headers import sky_grid
-from astroclump.io.maps.images import Image
-from astroclump.io.outlines import building
-from astroclump.io.outlines.building import Frame, Misread
+from astroclump.io.maps.images import Image, sky_grid
+from astroclump.io.outlines import statements
+from astroclump.io.outlines.statements import Frame, Misread
 
 if TYPE_CHECKING:
     from regions import Region
@@ -106,25 +105,25 @@ class Reader:
             self._number(x, frame, n % 2 == 0) for n, x in enumerate(words[:count])
         ]
         # DS9 counts pixels from 1.
-        x, y = building.values(numbers, frame).reshape(-1, 2).T - (frame is None)
+        x, y = statements.values(numbers, frame).reshape(-1, 2).T - (frame is None)
         if name == "polygon":
-            yield building.shape("Polygon", building.place(x, y, frame), meta)
+            yield statements.shape("Polygon", statements.place(x, y, frame), meta)
             return
-        center, rest = building.place(x[0], y[0], frame), words[2:]
+        center, rest = statements.place(x[0], y[0], frame), words[2:]
         if name == "point" and not rest:
-            yield building.shape("Point", center, meta)
+            yield statements.shape("Point", center, meta)
             return
         kind, step, whole = _SIZED.get(name, ("", 0, 0))
         angle = 0 * u.deg
         if step == 2 and len(rest) % 2:
-            angle = building.measure(rest.pop(), {"": u.deg, "d": u.deg, "r": u.rad})
+            angle = statements.measure(rest.pop(), {"": u.deg, "d": u.deg, "r": u.rad})
         edges = len(rest) // max(step, 1)
         if not (step and edges) or (step == 1 and (edges > 1) != (name == "annulus")):
             raise Misread(f"the {name} has {len(words)} numbers, which fit no {name}")
-        sizes = building.values([self._number(x, frame) for x in rest], frame)
+        sizes = statements.values([self._number(x, frame) for x in rest], frame)
         rings = np.sort(sizes.reshape(-1, step), axis=0) * whole
         for inner, outer in pairwise(rings) if edges > 1 else [(None, rings[0])]:
-            yield building.shape(kind, center, meta, outer, inner, angle)
+            yield statements.shape(kind, center, meta, outer, inner, angle)
 
     def _frame(self, words: list[str]) -> Frame:
         if self.system is None and re.search(r"[:\"'dh]", "".join(words)):
@@ -150,8 +149,10 @@ class Reader:
         if ":" in word:
             name = getattr(frame, "name", frame)
             hours = is_longitude and name in ("icrs", "fk5", "fk4")
-            return building.sexagesimal(word, u.hourangle if hours else u.deg)
-        return building.measure(word, _UNITS | {"": u.pix if frame is None else u.deg})
+            return statements.sexagesimal(word, u.hourangle if hours else u.deg)
+        return statements.measure(
+            word, _UNITS | {"": u.pix if frame is None else u.deg}
+        )
 
 
 def _properties(comment: str) -> Record:

@@ -7,7 +7,11 @@ import numpy as np
 from astropy.table import Table
 
 from astroclump.errors import AstroclumpWarning, InputError
-from astroclump.io.outlines.reading import is_background, read_regions, region_format
+from astroclump.io.outlines.region_file import (
+    is_background,
+    read_regions,
+    region_format,
+)
 from astroclump.io.tables.source import Source
 from astroclump.sky.directions import angles, directions_of
 from astroclump.sky.shapes import Shapes, has_area, is_included

@@ -1,23 +1,34 @@
-"""Clumps in a table: a published catalogue, or a user's own list."""
+"""Lists of clumps: tables, region files and label images."""
 
 import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
+from astropy.coordinates import SkyCoord
 from astropy.table import Table
+from scipy import ndimage
 
 from astroclump.checks import as_quantity, label, listing, positive
 from astroclump.errors import AstroclumpWarning, InputError, Unclear
+from astroclump.flags import FLAGS
 from astroclump.grammar import parse_unit
-from astroclump.input_types import QuantityLike, Record, TableLike
+from astroclump.input_types import (
+    ClumpsLike,
+    QuantityLike,
+    Record,
+    RegionLike,
+    TableLike,
+)
 from astroclump.io import files
-from astroclump.io.clump_lists.listing import Entry, Listing
-from astroclump.io.clump_lists.roles import (
+from astroclump.io.catalogs.positions import Positions, find_positions
+from astroclump.io.clump_columns import (
     POSITIONS,
     TEXTS,
     Source,
@@ -25,7 +36,14 @@ from astroclump.io.clump_lists.roles import (
     warn_of_lookalikes,
     warn_of_moments,
 )
-from astroclump.io.roles.positions import Positions, find_positions
+from astroclump.io.maps.companions import open_companion, strips
+from astroclump.io.maps.gas_map import GasMap
+from astroclump.io.outlines.region_file import (
+    is_region_file,
+    read_regions,
+    without_notes,
+)
+from astroclump.io.sky_areas import clump_of, is_image, read_clump
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.column_units import own_unit
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
@@ -33,7 +51,13 @@ from astroclump.io.tables.table_file import as_table
 from astroclump.io.text import GUESSED, is_blank, plain, warn_of_guessed_text
 from astroclump.sky.clump import Clump, make_clump, shaped_clump
 from astroclump.sky.directions import sky_coord, unit_vectors
-from astroclump.sky.shapes import Shapes
+from astroclump.sky.grid import SkyGrid
+from astroclump.sky.shapes import Mask, Shapes, has_area, is_included, is_ordered
+
+if TYPE_CHECKING:
+    from regions import Region
+
+_ROLE = "list of clumps"
 
 Sizes = Mapping[str, QuantityLike | None]
 _IN_HEADINGS = (
@@ -43,6 +67,173 @@ _BY_ROLES = (
     "name its positions with clump_columns (--clump-columns), as 'ra=x,dec=y' or "
     "'glon=x,glat=y'"
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One clump of a list. What it lacks is None, and comes from the survey."""
+
+    name: str
+    #: Makes the clump at a distance, or raises why the row cannot be one.
+    place: Callable[[QuantityLike], Clump]
+    #: ICRS degrees, if they are known without making the clump.
+    position: tuple[float, float] = (np.nan, np.nan)
+    distance: QuantityLike | None = None
+    age: QuantityLike | None = None
+    map: str | None = None
+    catalog: str | None = None
+    map_unit: str | None = None
+    #: What the list itself calls for.
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """A list's clumps in order, and what was made of its columns."""
+
+    entries: list[Entry]
+    #: The column that was read for each role.
+    columns: dict[str, str] = field(default_factory=dict)
+    #: The other columns, which a survey's table carries along.
+    unused: dict[str, np.ndarray] = field(default_factory=dict)
+    #: No two clumps can overlap.
+    is_disjoint: bool = False
+
+
+def read_listing(
+    source: ClumpsLike, named: Mapping[str, str], gas_map: GasMap
+) -> Listing:
+    """Read a table, regions or a label image."""
+    if is_structures(source) and not named:
+        return from_structures(source, gas_map)
+    is_labels = (
+        hasattr(source, "index_map")
+        or hasattr(source, "labels")
+        or is_image(source, _ROLE)
+    )
+    if not is_labels and (
+        isinstance(source, Table | SkyCoord)
+        or (
+            files.is_path(source)
+            and not is_region_file(files.existing_file(source, _ROLE))
+        )
+    ):
+        return from_table(source, named)
+    if named:
+        raise InputError("clump_columns (--clump-columns) is for a table of clumps.")
+    return from_labels(source, gas_map) if is_labels else from_regions(source, gas_map)  # type: ignore[arg-type]
+
+
+def from_regions(source: RegionLike, gas_map: GasMap) -> Listing:
+    """Return a clump for each shape. An excluded one is cut from those it touches."""
+    role = "list of clumps"
+    shapes = without_notes(read_regions(source, role, gas_map.image), role)
+    holes = {n: x for n, x in enumerate(shapes) if not is_included(x) and has_area(x)}
+    entries = [
+        Entry(
+            str(shape.meta.get("text") or shape.meta.get("label") or ""),
+            partial(
+                _less_holes,
+                shape,
+                [x for n, x in holes.items() if n > number or not is_ordered(x)],
+                gas_map.grid,
+            ),
+        )
+        for number, shape in enumerate(shapes)
+        if is_included(shape)
+    ]
+    if not entries:
+        raise InputError(
+            "The list of clumps has only excluded shapes. Add one that is included."
+        )
+    return Listing(entries)
+
+
+def _less_holes(
+    shape: "Region", holes: list["Region"], grid: SkyGrid, distance: QuantityLike
+) -> Clump:
+    if holes:
+        vectors, _ = Shapes([shape], grid).samples()
+        holes = [
+            hole for hole in holes if not Shapes([hole], grid).contains(vectors).all()
+        ]
+    return clump_of([shape, *holes], grid, distance)
+
+
+def is_structures(source: object) -> bool:
+    """Tell a list of astrodendro's structures, such as a dendrogram's leaves."""
+    return (
+        isinstance(source, list | tuple)
+        and len(source) > 0
+        and all(hasattr(x, "get_mask") and hasattr(x, "idx") for x in source)
+    )
+
+
+def from_structures(structures: Any, gas_map: GasMap) -> Listing:
+    """Return a clump for each, whole: a branch holds its leaves."""
+    return Listing(
+        [Entry(f"clump-{x.idx}", partial(read_clump, x, gas_map)) for x in structures]
+    )
+
+
+def from_labels(source: Any, gas_map: GasMap) -> Listing:
+    """Return a clump for each label above zero."""
+    if hasattr(source, "index_map"):  # A Dendrogram counts from 0.
+        return _labelled(source.index_map + 1, gas_map, first=0)
+    return _labelled(
+        source.data if hasattr(source, "labels") else source, gas_map, first=1
+    )
+
+
+def _labelled(source: Any, gas_map: GasMap, first: int) -> Listing:
+    image = open_companion(source, "label image", gas_map.image, None)
+    files.check_size(image.name, 4 * int(np.prod(image.shape)))
+    labels = np.empty(image.shape, dtype=np.int32)
+    for top, values in strips(image):
+        if np.any(values % 1) or np.abs(values).max() >= 2**31:
+            raise InputError(
+                f"The label image {image.name} holds fractions or huge numbers. Give "
+                "whole numbers, with 0 for no clump."
+            )
+        labels[top : top + len(values)] = values
+    if np.count_nonzero(labels == -1) > np.count_nonzero(labels == 0) > 0:
+        warnings.warn(
+            f"The label image {image.name} has -1 for no clump, as astrodendro "
+            "writes, so 0 is taken for a clump.",
+            AstroclumpWarning,
+            stacklevel=5,
+        )
+        labels, first = labels + 1, 0
+    # Labels may be catalogue numbers, far higher than their count.
+    chosen = labels > 0
+    numbers, labels[chosen] = np.unique(labels[chosen], return_inverse=True)
+    labels += chosen
+    entries = []
+    for index, (rows, columns) in enumerate(
+        ndimage.find_objects(np.maximum(labels, 0))
+    ):
+        own = labels[rows, columns] == index + 1
+        holes = ndimage.binary_fill_holes(own) & ~own
+        entries.append(
+            Entry(
+                f"clump-{numbers[index] - 1 + first}",
+                partial(
+                    shaped_clump, Mask(own, (columns.start, rows.start), gas_map.grid)
+                ),
+                flags=("hollow_label",)
+                * bool(np.any(labels[rows, columns][holes] > 0)),
+            )
+        )
+    if hollow := [entry.name for entry in entries if entry.flags]:
+        warnings.warn(
+            f"{len(hollow)} labels of {image.name} surround others, as {hollow[0]} "
+            f"does. {FLAGS['hollow_label']}",
+            AstroclumpWarning,
+            stacklevel=5,
+        )
+    if not entries:
+        raise InputError(f"The label image {image.name} has no label above zero.")
+    return Listing(entries, is_disjoint=True)
 
 
 def from_table(source: TableLike, named: Mapping[str, str]) -> Listing:

@@ -15,15 +15,13 @@ from astroclump.input_types import (
     SelectionLike,
     TableLike,
 )
-from astroclump.io.catalogs import fills, repeats
+from astroclump.io.catalogs import classes, quality_checks
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.catalogs.doubts import parse_accepted
-from astroclump.io.catalogs.object_types import other_objects
-from astroclump.io.catalogs.truncation import truncation
-from astroclump.io.roles import classes
-from astroclump.io.roles.measures import read_masses, read_weights
-from astroclump.io.roles.positions import find_positions
-from astroclump.io.roles.selection import chosen_rows, columns_of, parse_clauses
+from astroclump.io.catalogs.masses import read_masses, read_weights
+from astroclump.io.catalogs.positions import find_positions
+from astroclump.io.catalogs.quality_checks import other_objects, truncation
+from astroclump.io.catalogs.selection import chosen_rows, columns_of, parse_clauses
 from astroclump.io.tables.column_names import find_column
 from astroclump.io.tables.table_file import as_table
 from astroclump.sky.directions import unit_vectors
@@ -152,7 +150,9 @@ def read_catalog(
     order = _south_to_north(vectors)
     rows = rows[order]
 
-    measured = fills.Measured(table, rows, fill_value, "fill_values" in accepted)
+    measured = quality_checks.Measured(
+        table, rows, fill_value, "fill_values" in accepted
+    )
     masses = kinds = None
     if mass_column:
         name = find_column(table.colnames, mass_column, "mass_column")
@@ -208,7 +208,7 @@ def read_catalog(
 
 def _merged(catalog: Catalog, reach: float) -> Catalog:
     """Keep one row of each group, with the first class and mass that it has."""
-    first = repeats.first_of_each(catalog.vectors, reach)
+    first = quality_checks.first_of_each(catalog.vectors, reach)
     for values in (catalog.masses, catalog.classes):
         if values is not None:
             known = np.flatnonzero(values > 0)[::-1]
@@ -232,7 +232,7 @@ def _checked(catalog: Catalog, n_unmerged: int) -> Catalog:
             AstroclumpWarning,
             stacklevel=3,
         )
-    twins = repeats.repeats(catalog.vectors) if count <= MAX_PAIRED_ROWS else []
+    twins = quality_checks.repeats(catalog.vectors) if count <= MAX_PAIRED_ROWS else []
     doubts = [x for x in (*catalog.doubts, *twins) if x.flag not in record["accept"]]
     return replace(
         catalog, doubts=tuple(x for x in doubts if x.rows is None or x.rows.any())

@@ -1,4 +1,4 @@
-"""Telling a region file, and reading its shapes."""
+"""Detecting the format of a region file, and reading its shapes."""
 
 import re
 from pathlib import Path
@@ -9,7 +9,7 @@ from astroclump.input_types import RegionLike
 from astroclump.io import files
 from astroclump.io.maps.images import Image
 from astroclump.io.outlines import crtf, ds9
-from astroclump.io.outlines.building import Misread
+from astroclump.io.outlines.statements import Misread
 from astroclump.io.text import GUESSED, decode, plain, warn_of_guessed_text
 
 if TYPE_CHECKING:

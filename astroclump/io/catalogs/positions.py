@@ -9,10 +9,9 @@ from astropy.table import Column, Table
 
 from astroclump.checks import listing, one_of
 from astroclump.errors import Unclear
-from astroclump.io.roles import angles
-from astroclump.io.roles.designations import designation_columns, from_names
-from astroclump.io.roles.frames import FRAMES, ICRS, Frame, equatorial_frame
-from astroclump.io.roles.rounding import rounding
+from astroclump.io.catalogs import angles
+from astroclump.io.catalogs.angles import designation_columns, from_names, rounding
+from astroclump.io.catalogs.frames import FRAMES, ICRS, Frame, equatorial_frame
 from astroclump.io.tables.cells import notes
 from astroclump.io.tables.column_names import (
     Pair,

@@ -14,7 +14,7 @@ from astropy.wcs.wcsapi import SlicedLowLevelWCS
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.grammar import parse_unit
 from astroclump.input_types import UnitLike
-from astroclump.io.maps.wcs import header_wcs
+from astroclump.io.maps.header_cards import header_wcs
 
 _KEPT = ("BUNIT", "BTYPE", "BMAJ", "BMIN")
 

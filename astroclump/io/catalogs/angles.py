@@ -1,4 +1,4 @@
-"""Columns of angles to degrees: decimal, sexagesimal, split, or both in one cell."""
+"""Columns of angles to degrees: decimal, sexagesimal, or within a source's name."""
 
 import re
 
@@ -37,6 +37,22 @@ _HINT_IN_NOTE = re.compile(
 _TWO_ANGLES = re.compile(
     r"(\d[^+,-]*?)\s*(?:,\s*|(?=[+-]))([+-]?\d[^+,-]*)|(\d\S*)\s+(\d\S*)"
 )
+
+_EQUATORIAL_NAME = re.compile(
+    r"(?<![\d.])(B?)(\d\d)(\d\d)(\d\d)\.?(\d*)([+-])(\d\d)(\d\d)(\d\d)\.?(\d*)(?![\d.])"
+)
+_DECIMAL_NAME = re.compile(r"(?<![\d.])(\d{1,3}\.\d{3,})([+-]\d{1,2}\.\d{3,})(?![\d.])")
+_SAMPLE = 200
+#: In place of a frame: the name has the form of a position, and is none.
+_IMPOSSIBLE = "?"
+
+#: In arcsec: decimals of a degree, and arcminutes. Finer steps are below any map's beam
+#: or show up by chance.
+_STEPS = (3.6, 6, 36, 60, 360, 3600)
+#: Right ascension may also be given to a second, a tenth of a minute, or a minute.
+_TIME_STEPS = (15, 90, 900)
+#: An arcminute that is written to five decimals of a degree is this far from whole.
+_TOLERANCE = 0.02
 
 
 def check_is_degrees(column: Column, name: str, remarks: list[str]) -> None:
@@ -195,3 +211,85 @@ def two_in_one(column: Column) -> tuple[np.ndarray, np.ndarray] | None:
         pairs.append([x for x in found.groups() if x] if found else [cell, ""])
     lon, lat = np.array(pairs, dtype=str).T
     return lon, lat
+
+
+def designation_columns(table: Table) -> list[str]:
+    """Return the columns in which most cells are such names."""
+    step = -(-len(table) // _SAMPLE)
+    return [
+        name
+        for name in table.colnames
+        if table[name].ndim == 1
+        and not is_numeric(table[name])
+        and np.isfinite(from_names(table[name][::step])[0]).mean() >= 0.5
+    ]
+
+
+def from_names(column: Column) -> tuple[np.ndarray, np.ndarray, str]:
+    """Return the positions inside IAU-style names, and their frame."""
+    found = [_from_name(plain(name)) for name in as_text(column).tolist()]
+    frames = [frame for *_, frame in found if frame]
+    # Then the rest are not what they seem either, as with degrees that lack their
+    # point.
+    if frames.count(_IMPOSSIBLE) > max(0.03 * len(frames), 1):
+        return np.full(len(found), np.nan), np.full(len(found), np.nan), "icrs"
+    frames = [frame for frame in frames if frame != _IMPOSSIBLE]
+    frame = max(sorted(set(frames)), key=frames.count, default="icrs")
+    lon, lat = (
+        np.array([(x, y) if own == frame else (np.nan, np.nan) for x, y, own in found])
+        .reshape(-1, 2)
+        .T
+    )
+    return lon, lat, frame
+
+
+def _from_name(name: str) -> tuple[float, float, str]:
+    if match := _EQUATORIAL_NAME.search(name):
+        old, h, m, s, s_decimals, sign, d, am, arcsec, arcsec_decimals = match.groups()
+        if int(h) < 24 and int(d) < 90 and max(map(int, (m, s, am, arcsec))) <= 60:
+            ra = 15 * combine(False, int(h), int(m), float(f"{s}.{s_decimals}"))
+            seconds = float(f"{arcsec}.{arcsec_decimals}")
+            # Only a B that stands alone marks B1950; it may also end an acronym.
+            is_old = old and not name[: match.start()][-1:].isalpha()
+            return (
+                ra,
+                combine(sign == "-", int(d), int(am), seconds),
+                "fk4" if is_old else "icrs",
+            )
+        return np.nan, np.nan, _IMPOSSIBLE
+    if (match := _DECIMAL_NAME.search(name)) and abs(float(match[2])) <= 90:
+        letter = re.search(r"(?:J|(?<![A-Za-z])B) ?$", name[: match.start()])
+        frame = "galactic" if not letter else "icrs" if letter[0][0] == "J" else "fk4"
+        # Two digits under 24 may as well be hours.
+        if letter and match[1].index(".") < 3 and float(match[1]) < 24:
+            return np.nan, np.nan, _IMPOSSIBLE
+        return float(match[1]), float(match[2]), frame
+    return np.nan, np.nan, ""
+
+
+def rounding(lon: np.ndarray, lat: np.ndarray) -> np.ndarray | None:
+    """Return each row's step in arcsec, or 0; None if hardly any row is rounded."""
+    sample = sampled(len(lon), 2000)
+    if np.mean(_steps(lon[sample], lat[sample]) > 0) < 0.05:
+        return None
+    return _steps(lon, lat)
+
+
+def _steps(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    across = _step(lon, (*_STEPS, *_TIME_STEPS)) * np.cos(
+        np.radians(np.nan_to_num(lat))
+    )
+    up = _step(lat, _STEPS)
+    # Either may look round by chance, but seldom both.
+    return np.where(
+        (across > 0) & (up > 0),
+        np.minimum(np.maximum(across, up), 4 * np.minimum(across, up)),
+        0,
+    ).astype(np.float32)
+
+
+def _step(degrees: np.ndarray, steps: tuple[float, ...]) -> np.ndarray:
+    found, arcsec = np.zeros(len(degrees)), 3600 * degrees
+    for step in sorted(steps):
+        found[np.abs(arcsec - step * np.rint(arcsec / step)) < _TOLERANCE] = step
+    return found

@@ -1,1 +1,0 @@
-"""Lists of clumps: tables, region files and label images."""

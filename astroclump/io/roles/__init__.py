@@ -1,1 +1,0 @@
-"""A table's columns in their roles: positions, masses, classes and selections."""
