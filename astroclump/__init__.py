@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from astroclump.analysis.contours import contour_efficiency
     from astroclump.analysis.sensitivity import sensitivity
     from astroclump.errors import AstroclumpWarning, InputError
-    from astroclump.extraction.clumps.finding import find_clumps
-    from astroclump.extraction.relations.extract import extract_relation
+    from astroclump.extraction.clump_finder import find_clumps
+    from astroclump.extraction.measurement import extract_relation
     from astroclump.fitting.forward import ForwardFitter
     from astroclump.fitting.ladder_fitter import TopHatLadderFitter
     from astroclump.fitting.likelihood import ForwardLikelihood
@@ -50,8 +50,8 @@ _HOMES = {
     "analyze": "analysis.analyze",
     "compare": "analysis.compare",
     "contour_efficiency": "analysis.contours",
-    "extract_relation": "extraction.relations.extract",
-    "find_clumps": "extraction.clumps.finding",
+    "extract_relation": "extraction.measurement",
+    "find_clumps": "extraction.clump_finder",
     "fit_law": "results.law",
     "fit_population": "results.population",
     "fit_trend": "results.trend",

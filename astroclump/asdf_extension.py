@@ -7,7 +7,7 @@ imported only when one is met.
 from collections.abc import Sequence
 from typing import Any
 
-from astroclump.extras import require
+from astroclump.errors import require
 
 _TAG = "asdf://astroclump/tags/{}-1.0.0"
 #: Each tag's name, and the class that it stands for.

@@ -1,5 +1,7 @@
 """The package's exception and warning."""
 
+from importlib import import_module
+from types import ModuleType
 from typing import ClassVar
 
 __all__ = ["AstroclumpWarning", "InputError"]
@@ -57,3 +59,14 @@ class AstroclumpWarning(UserWarning):
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", astroclump.AstroclumpWarning)
     """
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import a module that an extra provides, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs {module.partition('.')[0]}, which is not installed. In "
+            f'the astroclump checkout, run: pip install ".[{extra}]"'
+        ) from None

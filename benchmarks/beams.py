@@ -21,7 +21,7 @@ from validation import errors, show
 
 import astroclump
 from astroclump.io.maps.map_units import parse_map_unit
-from astroclump.physics.shells import FWHM_PER_SIGMA
+from astroclump.physics.beam import FWHM_PER_SIGMA
 
 HERSCHEL = {
     "NGC 1333": ("perseus/NGC1333_NH2_regrid.fits", 300 * u.pc),

@@ -11,8 +11,8 @@ from timing import astroclump as command
 from timing import compare, report
 
 import astroclump
-from astroclump.extraction.pixels.cutout import cut_out
-from astroclump.extraction.pixels.gas import measure_gas
+from astroclump.extraction.cutout import cut_out
+from astroclump.extraction.gas_profile import measure_gas
 from astroclump.io.sky_areas import parse_center
 from astroclump.sky.clump import make_clump
 

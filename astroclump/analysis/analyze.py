@@ -9,12 +9,12 @@ import numpy as np
 
 from astroclump.analysis.plausibility import impossibility
 from astroclump.errors import InputError
-from astroclump.extraction.clumps.locating import locate
+from astroclump.extraction.clump_finder import locate
+from astroclump.extraction.completeness import catalog_reaches
+from astroclump.extraction.measurement import measure_relation
 from astroclump.extraction.observation import NO_STARS, Observation, observe
-from astroclump.extraction.relations.measuring import measure_relation
-from astroclump.extraction.relations.relation import Relation
-from astroclump.extraction.ysos.searching import coverage
-from astroclump.extraction.ysos.stars import NEEDS_CLASSES
+from astroclump.extraction.relation import Relation
+from astroclump.extraction.ysos import NEEDS_CLASSES
 from astroclump.fitting.dating import Age, Census, date
 from astroclump.fitting.estimate import Clock, Estimate
 from astroclump.fitting.slope import relation_slope
@@ -160,7 +160,7 @@ def require_stars(seen: Observation, catalog: Catalog) -> None:
     """Refuse a starless clump. One that was searched may well have no protostar."""
     if not seen.is_of_protostars:
         seen.require_stars()
-    elif not len(seen.members) and coverage(catalog, seen.clump) != "yes":
+    elif not len(seen.members) and catalog_reaches(catalog, seen.clump) != "yes":
         raise InputError(NO_STARS)
 
 

@@ -16,7 +16,7 @@ from astroclump.analysis.analyze import (
     require_stars,
 )
 from astroclump.errors import InputError
-from astroclump.extraction.clumps.locating import locate
+from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.observation import Observation, observe
 from astroclump.fitting.counts import count_interval
 from astroclump.fitting.powers import SUMMARY

@@ -9,8 +9,8 @@ from astropy.table import QTable
 
 from astroclump.analysis.analyze import analyze_observation, check_classes, observe_for
 from astroclump.errors import InputError
-from astroclump.extraction.clumps.contouring import Terrain
-from astroclump.extraction.clumps.locating import locate
+from astroclump.extraction.clump_finder import locate
+from astroclump.extraction.gas_contours import ContourMap
 from astroclump.fitting.counts import count_interval
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike
 from astroclump.io import records
@@ -96,7 +96,7 @@ def contour_efficiency(
     check_classes(stars, given)
     is_whole = center is None and radius is None and region is None
     within = None if is_whole else locate(gas_map, distance, center, radius, region)
-    terrain = Terrain.of(gas_map, within)
+    terrain = ContourMap.of(gas_map, within)
     if levels is None:
         columns = terrain.levels()
     else:

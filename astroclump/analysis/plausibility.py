@@ -2,7 +2,7 @@
 
 import astropy.units as u
 
-from astroclump.extraction.relations.relation import Relation
+from astroclump.extraction.relation import Relation
 from astroclump.fitting.estimate import Estimate
 from astroclump.flags import flag
 from astroclump.physics.law import mean_density

@@ -9,8 +9,8 @@ from astropy.table import QTable
 
 from astroclump.analysis.analyze import analyze_clump
 from astroclump.errors import InputError
-from astroclump.extraction.clumps.locating import locate
-from astroclump.extraction.pixels.field import MIN_BEAMS
+from astroclump.extraction.clump_finder import locate
+from astroclump.extraction.surroundings import MIN_RADIUS_BEAMS
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike, UnitLike
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
@@ -100,7 +100,7 @@ def _scales(base: Result) -> np.ndarray:
     """Return the beam, the result's own scale, and whole octaves of the reference."""
     beam, own, radius = base.details["beam"], base.resolution.value, base.radius.value
     octaves = REFERENCE * 2.0 ** np.arange(-12, 24)
-    widest = min(max(radius / 2, 3 * beam), radius / MIN_BEAMS)
+    widest = min(max(radius / 2, 3 * beam), radius / MIN_RADIUS_BEAMS)
     inside = (octaves >= min(beam, own, REFERENCE)) & (octaves <= widest)
     scales = np.sort([beam, own, *octaves[inside]])
     return scales[np.diff(np.log(scales), prepend=-np.inf) > 1e-3]

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from astroclump.errors import InputError
-from astroclump.extraction.pixels.apertures import annulus_means
-from astroclump.extraction.pixels.cutout import MIN_COVERAGE, ClumpImage
-from astroclump.extraction.pixels.gas import mean_error
-from astroclump.extraction.ysos.stars import Stars
+from astroclump.extraction.cutout import MIN_COVERAGE, ClumpImage
+from astroclump.extraction.gas_profile import annulus_means, mean_error
+from astroclump.extraction.ysos import Stars
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.map_units import parse_column
 from astroclump.options.extraction import ExtractionOptions, is_estimated

@@ -8,12 +8,16 @@ import numpy as np
 
 from astroclump.errors import InputError, NoExcess
 from astroclump.extraction.backgrounds import Background, gas_level, yso_level
-from astroclump.extraction.pixels.apertures import clump_window
-from astroclump.extraction.pixels.cutout import ClumpImage, cut_out
-from astroclump.extraction.pixels.field import cut_field
-from astroclump.extraction.pixels.screening import negative_share, pixel_flags
-from astroclump.extraction.ysos.detection import Detection, Search, detection_chance
-from astroclump.extraction.ysos.stars import Stars, find_stars
+from astroclump.extraction.bad_pixels import negative_share, pixel_flags
+from astroclump.extraction.completeness import (
+    Detection,
+    SurveyCoverage,
+    detection_chance,
+)
+from astroclump.extraction.cutout import ClumpImage, cut_out
+from astroclump.extraction.gas_profile import clump_window
+from astroclump.extraction.surroundings import cut_field
+from astroclump.extraction.ysos import Stars, find_stars
 from astroclump.flags import flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog
@@ -110,7 +114,7 @@ def observe(
             "need. Use method='map' (--method map), which takes any shape."
         )
     image = (cut_field if on_pixels else cut_out)(gas_map, clump, options.reach)
-    search = Search.of(options, gas_map)
+    search = SurveyCoverage.of(options, gas_map)
     stars, row_flags, members = find_stars(catalog, clump, options, search)
     detection = detection_chance(image, clump, search, options, gas_map.conversions)
     gas_background, lacking = gas_level(gas_map, image, options)

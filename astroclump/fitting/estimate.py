@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import astropy.units as u
 import numpy as np
 
-from astroclump.extraction.relations.relation import Relation
+from astroclump.extraction.relation import Relation
 
 #: A fit is poor if chance would do worse less often than this.
 POOR_FIT = 1e-3

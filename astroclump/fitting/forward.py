@@ -10,7 +10,7 @@ from astropy.modeling.fitting import Fitter
 from astropy.table import QTable
 
 from astroclump.errors import InputError
-from astroclump.extraction.relations.relation import Relation
+from astroclump.extraction.relation import Relation
 from astroclump.fitting import clumping
 from astroclump.fitting.estimate import POOR_FIT, Estimate
 from astroclump.fitting.likelihood import MAX_REACH, ForwardLikelihood
@@ -19,7 +19,7 @@ from astroclump.flags import flag
 from astroclump.models import CoredPowerLaw, GasDensity
 from astroclump.models.derived import EvolvedDensity
 from astroclump.options.analysis import AnalysisOptions
-from astroclump.physics.rates import magnification
+from astroclump.physics.law import magnification
 
 
 class ForwardFitter(Fitter):

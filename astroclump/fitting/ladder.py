@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from astroclump.errors import InputError
-from astroclump.extraction.relations.relation import Relation
+from astroclump.extraction.relation import Relation
 from astroclump.fitting.crossing import find_crossing, local_line
 from astroclump.fitting.estimate import Clock, Estimate
 from astroclump.fitting.ladder_error import method_error

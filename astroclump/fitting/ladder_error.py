@@ -6,7 +6,7 @@ at a given column makes it come out high, so the error reaches mostly downwards.
 
 import numpy as np
 
-from astroclump.extraction.relations.relation import Relation
+from astroclump.extraction.relation import Relation
 
 #: In dex, either way: what is left on a smooth sphere of little concentration.
 FLOOR = 0.03

@@ -5,20 +5,16 @@ from astropy.table import QTable
 from scipy.special import gammaln, xlogy
 
 from astroclump.errors import InputError
-from astroclump.extraction.relations.relation import Columns, Relation
+from astroclump.extraction.relation import Columns, Relation
 from astroclump.fitting import clumping
 from astroclump.fitting.regression import deviance
 from astroclump.fitting.samples import Samples
 from astroclump.models.derived import EvolvedDensity
 from astroclump.models.parameters import PhysicalParameter
 from astroclump.physics import law
+from astroclump.physics.beam import FWHM_PER_SIGMA, beam_area
 from astroclump.physics.numerics import Floats
-from astroclump.physics.shells import (
-    FWHM_PER_SIGMA,
-    beam_area,
-    projection_matrix,
-    shell_edges,
-)
+from astroclump.physics.projection import projection_matrix, shell_edges
 
 #: The model may reach this many times the radius of the relation.
 MAX_REACH = 3.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from astroclump.checks import floats
 from astroclump.errors import InputError
-from astroclump.extraction.relations.relation import Relation
+from astroclump.extraction.relation import Relation
 from astroclump.units import SURFACE_DENSITY
 
 

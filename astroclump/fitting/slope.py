@@ -4,7 +4,7 @@ import numpy as np
 from astropy.table import QTable
 
 from astroclump.errors import InputError
-from astroclump.extraction.relations.relation import Relation
+from astroclump.extraction.relation import Relation
 from astroclump.fitting.regression import fit_line
 from astroclump.fitting.samples import Samples
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from astroclump.extraction.observation import Observation
-from astroclump.extraction.relations.relation import Relation
+from astroclump.extraction.relation import Relation
 
 _STEP = 0.02
 _LENGTHS = ("r_in", "r_out", "r", "radius", "beam", "pixel")

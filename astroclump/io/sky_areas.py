@@ -12,8 +12,7 @@ from astropy.coordinates import BaseCoordinateFrame, SkyCoord
 from astropy.io import fits
 from astropy.table import Table
 
-from astroclump.errors import InputError
-from astroclump.extras import require
+from astroclump.errors import InputError, require
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike
 from astroclump.io import files
 from astroclump.io.catalogs.frames import FRAMES

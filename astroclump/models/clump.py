@@ -15,7 +15,7 @@ from astroclump.models.derived import (
     SurfaceDensity,
 )
 from astroclump.models.parameters import Domain
-from astroclump.physics import ladder, law, rates
+from astroclump.physics import ladder, law
 from astroclump.physics.ladder import PAPER_RUNGS
 from astroclump.physics.numerics import Floats, Function, align
 from astroclump.physics.projection import enclosed_mass
@@ -161,7 +161,7 @@ class StarFormingClump:
     def sfr(self) -> u.Quantity:
         """The star formation rate now."""
         gas = self._gas.density_function(*self._values)
-        return self._eps * rates.sfr_per_efficiency(gas, self._radius) * u.Msun / u.Myr
+        return self._eps * law.sfr_per_efficiency(gas, self._radius) * u.Msun / u.Myr
 
     @property
     def t_ff(self) -> u.Quantity:
@@ -171,7 +171,7 @@ class StarFormingClump:
     @property
     def zeta(self) -> Floats:
         """The rate now, over that of a uniform sphere of the same gas mass."""
-        return rates.magnification(
+        return law.magnification(
             self._gas.density_function(*self._values), self._radius
         )
 

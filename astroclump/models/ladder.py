@@ -18,6 +18,7 @@ from astroclump.models.parameters import (
 from astroclump.physics import ladder
 from astroclump.physics.ladder import PAPER_RUNGS
 from astroclump.physics.numerics import Floats
+from astroclump.physics.projection import annulus_shape
 from astroclump.units import SURFACE_DENSITY
 
 
@@ -131,6 +132,6 @@ class TopHatLadder(PhysicalModel):
         radii = Domain(u.pc).strip(edges, "edges")
         check_annuli(radii[:-1], radii[1:])
         radius = self._rungs()[1][..., np.newaxis]
-        shape = ladder.annulus_shape(radii[:-1], radii[1:], radius)
+        shape = annulus_shape(radii[:-1], radii[1:], radius)
         gas, stars = self.mean_relation
         return gas[..., np.newaxis] * shape, stars[..., np.newaxis] * shape

@@ -6,9 +6,15 @@ import numpy as np
 
 from astroclump.physics import images
 
+FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 #: The beam is undone only for waves of which it left more than about this power.
 WIENER_FLOOR = 0.01
 _SAMPLE = 2**18
+
+
+def beam_area(fwhm: float) -> float:
+    """Return the area of a Gaussian beam."""
+    return 2 * np.pi * (fwhm / FWHM_PER_SIGMA) ** 2
 
 
 @dataclass(frozen=True)

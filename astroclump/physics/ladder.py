@@ -43,12 +43,6 @@ def rung_columns(mass: Floats, radius: Floats, eps_t: Floats) -> tuple[Floats, F
     return mean_surface_density(gas, radius), mean_surface_density(stars, radius)
 
 
-def annulus_shape(inner: Floats, outer: Floats, radius: Floats) -> Floats:
-    """Return a uniform sphere's column in an annulus over its mean (Eqs. 9, 10)."""
-    near, far = (np.maximum(radius**2 - r**2, 0) ** 1.5 for r in (inner, outer))
-    return (near - far) / (radius * (outer**2 - inner**2))
-
-
 def eps_t_of_rung(mass: Floats, radius: Floats, stars_per_gas: Floats) -> Floats:
     """Return efficiency x age for the rung with this ratio of stars to gas."""
     return law.eps_t_for_ratio(law.mean_density(mass, radius), stars_per_gas)

@@ -4,7 +4,8 @@ import astropy.units as u
 import numpy as np
 from astropy.constants import G
 
-from astroclump.physics.numerics import Floats
+from astroclump.physics.numerics import Floats, Function
+from astroclump.physics.projection import enclosed_mass
 
 # The inverse free-fall time is this times the square root of the density.
 _RATE = np.sqrt(32 * G.to_value(u.pc**3 / u.Msun / u.Myr**2) / (3 * np.pi))
@@ -68,3 +69,19 @@ def share_formed(progress: Floats, early: Floats) -> Floats:
 def measured_efficiency(sfr: Floats, m_gas: Floats, radius: Floats) -> Floats:
     """Return the efficiency per free-fall time inferred from clump averages."""
     return sfr * mean_free_fall_time(m_gas, radius) / m_gas
+
+
+def sfr_per_efficiency(gas: Function, radius: Floats) -> Floats:
+    """Return the sum over shells of gas mass over free-fall time."""
+
+    def rate(r: Floats) -> Floats:
+        density = gas(r)
+        return density * free_fall_rate(density)
+
+    return enclosed_mass(rate, radius)
+
+
+def magnification(gas: Function, radius: Floats) -> Floats:
+    """Return zeta: that rate over the rate of a uniform sphere of the same mass."""
+    rate = sfr_per_efficiency(gas, radius)
+    return measured_efficiency(rate, enclosed_mass(gas, radius), radius)

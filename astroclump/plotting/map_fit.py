@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from astroclump.errors import InputError
-from astroclump.extraction.relations.relation import Relation
+from astroclump.extraction.relation import Relation
 from astroclump.fitting.pixels.goodness import CELL_SCATTER
 from astroclump.plotting import style
 from astroclump.plotting.panels import draw_stars

@@ -6,7 +6,7 @@ import numpy as np
 from astropy.table import QTable
 from matplotlib.axes import Axes
 
-from astroclump.extraction.relations.relation import Relation
+from astroclump.extraction.relation import Relation
 from astroclump.fitting.counts import EMPTY_LIMIT
 from astroclump.fitting.crossing import local_line
 from astroclump.fitting.forward import predicted_relation

@@ -8,7 +8,7 @@ from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox
 from matplotlib.patches import Polygon
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from astroclump.extraction.pixels.cutout import ASSUMED_BEAM_PIXELS
+from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.plotting import style
 from astroclump.sky.clump import RING

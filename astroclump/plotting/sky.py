@@ -6,7 +6,7 @@ from matplotlib.colors import AsinhNorm
 from matplotlib.ticker import LogLocator, NullLocator
 
 from astroclump.errors import InputError
-from astroclump.extraction.pixels.screening import screen
+from astroclump.extraction.bad_pixels import screen
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.catalogs.classes import is_protostar

@@ -15,7 +15,7 @@ from astropy.modeling import Model
 from astropy.nddata import CCDData
 from astropy.table import QTable
 
-from astroclump.extraction.relations.relation import relation_table
+from astroclump.extraction.relation import relation_table
 from astroclump.fitting.estimate import Images
 from astroclump.input_types import PathLike, Record
 from astroclump.io import exports, files, records

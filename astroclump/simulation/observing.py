@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter
 
 from astroclump.io.maps.map_units import parse_map_unit
 from astroclump.physics import law
-from astroclump.physics.shells import FWHM_PER_SIGMA
+from astroclump.physics.beam import FWHM_PER_SIGMA
 from astroclump.simulation.skies import Sky, Truth, star_count
 from astroclump.sky.directions import angles
 

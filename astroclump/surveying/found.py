@@ -11,7 +11,7 @@ import numpy as np
 from astropy.io import fits
 
 from astroclump.errors import AstroclumpWarning, InputError
-from astroclump.extraction.clumps.finding import find_clumps, find_labels
+from astroclump.extraction.clump_finder import find_clumps, find_labels
 from astroclump.input_types import ClumpsLike, PathLike, QuantityLike
 from astroclump.io import files
 from astroclump.io.maps.gas_map import GasMap

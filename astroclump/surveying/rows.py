@@ -7,8 +7,8 @@ import numpy as np
 
 from astroclump.analysis.analyze import analyze_observation, observe_for
 from astroclump.errors import NoExcess
+from astroclump.extraction.measurement import field_gas
 from astroclump.extraction.observation import Observation
-from astroclump.extraction.relations.measuring import field_gas
 from astroclump.flags import DOES_NOT_APPLY, flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog

@@ -19,8 +19,7 @@ from concurrent.futures import (
 from contextlib import contextmanager
 from typing import TypeAlias
 
-from astroclump.errors import InputError
-from astroclump.extras import require
+from astroclump.errors import InputError, require
 from astroclump.surveying.tasks import Row, Task, failure, run_task
 
 Numbered: TypeAlias = tuple[int, Task]

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 from astroclump.errors import InputError
-from astroclump.extraction.pixels.cutout import own_scale
-from astroclump.extraction.ysos.searching import coverage
-from astroclump.extraction.ysos.stars import search_angle
+from astroclump.extraction.completeness import catalog_reaches
+from astroclump.extraction.cutout import own_scale
+from astroclump.extraction.ysos import search_angle
 from astroclump.input_types import PathLike, Record
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
@@ -154,7 +154,7 @@ class Sources:
             if len(stars)
             or options.footprint is not None
             or options.has_completeness_image
-            else coverage(catalog, clump)
+            else catalog_reaches(catalog, clump)
         )
         return Task(
             source,

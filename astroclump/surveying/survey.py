@@ -16,7 +16,7 @@ from astroclump import __version__
 from astroclump.analysis.analyze import check_classes
 from astroclump.checks import integer_within, positive
 from astroclump.errors import InputError
-from astroclump.extraction.ysos.detection import Search
+from astroclump.extraction.completeness import SurveyCoverage
 from astroclump.input_types import ClumpsLike, PathLike, QuantityLike, Record, UnitLike
 from astroclump.io import exports, files, records
 from astroclump.io.catalogs.catalog import CatalogLike
@@ -149,7 +149,7 @@ def survey(
     ]
     read.append(sources.catalog.provenance.get("readme"))
     settings = checked.given()
-    search = as_sent(Search.of(checked, sources.map))
+    search = as_sent(SurveyCoverage.of(checked, sources.map))
     checked = replace(
         checked,
         footprint=search.footprint,

@@ -9,8 +9,8 @@ import astropy.units as u
 import numpy as np
 
 from astroclump.errors import AstroclumpWarning, InputError
-from astroclump.extraction.pixels.cutout import center_pixel, check_limit
-from astroclump.extraction.pixels.field import MARGIN_BEAMS
+from astroclump.extraction.cutout import center_pixel, check_limit
+from astroclump.extraction.surroundings import MARGIN_BEAMS
 from astroclump.input_types import Record
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog

@@ -23,7 +23,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from astroclump import InputError
-from astroclump.extraction.pixels import cutout
+from astroclump.extraction import cutout
 
 
 def galactic(lon, lat):

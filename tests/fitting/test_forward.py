@@ -22,7 +22,7 @@ from astroclump.models import (
     StarFormingClump,
     StellarDensity,
 )
-from astroclump.physics import shells
+from astroclump.physics import projection
 
 PROFILE = CoredPowerLaw(3000 * u.Msun, 1 * u.pc, 3, 0.08 * u.pc)
 
@@ -39,9 +39,9 @@ def forward(mock, **options):
 @pytest.mark.parametrize("blur", [0, 0.002, 0.03, 0.1])
 def test_blurred_gaussian_is_a_wider_gaussian(blur):
     annuli = np.linspace(0, 0.5, 11)
-    edges = shells.shell_edges(annuli, 3)
+    edges = projection.shell_edges(annuli, 3)
     density = np.exp(-0.5 * ((edges[1:] + edges[:-1]) / 2 / 0.15) ** 2)
-    columns = shells.projection_matrix(edges, annuli, blur) @ density
+    columns = projection.projection_matrix(edges, annuli, blur) @ density
     inside = (
         (2 * np.pi) ** 1.5 * 0.15**3 * -np.expm1(-0.5 * annuli**2 / (0.15**2 + blur**2))
     )

@@ -18,7 +18,7 @@ from scipy import ndimage
 
 import astroclump
 from astroclump import InputError, simulate
-from astroclump.extraction.pixels import field
+from astroclump.extraction import surroundings
 from astroclump.fitting.counts import count_interval
 from astroclump.flags import NOT_SPHERICAL
 from astroclump.physics import depth, images, law
@@ -324,6 +324,6 @@ def test_mistakes(mock, monkeypatch):
     ]:
         with pytest.raises(InputError, match=message):
             fit(mock, **options)
-    monkeypatch.setattr(field, "MAX_FIELD_PIXELS", 1000)
+    monkeypatch.setattr(surroundings, "MAX_FIELD_PIXELS", 1000)
     with pytest.raises(InputError, match="over the map fit's limit"):
         fit(mock)

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 import astroclump
 from astroclump import InputError, find_clumps, read_catalog, read_map
 from astroclump.cli import app
-from astroclump.extraction.clumps import finding
+from astroclump.extraction import clump_finder
 from astroclump.plotting import plot_clumps, plot_efficiencies
 from astroclump.surveying import running
 
@@ -43,7 +43,7 @@ def test_rows_are_those_of_analyze_in_input_order(cloud):
 
 @pytest.mark.parametrize("longest", [4096, 130])
 def test_finds_every_clump(cloud, monkeypatch, longest):
-    monkeypatch.setattr(finding, "MAX_SEARCH_PIXELS", longest)
+    monkeypatch.setattr(clump_finder, "MAX_SEARCH_PIXELS", longest)
     found = SkyCoord([circle.center for circle in find_clumps(cloud[0])])
     _, separation, _ = centers(cloud[2]).match_to_catalog_sky(found)
     assert len(found) == 16

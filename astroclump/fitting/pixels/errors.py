@@ -4,7 +4,7 @@ import numpy as np
 
 from astroclump.fitting.pixels.scene import Scene
 from astroclump.physics import images
-from astroclump.physics.shells import beam_area
+from astroclump.physics.beam import beam_area
 
 #: The error of ln(efficiency) from the unseen depth, for round and for shapeless gas.
 DEPTH_ERRORS = (0.04, 0.095)

@@ -5,9 +5,9 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 
-from astroclump.extraction.diagnostics.shape import MIN_YSOS
+from astroclump.extraction.measurement import contour_relation, field_gas
+from astroclump.extraction.morphology import MIN_YSOS
 from astroclump.extraction.observation import Observation
-from astroclump.extraction.relations.measuring import contour_relation, field_gas
 from astroclump.fitting.estimate import POOR_FIT, Estimate, Variant
 from astroclump.fitting.pixels import errors
 from astroclump.fitting.pixels.drift import Drift
@@ -20,7 +20,7 @@ from astroclump.fitting.pixels.solving import Solution
 from astroclump.fitting.powers import SUMMARY
 from astroclump.flags import flag
 from astroclump.options.analysis import SUPPLIES, AnalysisOptions
-from astroclump.physics.shells import FWHM_PER_SIGMA
+from astroclump.physics.beam import FWHM_PER_SIGMA
 
 #: Flagged: this share of the stars comes from gas that is blank or off the map.
 MAX_UNMAPPED = 0.05

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.observation import Observation
-from astroclump.extraction.pixels.apertures import clump_window
 from astroclump.fitting.estimate import Images
 from astroclump.fitting.pixels.scene import Scene
 from astroclump.physics import images, law

@@ -6,7 +6,7 @@ import numpy as np
 
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation
-from astroclump.extraction.pixels.field import MIN_BEAMS
+from astroclump.extraction.surroundings import MIN_RADIUS_BEAMS
 from astroclump.fitting.counts import count_interval
 from astroclump.fitting.estimate import Variant
 from astroclump.fitting.pixels.generations import Generations, split_generations
@@ -59,7 +59,7 @@ class Scaled:
 def fit_at_scale(seen: Observation, scale: float, supply: str) -> Scaled:
     """Blur the gas to a coarser scale, or give it the structure of a finer one."""
     carry = Carry(seen.image.resolution, scale)
-    if carry.octaves < 0 and seen.image.radius < MIN_BEAMS * scale:
+    if carry.octaves < 0 and seen.image.radius < MIN_RADIUS_BEAMS * scale:
         raise InputError(
             f"resolution (--resolution) is {scale:.3g} pc, wider than the clump, whose "
             f"radius is {seen.image.radius:.3g} pc. Choose a finer one."

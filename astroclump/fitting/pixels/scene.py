@@ -5,12 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS, ClumpImage
+from astroclump.extraction.gas_profile import white_noise
 from astroclump.extraction.observation import Observation
-from astroclump.extraction.pixels.cutout import ASSUMED_BEAM_PIXELS, ClumpImage
-from astroclump.extraction.pixels.gas import white_noise
 from astroclump.physics import depth, images, law, subbeam
-from astroclump.physics.beam import Beam
-from astroclump.physics.shells import FWHM_PER_SIGMA
+from astroclump.physics.beam import FWHM_PER_SIGMA, Beam
 
 #: Densities come from every pixel, but stars are compared on at most this many.
 MAX_GRID_PIXELS = 768**2

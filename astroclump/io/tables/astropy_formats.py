@@ -6,8 +6,7 @@ from io import BytesIO
 from astropy.io import fits
 from astropy.table import Column, Table
 
-from astroclump.errors import InputError
-from astroclump.extras import require
+from astroclump.errors import InputError, require
 from astroclump.io import files
 from astroclump.io.tables.delimited_text import read_delimited
 from astroclump.io.tables.source import Source

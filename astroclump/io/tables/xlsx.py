@@ -8,8 +8,7 @@ from zipfile import ZipFile
 
 from astropy.table import Table
 
-from astroclump.errors import InputError
-from astroclump.extras import require
+from astroclump.errors import InputError, require
 from astroclump.io import files
 from astroclump.io.tables.delimited_text import read_delimited
 from astroclump.io.tables.source import Source

@@ -5,14 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from astroclump.errors import InputError
-from astroclump.extraction.pixels.cutout import (
-    ASSUMED_BEAM_PIXELS,
-    center_pixel,
-    read_window,
-)
-from astroclump.extraction.pixels.screening import screen
+from astroclump.extraction.bad_pixels import screen
+from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS, center_pixel, read_window
 from astroclump.io.maps.gas_map import GasMap
-from astroclump.physics.shells import beam_area
+from astroclump.physics.beam import beam_area
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import displaced
 from astroclump.sky.shapes import Mask
@@ -22,7 +18,7 @@ LEVELS, LEAST_BEAMS = 8, 10
 
 
 @dataclass(frozen=True, eq=False)
-class Terrain:
+class ContourMap:
     """A window of a map in Msun/pc2, which is NaN outside the region."""
 
     sigma: np.ndarray
@@ -31,7 +27,7 @@ class Terrain:
     gas_map: GasMap
 
     @classmethod
-    def of(cls, gas_map: GasMap, within: Clump | None) -> "Terrain":
+    def of(cls, gas_map: GasMap, within: Clump | None) -> "ContourMap":
         """Read a region, or the whole map."""
         low, high = np.zeros(2, dtype=int), np.array(gas_map.shape[::-1])
         if within is not None:

@@ -1,22 +1,22 @@
 """A clump of any shape with its surroundings, on square pixels that suit the beam."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from astroclump.errors import InputError
-from astroclump.extraction.pixels.coverage import pixel_shares
-from astroclump.extraction.pixels.cutout import (
+from astroclump.extraction.bad_pixels import screen
+from astroclump.extraction.cutout import (
     ClumpImage,
     center_pixel,
     read_window,
     resolution,
 )
-from astroclump.extraction.pixels.screening import screen
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.physics import images
-from astroclump.physics.shells import FWHM_PER_SIGMA
+from astroclump.physics.beam import FWHM_PER_SIGMA
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import displaced
 
@@ -25,7 +25,7 @@ MAX_FIELD_PIXELS = 5000**2
 #: The surroundings that are read: a clump radius, and at least this many beams.
 MARGIN_BEAMS = 4
 #: The least radius, which is about that of one beam's area.
-MIN_BEAMS = 0.5
+MIN_RADIUS_BEAMS = 0.5
 #: The map's own pixels are used if they are this square and even, as a share.
 _TOLERANCE = 0.01
 _STRIP_PIXELS = 2**20
@@ -34,7 +34,7 @@ _STRIP_PIXELS = 2**20
 def cut_field(gas_map: GasMap, clump: Clump, reach: float) -> ClumpImage:
     """Read and screen a clump, and at least ``reach - 1`` radii around it."""
     jacobian = _jacobian(gas_map, clump)
-    pixel, beam = resolution(gas_map, clump, jacobian, MIN_BEAMS)
+    pixel, beam = resolution(gas_map, clump, jacobian, MIN_RADIUS_BEAMS)
     outline = field_outline(clump, reach, pixel, beam)
     center = gas_map.grid.to_pixels(clump.center)
     corners = gas_map.grid.locate(displaced(clump.center, outline))
@@ -210,3 +210,28 @@ def _binned(image: ClumpImage, block: int) -> ClumpImage:
         share=images.block_sum(image.share, block) / block**2,
         blur=float(np.sqrt(widening)),
     )
+
+
+def pixel_shares(
+    contains: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    shape: tuple[int, ...],
+    pixels_per_radius: float,
+) -> np.ndarray:
+    """Return each pixel's share that passes a test of x and y.
+
+    Only the pixels on an edge are subdivided, the more finely the smaller the clump.
+    """
+    inside = np.empty(shape, dtype=bool)
+    height = max(_STRIP_PIXELS // shape[1], 1)
+    for top in range(0, shape[0], height):
+        y, x = np.indices(inside[top : top + height].shape, dtype=float)
+        inside[top : top + height] = contains(x, y + top)
+    edge = ndimage.maximum_filter(inside, 3) & ~ndimage.minimum_filter(inside, 3)
+    parts = int(np.clip(100 / pixels_per_radius, 4, 16))
+    steps = (np.arange(parts) + 0.5) / parts - 0.5
+    across, up = (axis.ravel() for axis in np.meshgrid(steps, steps))
+    shares, pixels = inside.astype(np.float32), np.flatnonzero(edge)
+    for start in range(0, pixels.size, batch := _STRIP_PIXELS // parts**2):
+        y, x = np.unravel_index(some := pixels[start : start + batch], shape)
+        shares.flat[some] = contains(x[:, None] + across, y[:, None] + up).mean(axis=1)
+    return shares

@@ -7,10 +7,10 @@ import astropy.units as u
 import numpy as np
 
 from astroclump.errors import InputError
-from astroclump.extraction.pixels.screening import screen
+from astroclump.extraction.bad_pixels import screen
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.physics import images
-from astroclump.physics.shells import beam_area
+from astroclump.physics.beam import beam_area
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import angles, displaced
 

@@ -1,6 +1,7 @@
 """Finding clumps in a map, by photutils' segmentation and deblending."""
 
 import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import astropy.units as u
@@ -9,13 +10,16 @@ from astropy.utils import minversion
 from scipy import ndimage
 
 from astroclump.errors import InputError
-from astroclump.extraction.pixels.blanks import mean_of_known, smooth_known
-from astroclump.extraction.pixels.cutout import ASSUMED_BEAM_PIXELS
-from astroclump.extraction.pixels.screening import screen
-from astroclump.input_types import QuantityLike
+from astroclump.extraction.bad_pixels import screen
+from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS
+from astroclump.input_types import AreaLike, CenterLike, QuantityLike
 from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
 from astroclump.io.maps.map_units import parse_column
-from astroclump.physics.shells import FWHM_PER_SIGMA, beam_area
+from astroclump.io.sky_areas import parse_center, read_clump
+from astroclump.options.declaring import as_recorded
+from astroclump.physics.beam import FWHM_PER_SIGMA, beam_area
+from astroclump.physics.images import mean_of_known, smooth_known
+from astroclump.sky.clump import Clump, make_clump
 from astroclump.sky.directions import offsets_from, sky_coord
 
 if TYPE_CHECKING:
@@ -25,7 +29,7 @@ if TYPE_CHECKING:
 MAX_SEARCH_PIXELS = 4096
 THRESHOLD_SIGMAS = 5
 #: An island needs this many beams of area, and a peak one beam above its saddle.
-MIN_BEAMS = 4
+MIN_AREA_BEAMS = 4
 #: A peak with less than this share of its island's gas is not a clump of its own.
 MIN_SHARE = 0.01
 #: When one clump is sought, only peaks of this share split it.
@@ -141,8 +145,8 @@ def _search(
             )
     if not clumps:
         raise InputError(
-            f"No clump of {MIN_BEAMS} beams or more rises above {level:.3g} Msun/pc2. "
-            "Give its center and radius, or a lower threshold for a survey."
+            f"No clump of {MIN_AREA_BEAMS} beams or more rises above {level:.3g} "
+            "Msun/pc2. Give its center and radius, or a lower threshold for a survey."
         )
     return labels, block, [clump for _, clump in sorted(clumps, key=lambda c: -c[0])]
 
@@ -216,7 +220,7 @@ def _segments(excess: np.ndarray, beam_pixels: int, share: float) -> np.ndarray:
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NoDetectionsWarning)
-        islands = detect_sources(excess, 0.0, MIN_BEAMS * beam_pixels)
+        islands = detect_sources(excess, 0.0, MIN_AREA_BEAMS * beam_pixels)
     if islands is None:
         return np.zeros(excess.shape, dtype=int)
     quiet = {} if minversion("photutils", "3.1") else {"progress_bar": False}
@@ -229,3 +233,25 @@ def _segments(excess: np.ndarray, beam_pixels: int, share: float) -> np.ndarray:
         mode="sinh",
         **quiet,
     ).data
+
+
+def locate(
+    gas_map: GasMap,
+    distance: QuantityLike,
+    center: CenterLike | None,
+    radius: QuantityLike | None,
+    region: AreaLike | None,
+) -> Clump:
+    """Return the clump; the map supplies a centre or a radius that is not given."""
+    if region is not None:
+        if center is not None or radius is not None:
+            raise InputError("Give either region (--region), or center and radius.")
+        return replace(
+            read_clump(region, gas_map, distance), region=as_recorded(region)
+        )
+    direction = None if center is None else parse_center(center)
+    if direction is not None and radius is not None:
+        return make_clump(direction, radius, distance)
+    direction, angle = estimate_circle(gas_map, direction)
+    clump = make_clump(direction, angle * u.rad if radius is None else radius, distance)
+    return replace(clump, estimated=True)

@@ -8,16 +8,27 @@ import numpy as np
 from scipy import ndimage
 
 from astroclump.errors import InputError
-from astroclump.extraction.pixels.apertures import annulus_means, clump_window
-from astroclump.extraction.pixels.blanks import mean_of_known
-from astroclump.extraction.pixels.cutout import ClumpImage
-from astroclump.extraction.pixels.gas import GasAnnuli, mean_error
-from astroclump.extraction.relations.relation import Columns
-from astroclump.extraction.ysos.detection import Detection
-from astroclump.extraction.ysos.stars import Stars
+from astroclump.extraction.completeness import Detection
+from astroclump.extraction.cutout import ClumpImage
+from astroclump.extraction.gas_profile import (
+    GasAnnuli,
+    annulus_means,
+    clump_window,
+    mean_error,
+)
+from astroclump.extraction.relation import Columns
+from astroclump.extraction.ysos import Stars
+from astroclump.options.extraction import MIN_ANNULI, ExtractionOptions
+from astroclump.physics.images import mean_of_known
+from astroclump.sky.clump import Clump
 
 # The gas in a neighbour circle is sampled at this many points, so many at a time.
 _SAMPLES, _BATCH = 200, 2**18
+
+_DEFAULT_RANGE = (4, 30)
+
+#: A row with under this share of the best row's footprint cannot speak for itself.
+MIN_COVERED = 0.3
 
 
 def in_annuli(
@@ -180,3 +191,77 @@ def _circle_samples(
     return ndimage.map_coordinates(
         layer, [pixels[..., 1], pixels[..., 0]], order=1, cval=np.nan
     )
+
+
+def annulus_edges(
+    options: ExtractionOptions, clump: Clump, beam: float, yso_radii: np.ndarray
+) -> np.ndarray:
+    """Return edges in pc, from zero to the clump radius."""
+    if options.edges is not None:
+        return _given_edges(np.array([clump.length(x) for x in options.edges]), clump)
+    annuli, n_annuli = options.annuli, options.n_annuli
+    count = bin_count(n_annuli, clump.radius / beam, len(yso_radii))
+    if annuli == "linear":
+        return np.linspace(0, clump.radius, count + 1)
+    if annuli == "log":
+        first = min(beam / 2, clump.radius / count)
+        return np.append(0, np.geomspace(first, clump.radius, count))
+    radii = np.sort(yso_radii)
+    if n_annuli is None:
+        count = max(min(count, len(radii) // 5), MIN_ANNULI)
+    if len(radii) < count:
+        raise InputError(
+            f"{len(radii)} YSOs cannot fill {count} equal-count annuli. Use fewer "
+            "(--n-annuli), or linear ones (--annuli)."
+        )
+    cuts = np.rint(np.arange(1, count) * len(radii) / count).astype(int)
+    return np.unique([0, *(radii[cuts - 1] + radii[cuts]) / 2, clump.radius])
+
+
+def bin_count(n_annuli: int | None, beams: float, n_yso: int) -> int:
+    """Return the number asked for, or by default one a beam, fewer for few YSOs."""
+    if n_annuli is not None:
+        return int(n_annuli)
+    # The margin keeps a whole number of beams from hanging on rounding.
+    return int(np.clip(min(beams * 1.001, 3 * np.sqrt(n_yso)), *_DEFAULT_RANGE))
+
+
+def _given_edges(edges: np.ndarray, clump: Clump) -> np.ndarray:
+    if edges[0] < 0 or np.any(np.diff(edges) <= 0) or edges[-1] > clump.radius * 1.001:
+        raise InputError(
+            "The edges in annuli (--annuli) must increase, from zero or more up to at "
+            f"most the clump radius, {clump.radius:.4g} pc."
+        )
+    inner = edges[(edges > 0) & (edges < clump.radius * 0.999)]
+    if len(inner) + 1 < MIN_ANNULI:
+        raise InputError(f"annuli (--annuli) must make at least {MIN_ANNULI} annuli.")
+    return np.array([0, *inner, clump.radius])
+
+
+def stellar_mass(rows: Columns, background: float) -> float:
+    """Return the mass in annuli or contour bands, corrected for what was missed.
+
+    Rows that were hardly searched are pooled with their neighbours, until the pool has
+    that share of their area. So no sliver stands for the rest.
+    """
+    area, effective, masses = (
+        rows[name] for name in ("area", "effective_area", "m_stars")
+    )
+    if not effective.sum() > 0:
+        return np.nan
+    covered = rows["searched_area"] * (effective > 0)
+    least = MIN_COVERED * np.max(covered / area)
+    good = covered / area >= least
+    mass = area[good] @ (masses[good] / effective[good] - background)
+    for run in np.split(np.arange(len(area)), np.flatnonzero(np.diff(good)) + 1):
+        if good[run[0]]:
+            continue
+        pool = slice(run[0], run[-1] + 1)
+        while covered[pool].sum() < least * area[
+            run
+        ].sum() and pool.stop - pool.start < len(area):
+            pool = slice(max(pool.start - 1, 0), min(pool.stop + 1, len(area)))
+        mass += area[run].sum() * (
+            masses[pool].sum() / effective[pool].sum() - background
+        )
+    return float(mass)

@@ -1,4 +1,4 @@
-"""The chance that a YSO in each pixel is in the catalogue."""
+"""Survey coverage and completeness: the probability that a YSO is in the catalogue."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,20 +6,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from astroclump.errors import InputError
-from astroclump.extraction.pixels.blanks import mean_of_known
-from astroclump.extraction.pixels.coverage import pixel_shares
-from astroclump.extraction.pixels.cutout import ClumpImage
+from astroclump.extraction.cutout import ClumpImage
+from astroclump.extraction.surroundings import pixel_shares
+from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.map_units import Conversions
 from astroclump.io.sky_areas import Layer, read_footprint, read_layer
 from astroclump.options.extraction import ExtractionOptions
 from astroclump.physics import images
+from astroclump.physics.images import mean_of_known
 from astroclump.sky.clump import Clump
-from astroclump.sky.directions import displaced
+from astroclump.sky.directions import displaced, offsets_from
 from astroclump.sky.shapes import Coverage
 from astroclump.units import SURFACE_DENSITY
 
 _SAMPLES = 2**20
+
+#: Without a footprint, a catalogue with no source this near does not cover a clump:
+#: in clump radii, and at least in radians.
+FAR = (30, np.radians(3))
+#: It surely does if its sources lie all around, or one is within this many radii.
+NEAR = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +40,14 @@ class Detection:
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class SurveyCoverage:
     """What is known of where YSOs were sought. Sky without completeness was not."""
 
     footprint: Coverage | None
     shares: Layer | None
 
     @classmethod
-    def of(cls, options: ExtractionOptions, gas_map: GasMap) -> "Search":
+    def of(cls, options: ExtractionOptions, gas_map: GasMap) -> "SurveyCoverage":
         """Read the footprint, and the completeness if that is an image."""
         return cls(
             None
@@ -67,7 +74,7 @@ class Search:
 def detection_chance(
     image: ClumpImage,
     clump: Clump,
-    search: Search,
+    search: SurveyCoverage,
     options: ExtractionOptions,
     conversions: Conversions,
 ) -> Detection:
@@ -142,3 +149,19 @@ def _completeness(
     if not np.all((layer >= 0) & (layer <= 1)):
         raise InputError("The completeness function must return values from 0 to 1.")
     return layer
+
+
+def catalog_reaches(catalog: Catalog, clump: Clump) -> str:
+    """Judge from the sources around a clump if it is searched: yes, perhaps or no."""
+    if len(catalog.near(clump.center, NEAR * clump.extent)):
+        return "yes"
+    around = catalog.near(clump.center, min(max(FAR[0] * clump.angle, FAR[1]), 1))
+    if not len(around):
+        return "no"
+    east, north = offsets_from(clump.center, around.vectors).T
+    turns = np.sort(np.arctan2(east, north))
+    return (
+        "yes"
+        if np.diff(turns, append=turns[0] + 2 * np.pi).max() < np.pi
+        else "perhaps"
+    )

@@ -1,1 +1,0 @@
-"""Where the clumps are: found, given, or within a contour."""

@@ -1,1 +1,0 @@
-"""Signs that a clump is not what the spherical methods assume."""

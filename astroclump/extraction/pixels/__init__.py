@@ -1,1 +1,0 @@
-"""A clump's gas: cut out of its map, screened, and averaged."""

@@ -1,1 +1,0 @@
-"""From an observation to its local star formation relation."""

@@ -1,1 +1,0 @@
-"""A clump's YSOs, and the chance that each was found."""
