@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from astroclump.extraction.clump_finder import find_clumps
     from astroclump.extraction.measurement import extract_relation
     from astroclump.fitting.forward import ForwardFitter
+    from astroclump.fitting.forward_likelihood import ForwardLikelihood
     from astroclump.fitting.ladder_fitter import TopHatLadderFitter
-    from astroclump.fitting.likelihood import ForwardLikelihood
-    from astroclump.fitting.slope import relation_slope
+    from astroclump.fitting.poisson import relation_slope
     from astroclump.io.catalogs.catalog import Catalog
     from astroclump.io.catalogs.catalog_file import read_catalog
     from astroclump.io.maps.gas_map import GasMap, read_map
@@ -38,7 +38,7 @@ _HOMES = {
     "AstroclumpWarning": "errors",
     "Catalog": "io.catalogs.catalog",
     "ForwardFitter": "fitting.forward",
-    "ForwardLikelihood": "fitting.likelihood",
+    "ForwardLikelihood": "fitting.forward_likelihood",
     "GasMap": "io.maps.gas_map",
     "InputError": "errors",
     "Law": "results.law",
@@ -58,7 +58,7 @@ _HOMES = {
     "read_catalog": "io.catalogs.catalog_file",
     "read_map": "io.maps.gas_map",
     "read_result": "results.result",
-    "relation_slope": "fitting.slope",
+    "relation_slope": "fitting.poisson",
     "reproduce": "reproduction.reproduce",
     "sensitivity": "analysis.sensitivity",
     "simulate": "simulation.mocks",

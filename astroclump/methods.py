@@ -19,6 +19,6 @@ METHODS = {
     "ladder": Method("astroclump.fitting.ladder"),
     "forward": Method("astroclump.fitting.forward", binnings=("annuli",)),
     "map": Method(
-        "astroclump.fitting.pixels.fit", ("annuli", "contours"), on_pixels=True
+        "astroclump.fitting.map_fit.fitter", ("annuli", "contours"), on_pixels=True
     ),
 }

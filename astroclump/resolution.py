@@ -1,4 +1,4 @@
-"""The physical scale to which an efficiency belongs, and the doubt of reaching it."""
+"""The resolution to which an efficiency belongs, and the error of reaching it."""
 
 from dataclasses import dataclass
 
@@ -35,9 +35,9 @@ def default_scale(beam: float) -> float:
     return min(REFERENCE, beam)
 
 
-def uncarried_flags(beam: float) -> dict[str, str]:
+def beam_flags(beam: float) -> dict[str, str]:
     """Return what a beam in pc calls for in a method that stays at it."""
-    if Carry(beam, REFERENCE).octaves <= COARSE_OCTAVES + _SAME:
+    if Extrapolation(beam, REFERENCE).octaves <= COARSE_OCTAVES + _SAME:
         return {}
     return flag(
         "coarse_beam",
@@ -47,7 +47,7 @@ def uncarried_flags(beam: float) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class Carry:
+class Extrapolation:
     """The step from a map's own resolution to another, in pc."""
 
     beam: float

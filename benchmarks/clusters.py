@@ -12,7 +12,7 @@ from populations import tiled_survey
 from validation import errors, score, show
 
 import astroclump
-from astroclump.fitting.powers import SUMMARY
+from astroclump.fitting.law_index import SUMMARY
 
 MIN_PROTOSTARS = 10
 #: Each case's power, its beam over the sharp one, and whether its gas is steady.

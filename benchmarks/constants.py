@@ -27,12 +27,12 @@ TRIALS = {
     "map": [
         "physics.beam:WIENER_FLOOR",
         "physics.depth:DEPTH LARGEST_SCALE CLOUD_DEPTH",
-        "fitting.pixels.drift:PRIOR_SCALE STRAYS",
-        "fitting.pixels.fit:_WIDTH_ERROR",
-        "fitting.pixels.errors:DEPTH_ERRORS SHAPELESS PARTS",
+        "fitting.map_fit.drift:PRIOR_SCALE STRAYS",
+        "fitting.map_fit.fitter:_WIDTH_ERROR",
+        "fitting.map_fit.uncertainty:DEPTH_ERRORS SHAPELESS PARTS",
     ],
-    "filament": ["fitting.pixels.errors:TILT_ERROR"],
-    "cleared": ["fitting.pixels.goodness:CELL_SCATTER"],
+    "filament": ["fitting.map_fit.uncertainty:TILT_ERROR"],
+    "cleared": ["fitting.map_fit.goodness:CELL_SCATTER"],
     "coarse": [
         "physics.subbeam:FIRST_OCTAVE TYPICAL_SHARE SHARE_POWER FADING",
         "physics.subbeam:ROUGH_RATIO RATIO_POWER",
@@ -41,18 +41,20 @@ TRIALS = {
     "untested": ["resolution:UNTESTED_GROWTH"],
     "assumed": ["resolution:ASSUMED_BEAM_ERROR"],
     "law": [
-        "fitting.pixels.law:DEPTH_ERROR BEAM_ERROR DEPTH_GROWTH BEAM_GROWTH",
-        "fitting.pixels.law:LAST_POWER DILUTION CLOSED_CHANCE",
+        "fitting.map_fit.law_test:DEPTH_ERROR BEAM_ERROR DEPTH_GROWTH BEAM_GROWTH",
+        "fitting.map_fit.law_test:LAST_POWER DILUTION CLOSED_CHANCE",
     ],
     "joint law": ["results.law:SHARED_DEPTH_ERROR"],
     "population": ["results.counting:FEW_COUNTS"],
     "population with masses": ["results.counting:FEW_MASSES"],
     "ladder": [
         "fitting.crossing:WIDTH MIN_COUNTS _SLOPE_PRIOR",
-        "fitting.ladder_error:FLOOR PER_LUMPINESS PER_CONCENTRATION",
+        "fitting.ladder:ERROR_FLOOR PER_LUMPINESS PER_CONCENTRATION",
     ],
-    "neighbors": ["fitting.ladder_error:NEIGHBOR_OFFSET"],
-    "forward": ["fitting.likelihood:GAS_ERROR_FLOOR LUMPS_PER_RING STRAY_COUNTS"],
+    "neighbors": ["fitting.ladder:NEIGHBOR_OFFSET"],
+    "forward": [
+        "fitting.forward_likelihood:GAS_ERROR_FLOOR LUMPS_PER_RING STRAY_COUNTS"
+    ],
 }
 #: Each kind's family, its beam over the sharp one, and its keywords.
 FITS = {

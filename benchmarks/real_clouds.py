@@ -14,7 +14,7 @@ from regions import Regions
 from validation import show
 
 import astroclump
-from astroclump.fitting.powers import POWERS, SUMMARY
+from astroclump.fitting.law_index import INDICES, SUMMARY
 from astroclump.flags import DOES_NOT_APPLY
 from astroclump.results.report import quoted, rounded
 
@@ -65,8 +65,8 @@ def power(result: astroclump.Result) -> str:
     """Return the power of density, with a double dagger if it excludes the law."""
     best, low, high = (result.details[key] for key in SUMMARY)
     text = f"{best:.1f} ± {(high - low) / 2:.1f}"
-    if low == POWERS[0] or high == POWERS[-1]:
-        text = f"> {low:.1f}" if low > POWERS[0] else f"< {high:.1f}"
+    if low == INDICES[0] or high == INDICES[-1]:
+        text = f"> {low:.1f}" if low > INDICES[0] else f"< {high:.1f}"
     return text + " ‡" * ("law_mismatch" in result.flags)
 
 

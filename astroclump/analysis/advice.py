@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from astroclump.fitting.powers import CAVEAT
+from astroclump.fitting.law_index import CAVEAT
 from astroclump.flags import NOT_SPHERICAL
 from astroclump.results.findings import is_of_protostars, other_supply
 from astroclump.results.report import power_in_words, quoted, rounded

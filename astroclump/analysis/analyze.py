@@ -15,10 +15,10 @@ from astroclump.extraction.measurement import measure_relation
 from astroclump.extraction.observation import NO_STARS, Observation, observe
 from astroclump.extraction.relation import Relation
 from astroclump.extraction.ysos import NEEDS_CLASSES
-from astroclump.fitting.dating import Age, Census, date
+from astroclump.fitting.ages import Age, Census, date
+from astroclump.fitting.error_propagation import error_budget
 from astroclump.fitting.estimate import Clock, Estimate
-from astroclump.fitting.slope import relation_slope
-from astroclump.fitting.systematics import error_budget
+from astroclump.fitting.poisson import relation_slope
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog

@@ -18,8 +18,8 @@ from astroclump.analysis.analyze import (
 from astroclump.errors import InputError
 from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.observation import Observation, observe
-from astroclump.fitting.counts import count_interval
-from astroclump.fitting.powers import SUMMARY
+from astroclump.fitting.law_index import SUMMARY
+from astroclump.fitting.poisson import count_interval
 from astroclump.flags import INPUT_FLAGS
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike
 from astroclump.io import records

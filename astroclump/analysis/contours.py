@@ -11,7 +11,7 @@ from astroclump.analysis.analyze import analyze_observation, check_classes, obse
 from astroclump.errors import InputError
 from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.gas_contours import ContourMap
-from astroclump.fitting.counts import count_interval
+from astroclump.fitting.poisson import count_interval
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike
 from astroclump.io import records
 from astroclump.io.catalogs.catalog import CatalogLike

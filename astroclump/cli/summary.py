@@ -91,7 +91,7 @@ class Summary:
 
     def rows(self) -> list[tuple[str, object]]:
         """Return it in words."""
-        from astroclump.fitting.powers import CAVEAT
+        from astroclump.fitting.law_index import CAVEAT
         from astroclump.results.population import pooled_in_words
 
         table, counts = self.table, self.flag_counts

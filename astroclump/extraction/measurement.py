@@ -26,7 +26,7 @@ from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.maps.gas_map import MapLike, as_map, implausibility
 from astroclump.options.declaring import takes
 from astroclump.options.extraction import ExtractionOptions
-from astroclump.resolution import uncarried_flags
+from astroclump.resolution import beam_flags
 
 #: An annulus that the map or the catalogue covers less of is flagged.
 POOR_COVERAGE = 0.75
@@ -138,7 +138,7 @@ def measure_relation(seen: Observation) -> Relation:
         | _coverage_flags(np.minimum(gas.coverage, annuli["searched_area"] / gas.area))
         | shape_flags(gas, members, axis_ratio)
         | spread_flags(seen)
-        | uncarried_flags(image.beam)
+        | beam_flags(image.beam)
     )
     return replace(
         _relation(seen, _binned(seen, annuli), gas.mass, m_stars, flags),

@@ -213,7 +213,7 @@ def azimuthal_power(pixels: Residuals) -> dict[str, list[float]]:
     """Return, in a few zones of radius, the sum of m P(m) and its degrees of freedom.
 
     P(m) is the variance of the relative column that m waves around a ring carry,
-    less that of the noise. `astroclump.fitting.clumping` turns it into the
+    less that of the noise. `astroclump.fitting.forward_likelihood` turns it into the
     variance of the volume density.
     """
     image = pixels.image

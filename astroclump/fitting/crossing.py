@@ -9,9 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from astroclump.fitting.counts import EMPTY_LIMIT
-from astroclump.fitting.regression import Line, fit_line
-from astroclump.fitting.samples import Samples
+from astroclump.fitting.poisson import EMPTY_LIMIT, Line, Samples, fit_line
 from astroclump.flags import flag
 
 #: The kernel's standard deviation in ln(gas) for 100 YSOs.

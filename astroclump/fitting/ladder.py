@@ -10,12 +10,20 @@ from astroclump.errors import InputError
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.crossing import find_crossing, local_line
 from astroclump.fitting.estimate import Clock, Estimate
-from astroclump.fitting.ladder_error import method_error
-from astroclump.fitting.samples import Samples
+from astroclump.fitting.poisson import Samples
 from astroclump.flags import flag
 from astroclump.models import TopHatLadder
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.physics import ladder, law
+
+#: In dex, either way: what is left on a smooth sphere of little concentration.
+ERROR_FLOOR = 0.03
+#: In dex downwards, for a unit of the root of the column's power around the rings.
+PER_LUMPINESS = 0.145
+#: Likewise for a dex of zeta: a steep centre leaks into the lines of sight of the rung.
+PER_CONCENTRATION = 0.05
+#: Neighbour circles of sparse stars reach into the dense centre.
+NEIGHBOR_OFFSET = 0.12
 
 
 class Ladder(NamedTuple):
@@ -133,3 +141,22 @@ def _best_rung(
 
     above = int(np.searchsorted(rungs, eps))
     return float(min(rungs[max(above - 1, 0) : above + 1], key=offset))
+
+
+def method_error(relation: Relation, zeta: float) -> tuple[float, float]:
+    """Return the ladder's own error of ln(efficiency), downwards and upwards.
+
+    The ladder reads a clump as a smooth sphere. Whatever else speeds star formation
+    at a given column makes it come out high, so the error reaches mostly downwards.
+    """
+    power = relation.azimuthal_power["power"]
+    # Elongation is the strongest of those waves, and stands in where they are unseen.
+    lumpiness = np.sqrt(np.mean(power)) if power else -2 * np.log(relation.axis_ratio)
+    offset = (
+        PER_LUMPINESS * lumpiness
+        + PER_CONCENTRATION * np.log10(max(zeta, 1))
+        + NEIGHBOR_OFFSET * (relation.binning == "neighbors")
+    )
+    return float(np.log(10) * np.hypot(ERROR_FLOOR, offset)), float(
+        np.log(10) * ERROR_FLOOR
+    )

@@ -7,7 +7,13 @@ from astropy.table import Table
 from matplotlib.axes import Axes
 
 from astroclump.errors import InputError
-from astroclump.fitting.powers import FINE, KEYS, LAW, MISMATCH_SIGMAS, PowerCurve
+from astroclump.fitting.law_index import (
+    FINE,
+    KEYS,
+    LAW,
+    MISMATCH_SIGMAS,
+    IndexLikelihood,
+)
 from astroclump.plotting import style
 from astroclump.results.law import joint_curve
 from astroclump.results.result import Result
@@ -52,7 +58,7 @@ def plot_law(
         curve, _ = joint_curve(tested, exclude_flags)
         numbers = curve.summary
     elif KEYS[0] in tested.details:
-        curve = PowerCurve.through(np.array([tested.details[key] for key in KEYS]))
+        curve = IndexLikelihood.through(np.array([tested.details[key] for key in KEYS]))
         numbers = {name: tested.details[name] for name in curve.summary}
     else:
         raise InputError(

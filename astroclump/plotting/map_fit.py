@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from astroclump.errors import InputError
 from astroclump.extraction.relation import Relation
-from astroclump.fitting.pixels.goodness import CELL_SCATTER
+from astroclump.fitting.map_fit.goodness import CELL_SCATTER
 from astroclump.plotting import style
 from astroclump.plotting.panels import draw_stars
 from astroclump.results.result import Result

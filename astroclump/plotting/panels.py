@@ -7,10 +7,9 @@ from astropy.table import QTable
 from matplotlib.axes import Axes
 
 from astroclump.extraction.relation import Relation
-from astroclump.fitting.counts import EMPTY_LIMIT
 from astroclump.fitting.crossing import local_line
 from astroclump.fitting.forward import predicted_relation
-from astroclump.fitting.samples import Samples
+from astroclump.fitting.poisson import EMPTY_LIMIT, Samples
 from astroclump.models import TopHatLadder
 from astroclump.plotting import style
 from astroclump.results.result import Result

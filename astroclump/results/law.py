@@ -8,7 +8,7 @@ from astropy.table import Table
 
 from astroclump import resolution
 from astroclump.errors import InputError
-from astroclump.fitting.powers import KEYS, PowerCurve
+from astroclump.fitting.law_index import KEYS, IndexLikelihood
 from astroclump.results.report import power_in_words
 from astroclump.results.sharing import column, without_flags
 
@@ -81,7 +81,9 @@ def fit_law(table: Table, *, exclude_flags: Collection[str] = ()) -> Law:
     return Law(**curve.summary, law_mismatch=bool(curve.flags), n_clumps=count)
 
 
-def joint_curve(table: Table, exclude_flags: Collection[str]) -> tuple[PowerCurve, int]:
+def joint_curve(
+    table: Table, exclude_flags: Collection[str]
+) -> tuple[IndexLikelihood, int]:
     """Return the likelihood of the power, and the number of clumps in it."""
     logs = np.transpose([column(table, key) for key in KEYS])
     used = np.isfinite(logs).all(axis=1) & without_flags(table, exclude_flags)
@@ -90,7 +92,7 @@ def joint_curve(table: Table, exclude_flags: Collection[str]) -> tuple[PowerCurv
             "No clump has a test of the law. That needs YSOs, method='map' and "
             "test_law=True (--method map --test-law)."
         )
-    curve = PowerCurve.through(logs[used].sum(axis=0))
+    curve = IndexLikelihood.through(logs[used].sum(axis=0))
     beam = np.average(
         column(table, "law_beam_error")[used], weights=column(table, "n_yso")[used]
     )

@@ -7,7 +7,7 @@ import numpy as np
 from astropy.table import Table
 
 from astroclump.errors import InputError
-from astroclump.fitting.counts import EMPTY_LIMIT
+from astroclump.fitting.poisson import EMPTY_LIMIT
 from astroclump.results.counting import Counts
 from astroclump.results.sharing import Sharing, column, without_flags
 

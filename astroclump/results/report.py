@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import chdtrc
 
-from astroclump.fitting.powers import CAVEAT, POWERS, SUMMARY
+from astroclump.fitting.law_index import CAVEAT, INDICES, SUMMARY
 from astroclump.results.findings import Findings, is_of_protostars, other_supply
 
 
@@ -27,8 +27,8 @@ def power_in_words(numbers: Mapping[str, float]) -> str:
     if np.isnan(best):
         return "not measured: there are too few YSOs"
     ends = [
-        f"under {low:g}" if low == POWERS[0] else f"{low:.2f}",
-        f"over {high:g}" if high == POWERS[-1] else f"{high:.2f}",
+        f"under {low:g}" if low == INDICES[0] else f"{low:.2f}",
+        f"over {high:g}" if high == INDICES[-1] else f"{high:.2f}",
     ]
     return f"{best:.2f} (68%: {' to '.join(ends)})"
 

@@ -128,4 +128,4 @@ def _scale_matters(table: Table, scales: np.ndarray) -> bool:
     methods = as_text(table["method"]) if "method" in table.colnames else ["map"]
     starless = column(table, "n_yso") == 0
     by_map = np.any((np.asarray(methods) == "map") & ~starless)
-    return bool(by_map or resolution.uncarried_flags(scales.max()))
+    return bool(by_map or resolution.beam_flags(scales.max()))

@@ -13,7 +13,7 @@ from astroclump import (
     analyze,
     simulate,
 )
-from astroclump.fitting import clumping
+from astroclump.fitting import forward_likelihood
 from astroclump.models import (
     BonnorEbert,
     CoredPowerLaw,
@@ -50,7 +50,7 @@ def test_blurred_gaussian_is_a_wider_gaussian(blur):
 
 def test_lognormal_cells_have_the_lognormal_moments():
     variance = np.array([0, 0.3, 1.0])
-    factors, shares = clumping.lognormal_cells(variance)
+    factors, shares = forward_likelihood.lognormal_cells(variance)
     assert_allclose(shares @ factors, 1)
     assert_allclose(shares @ factors**1.5, np.exp(3 / 8 * variance), rtol=1e-3)
 

@@ -19,7 +19,7 @@ from scipy import ndimage
 import astroclump
 from astroclump import InputError, simulate
 from astroclump.extraction import surroundings
-from astroclump.fitting.counts import count_interval
+from astroclump.fitting.poisson import count_interval
 from astroclump.flags import NOT_SPHERICAL
 from astroclump.physics import depth, images, law
 

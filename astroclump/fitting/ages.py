@@ -6,8 +6,8 @@ import numpy as np
 
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation
-from astroclump.fitting.counts import EMPTY_LIMIT
 from astroclump.fitting.estimate import Clock
+from astroclump.fitting.poisson import EMPTY_LIMIT
 from astroclump.flags import flag
 from astroclump.physics.numerics import find_root
 

@@ -1,20 +1,24 @@
 """The joint likelihood of a clump's gas profile and its YSO counts."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 from astropy.table import QTable
 from scipy.special import gammaln, xlogy
 
 from astroclump.errors import InputError
 from astroclump.extraction.relation import Columns, Relation
-from astroclump.fitting import clumping
-from astroclump.fitting.regression import deviance
-from astroclump.fitting.samples import Samples
+from astroclump.fitting.poisson import Samples, deviance
 from astroclump.models.derived import EvolvedDensity
 from astroclump.models.parameters import PhysicalParameter
 from astroclump.physics import law
 from astroclump.physics.beam import FWHM_PER_SIGMA, beam_area
-from astroclump.physics.numerics import Floats
-from astroclump.physics.projection import projection_matrix, shell_edges
+from astroclump.physics.numerics import Floats, Function
+from astroclump.physics.projection import (
+    projection_matrix,
+    shell_edges,
+    surface_density,
+)
 
 #: The model may reach this many times the radius of the relation.
 MAX_REACH = 3.0
@@ -112,13 +116,13 @@ class ForwardLikelihood:
         """Give each shell the spread that the map implies for this profile."""
         *shape, eps_int, age = self.all_values(free)
         initial = self._profile.density_function(*shape)
-        variance = clumping.log_variance(
+        variance = log_variance(
             self._zones,
             lambda r: law.gas_density(initial(r), eps_int * age),
             self._profile.edge(shape),
             (self.shells[:-1] + self.shells[1:]) / 2,
         )
-        self._factors, self._shares = clumping.lognormal_cells(variance)
+        self._factors, self._shares = lognormal_cells(variance)
 
     def all_values(self, free: Floats) -> np.ndarray:
         """Return every physical parameter, given the free ones."""
@@ -214,3 +218,47 @@ def _gas_errors(relation: Relation, samples: Samples) -> np.ndarray:
     mean = np.average(np.nan_to_num(samples.gas), weights=samples.area)
     floor = GAS_ERROR_FLOOR * np.maximum(samples.gas, abs(mean))
     return np.sqrt(measured**2 + lumps + floor**2)
+
+
+def log_variance(
+    zones: Mapping[str, Sequence[float]], gas: Function, edge: float, radii: np.ndarray
+) -> np.ndarray:
+    """Return the variance of ln(density) on shells, for a fitted gas profile.
+
+    The map shows substructure, but diluted: a line of sight of depth L averages over
+    about k L / pi structures of wavenumber k. If they are isotropic, m waves around a
+    ring of radius R have a typical k = (pi / 2) m / R, so the variance of the density
+    is the sum of P(m) m L / (2 R) over the column's power P(m).
+    """
+    ring = np.array(zones["radius"])
+    if not ring.size:
+        return np.zeros(radii.size)
+    column = surface_density(gas, ring, edge)
+    squares = surface_density(lambda r: gas(r) ** 2, ring, edge)
+    depth = column**2 / np.maximum(squares, 1e-300)
+    return np.interp(radii, ring, np.log1p(zones["power"] * depth / (2 * ring)))
+
+
+def relative_error(zones: Mapping[str, Sequence[float]]) -> float:
+    """Return the relative error of a variance that a few waves carry.
+
+    The large waves span the clump, so the zones are not independent samples.
+    """
+    return float(np.sqrt(2 / np.mean(zones["freedom"]))) if zones["freedom"] else 0.0
+
+
+def depth_error(axis_ratio: float) -> float:
+    """Return the error of ln(efficiency) from the unseen axis along the line of sight.
+
+    Stretched by c at a fixed column, gas forms stars slower by the root of c.
+    With three axes drawn alike, ln c has 3/4 of the variance of ln(axis ratio).
+    """
+    return float(0.5 * np.sqrt(0.75) * abs(np.log(axis_ratio)))
+
+
+def lognormal_cells(variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return density factors of unit mean for each shell, and their volume shares."""
+    nodes, shares = np.polynomial.hermite_e.hermegauss(7)
+    shares = shares / shares.sum()
+    factors = np.exp(np.sqrt(variance) * nodes[:, np.newaxis])
+    return factors / (shares @ factors), shares

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
-from astroclump.fitting.pixels.drift import STRAYS
-from astroclump.fitting.pixels.scene import Scene
-from astroclump.fitting.regression import deviance
+from astroclump.fitting.map_fit.drift import STRAYS
+from astroclump.fitting.map_fit.scene import Scene
+from astroclump.fitting.poisson import deviance
 
 #: The unseen depth alone makes a cell's prediction wrong by this share.
 CELL_SCATTER = 0.15

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from astroclump.fitting.pixels.scene import Scene
+from astroclump.fitting.map_fit.scene import Scene
 from astroclump.physics import images
 from astroclump.physics.beam import beam_area
 

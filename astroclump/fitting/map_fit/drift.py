@@ -8,7 +8,7 @@ from scipy import ndimage
 from scipy.fft import next_fast_len
 from scipy.special import logsumexp
 
-from astroclump.fitting.pixels.scene import Scene
+from astroclump.fitting.map_fit.scene import Scene
 from astroclump.physics import images
 
 #: The prior falls by e over this many clump radii, and ends at one radius.

@@ -5,29 +5,30 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 
+from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.measurement import contour_relation, field_gas
 from astroclump.extraction.morphology import MIN_YSOS
 from astroclump.extraction.observation import Observation
-from astroclump.fitting.estimate import POOR_FIT, Estimate, Variant
-from astroclump.fitting.pixels import errors
-from astroclump.fitting.pixels.drift import Drift
-from astroclump.fitting.pixels.goodness import Goodness, judge
-from astroclump.fitting.pixels.law import fit_power
-from astroclump.fitting.pixels.pictures import pictures
-from astroclump.fitting.pixels.scales import Fit, fit_at_scale
-from astroclump.fitting.pixels.scene import Scene
-from astroclump.fitting.pixels.solving import Solution
-from astroclump.fitting.powers import SUMMARY
+from astroclump.fitting.estimate import POOR_FIT, Estimate, Images, Variant
+from astroclump.fitting.law_index import SUMMARY
+from astroclump.fitting.map_fit import uncertainty
+from astroclump.fitting.map_fit.drift import Drift
+from astroclump.fitting.map_fit.goodness import Goodness, judge
+from astroclump.fitting.map_fit.law_test import fit_index
+from astroclump.fitting.map_fit.scene import Scene
+from astroclump.fitting.map_fit.solution import Fit, Solution, fit_at_scale
 from astroclump.flags import flag
 from astroclump.options.analysis import SUPPLIES, AnalysisOptions
+from astroclump.physics import images, law
 from astroclump.physics.beam import FWHM_PER_SIGMA
+from astroclump.sky.directions import angles
 
 #: Flagged: this share of the stars comes from gas that is blank or off the map.
 MAX_UNMAPPED = 0.05
 #: Flagged: the drift's interval reaches this many clump radii. Its range ends at 1.
 MAX_DRIFT = 0.8
 #: Flagged: a region of fewer beams in radius shows little of its structure.
-MIN_BEAMS = 3
+RESOLVED_BEAMS = 3
 #: The births are uncertain in width by this share of the beam's, and this of the drift.
 _WIDTH_ERROR = (0.3, 0.03)
 
@@ -55,11 +56,12 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
         "drift": generations.older.error / power,
         "depth": float(
             np.hypot(
-                errors.depth_error(births, solution.reaching, beam),
+                uncertainty.depth_error(births, solution.reaching, beam),
                 solution.ceiling_error(counts),
             )
         ),
-        "map_noise": errors.noise_error(scene, births, solution.reaching, beam) / power,
+        "map_noise": uncertainty.noise_error(scene, births, solution.reaching, beam)
+        / power,
     } | scaled.errors
     unmapped = np.sum(births * solution.reaching * (1 - scene.known)) / np.sum(
         births * solution.reaching
@@ -68,7 +70,7 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
     flags |= scaled.carry.flags(assumed=seen.assumptions["beam_assumed"])
     tested = dict.fromkeys(SUMMARY if options.test_law else (), np.nan)
     if options.test_law and low:
-        tested, mismatch = fit_power(
+        tested, mismatch = fit_index(
             seen, fit, max(scale, scaled.carry.beam), options.gas_supply
         )
         flags |= mismatch
@@ -145,7 +147,7 @@ def _flags(
     flags: dict[str, str] = {}
     if len(seen.members) < MIN_YSOS:
         flags |= flag("few_ysos", f"The clump has {len(seen.members)}.")
-    if seen.image.radius < MIN_BEAMS * seen.image.beam:
+    if seen.image.radius < RESOLVED_BEAMS * seen.image.beam:
         flags |= flag("unresolved_core", f"The beam is {seen.image.beam:.2g} pc.")
     if unmapped > MAX_UNMAPPED:
         flags |= flag("map_edge", f"It would make {unmapped:.0%} of the YSOs.")
@@ -184,3 +186,39 @@ def _drift_details(
 def _on_observation(image: np.ndarray, seen: Observation, scene: Scene) -> np.ndarray:
     rows, columns = seen.image.sigma.shape
     return image.repeat(scene.block, 0)[:rows].repeat(scene.block, 1)[:, :columns]
+
+
+def pictures(seen: Observation, scene: Scene, predicted: np.ndarray) -> Images:
+    """Return the prediction and the gas in depth, within the clump."""
+    image, cells = seen.image, scene.cells
+    assert image.share is not None
+    rows, columns = (
+        slice(max(part.start // scene.block - 1, 0), (part.stop - 1) // scene.block + 2)
+        for part in clump_window(image)[0]
+    )
+    inside = (
+        images.block_sum(
+            images.padded(image.share, scene.block, "constant"), scene.block
+        )[rows, columns]
+        >= scene.block**2 / 2
+    )
+    mass, rate = cells.mass[rows, columns], cells.rate[:, rows, columns].sum(axis=0)
+    has_gas = inside & (scene.known[rows, columns] >= 0.5) & (mass > 0)
+    t_ff = np.where(has_gas, mass, np.nan) / np.maximum(rate, 1e-30)
+    center = (image.center + 0.5) / scene.block - 0.5 - [columns.start, rows.start]
+    ra, dec = angles(seen.clump.center)
+    return Images(
+        {
+            "yso_density": np.where(inside, predicted[rows, columns], np.nan)
+            * (
+                scene.count_mass
+                / seen.members.mean_mass(seen.options.mean_mass)
+                / scene.pixel**2
+            ),
+            "gas_density": (t_ff * float(law.free_fall_rate(1.0))) ** -2,
+            "t_ff": t_ff,
+        },
+        (float(ra), float(dec)),
+        center,
+        np.degrees(image.jacobian * scene.block / seen.clump.distance),
+    )

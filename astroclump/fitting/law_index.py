@@ -1,4 +1,4 @@
-"""The likelihood of the power of density to which star formation is in proportion."""
+"""The likelihood of the power-law index of the star formation law."""
 
 from dataclasses import dataclass
 
@@ -9,10 +9,10 @@ from astroclump.flags import flag
 #: The law's own power.
 LAW = 1.5
 #: The likelihood is computed, and kept, at these powers, under these names.
-POWERS = np.linspace(0.5, 3.5, 13)
-KEYS = tuple(f"law_lnl_{100 * power:03.0f}" for power in POWERS)
+INDICES = np.linspace(0.5, 3.5, 13)
+KEYS = tuple(f"law_lnl_{100 * power:03.0f}" for power in INDICES)
 SUMMARY = ("law_index", "law_index_low", "law_index_high")
-FINE = np.linspace(POWERS[0], POWERS[-1], 601).round(3)
+FINE = np.linspace(INDICES[0], INDICES[-1], 601).round(3)
 #: Flagged: the law is this many standard errors from the best power.
 MISMATCH_SIGMAS = 3
 CAVEAT = (
@@ -23,28 +23,28 @@ CAVEAT = (
 
 
 @dataclass(frozen=True, eq=False)
-class PowerCurve:
+class IndexLikelihood:
     """The log-likelihood at each of `FINE`, with its peak at zero."""
 
     logs: np.ndarray
 
     @classmethod
-    def through(cls, logs: np.ndarray) -> "PowerCurve":
-        """Interpolate values at `POWERS`; several rows are alternatives, and add."""
+    def through(cls, logs: np.ndarray) -> "IndexLikelihood":
+        """Interpolate values at `INDICES`; several rows are alternatives, and add."""
         from scipy.interpolate import CubicSpline
 
         fine = np.logaddexp.reduce(
-            CubicSpline(POWERS, np.atleast_2d(logs), axis=1)(FINE)
+            CubicSpline(INDICES, np.atleast_2d(logs), axis=1)(FINE)
         )
         return cls(fine - fine.max())
 
-    def widened(self, error: float) -> "PowerCurve":
+    def widened(self, error: float) -> "IndexLikelihood":
         """Return it with a further Gaussian error of the power."""
         kernel = -(((FINE[:, np.newaxis] - FINE) / max(error, 1e-3)) ** 2) / 2
         logs = np.logaddexp.reduce(kernel + self.logs, axis=1) - np.logaddexp.reduce(
             kernel, axis=1
         )
-        return PowerCurve(logs - logs.max())
+        return IndexLikelihood(logs - logs.max())
 
     @property
     def best(self) -> float:
@@ -60,7 +60,9 @@ class PowerCurve:
     @property
     def samples(self) -> dict[str, float]:
         """The values from which `through` makes it again."""
-        return dict(zip(KEYS, np.interp(POWERS, FINE, self.logs).tolist(), strict=True))
+        return dict(
+            zip(KEYS, np.interp(INDICES, FINE, self.logs).tolist(), strict=True)
+        )
 
     @property
     def flags(self) -> dict[str, str]:

@@ -6,11 +6,11 @@ import numpy as np
 
 from astroclump.extraction.observation import Observation
 from astroclump.fitting.estimate import POOR_FIT
-from astroclump.fitting.pixels.drift import fit_drift
-from astroclump.fitting.pixels.goodness import judge
-from astroclump.fitting.pixels.scales import Fit
-from astroclump.fitting.pixels.scene import Scene
-from astroclump.fitting.powers import LAW, POWERS, PowerCurve
+from astroclump.fitting.law_index import INDICES, LAW, IndexLikelihood
+from astroclump.fitting.map_fit.drift import fit_drift
+from astroclump.fitting.map_fit.goodness import judge
+from astroclump.fitting.map_fit.scene import Scene
+from astroclump.fitting.map_fit.solution import Fit
 from astroclump.physics import images
 from astroclump.resolution import REFERENCE
 
@@ -27,7 +27,7 @@ DILUTION = 0.02
 CLOSED_CHANCE = 0.1
 
 
-def fit_power(
+def fit_index(
     seen: Observation, fit: Fit, scale: float, supply: str
 ) -> tuple[dict[str, float], dict[str, str]]:
     """Return the details and the flag, for gas that is seen at this scale in pc."""
@@ -39,16 +39,16 @@ def fit_power(
     young = seen.members.only(scene.used).young
     logs, peaks = [], []
     for yields, chance in supplies:
-        weights = yields * density ** (POWERS[:, np.newaxis] - DILUTION - LAW)
+        weights = yields * density ** (INDICES[:, np.newaxis] - DILUTION - LAW)
         births = scene.born(weights / (weights @ solution.rates)[:, np.newaxis])
         evidence, predicted = _compared(scene, births, young)
         logs.append(evidence + np.log(chance))
         peaks.append(predicted)
     goodness = judge(scene, peaks[int(np.argmax(np.max(logs, axis=1)))])
-    counted = PowerCurve.through(np.array(logs))
+    counted = IndexLikelihood.through(np.array(logs))
     if goodness.p_value < POOR_FIT:
         # No power describes these YSOs, so they say less than their number would.
-        counted = PowerCurve(counted.logs * goodness.freedom / goodness.deviance)
+        counted = IndexLikelihood(counted.logs * goodness.freedom / goodness.deviance)
     excess = np.clip(counted.best, LAW, LAST_POWER) - LAW
     # An assumed beam may be an octave too narrow.
     octaves = max(np.log2(scale / REFERENCE) + seen.assumptions["beam_assumed"], 0)

@@ -1,0 +1,221 @@
+"""The efficiency x age at which the gas makes as many YSOs as are seen."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from astroclump.errors import InputError
+from astroclump.extraction.observation import Observation
+from astroclump.extraction.surroundings import MIN_RADIUS_BEAMS
+from astroclump.fitting.ages import Census, early_share
+from astroclump.fitting.estimate import Clock, Variant
+from astroclump.fitting.map_fit.drift import Drift, fit_drift
+from astroclump.fitting.map_fit.scene import Scene, make_scene
+from astroclump.fitting.poisson import EMPTY_LIMIT, count_interval
+from astroclump.physics import images, law
+from astroclump.resolution import ASSUMED_BEAM_ERROR, Extrapolation
+
+#: The ceilings of `law.stars_per_gas` among which the YSO positions choose.
+#: Steady gas is resupplied from the start.
+CEILINGS = {"closed": np.array([0.5, 0.65, 0.8, 0.9]), "steady": np.zeros(1)}
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A fit of all the YSOs, with arrays over the ceilings."""
+
+    scene: Scene
+    drift: Drift
+    ceilings: np.ndarray
+    #: The chance that a star born in each pixel is used, and the rates weighted by it.
+    reaching: np.ndarray
+    rates: np.ndarray
+
+    def eps_t(self, counts: float) -> float:
+        """Return the efficiency x age that gives these counts."""
+        return float(np.exp(self.drift.model_shares @ self._logs(counts)))
+
+    def ceiling_error(self, counts: float) -> float:
+        """Return the spread of its logarithm among the ceilings."""
+        logs, shares = self._logs(counts), self.drift.model_shares
+        return float(np.sqrt(shares @ (logs - shares @ logs) ** 2))
+
+    def yields(self, counts: float) -> np.ndarray:
+        """Return `Scene.yields` for these counts."""
+        each = self.scene.yields(np.exp(self._logs(counts)), self.ceilings)
+        return self.drift.model_shares @ each
+
+    def progress(self, counts: float) -> np.ndarray:
+        """Return ``eps_t / (2 t_ff)`` at each level, held at the ceiling."""
+        free = self.eps_t(counts) * law.free_fall_rate(self.scene.cells.density) / 2
+        return np.minimum(free, self.drift.model_shares @ self.ceilings)
+
+    def _logs(self, counts: float) -> np.ndarray:
+        return np.log(solve(self.scene, self.rates, counts, self.ceilings))
+
+
+def solve(
+    scene: Scene, rates: np.ndarray, counts: float, ceilings: np.ndarray
+) -> np.ndarray:
+    """Return the efficiency x age for these counts under each ceiling."""
+    # The linear law gives an upper bound; no ceiling raises the yield 60 times.
+    most = counts * scene.count_mass / max(rates.sum(), 1e-300)
+    grid = most * np.geomspace(1 / 60, 1.001, 80)
+    totals = np.sum(scene.yields(grid, ceilings[:, np.newaxis]) * rates, axis=-1)
+    return np.exp(
+        [np.interp(np.log(counts), np.log(row), np.log(grid)) for row in totals]
+    )
+
+
+def fit_all(scene: Scene, supply: str) -> Solution:
+    """Fit the drift and the ceiling. The births change shape with the efficiency."""
+    reaching = scene.reaching(0)
+    rates = scene.rates(reaching)
+    counts = max(scene.counts.sum() - scene.background * scene.area, EMPTY_LIMIT)
+    for _ in range(3):
+        eps_t = solve(scene, rates, counts, CEILINGS[supply])
+        peak = scene.cells.density[np.argmax(rates > 1e-4 * rates.sum())]
+        progress = eps_t[0] * law.free_fall_rate(peak) / 2
+        # Ceilings that no gas reaches are all one model.
+        ceilings = CEILINGS[supply][: np.searchsorted(CEILINGS[supply], progress) + 1]
+        births = scene.born(scene.yields(eps_t[: len(ceilings)], ceilings))
+        drift = fit_drift(scene, births, slice(None), scene.background)
+        reaching = scene.reaching(drift.quantile(0.5))
+        rates, counts = scene.rates(reaching), max(drift.counts, EMPTY_LIMIT)
+        change = np.log(solve(scene, rates, counts, ceilings[:1])[0] / eps_t[0])
+        if abs(change) * min(progress, 1) < 0.03:
+            break
+    return Solution(scene, drift, ceilings, reaching, rates)
+
+
+@dataclass(frozen=True, eq=False)
+class Generations:
+    """The drift of each kind, and which of the stars at each density are older."""
+
+    #: Its rates allow for both drifts.
+    solution: Solution
+    older: Drift
+    young: Drift | None
+    older_share: np.ndarray
+    clock: Clock
+
+    def predict(self, counts: float) -> np.ndarray:
+        """Return the counts in each pixel today."""
+        scene, yields = self.solution.scene, self.solution.yields(counts)
+        today = images.blurred(
+            scene.born(yields * self.older_share), self.older.quantile(0.5)
+        )
+        if self.young is not None:
+            births = scene.born(yields * (1 - self.older_share))
+            today += images.blurred(births, self.young.quantile(0.5))
+        return today
+
+
+def split_generations(
+    seen: Observation, solution: Solution, counts: float
+) -> Generations:
+    """Fit each kind's own drift, if the YSOs are of both kinds."""
+    scene, stars = solution.scene, seen.members.only(solution.scene.used)
+    yields, progress = solution.yields(counts), solution.progress(counts)
+
+    def clock_for(older: np.ndarray, young: np.ndarray) -> Clock:
+        def clock(early: float) -> float:
+            share = law.share_formed(progress, early)
+            recent = (yields * (1 - share)) @ young
+            return float(recent / (recent + (yields * share) @ older))
+
+        return clock
+
+    common = clock_for(solution.rates, solution.rates)
+    if not (stars.young.any() and stars.older.any()):
+        return Generations(solution, solution.drift, None, np.ones_like(yields), common)
+    protostars = Census.of(seen).shares()[0]
+    share = law.share_formed(
+        progress, np.clip(early_share(common, protostars), 0.01, 0.99)
+    )
+    drifts = [
+        fit_drift(scene, scene.born(yields * part)[np.newaxis], which, background)
+        for part, which, background in [
+            (share, stars.older, scene.background),
+            (1 - share, stars.young, 0),
+        ]
+    ]
+    older, young = (
+        scene.rates(scene.reaching(drift.quantile(0.5))) for drift in drifts
+    )
+    clock = clock_for(older, young)
+    share = law.share_formed(progress, early_share(clock, protostars))
+    solution = replace(solution, rates=older * share + young * (1 - share))
+    return Generations(solution, drifts[0], drifts[1], share, clock)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The YSOs against one scene."""
+
+    generations: Generations
+    #: The clump's own counts and their 68% interval, which starts at 0 for a limit.
+    counts: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, seen: Observation, scene: Scene, supply: str) -> "Fit":
+        """Fit the drifts and the counts."""
+        solution = fit_all(scene, supply)
+        drift = solution.drift
+        counts, low, high = count_interval(
+            drift.counts, drift.information, scene.background * scene.area
+        )
+        return cls(split_generations(seen, solution, counts), counts, low, high)
+
+    @property
+    def eps_t(self) -> float:
+        """Efficiency x age."""
+        return self.generations.solution.eps_t(self.counts)
+
+    @property
+    def variant(self) -> Variant:
+        """What is needed to report it beside another fit."""
+        return Variant(self.eps_t, self.generations.clock)
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """The fits at both scales, and the errors of ln(efficiency) between them."""
+
+    at_beam: Fit
+    at_scale: Fit
+    carry: Extrapolation
+    errors: dict[str, float]
+
+
+def fit_at_scale(seen: Observation, scale: float, supply: str) -> Scaled:
+    """Blur the gas to a coarser scale, or give it the structure of a finer one."""
+    carry = Extrapolation(seen.image.resolution, scale)
+    if carry.octaves < 0 and seen.image.radius < MIN_RADIUS_BEAMS * scale:
+        raise InputError(
+            f"resolution (--resolution) is {scale:.3g} pc, wider than the clump, whose "
+            f"radius is {seen.image.radius:.3g} pc. Choose a finer one."
+        )
+    scene = make_scene(seen)
+    if not scene.area > 0:
+        raise InputError(
+            "The catalogue covers no mapped part of the clump. Check footprint and "
+            "completeness (--footprint, --completeness)."
+        )
+    fit = at_beam = Fit.of(seen, scene, supply)
+    structure = scene.structure(at_beam.generations.solution.reaching)
+    errors = {}
+    if carry.octaves < 0:
+        fit = Fit.of(seen, make_scene(seen, scale), supply)
+    elif carry.octaves > 0:
+        gain, rough = structure.gain(carry.octaves), structure.rough_gain(carry.octaves)
+        fit = Fit.of(seen, scene.with_gain(gain), supply)
+        errors["resolution"] = carry.error(gain, rough, seen.image.radius)
+    if seen.assumptions["beam_assumed"]:
+        # A map that is smoother than assumed hides its structure, hence the floor.
+        error = max(structure.rough_gain(1), np.log(10) * ASSUMED_BEAM_ERROR)
+        # Blurring makes the first beam matter less, as its share of the last's area.
+        errors["beam"] = error * min(2 * carry.beam / scale, 1) ** 2
+    return Scaled(at_beam, fit, carry, errors)
