@@ -25,11 +25,11 @@ if TYPE_CHECKING:
     from astroclump.io.catalogs.catalog import Catalog
     from astroclump.io.catalogs.catalog_file import read_catalog
     from astroclump.io.maps.gas_map import GasMap, read_map
+    from astroclump.populations.joint_index import Law, fit_law
+    from astroclump.populations.population import Population, fit_population
+    from astroclump.populations.trend import Trend, fit_trend
     from astroclump.reproduction.reproduce import reproduce
-    from astroclump.results.law import Law, fit_law
-    from astroclump.results.population import Population, fit_population
     from astroclump.results.result import Result, read_result
-    from astroclump.results.trend import Trend, fit_trend
     from astroclump.simulation.mocks import Mock, simulate
     from astroclump.surveying.survey import survey
 
@@ -41,20 +41,20 @@ _HOMES = {
     "ForwardLikelihood": "fitting.forward_likelihood",
     "GasMap": "io.maps.gas_map",
     "InputError": "errors",
-    "Law": "results.law",
+    "Law": "populations.joint_index",
     "Mock": "simulation.mocks",
-    "Population": "results.population",
+    "Population": "populations.population",
     "Result": "results.result",
     "TopHatLadderFitter": "fitting.ladder_fitter",
-    "Trend": "results.trend",
+    "Trend": "populations.trend",
     "analyze": "analysis.analyze",
     "compare": "analysis.compare",
     "contour_efficiency": "analysis.contours",
     "extract_relation": "extraction.measurement",
     "find_clumps": "extraction.clump_finder",
-    "fit_law": "results.law",
-    "fit_population": "results.population",
-    "fit_trend": "results.trend",
+    "fit_law": "populations.joint_index",
+    "fit_population": "populations.population",
+    "fit_trend": "populations.trend",
     "read_catalog": "io.catalogs.catalog_file",
     "read_map": "io.maps.gas_map",
     "read_result": "results.result",

@@ -44,9 +44,9 @@ TRIALS = {
         "fitting.map_fit.law_test:DEPTH_ERROR BEAM_ERROR DEPTH_GROWTH BEAM_GROWTH",
         "fitting.map_fit.law_test:LAST_POWER DILUTION CLOSED_CHANCE",
     ],
-    "joint law": ["results.law:SHARED_DEPTH_ERROR"],
-    "population": ["results.counting:FEW_COUNTS"],
-    "population with masses": ["results.counting:FEW_MASSES"],
+    "joint law": ["populations.joint_index:SHARED_DEPTH_ERROR"],
+    "population": ["populations.likelihood:FEW_COUNTS"],
+    "population with masses": ["populations.likelihood:FEW_MASSES"],
     "ladder": [
         "fitting.crossing:WIDTH MIN_COUNTS _SLOPE_PRIOR",
         "fitting.ladder:ERROR_FLOOR PER_LUMPINESS PER_CONCENTRATION",

@@ -11,9 +11,9 @@ from astropy.wcs import WCS
 
 import astroclump
 from astroclump.physics.law import free_fall_rate
+from astroclump.simulation.clumps import log_uniform
 from astroclump.simulation.cubes import read_cube
 from astroclump.simulation.mocks import KINDS, random_clump
-from astroclump.simulation.skies import log_uniform
 
 CLOUDS = sorted((Path(__file__).parent / "clouds").glob("*.npz"))
 FAMILIES = (*KINDS, "drifted spheres", "filaments", "cloud clumps", "whole clouds")

@@ -15,7 +15,6 @@ LAYERS = [
     [
         "errors",
         "flags",
-        "extras",
         "input_types",
         "grammar",
         "checks",
@@ -30,6 +29,7 @@ LAYERS = [
     ["extraction"],
     ["fitting", "simulation"],
     ["results"],
+    ["populations"],
     ["analysis"],
     ["plotting"],
     ["surveying"],

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 from astroclump import TopHatLadderFitter
 from astroclump.cli import app
 from astroclump.models import CoredPowerLaw, StarFormingClump, TopHat, TopHatLadder
-from astroclump.reproduction.concept_figures import mean_shell_radius
+from astroclump.reproduction.figures import mean_shell_radius
 from astroclump.units import number_density
 
 SIZE = 3.2e4 * u.Msun, 1 * u.pc

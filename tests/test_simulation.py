@@ -6,7 +6,7 @@ from helpers import PER_MOLECULE, mock_relation
 from numpy.testing import assert_allclose
 
 from astroclump import InputError, simulate
-from astroclump.simulation import skies
+from astroclump.simulation import clumps
 from astroclump.simulation.mocks import KINDS
 
 
@@ -46,7 +46,7 @@ def test_stars_follow_the_gas_on_the_sky(kind):
 
 
 def test_field_has_the_asked_spectrum():
-    field = skies.gaussian_field(64, 11 / 3, np.random.default_rng(0))
+    field = clumps.gaussian_field(64, 11 / 3, np.random.default_rng(0))
     k = np.linalg.norm(np.meshgrid(*[np.fft.fftfreq(64)] * 3), axis=0).ravel()[1:]
     power = np.abs(np.fft.fftn(field)).ravel()[1:] ** 2
     assert_allclose(np.polyfit(np.log(k), np.log(power), 1)[0], -11 / 3, atol=0.03)

@@ -6,7 +6,7 @@ import numpy as np
 
 from astroclump.fitting.law_index import CAVEAT
 from astroclump.flags import NOT_SPHERICAL
-from astroclump.results.findings import is_of_protostars, other_supply
+from astroclump.results.quantities import is_of_protostars, other_supply
 from astroclump.results.report import power_in_words, quoted, rounded
 from astroclump.results.result import Result
 

@@ -7,7 +7,6 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from astroclump.analysis.plausibility import impossibility
 from astroclump.errors import InputError
 from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.completeness import catalog_reaches
@@ -19,6 +18,7 @@ from astroclump.fitting.ages import Age, Census, date
 from astroclump.fitting.error_propagation import error_budget
 from astroclump.fitting.estimate import Clock, Estimate
 from astroclump.fitting.poisson import relation_slope
+from astroclump.flags import flag
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
@@ -32,9 +32,23 @@ from astroclump.options.analysis import (
     parse_age,
 )
 from astroclump.options.declaring import takes
-from astroclump.physics.law import mean_free_fall_time
+from astroclump.physics.law import mean_density, mean_free_fall_time
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
+from astroclump.units import DENSITY, number_density
+
+#: Stars over gas, by mass.
+MAX_STARS_PER_GAS = 10
+MAX_EFFICIENCY = 1
+#: The mean n(H2) in cm-3: from below a whole cloud's to above a hot core's.
+DENSITIES = (3, 1e9)
+#: In pc, and in Myr: the largest clouds, and far more than any lives.
+MAX_RADIUS, MAX_AGE = 200, 100
+
+_DISTANCE = "distance (--distance), as pc for kpc or the reverse"
+_AGE = "age (--age), as yr, kyr or Gyr for Myr"
+_MAP = "the map's unit (--map-unit)"
+_STARS = "yso_mass (--yso-mass), and whether all rows are YSOs"
 
 
 @takes(AnalysisOptions)
@@ -292,3 +306,40 @@ def _result(
         _relation=relation.to_table(),
         _images=fit.images,
     )
+
+
+def impossibility(relation: Relation, fit: Estimate) -> dict[str, str]:
+    """Return a flag that names what cannot be, and what to check."""
+    gas, stars, radius = relation.m_gas, relation.m_stars, relation.radius
+    density = DENSITY.to(u.cm**-3, mean_density(gas, radius), number_density())
+    age = float(fit.age.value)
+    tests = [
+        (
+            stars > MAX_STARS_PER_GAS * gas,
+            f"{stars:.3g} Msun of stars lie in {gas:.2g} Msun of gas",
+            [_DISTANCE, _MAP, _STARS],
+        ),
+        (
+            fit.eps_int > MAX_EFFICIENCY and fit.eps_int_low > 0,
+            f"the efficiency is {fit.eps_int:.3g}",
+            [_DISTANCE, _AGE, _MAP, _STARS],
+        ),
+        (
+            not DENSITIES[0] < density < DENSITIES[1],
+            f"the mean n(H2) is {density:.2g} cm-3",
+            [_DISTANCE, _MAP],
+        ),
+        (radius > MAX_RADIUS, f"the radius is {radius:.0f} pc", [_DISTANCE]),
+        # The classes of a cluster with hardly a protostar give a great age in earnest.
+        (
+            age > MAX_AGE and "age_low" not in fit.details,
+            f"the age is {age:.0f} Myr",
+            [_AGE],
+        ),
+    ]
+    found = [(fault, slips) for failed, fault, slips in tests if failed]
+    if not found:
+        return {}
+    faults = ", and ".join(fault for fault, _ in found)
+    slips = "; ".join(dict.fromkeys(x for _, slips in found for x in slips))
+    return flag("impossible_result", f"Here {faults}. Check {slips}.")

@@ -29,8 +29,8 @@ from astroclump.io.maps.gas_map import MapLike, as_map
 from astroclump.methods import METHODS
 from astroclump.options.analysis import PROTOSTARS, AnalysisOptions, parse_age
 from astroclump.options.declaring import takes
+from astroclump.results.quantities import result_row, summary_table
 from astroclump.results.result import Result
-from astroclump.results.tables import result_row, summary_table
 
 #: The map fit's details that get a column.
 _DETAILS = (

@@ -20,8 +20,8 @@ from astroclump.io.maps.gas_map import MapLike, as_map
 from astroclump.io.maps.map_units import parse_column
 from astroclump.options.analysis import AnalysisOptions, parse_age
 from astroclump.options.declaring import takes
+from astroclump.results.quantities import NUMBERS, Columns, result_row, summary_table
 from astroclump.results.result import Result
-from astroclump.results.tables import NUMBERS, Columns, result_row, summary_table
 from astroclump.sky.clump import shaped_clump
 from astroclump.units import SURFACE_DENSITY
 

@@ -14,6 +14,8 @@ from astroclump.cli.options import (
     Overwrite,
     Place,
     Text,
+    given,
+    named_files,
     option,
 )
 from astroclump.cli.printing import (
@@ -23,7 +25,6 @@ from astroclump.cli.printing import (
     printable,
     table_records,
 )
-from astroclump.cli.running import given, named_files
 from astroclump.io import files
 
 if TYPE_CHECKING:
@@ -93,7 +94,7 @@ def compare(
 def save_comparison(table: "QTable", path: Path, title: str | None) -> None:
     """Draw the methods side by side."""
     from astroclump.plotting import style
-    from astroclump.plotting.comparison import comparison_size, plot_comparison
+    from astroclump.plotting.robustness import comparison_size, plot_comparison
 
     ax = style.new_axes(*comparison_size(table, title))
     style.save(plot_comparison(table, title=title, ax=ax), path)

@@ -14,6 +14,8 @@ from astroclump.cli.options import (
     Outline,
     Overwrite,
     Text,
+    given,
+    named_files,
     option,
 )
 from astroclump.cli.printing import (
@@ -22,7 +24,6 @@ from astroclump.cli.printing import (
     print_rows,
     table_records,
 )
-from astroclump.cli.running import given, named_files
 from astroclump.io import files
 
 

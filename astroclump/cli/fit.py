@@ -13,10 +13,12 @@ from astroclump.cli.options import (
     Overwrite,
     Place,
     Text,
+    check_law_figure,
+    given,
+    named_files,
     option,
 )
 from astroclump.cli.printing import print_json, print_rows
-from astroclump.cli.running import check_law_figure, given, named_files
 from astroclump.io import files
 from astroclump.options.analysis import AnalysisOptions
 

@@ -5,9 +5,15 @@ from typing import Annotated
 
 import typer
 
-from astroclump.cli.options import CatalogOptions, Json, MapOptions, argument
+from astroclump.cli.options import (
+    CatalogOptions,
+    Json,
+    MapOptions,
+    argument,
+    complain,
+    given,
+)
 from astroclump.cli.printing import print_json, print_rows
-from astroclump.cli.running import complain, given
 
 
 def inspect(

@@ -7,7 +7,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from astroclump import __version__
 from astroclump.cli import compare, contours, fit, inspect, reproduce, simulate, survey
-from astroclump.cli.running import command
+from astroclump.cli.options import command
 
 
 class _BareSwitches:

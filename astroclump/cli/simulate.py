@@ -9,9 +9,8 @@ import typer
 
 import astroclump
 from astroclump.cli.compare import save_comparison
-from astroclump.cli.options import Number, Overwrite, Text, argument, option
+from astroclump.cli.options import Number, Overwrite, Text, argument, given, option
 from astroclump.cli.printing import print_rows
-from astroclump.cli.running import given
 from astroclump.io import files
 from astroclump.methods import METHODS
 

@@ -1,15 +1,16 @@
 """Figures. Each panel is a function that draws on an ``ax`` and returns it."""
 
-from astroclump.plotting.comparison import plot_comparison
-from astroclump.plotting.contours import plot_contours
-from astroclump.plotting.law import plot_law
 from astroclump.plotting.map_fit import plot_counts, plot_prediction
-from astroclump.plotting.panels import plot_ladder, plot_profiles
-from astroclump.plotting.scales import plot_scales
+from astroclump.plotting.relation import plot_ladder, plot_profiles
+from astroclump.plotting.robustness import (
+    plot_comparison,
+    plot_contours,
+    plot_law,
+    plot_scales,
+)
 from astroclump.plotting.sky import plot_map
 from astroclump.plotting.summary import plot_result
-from astroclump.plotting.survey_map import plot_clumps
-from astroclump.plotting.surveys import plot_efficiencies, plot_trend
+from astroclump.plotting.surveys import plot_clumps, plot_efficiencies, plot_trend
 
 __all__ = [
     "plot_clumps",

@@ -7,7 +7,7 @@ from astroclump.errors import InputError
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.map_fit.goodness import CELL_SCATTER
 from astroclump.plotting import style
-from astroclump.plotting.panels import draw_stars
+from astroclump.plotting.relation import draw_stars
 from astroclump.results.result import Result
 
 

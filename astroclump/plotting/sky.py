@@ -1,20 +1,27 @@
-"""Maps in sky coordinates, with circles and YSOs on them."""
+"""Maps in sky coordinates, with the beam, a scale bar, circles and YSOs on them."""
 
+import astropy.units as u
 import numpy as np
 from astropy.visualization.wcsaxes import WCSAxes
+from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm
+from matplotlib.font_manager import FontProperties
+from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox
+from matplotlib.patches import Polygon
 from matplotlib.ticker import LogLocator, NullLocator
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from astroclump.errors import InputError
 from astroclump.extraction.bad_pixels import screen
+from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.catalogs.classes import is_protostar
 from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
 from astroclump.plotting import style
-from astroclump.plotting.rulers import draw_scales
-from astroclump.results.findings import is_of_protostars
+from astroclump.results.quantities import is_of_protostars
 from astroclump.results.result import Result
+from astroclump.sky.clump import RING
 from astroclump.sky.directions import displaced, unit_vectors
 from astroclump.sky.grid import SkyGrid
 
@@ -213,3 +220,49 @@ def _label_axes(gas_map: GasMap, ax: WCSAxes) -> None:
         ax.coords[index].set_ticks(number=4, direction="in")
         ax.coords[index].set_major_formatter(step_format)
         ax.coords[index].set_ticklabel(exclude_overlapping=True)
+
+
+def draw_scales(
+    ax: Axes, gas_map: GasMap, center: np.ndarray, distance: float | None
+) -> None:
+    """Draw both as they are at one direction. An assumed beam is left open.
+
+    Astropy's own take the pixel at the WCS's origin, which is wrong far from it.
+    """
+    jacobian = gas_map.grid.jacobian(center)
+    assumed = ASSUMED_BEAM_PIXELS * np.sqrt(abs(np.linalg.det(jacobian)))
+    beam = assumed if gas_map.beam is None else gas_map.beam.to_value(u.rad)
+    outline = AuxTransformBox(ax.transData)
+    outline.add_artist(
+        Polygon(
+            RING * beam / 2 @ np.linalg.inv(jacobian).T,
+            ec="black",
+            lw=0.5,
+            fill=gas_map.beam is not None,
+            fc="black",
+        )
+    )
+
+    per_pixel = np.linalg.norm(jacobian[:, 0]) * (distance or u.rad.to(u.arcmin))
+    most = 0.3 * np.ptp(ax.get_xlim()) * per_pixel
+    steps = 10 ** np.floor(np.log10(most)) * np.array([1, 2, 5])
+    length = steps[steps <= most][-1]
+    label = f"{length:g} {'pc' if distance else 'arcmin'}"
+    font = FontProperties(size=style.SMALL)
+    for ruler in (
+        AnchoredOffsetbox(
+            "lower left", child=outline, pad=0.25, borderpad=0.3, prop=font
+        ),
+        AnchoredSizeBar(
+            ax.transData,
+            length / per_pixel,
+            label,
+            "lower right",
+            pad=0.25,
+            borderpad=0.3,
+            label_top=True,
+            fontproperties=font,
+        ),
+    ):
+        ruler.patch.set(alpha=0.7, lw=0)
+        ax.add_artist(ruler)

@@ -8,9 +8,9 @@ from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.maps.gas_map import MapLike
 from astroclump.plotting import style
 from astroclump.plotting.map_fit import plot_counts, plot_prediction
-from astroclump.plotting.panels import plot_ladder, plot_profiles
+from astroclump.plotting.relation import plot_ladder, plot_profiles
 from astroclump.plotting.sky import plot_map
-from astroclump.results.findings import is_of_protostars
+from astroclump.results.quantities import is_of_protostars
 from astroclump.results.report import rounded
 from astroclump.results.result import Result
 

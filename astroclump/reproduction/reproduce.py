@@ -5,7 +5,7 @@ from astropy.table import QTable
 from astroclump.input_types import PathLike
 from astroclump.io import files
 from astroclump.plotting import style
-from astroclump.reproduction import concept_figures, grid_figures
+from astroclump.reproduction import figures
 from astroclump.reproduction.grid import IMPOSED, model_grid
 
 
@@ -35,15 +35,15 @@ def reproduce(folder: PathLike, *, overwrite: bool = False) -> QTable:
     names = ["grid.ecsv", *(f"figure{number}.png" for number in range(1, 7))]
     table, *paths = files.output_folder(folder, names, overwrite=overwrite)
     grid = model_grid()
-    figures = [
-        concept_figures.density_evolution(),
-        concept_figures.local_relations(),
-        concept_figures.ladders(),
-        *(grid_figures.efficiency_maps(grid, imposed) for imposed in IMPOSED),
-        grid_figures.comparison(grid),
+    drawn = [
+        figures.density_evolution(),
+        figures.local_relations(),
+        figures.ladders(),
+        *(figures.efficiency_maps(grid, imposed) for imposed in IMPOSED),
+        figures.comparison(grid),
     ]
     with files.replacing(table) as scratch:
         grid.write(scratch)
-    for figure, path in zip(figures, paths, strict=True):
+    for figure, path in zip(drawn, paths, strict=True):
         style.save(figure, path)
     return grid

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from astroclump.fitting.law_index import CAVEAT, INDICES, SUMMARY
-from astroclump.results.findings import Findings, is_of_protostars, other_supply
+from astroclump.results.quantities import Quantities, is_of_protostars, other_supply
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -33,7 +33,7 @@ def power_in_words(numbers: Mapping[str, float]) -> str:
     return f"{best:.2f} (68%: {' to '.join(ends)})"
 
 
-def report_rows(result: Findings) -> list[tuple[str, str]]:
+def report_rows(result: Quantities) -> list[tuple[str, str]]:
     """Return a result's main numbers, how its inputs were read, and its flags."""
     shown = quoted(result.eps_int, result.eps_int_low, result.eps_int_high)
     # Where only the age is a limit, zeta and efficiency x age are measured.
@@ -67,7 +67,7 @@ def report_rows(result: Findings) -> list[tuple[str, str]]:
     return rows + _input_rows(result) + flags
 
 
-def _resolution(result: Findings) -> str:
+def _resolution(result: Quantities) -> str:
     scale, details = float(result.resolution.value), result.details
     beam = details.get("beam", scale)
     if np.isclose(scale, beam, rtol=1e-3):
@@ -79,7 +79,7 @@ def _resolution(result: Findings) -> str:
     )
 
 
-def _supply_rows(result: Findings) -> list[tuple[str, str]]:
+def _supply_rows(result: Quantities) -> list[tuple[str, str]]:
     if "eps_int_steady" not in result.details:
         return []
     own, (other, eps) = result.assumptions["gas_supply"], other_supply(result)
@@ -94,7 +94,7 @@ def _interval(low: float, high: float) -> str:
     return f"no lower end; 84%: under {rounded(high)}"
 
 
-def _age_rows(result: Findings, sign: str, scale: float) -> list[tuple[str, str]]:
+def _age_rows(result: Quantities, sign: str, scale: float) -> list[tuple[str, str]]:
     eps_t, details = f"{rounded(scale * result.eps_t.value)} Myr", result.details
     if is_of_protostars(result):
         return [
@@ -161,7 +161,7 @@ def _error_rows(budget: Mapping[str, float]) -> list[tuple[str, str]]:
     ]
 
 
-def _input_rows(result: Findings) -> list[tuple[str, str]]:
+def _input_rows(result: Quantities) -> list[tuple[str, str]]:
     assumed, catalog = result.assumptions, result.inputs["catalog"]
     beam = (
         f"beam {assumed['beam_arcsec']:.3g} arcsec"

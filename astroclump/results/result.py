@@ -14,23 +14,29 @@ from astropy.io import fits
 from astropy.modeling import Model
 from astropy.nddata import CCDData
 from astropy.table import QTable
+from astropy.wcs import WCS
 
 from astroclump.extraction.relation import relation_table
 from astroclump.fitting.estimate import Images
 from astroclump.input_types import PathLike, Record
 from astroclump.io import exports, files, records
 from astroclump.models import CoredPowerLaw, GasDensity, TopHatLadder
-from astroclump.results import images
-from astroclump.results.findings import Findings
+from astroclump.results.quantities import NUMBERS, Quantities, result_row, summary_table
 from astroclump.results.report import report_rows
-from astroclump.results.tables import NUMBERS, result_row, summary_table
+from astroclump.units import DENSITY
 
 SUFFIXES = (*records.SUFFIXES, *exports.ONE_WAY)
 _MAPPINGS = ("messages", "error_budget", "details", "inputs", "assumptions")
 
+PLANES = {
+    "yso_density": (u.pc**-2, "Predicted YSOs per area, after their drift"),
+    "gas_density": (DENSITY, "Mean gas density along the line of sight"),
+    "t_ff": (u.Myr, "Free-fall time at that density"),
+}
+
 
 @dataclass(frozen=True, eq=False)
-class Result(Findings):
+class Result(Quantities):
     """What `analyze` found. It is frozen; tables and models come as copies.
 
     Attributes
@@ -99,7 +105,7 @@ class Result(Findings):
 
         Other methods have none, and of the saved formats only FITS keeps them.
         """
-        return {} if self._images is None else images.as_ccds(self._images)
+        return {} if self._images is None else as_ccds(self._images)
 
     @property
     def model(self) -> Model:
@@ -169,7 +175,7 @@ class Result(Findings):
                 row[name] = self.details[name] * u.Myr
             exports.write_table(row, target)
             return
-        planes = [] if self._images is None else images.as_hdus(self._images)
+        planes = [] if self._images is None else as_hdus(self._images)
         records.write(target, self.to_dict(), row, self.relation, planes)
 
     def __repr__(self) -> str:
@@ -213,7 +219,7 @@ def read_result(path: PathLike) -> Result:
         if not files.is_fits(saved := Path(path).expanduser()):
             return from_dict(record)
         with fits.open(saved, memmap=False) as hdus:
-            return from_dict(record, images.from_hdus(hdus))
+            return from_dict(record, from_hdus(hdus))
 
 
 def from_dict(record: Record, planes: Images | None = None) -> Result:
@@ -244,3 +250,41 @@ def _frozen(value: Any) -> Any:
     elif isinstance(value, Mapping):
         return MappingProxyType({key: _frozen(item) for key, item in value.items()})
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
+def as_ccds(images: Images) -> dict[str, CCDData]:
+    """Return a copy of each plane, with its unit and WCS."""
+    wcs = WCS(naxis=2)
+    wcs.wcs.ctype, wcs.wcs.radesys = ("RA---ARC", "DEC--ARC"), "ICRS"
+    wcs.wcs.crval, wcs.wcs.crpix = images.center_deg, images.center + 1
+    wcs.wcs.cd, wcs.wcs.lonpole = images.jacobian, 180
+    return {
+        name: CCDData(
+            images.planes[name].astype(np.float32),
+            unit=unit,
+            wcs=wcs.deepcopy(),
+            meta={"BTYPE": meaning},
+        )
+        for name, (unit, meaning) in PLANES.items()
+    }
+
+
+def as_hdus(images: Images) -> list[fits.ImageHDU]:
+    """Return an extension for each plane."""
+    hdus = []
+    for name, ccd in as_ccds(images).items():
+        header = ccd.wcs.to_header()
+        header.update(BUNIT=ccd.unit.to_string("fits"), BTYPE=ccd.meta["BTYPE"])
+        hdus.append(fits.ImageHDU(ccd.data, header, name=name.upper()))
+    return hdus
+
+
+def from_hdus(hdus: fits.HDUList) -> Images | None:
+    """Undo `as_hdus`, if a file has those extensions."""
+    if not all(name.upper() in hdus for name in PLANES):
+        return None
+    wcs = WCS(hdus["T_FF"].header)
+    planes = {name: hdus[name.upper()].data.astype(np.float32) for name in PLANES}
+    return Images(
+        planes, tuple(wcs.wcs.crval), wcs.wcs.crpix - 1, wcs.pixel_scale_matrix
+    )

@@ -11,7 +11,7 @@ from astroclump.errors import InputError
 from astroclump.input_types import CubeLike, PathLike
 from astroclump.io import files
 from astroclump.physics import law
-from astroclump.simulation.skies import Sky, Truth, gaussian_field, star_count
+from astroclump.simulation.clumps import Sky, Truth, gaussian_field, star_count
 from astroclump.units import DENSITY, number_density
 
 MAX_CELLS = 512**3

@@ -23,7 +23,7 @@ from astroclump.io import files
 from astroclump.io.maps.map_units import parse_column
 from astroclump.io.sky_areas import parse_center
 from astroclump.physics.ladder import mean_surface_density
-from astroclump.simulation import cubes, skies
+from astroclump.simulation import clumps, cubes
 from astroclump.simulation.observing import Telescope
 from astroclump.sky.clump import make_clump
 from astroclump.sky.directions import angles, displaced, sky_coord
@@ -209,7 +209,7 @@ def simulate(
     rng = np.random.default_rng(integer_within(seed, "seed", 0, 2**63))
     place = make_clump(parse_center(center), radius, distance)
     mass = None if m_clump is None else _value(m_clump, "m_clump", u.Msun)
-    truth = skies.Truth(
+    truth = clumps.Truth(
         mass or DEFAULT_MASS,
         place.radius,
         number_within(p0, "p0", 0, 10),
@@ -289,27 +289,27 @@ def _value(quantity: QuantityLike, name: str, unit: u.UnitBase) -> float:
 
 def _clump(
     kind: str,
-    truth: skies.Truth,
+    truth: clumps.Truth,
     pixel: float,
     settings: Record,
     rng: np.random.Generator,
-) -> skies.Sky:
+) -> clumps.Sky:
     half = round(_REACH * settings["pixels_per_radius"])
     common = truth, np.arange(-half, half + 1) * pixel, settings["yso_mass"], rng
     if kind in ("triaxial", "turbulent"):
-        return skies.ellipsoid(*common, settings["sigma_ln"], settings["spectrum"])
-    return skies.sphere(*common) if kind == "spherical" else skies.blend(*common)
+        return clumps.ellipsoid(*common, settings["sigma_ln"], settings["spectrum"])
+    return clumps.sphere(*common) if kind == "spherical" else clumps.blend(*common)
 
 
 def random_clump(seed: int) -> Record:
     """Draw `simulate` keywords from the population that docs/validation.rst defines."""
     rng = np.random.default_rng([seed, 1])
     while True:
-        mass, radius, core, eps_t = skies.log_uniform(
-            rng, (500, 1e4), (0.5, 2), skies.CORES, (0.005, 0.03)
+        mass, radius, core, eps_t = clumps.log_uniform(
+            rng, (500, 1e4), (0.5, 2), clumps.CORES, (0.005, 0.03)
         )
-        truth = skies.Truth(
-            mass, radius, rng.uniform(*skies.SLOPES), core * radius, eps_t, 1.0
+        truth = clumps.Truth(
+            mass, radius, rng.uniform(*clumps.SLOPES), core * radius, eps_t, 1.0
         )
         if truth.clump.m_stars.value >= 50 * 0.5:
             return {

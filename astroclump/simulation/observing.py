@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 from astroclump.io.maps.map_units import parse_map_unit
 from astroclump.physics import law
 from astroclump.physics.beam import FWHM_PER_SIGMA
-from astroclump.simulation.skies import Sky, Truth, star_count
+from astroclump.simulation.clumps import Sky, Truth, star_count
 from astroclump.sky.directions import angles
 
 #: Protostars are younger, so they have drifted this share of the distance.

@@ -19,10 +19,10 @@ from astroclump.options.analysis import (
     AnalysisOptions,
     GivenAge,
 )
-from astroclump.results.counting import is_few
+from astroclump.populations.common_errors import shared_errors
+from astroclump.populations.likelihood import is_few
+from astroclump.results.quantities import result_row
 from astroclump.results.result import Result
-from astroclump.results.sharing import shared_errors
-from astroclump.results.tables import result_row
 from astroclump.sky.clump import Clump
 
 

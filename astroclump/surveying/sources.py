@@ -20,7 +20,7 @@ from astroclump.io.maps.images import open_image, own_unit
 from astroclump.io.maps.map_units import parse_map_unit
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.resolution import REFERENCE, default_scale
-from astroclump.surveying.digests import digest
+from astroclump.surveying.fingerprint import digest
 from astroclump.surveying.targets import Target
 from astroclump.surveying.tasks import MapFile, Task, pickled_cutout
 

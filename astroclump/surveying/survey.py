@@ -26,17 +26,22 @@ from astroclump.io.maps.gas_map import MapLike
 from astroclump.methods import METHODS
 from astroclump.options.analysis import AnalysisOptions, parse_age
 from astroclump.options.declaring import as_recorded, takes
-from astroclump.results.law import fit_law
-from astroclump.surveying import running
-from astroclump.surveying.digests import digest
-from astroclump.surveying.found import clumps_file, find
-from astroclump.surveying.keeping import keep, result_paths
-from astroclump.surveying.progress import progress_bar
+from astroclump.populations.joint_index import fit_law
+from astroclump.surveying import workers
+from astroclump.surveying.fingerprint import digest
+from astroclump.surveying.output import (
+    Store,
+    clumps_file,
+    find_for_survey,
+    journal_of,
+    result_paths,
+    save_result,
+)
 from astroclump.surveying.sources import Sources, as_sent
-from astroclump.surveying.storage import Store, journal_of
 from astroclump.surveying.table import survey_table
 from astroclump.surveying.targets import Target, make_targets
 from astroclump.surveying.tasks import FAILED, Row
+from astroclump.surveying.workers import progress_bar
 
 
 @takes(AnalysisOptions)
@@ -158,7 +163,9 @@ def survey(
 
     segments = METHODS[checked.method].on_pixels
     found = (
-        None if clumps is not None else find(sources.map, threshold, segments=segments)
+        None
+        if clumps is not None
+        else find_for_survey(sources.map, threshold, segments=segments)
     )
     listing = read_listing(
         clumps if found is None else found.clumps, named, sources.map
@@ -216,18 +223,18 @@ def survey(
 
     def finish(index: int, row: Row) -> None:
         if (result := row.pop("result", None)) is not None:
-            keep(result, targets[index], sources, paths[index])
+            save_result(result, targets[index], sources, paths[index])
         rows[index] = row
         if store and not row["status"].startswith(FAILED):
             store.add(index, row)
 
     with ExitStack() as stack:
         if scheduler is not None:
-            executor = stack.enter_context(running.dask_executor(scheduler))
+            executor = stack.enter_context(workers.dask_executor(scheduler))
         tasks = _tasks(
             sources, targets, checked, rows, keep_results=results is not None
         )
-        finished = stack.enter_context(closing(running.run(tasks, jobs, executor)))
+        finished = stack.enter_context(closing(workers.run(tasks, jobs, executor)))
         show = stack.enter_context(progress_bar(len(targets), wanted=progress))
         for index, row in finished:
             finish(index, row)
@@ -298,7 +305,7 @@ def _tasks(
     rows: dict[int, Row],
     *,
     keep_results: bool,
-) -> Iterator[running.Numbered]:
+) -> Iterator[workers.Numbered]:
     """Yield the work that is left; a row that cannot be begun goes into ``rows``."""
     for index, target in enumerate(targets):
         if index not in rows:

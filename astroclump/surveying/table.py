@@ -6,7 +6,7 @@ from astropy.table import QTable
 
 from astroclump.io.clump_lists import Listing
 from astroclump.physics import ladder, law
-from astroclump.results.tables import NUMBERS, Columns, summary_table
+from astroclump.results.quantities import NUMBERS, Columns, summary_table
 from astroclump.surveying.sources import Sources
 from astroclump.surveying.targets import Target, as_line, overlaps
 from astroclump.surveying.tasks import Row

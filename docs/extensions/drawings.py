@@ -10,8 +10,8 @@ from sphinx.application import Sphinx
 
 import astroclump
 from astroclump.plotting import plot_result, style
+from astroclump.reproduction.figures import comparison
 from astroclump.reproduction.grid import model_grid
-from astroclump.reproduction.grid_figures import comparison
 
 DOCS = Path(__file__).parents[1]
 METHODS = {

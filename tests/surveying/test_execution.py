@@ -16,7 +16,7 @@ from astropy.table import QTable, vstack
 from helpers import assert_same_rows, fatal_completeness, survey
 
 from astroclump import InputError
-from astroclump.surveying import digests, running
+from astroclump.surveying import fingerprint, workers
 
 
 class Inline(Executor):
@@ -72,7 +72,7 @@ def test_dask(cloud, serial):
 
 def test_scheduler_that_does_not_answer(cloud, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(running, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="No dask scheduler answers"):
@@ -136,7 +136,7 @@ def test_other_inputs_or_settings_are_never_mixed_in(cloud, tmp_path, finished):
 
 
 def test_large_map_is_known_by_size_and_time(cloud, tmp_path, monkeypatch):
-    monkeypatch.setattr(digests, "MAX_HASHED_BYTES", 0)
+    monkeypatch.setattr(fingerprint, "MAX_HASHED_BYTES", 0)
     output, own = tmp_path / "out.ecsv", shutil.copy(cloud[0], tmp_path / "map.fits")
     interrupted(cloud, output, map=own)
     fits.setval(own, "OBJECT", value="edited")

@@ -18,7 +18,7 @@ from astroclump import InputError, find_clumps, read_catalog, read_map
 from astroclump.cli import app
 from astroclump.extraction import clump_finder
 from astroclump.plotting import plot_clumps, plot_efficiencies
-from astroclump.surveying import running
+from astroclump.surveying import workers
 
 
 def centers(table):
@@ -140,10 +140,10 @@ def test_units_may_end_the_headings(cloud):
 def test_a_fault_in_one_clump_stops_nothing_and_is_retried(
     cloud, tmp_path, monkeypatch
 ):
-    real, output = running.run_task, tmp_path / "out.ecsv"
+    real, output = workers.run_task, tmp_path / "out.ecsv"
     faults = iter([0, 1] + [0] * 14)
     monkeypatch.setattr(
-        running, "run_task", lambda task: 1 / 0 if next(faults) else real(task)
+        workers, "run_task", lambda task: 1 / 0 if next(faults) else real(task)
     )
     assert survey(cloud, output=output)["status"][1].startswith(
         "failed: ZeroDivisionError"

@@ -1,4 +1,4 @@
-"""What the rows of a survey have in common: their scale, and some of their errors."""
+"""What the rows of a survey have in common: their resolution and some errors."""
 
 import warnings
 from collections.abc import Collection
@@ -61,7 +61,7 @@ def without_flags(table: Table, flags: Collection[str]) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Sharing:
+class CommonErrors:
     """The errors, in dex, that move many rows together."""
 
     #: For each source: its error in each row, and a number for each group of rows.
@@ -69,7 +69,7 @@ class Sharing:
     count: int
 
     @classmethod
-    def of(cls, table: Table) -> "Sharing":
+    def of(cls, table: Table) -> "CommonErrors":
         """Read the columns. Rows share an age or a distance only if it is the same."""
         sources = []
         for name in SHARED:
@@ -98,7 +98,7 @@ class Sharing:
         return float(np.linalg.norm(np.concatenate(shifts)))
 
 
-def check_scales(table: Table) -> None:
+def check_resolutions(table: Table) -> None:
     """Warn if these rows of a survey do not all belong to one known scale."""
     if not {"resolution", "eps_meas"} & set(table.colnames):
         return

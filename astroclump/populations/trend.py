@@ -9,14 +9,14 @@ from astropy.table import Table
 from astroclump.errors import InputError
 from astroclump.io.tables.column_names import find_column
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
-from astroclump.results.likelihoods import (
+from astroclump.populations.common_errors import check_resolutions
+from astroclump.populations.likelihood import (
     MAX_SCATTER,
     Likelihoods,
     interval,
     least,
     widened,
 )
-from astroclump.results.sharing import check_scales
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ def fit_trend(
     clumps = Likelihoods.of(
         table, exclude_flags, np.isfinite(values) & ((values > 0) | (not log))
     )
-    check_scales(table[clumps.rows])
+    check_resolutions(table[clumps.rows])
     x = np.log10(values[clumps.rows]) if log else values[clumps.rows]
     middle, width = x.mean(), x.std()
     if not width > 1e-9 * abs(middle):

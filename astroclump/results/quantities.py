@@ -1,14 +1,16 @@
-"""Results as rows of a table."""
+"""The quantities of a result, and their form as the rows of a table."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.table import MaskedColumn, QTable
 
+from astroclump.fitting.estimate import Images
 from astroclump.input_types import Record
 from astroclump.io import records
-from astroclump.results.findings import Findings
 
 #: The numbers that every result has, with their units and meanings.
 NUMBERS = {
@@ -32,7 +34,52 @@ NUMBERS = {
 Columns = Mapping[str, tuple[u.UnitBase | None, str]]
 
 
-def result_row(result: Findings) -> Record:
+@dataclass(frozen=True, eq=False, repr=False)
+class Quantities:
+    """`astroclump.Result` describes them, and adds what can be done with them."""
+
+    n_yso: int
+    m_gas: u.Quantity
+    m_stars: u.Quantity
+    radius: u.Quantity
+    t_ff: u.Quantity
+    eps_meas: float
+    eps_int: float
+    eps_int_low: float
+    eps_int_high: float
+    eps_t: u.Quantity
+    zeta: float
+    eps_rung: float
+    distance: u.Quantity
+    age: u.Quantity
+    method: str
+    messages: Mapping[str, str]
+    error_budget: Mapping[str, float]
+    details: Mapping[str, float]
+    inputs: Mapping[str, Any]
+    assumptions: Mapping[str, Any]
+    _relation: QTable
+    _images: Images | None = None
+    resolution: u.Quantity = field(default_factory=lambda: np.nan * u.pc)
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The names of the warnings."""
+        return tuple(self.messages)
+
+
+def is_of_protostars(result: Quantities) -> bool:
+    """Tell whether the older YSOs were left out."""
+    return result.assumptions.get("age_from") == "protostars"
+
+
+def other_supply(result: Quantities) -> tuple[str, float]:
+    """Return the gas supply that a map fit did not assume, and its efficiency."""
+    other = "steady" if result.assumptions["gas_supply"] == "closed" else "closed"
+    return other, result.details[f"eps_int_{other}"]
+
+
+def result_row(result: Quantities) -> Record:
     """Return a result's numbers in Msun, pc and Myr, and its flags."""
     numbers = {name: float(u.Quantity(getattr(result, name)).value) for name in NUMBERS}
     return numbers | {"flags": list(result.flags)}

@@ -1,4 +1,4 @@
-"""The test of the law on all of a survey's clumps together."""
+"""The power-law index of the star formation law, from all of a survey's clumps."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ from astropy.table import Table
 from astroclump import resolution
 from astroclump.errors import InputError
 from astroclump.fitting.law_index import KEYS, IndexLikelihood
+from astroclump.populations.common_errors import column, without_flags
 from astroclump.results.report import power_in_words
-from astroclump.results.sharing import column, without_flags
 
 #: The part of the error from the unseen depth that no number of clumps averages away.
 SHARED_DEPTH_ERROR = 0.05

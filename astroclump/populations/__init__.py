@@ -1,0 +1,1 @@
+"""Statistics of many clumps: their mean, scatter, trends and power-law index."""
