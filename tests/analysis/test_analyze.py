@@ -131,7 +131,9 @@ def test_results_read_back_whole(hdu, tmp_path, suffix, options):
         assert (row["m_gas"], row["eps_int"]) == (saved.m_gas, saved.eps_int)
 
 
-@pytest.mark.parametrize("path", sorted((Path(__file__).parent / "saved").glob("v*.*")))
+@pytest.mark.parametrize(
+    "path", sorted((Path(__file__).parents[1] / "saved").glob("v*.*"))
+)
 def test_files_of_every_format_version_open(path):
     """Each is a mock of efficiency 0.01, saved in the format that its name gives."""
     result = read_result(path)
@@ -208,5 +210,5 @@ def test_public_names():
 
 
 def test_every_flag_is_documented():
-    page = (Path(__file__).parents[1] / "docs" / "flags.rst").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "flags.rst").read_text()
     assert [name for name in FLAGS if f"``{name}``" not in page] == []

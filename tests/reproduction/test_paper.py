@@ -46,7 +46,7 @@ def test_8000_models_and_six_figures(folder, grid):
 
 def test_grid_holds_the_reference_clumps(grid):
     found = 0
-    for ref in Table.read(Path(__file__).parent / "model_clumps.csv"):
+    for ref in Table.read(Path(__file__).parents[1] / "model_clumps.csv"):
         keys = ["m_clump", "r_clump", "p0", "r_core", "time"]
         rows = np.all(
             [np.isclose(grid[key].value, ref[key], rtol=1e-5) for key in keys], axis=0
