@@ -1,7 +1,7 @@
 """The warnings that a result can carry, each with a plain sentence."""
 
 #: The catalogue reads well, and may still not be the list of the YSOs.
-DOUBTS = {
+CATALOG_FLAGS = {
     "truncated_catalog": "The query that made the catalogue was cut short.",
     "not_ysos": (
         "The catalogue calls some rows something other than a YSO; all were counted."
@@ -10,7 +10,7 @@ DOUBTS = {
     "coarse_positions": "Some positions are coarser than the map's beam.",
     "fill_values": "One value of a column is too common to have been measured.",
 }
-INPUT_FLAGS = DOUBTS | {
+INPUT_FLAGS = CATALOG_FLAGS | {
     "implausible_values": "The map's values are implausible for its unit.",
     "blank_pixels": "Blank pixels in the clump were left out of the gas means.",
     "suspect_pixels": "Pixels that look like fill values were treated as blank.",

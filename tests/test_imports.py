@@ -19,7 +19,6 @@ LAYERS = [
         "grammar",
         "checks",
         "units",
-        "methods",
         "resolution",
     ],
     ["physics"],

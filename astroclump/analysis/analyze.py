@@ -23,9 +23,9 @@ from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, U
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
-from astroclump.methods import METHODS
 from astroclump.options.analysis import (
     BY_CLASSES,
+    METHODS,
     PROTOSTARS,
     AnalysisOptions,
     GivenAge,

@@ -26,8 +26,7 @@ from astroclump.io import records
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.maps.gas_map import MapLike, as_map
-from astroclump.methods import METHODS
-from astroclump.options.analysis import PROTOSTARS, AnalysisOptions, parse_age
+from astroclump.options.analysis import METHODS, PROTOSTARS, AnalysisOptions, parse_age
 from astroclump.options.declaring import takes
 from astroclump.results.quantities import result_row, summary_table
 from astroclump.results.result import Result

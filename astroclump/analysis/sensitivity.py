@@ -15,8 +15,7 @@ from astroclump.input_types import AreaLike, CenterLike, QuantityLike, UnitLike
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.maps.gas_map import MapLike, as_map
-from astroclump.methods import METHODS
-from astroclump.options.analysis import AnalysisOptions, parse_age
+from astroclump.options.analysis import METHODS, AnalysisOptions, parse_age
 from astroclump.options.declaring import takes
 from astroclump.options.extraction import MIN_ANNULI, SPACINGS
 from astroclump.resolution import REFERENCE

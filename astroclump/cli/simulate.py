@@ -12,7 +12,7 @@ from astroclump.cli.compare import save_comparison
 from astroclump.cli.options import Number, Overwrite, Text, argument, given, option
 from astroclump.cli.printing import print_rows
 from astroclump.io import files
-from astroclump.methods import METHODS
+from astroclump.options.analysis import METHODS
 
 _DEMO_FOLDER = Path("astroclump-demo")
 

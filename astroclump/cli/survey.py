@@ -34,8 +34,7 @@ from astroclump.errors import InputError
 from astroclump.flags import DOES_NOT_APPLY, FLAGS
 from astroclump.input_types import Record
 from astroclump.io import files
-from astroclump.methods import METHODS
-from astroclump.options.analysis import AnalysisOptions
+from astroclump.options.analysis import METHODS, AnalysisOptions
 
 if TYPE_CHECKING:
     from astropy.table import QTable

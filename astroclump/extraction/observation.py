@@ -21,8 +21,8 @@ from astroclump.extraction.ysos import Stars, find_stars
 from astroclump.flags import flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog
-from astroclump.io.catalogs.doubts import doubt_flags
-from astroclump.io.catalogs.quality_checks import doubts_within
+from astroclump.io.catalogs.quality_checks import check_sources
+from astroclump.io.catalogs.quality_flags import quality_messages
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.options.declaring import as_recorded
 from astroclump.options.extraction import ExtractionOptions
@@ -120,7 +120,7 @@ def observe(
     gas_background, lacking = gas_level(gas_map, image, options)
     clump = replace(clump, radius=image.radius)
     arcsec = float(np.degrees(3600 / clump.distance))
-    doubts = doubts_within(members, image.resolution * arcsec)
+    doubts = check_sources(members, image.resolution * arcsec)
     return Observation(
         clump,
         replace(image, sigma=image.sigma - gas_background.level)
@@ -134,7 +134,7 @@ def observe(
         _place_flags(clump)
         | _pixel_flags(image)
         | row_flags
-        | doubt_flags(doubts, "in the clump"),
+        | quality_messages(doubts, "in the clump"),
         {
             "map": copy.deepcopy(gas_map.provenance),
             "catalog": copy.deepcopy(catalog.provenance),

@@ -6,8 +6,8 @@ from astroclump.errors import InputError
 from astroclump.input_types import PathLike, Record
 from astroclump.io import files
 from astroclump.io.catalogs.catalog_file import read_catalog
-from astroclump.io.catalogs.doubts import doubt_flags
-from astroclump.io.catalogs.quality_checks import doubts_within
+from astroclump.io.catalogs.quality_checks import check_sources
+from astroclump.io.catalogs.quality_flags import quality_messages
 from astroclump.io.maps.gas_map import read_map
 from astroclump.io.maps.images import (
     geometry,
@@ -83,9 +83,9 @@ def _add_catalog(facts: Record, path: PathLike, options: Record) -> None:
     # The range of right ascension is the circle less its widest gap.
     ra = np.sort(ra)
     gap = int(np.argmax(np.diff(ra, append=ra[0] + 360)))
-    doubts = doubts_within(catalog, _USUAL_BEAM)
+    doubts = check_sources(catalog, _USUAL_BEAM)
     facts |= catalog.provenance | {
-        "doubts": doubt_flags(doubts, "sources"),
+        "doubts": quality_messages(doubts, "sources"),
         "ra_range_deg": [float(ra[(gap + 1) % ra.size]), float(ra[gap])],
         "ra_wraps": "yes: the range runs through 0 degrees"
         if gap + 1 < ra.size

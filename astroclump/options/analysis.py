@@ -18,7 +18,6 @@ from astroclump.checks import (
 )
 from astroclump.errors import InputError
 from astroclump.input_types import ErrorLike, QuantityLike, Record
-from astroclump.methods import METHODS
 from astroclump.options.declaring import declare
 from astroclump.options.extraction import CLASSES, METHOD, ExtractionOptions
 from astroclump.physics.ladder import PAPER_RUNGS
@@ -42,6 +41,27 @@ _ERROR_UNITS = {
     "yso_mass": u.Msun,
     "calibration": u.one,
     "protostar_lifetime": u.Myr,
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to estimate the efficiency."""
+
+    #: Imported when it is used. It has ``estimate(subject, age, options)``.
+    module: str
+    #: The binnings that it can take; empty for any.
+    binnings: tuple[str, ...] = ()
+    #: Its subject is the observation of any shape, not a circle's relation.
+    on_pixels: bool = False
+
+
+METHODS = {
+    "ladder": Method("astroclump.fitting.ladder"),
+    "forward": Method("astroclump.fitting.forward", binnings=("annuli",)),
+    "map": Method(
+        "astroclump.fitting.map_fit.fitter", ("annuli", "contours"), on_pixels=True
+    ),
 }
 
 

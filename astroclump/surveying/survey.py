@@ -23,8 +23,7 @@ from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.clump_columns import parse_roles
 from astroclump.io.clump_lists import read_listing
 from astroclump.io.maps.gas_map import MapLike
-from astroclump.methods import METHODS
-from astroclump.options.analysis import AnalysisOptions, parse_age
+from astroclump.options.analysis import METHODS, AnalysisOptions, parse_age
 from astroclump.options.declaring import as_recorded, takes
 from astroclump.populations.joint_index import fit_law
 from astroclump.surveying import workers

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import astroclump
 from astroclump import InputError, read_catalog
 from astroclump.cli import app
-from astroclump.flags import DOUBTS
+from astroclump.flags import CATALOG_FLAGS
 
 RNG = np.random.default_rng(0)
 ALPHA = RNG.normal(-0.7, 0.9, len(STARS)).round(2)
@@ -24,7 +24,9 @@ def listed(stars=STARS, **columns):
 
 def doubts(hdu, table, **options):
     result = analyze(hdu, read_catalog(table, **options))
-    return {name: text for name, text in result.messages.items() if name in DOUBTS}
+    return {
+        name: text for name, text in result.messages.items() if name in CATALOG_FLAGS
+    }
 
 
 def labelled(young, other, name="type"):

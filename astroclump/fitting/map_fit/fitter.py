@@ -16,7 +16,7 @@ from astroclump.fitting.map_fit.drift import Drift
 from astroclump.fitting.map_fit.goodness import Goodness, judge
 from astroclump.fitting.map_fit.law_test import fit_index
 from astroclump.fitting.map_fit.scene import Scene
-from astroclump.fitting.map_fit.solution import Fit, Solution, fit_at_scale
+from astroclump.fitting.map_fit.solution import Solution, YSOFit, fit_at_scale
 from astroclump.flags import flag
 from astroclump.options.analysis import SUPPLIES, AnalysisOptions
 from astroclump.physics import images, law
@@ -97,7 +97,7 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
 
     def variants() -> dict[str, Variant]:
         fits = {
-            x: fit if x == options.gas_supply else Fit.of(seen, scene, x)
+            x: fit if x == options.gas_supply else YSOFit.of(seen, scene, x)
             for x in SUPPLIES
         } | {"beam": scaled.at_beam}
         return {f"eps_int_{name}": each.variant for name, each in fits.items()}

@@ -10,7 +10,7 @@ from astroclump.fitting.law_index import INDICES, LAW, IndexLikelihood
 from astroclump.fitting.map_fit.drift import fit_drift
 from astroclump.fitting.map_fit.goodness import judge
 from astroclump.fitting.map_fit.scene import Scene
-from astroclump.fitting.map_fit.solution import Fit
+from astroclump.fitting.map_fit.solution import YSOFit
 from astroclump.physics import images
 from astroclump.resolution import REFERENCE
 
@@ -28,7 +28,7 @@ CLOSED_CHANCE = 0.1
 
 
 def fit_index(
-    seen: Observation, fit: Fit, scale: float, supply: str
+    seen: Observation, fit: YSOFit, scale: float, supply: str
 ) -> tuple[dict[str, float], dict[str, str]]:
     """Return the details and the flag, for gas that is seen at this scale in pc."""
     solution = fit.generations.solution

@@ -150,7 +150,7 @@ def split_generations(
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class YSOFit:
     """The YSOs against one scene."""
 
     generations: Generations
@@ -160,7 +160,7 @@ class Fit:
     high: float
 
     @classmethod
-    def of(cls, seen: Observation, scene: Scene, supply: str) -> "Fit":
+    def of(cls, seen: Observation, scene: Scene, supply: str) -> "YSOFit":
         """Fit the drifts and the counts."""
         solution = fit_all(scene, supply)
         drift = solution.drift
@@ -184,8 +184,8 @@ class Fit:
 class Scaled:
     """The fits at both scales, and the errors of ln(efficiency) between them."""
 
-    at_beam: Fit
-    at_scale: Fit
+    at_beam: YSOFit
+    at_scale: YSOFit
     carry: Extrapolation
     errors: dict[str, float]
 
@@ -204,14 +204,14 @@ def fit_at_scale(seen: Observation, scale: float, supply: str) -> Scaled:
             "The catalogue covers no mapped part of the clump. Check footprint and "
             "completeness (--footprint, --completeness)."
         )
-    fit = at_beam = Fit.of(seen, scene, supply)
+    fit = at_beam = YSOFit.of(seen, scene, supply)
     structure = scene.structure(at_beam.generations.solution.reaching)
     errors = {}
     if carry.octaves < 0:
-        fit = Fit.of(seen, make_scene(seen, scale), supply)
+        fit = YSOFit.of(seen, make_scene(seen, scale), supply)
     elif carry.octaves > 0:
         gain, rough = structure.gain(carry.octaves), structure.rough_gain(carry.octaves)
-        fit = Fit.of(seen, scene.with_gain(gain), supply)
+        fit = YSOFit.of(seen, scene.with_gain(gain), supply)
         errors["resolution"] = carry.error(gain, rough, seen.image.radius)
     if seen.assumptions["beam_assumed"]:
         # A map that is smoother than assumed hides its structure, hence the floor.

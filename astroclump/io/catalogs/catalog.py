@@ -7,7 +7,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 
 from astroclump.input_types import Record, TableLike
-from astroclump.io.catalogs.doubts import Doubt
+from astroclump.io.catalogs.quality_flags import QualityFlag
 from astroclump.sky.directions import sky_coord
 
 
@@ -39,7 +39,7 @@ class Catalog:
     #: Places in `CLASSES`; None without a class or index column.
     classes: np.ndarray | None = None
     #: What the checks on the whole have found, and the user has not accepted.
-    doubts: tuple[Doubt, ...] = ()
+    doubts: tuple[QualityFlag, ...] = ()
     #: The step in arcsec to which each position was rounded, if many were.
     steps: np.ndarray | None = None
 

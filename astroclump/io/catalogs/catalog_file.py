@@ -17,10 +17,10 @@ from astroclump.input_types import (
 )
 from astroclump.io.catalogs import classes, quality_checks
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
-from astroclump.io.catalogs.doubts import parse_accepted
 from astroclump.io.catalogs.masses import read_masses, read_weights
 from astroclump.io.catalogs.positions import find_positions
 from astroclump.io.catalogs.quality_checks import other_objects, truncation
+from astroclump.io.catalogs.quality_flags import parse_accepted
 from astroclump.io.catalogs.selection import chosen_rows, columns_of, parse_clauses
 from astroclump.io.tables.column_names import find_column
 from astroclump.io.tables.table_file import as_table

@@ -10,7 +10,7 @@ from astropy.table import Column, Table
 
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.catalogs.classes import class_of
-from astroclump.io.catalogs.doubts import Doubt
+from astroclump.io.catalogs.quality_flags import QualityFlag
 from astroclump.io.tables.cells import as_text, header_keywords, notes, sampled
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
 from astroclump.io.text import is_blank, plain
@@ -80,7 +80,7 @@ MIN_PAIRED_SHARE, MIN_PAIRED = 0.2, 6
 MIN_COARSE_SHARE, MIN_COARSE = 0.1, 3
 
 
-def truncation(table: Table) -> list[Doubt]:
+def truncation(table: Table) -> list[QualityFlag]:
     """Look for a status that says so, or for as many rows as the stated maximum."""
     said = [
         x for kind in ("remarks", "comments", "footnotes") for x in notes(table, kind)
@@ -97,14 +97,16 @@ def truncation(table: Table) -> list[Doubt]:
             evidence = f"Its {len(table)} rows are the maximum that the file states"
         if evidence:
             return [
-                Doubt("truncated_catalog", evidence, "Repeat the query without a limit")
+                QualityFlag(
+                    "truncated_catalog", evidence, "Repeat the query without a limit"
+                )
             ]
     return []
 
 
 def other_objects(
     table: Table, rows: np.ndarray, selected: Collection[str]
-) -> list[Doubt]:
+) -> list[QualityFlag]:
     """Return a doubt for each such column, but those that the user selected by."""
     doubts = []
     for name in table.colnames:
@@ -122,7 +124,9 @@ def other_objects(
             listed = ",".join(np.unique(cells[found]).tolist())
             remedy = f"Drop them with --exclude {shlex.quote(f'{name}={listed}')}"
             doubts.append(
-                Doubt("not_ysos", f"The column {name} holds {listed}", remedy, found)
+                QualityFlag(
+                    "not_ysos", f"The column {name} holds {listed}", remedy, found
+                )
             )
     return doubts
 
@@ -177,7 +181,7 @@ class Measured:
     #: The fill that the user has named.
     fill: float | None
     is_accepted: bool
-    doubts: list[Doubt] = field(default_factory=list)
+    doubts: list[QualityFlag] = field(default_factory=list)
 
     def numbers(self, name: str, role: str) -> np.ndarray:
         """Return the chosen rows of a column in this role, with NaN for fills."""
@@ -191,13 +195,13 @@ class Measured:
             evidence = f"Rows with {name} = {value:.7g} {_FATES[role]}"
             rows = numbers[self.rows] == value
             self.doubts.append(
-                Doubt("fill_values", evidence, remedy, rows, role == "index")
+                QualityFlag("fill_values", evidence, remedy, rows, role == "index")
             )
             numbers[numbers == value] = np.nan
         return numbers[self.rows]
 
 
-def repeats(vectors: np.ndarray) -> list[Doubt]:
+def repeats(vectors: np.ndarray) -> list[QualityFlag]:
     """Look for more twins than chance and binaries give."""
     from scipy.spatial import KDTree
 
@@ -221,9 +225,9 @@ def repeats(vectors: np.ndarray) -> list[Doubt]:
     return [repeated(rows, reach)]
 
 
-def repeated(rows: np.ndarray, reach: float) -> Doubt:
+def repeated(rows: np.ndarray, reach: float) -> QualityFlag:
     """Return the doubt about rows that lie within so many arcsec of an earlier one."""
-    return Doubt(
+    return QualityFlag(
         "duplicate_positions",
         f"Rows repeat another to within {reach:g} arcsec",
         f"Merge them with --merge-within {reach:g}arcsec",
@@ -248,7 +252,7 @@ def first_of_each(vectors: np.ndarray, reach: float) -> np.ndarray:
     return np.unique(groups, return_index=True)[1][groups]
 
 
-def doubts_within(sources: Catalog, beam: float) -> list[Doubt]:
+def check_sources(sources: Catalog, beam: float) -> list[QualityFlag]:
     """Return those that touch these sources, on a map with this beam in arcsec."""
     doubts = [x for x in sources.doubts if x.rows is None or x.rows.any()]
     settled = [*sources.provenance["accept"], *(x.flag for x in doubts)]
@@ -260,7 +264,7 @@ def doubts_within(sources: Catalog, beam: float) -> list[Doubt]:
         if coarse.sum() >= max(MIN_COARSE_SHARE * len(sources), MIN_COARSE):
             step = float(np.median(sources.steps[coarse]))
             doubts.append(
-                Doubt(
+                QualityFlag(
                     "coarse_positions",
                     f"Rows are rounded to about {step:.0f} arcsec",
                     "Find better positions, drop them with --drop-coarser-than "

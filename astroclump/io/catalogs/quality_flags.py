@@ -1,4 +1,4 @@
-"""Reasons to think that a catalogue's rows are not the YSOs, each once."""
+"""Warnings that the rows of a catalogue may not be the YSOs, each listed once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from astroclump.checks import one_of
-from astroclump.flags import DOUBTS, flag
+from astroclump.flags import CATALOG_FLAGS, flag
 
 
 @dataclass(frozen=True, eq=False)
-class Doubt:
-    """One of `DOUBTS`, with what calls for it and the option that removes it."""
+class QualityFlag:
+    """One of `CATALOG_FLAGS`, with what calls for it and the option that removes it."""
 
     flag: str
     evidence: str
@@ -30,7 +30,7 @@ class Doubt:
         # Misplaced YSOs look drifted, which matters as they near the clump's size.
         return float(self.rows.mean()) * min(2 * (self.step or np.inf) / radius, 1)
 
-    def of(self, index: np.ndarray) -> "Doubt":
+    def of(self, index: np.ndarray) -> "QualityFlag":
         """Return it for some of the sources."""
         return self if self.rows is None else replace(self, rows=self.rows[index])
 
@@ -47,7 +47,7 @@ class Doubt:
         )
 
 
-def doubt_flags(doubts: list[Doubt], where: str) -> dict[str, str]:
+def quality_messages(doubts: list[QualityFlag], where: str) -> dict[str, str]:
     """Return a flag for each kind."""
     flags: dict[str, str] = {}
     for name in dict.fromkeys(x.flag for x in doubts):
@@ -61,4 +61,4 @@ def parse_accepted(given: Sequence[str] | str | None) -> list[str]:
     """Read a list of flags, or text like 'not_ysos,fill_values'."""
     texts = [given] if isinstance(given, str) else given or []
     words = (word.strip() for text in texts for word in str(text).split(","))
-    return sorted({one_of(word, "accept", DOUBTS) for word in words})
+    return sorted({one_of(word, "accept", CATALOG_FLAGS) for word in words})
