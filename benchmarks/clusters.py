@@ -12,7 +12,7 @@ from populations import tiled_survey
 from validation import errors, score, show
 
 import astroclump
-from astroclump.fitting.law_index import SUMMARY
+from astroclump.io.records import read_interval
 
 MIN_PROTOSTARS = 10
 #: Each case's power, its beam over the sharp one, and whether its gas is steady.
@@ -58,7 +58,7 @@ def law(name: str, seed: int) -> list[float]:
     result = astroclump.analyze(
         gas, mock.catalog, **mock.clump, method="map", test_law=True
     )
-    best, low, high = (result.details[key] for key in SUMMARY)
+    best, low, high = read_interval(result.details, "law_index")
     return [best - power, low <= power <= high, "law_mismatch" in result.flags]
 
 

@@ -14,8 +14,9 @@ from regions import Regions
 from validation import show
 
 import astroclump
-from astroclump.fitting.law_index import INDICES, SUMMARY
+from astroclump.fitting.diagnostics import INDICES
 from astroclump.flags import DOES_NOT_APPLY
+from astroclump.io.records import read_interval
 from astroclump.results.report import quoted, rounded
 
 DATA = Path(os.environ.get("ASTROCLUMP_TEST_DATA", "."))
@@ -63,7 +64,7 @@ def cell(result: astroclump.Result) -> str:
 
 def power(result: astroclump.Result) -> str:
     """Return the power of density, with a double dagger if it excludes the law."""
-    best, low, high = (result.details[key] for key in SUMMARY)
+    best, low, high = read_interval(result.details, "law_index")
     text = f"{best:.1f} ± {(high - low) / 2:.1f}"
     if low == INDICES[0] or high == INDICES[-1]:
         text = f"> {low:.1f}" if low > INDICES[0] else f"< {high:.1f}"

@@ -6,7 +6,13 @@ import numpy as np
 
 from astroclump.fitting.law_index import CAVEAT
 from astroclump.flags import NOT_SPHERICAL
-from astroclump.results.quantities import is_of_protostars, other_supply
+from astroclump.io.catalogs.quality_flags import Impact
+from astroclump.results.quantities import (
+    assumptions_of,
+    beam_of,
+    diagnostics_of,
+    other_supply,
+)
 from astroclump.results.report import power_in_words, quoted, rounded
 from astroclump.results.result import Result
 
@@ -103,9 +109,9 @@ def _choice(
         reason = f"the ladder is flagged {', '.join(objections)}"
     elif _as_limit(fit):
         reason = "it finds too few YSOs for a measurement"
-    elif fit.assumptions["gas_supply"] != "closed":
+    elif assumptions_of(fit).gas_supply != "closed":
         reason = "only it allows for a supply of gas"
-    elif fit.resolution.value > 1.1 * fit.details["beam"]:
+    elif fit.resolution.value > 1.1 * beam_of(fit):
         reason = "only it is at the resolution that was asked for"
     elif fit.eps_int < (ends := _own_interval(ladder))[0]:
         reason = (
@@ -127,14 +133,15 @@ def _choice(
 
 def _open_doubts(result: Result) -> str:
     """Return the doubts about the catalogue, if they could matter."""
-    uses_classes = "age_from" in result.assumptions
-    doubts = [x for x in result.inputs["doubts"] if uses_classes or not x["of_classes"]]
-    sure = np.prod([1 - x["share"] for x in doubts])
+    uses_classes = assumptions_of(result).age_from is not None
+    impacts = map(Impact.from_record, result.inputs["doubts"])
+    doubts = [x for x in impacts if uses_classes or not x.of_classes]
+    sure = np.prod([1 - x.share for x in doubts])
     own = [x for name, x in result.error_budget.items() if name not in _GIVEN_ERRORS]
     if sure >= 10 ** -np.linalg.norm(own):
         return ""
     return " ".join(
-        f"{x}: {result.messages[x]}" for x in dict.fromkeys(x["flag"] for x in doubts)
+        f"{x}: {result.messages[x]}" for x in dict.fromkeys(x.flag for x in doubts)
     )
 
 
@@ -160,7 +167,7 @@ def _remarks(name: str, results: Mapping[str, Result]) -> list[str]:
         remarks.append(
             "Say that it was carried down from a coarser beam (coarse_beam)."
         )
-    if is_of_protostars(chosen):
+    if assumptions_of(chosen).is_of_protostars:
         remarks.append(f"This is the efficiency of the last {chosen.age:g}.")
     if fit and today and name == TODAY:
         remarks.append(
@@ -184,12 +191,12 @@ def _remarks(name: str, results: Mapping[str, Result]) -> list[str]:
                 f"{rounded(other, 2)} for {rounded(on_map.eps_int, 2)}, a change "
                 "beyond the interval: give both."
             )
-    if on_map and "law_index" in on_map.details:
+    if on_map and (test := diagnostics_of(on_map).law_test):
         verdict = ", and not the 1.5 that every method assumes (law_mismatch)" * (
             "law_mismatch" in on_map.flags
         )
         remarks.append(
-            f"The power of density is {power_in_words(on_map.details)}{verdict}. "
+            f"The power of density is {power_in_words(test.law_index)}{verdict}. "
             f"{CAVEAT}"
         )
     return remarks

@@ -1,7 +1,6 @@
 """The main job: from a map and a catalogue to the intrinsic efficiency."""
 
 from dataclasses import replace
-from importlib import import_module
 from typing import Any
 
 import astropy.units as u
@@ -14,12 +13,13 @@ from astroclump.extraction.measurement import measure_relation
 from astroclump.extraction.observation import NO_STARS, Observation, observe
 from astroclump.extraction.relation import Relation
 from astroclump.extraction.ysos import NEEDS_CLASSES
-from astroclump.fitting.ages import Age, Census, date
-from astroclump.fitting.error_propagation import error_budget
-from astroclump.fitting.estimate import Clock, Estimate
+from astroclump.fitting.ages import Census, date
+from astroclump.fitting.diagnostics import ClassAge
+from astroclump.fitting.error_propagation import propagate_errors
+from astroclump.fitting.estimate import Estimate, widened
 from astroclump.fitting.poisson import relation_slope
 from astroclump.flags import flag
-from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike
+from astroclump.input_types import AreaLike, CenterLike, QuantityLike, UnitLike
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
@@ -172,7 +172,7 @@ def observe_for(
 
 def require_stars(seen: Observation, catalog: Catalog) -> None:
     """Refuse a starless clump. One that was searched may well have no protostar."""
-    if not seen.is_of_protostars:
+    if not seen.assumptions.is_of_protostars:
         seen.require_stars()
     elif not len(seen.members) and catalog_reaches(catalog, seen.clump) != "yes":
         raise InputError(NO_STARS)
@@ -188,96 +188,60 @@ def analyze_observation(
     seen: Observation, given: GivenAge, options: AnalysisOptions
 ) -> Result:
     """Apply a method to what `observe_for` gave, with the user's errors."""
-    shares = options.relative_errors(seen.clump.distance, given)
+    relative_errors = options.relative_errors(seen.clump.distance, given)
     method = METHODS[options.method]
-    estimate = import_module(method.module).estimate
     subject: Any = seen if method.on_pixels else measure_relation(seen)
     age = options.lifetime if isinstance(given, str) else given
-    fit: Estimate = estimate(subject, age, options)
-    assumed: Record = {
-        "method": options.method,
-        "rungs": options.rung_values.tolist(),
-        "gas_supply": options.gas_supply,
-    }
-    if isinstance(given, str):
-        assumed |= {"age_from": given, "protostar_lifetime_myr": options.lifetime}
 
-    def age_by(clock: Clock) -> Age:
-        return date(Census.of(seen), clock, options.lifetime)
-
-    variants = {
-        name: eps_t / (age_by(clock).value if given == BY_CLASSES else age)
-        for name, (eps_t, clock) in fit.variants().items()
-    }
-    fit = replace(fit, details=fit.details | variants)
+    fit: Estimate = method.load().estimate(subject, age, options)
     if given == BY_CLASSES:
-        assert fit.clock is not None
-        dated = age_by(fit.clock)
-        age = dated.value
-        # The age changes nothing else, but for the choice among the rungs.
-        has_rung = np.isfinite(fit.eps_rung)
-        fit = _dated(
-            estimate(subject, age, options) if has_rung else fit.at_age(age), dated
-        )
-    untested = replace(options, test_law=False)
-    budget = error_budget(
-        subject,
-        fit.eps_int,
-        lambda moved: estimate(moved, age, untested).eps_int,
-        shares,
-    )
+        fit = _with_class_age(fit, seen, subject, options, relative_errors)
+    fit = propagate_errors(fit, subject, options, relative_errors).with_errors()
+
     relation: Relation = fit.relation or subject
-    assumed = (
-        relation.assumptions | {"age_myr": age} | assumed | {"relative_errors": shares}
+    assumptions = replace(
+        relation.assumptions,
+        age_myr=float(fit.age.value),
+        age_from=given if isinstance(given, str) else None,
+        protostar_lifetime_myr=options.lifetime if isinstance(given, str) else None,
+        method=options.method,
+        rungs=options.rung_values.tolist(),
+        gas_supply=options.gas_supply,
+        relative_errors=relative_errors,
     )
-    errors = fit.errors | {name: (error, error) for name, error in budget.items()}
-    if given == BY_CLASSES and (lifetime_error := shares["protostar_lifetime"]):
-        fit = replace(fit, details=fit.details | _widened_age(fit, lifetime_error))
-    return _result(replace(relation, assumptions=assumed), seen.clump, fit, errors)
+    return _result(replace(relation, assumptions=assumptions), fit, options.method)
 
 
-def _dated(fit: Estimate, age: Age) -> Estimate:
-    """Carry the age's interval, or its limit, to the efficiency."""
-    details = {
-        "age_low": age.low,
-        "age_high": age.high,
-        "n_protostars": age.census.young,
-        "n_older": age.census.older,
-    }
-    fit = replace(fit, details=fit.details | details, messages=fit.messages | age.flags)
-    if age.high == np.inf:
-        return replace(fit, eps_int_low=0.0)
-    if age.low == 0:
-        return replace(fit, eps_int_high=np.inf)
-    sides = float(np.log(age.high / age.value)), float(np.log(age.value / age.low))
-    return replace(fit, errors=fit.errors | {"age": sides})
-
-
-def _widened_age(fit: Estimate, error: float) -> dict[str, float]:
-    age = float(fit.age.value)
-    with np.errstate(divide="ignore"):
-        down, up = np.hypot(
-            np.log([fit.details[f"age_{end}"] / age for end in ("low", "high")]), error
-        )
-    return {"age_low": float(age / np.exp(down)), "age_high": float(age * np.exp(up))}
-
-
-def _result(
-    relation: Relation,
-    clump: Clump,
+def _with_class_age(
     fit: Estimate,
-    errors: dict[str, tuple[float, float]],
-) -> Result:
-    eps, low, high = fit.eps_int, fit.eps_int_low, fit.eps_int_high
-    down, up = np.linalg.norm([(0, 0), *errors.values()], axis=0)
-    budget = {name: sum(sides) / 2 for name, sides in errors.items()}
-    if low > 0:
-        budget = {
-            "statistical": np.log(high / low) / 2
-            if high < np.inf
-            else np.log(eps / low)
-        } | budget
-        low = eps * np.exp(-np.hypot(np.log(eps / low), down))
+    seen: Observation,
+    subject: Relation | Observation,
+    options: AnalysisOptions,
+    relative_errors: dict[str, float],
+) -> Estimate:
+    """Return the fit at the age that the share of protostars gives."""
+    assert fit.clock is not None
+    census, lifetime = Census.of(seen), options.lifetime
+    age = date(census, fit.clock, lifetime)
+    if np.isfinite(fit.eps_rung):  # The choice among the rungs depends on the age.
+        fit = METHODS[options.method].load().estimate(subject, age.value, options)
+    else:
+        fit = fit.at_age(age.value)
+    alternatives = None
+    if fit.variants:
+        ages = (date(census, x.clock, lifetime).value for x in fit.variants)
+        alternatives = fit.variants.at_ages(*ages)
+    error = relative_errors["protostar_lifetime"]
+    ends = widened(age.value, age.low, age.high, error, error)
+    diagnostics = replace(
+        fit.diagnostics,
+        alternatives=alternatives,
+        class_age=ClassAge(*ends, census.young, census.older),
+    )
+    return age.applied_to(replace(fit, diagnostics=diagnostics))
+
+
+def _result(relation: Relation, fit: Estimate, method: str) -> Result:
     slope, slope_err = relation_slope(relation)
     return Result(
         n_yso=relation.n_yso,
@@ -286,23 +250,21 @@ def _result(
         radius=relation.radius * u.pc,
         t_ff=mean_free_fall_time(relation.m_gas, relation.radius) * u.Myr,
         eps_meas=fit.eps_meas,
-        eps_int=eps,
-        eps_int_low=float(low),
-        eps_int_high=float(eps * np.exp(np.hypot(np.log(high / eps), up))),
+        eps_int=fit.eps_int,
+        eps_int_low=fit.eps_int_low,
+        eps_int_high=fit.eps_int_high,
         eps_t=fit.eps_t,
         zeta=fit.zeta,
         eps_rung=fit.eps_rung,
-        distance=clump.distance * u.pc,
+        distance=relation.assumptions.distance_pc * u.pc,
         age=fit.age,
-        method=relation.assumptions["method"],
+        method=method,
         resolution=(fit.resolution or relation.beam) * u.pc,
         messages=fit.messages | impossibility(relation, fit),
-        error_budget={
-            name: float(error / np.log(10)) for name, error in budget.items()
-        },
-        details=fit.details | {"slope": slope, "slope_err": slope_err},
+        error_budget=fit.error_budget,
+        details=replace(fit.diagnostics, slope=slope, slope_err=slope_err).as_record(),
         inputs=relation.inputs,
-        assumptions=relation.assumptions,
+        assumptions=relation.assumptions.as_record(),
         _relation=relation.to_table(),
         _images=fit.images,
     )
@@ -332,7 +294,7 @@ def impossibility(relation: Relation, fit: Estimate) -> dict[str, str]:
         (radius > MAX_RADIUS, f"the radius is {radius:.0f} pc", [_DISTANCE]),
         # The classes of a cluster with hardly a protostar give a great age in earnest.
         (
-            age > MAX_AGE and "age_low" not in fit.details,
+            age > MAX_AGE and not fit.diagnostics.class_age,
             f"the age is {age:.0f} Myr",
             [_AGE],
         ),

@@ -18,7 +18,6 @@ from astroclump.analysis.analyze import (
 from astroclump.errors import InputError
 from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.observation import Observation, observe
-from astroclump.fitting.law_index import SUMMARY
 from astroclump.fitting.poisson import count_interval
 from astroclump.flags import INPUT_FLAGS
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike
@@ -35,7 +34,9 @@ from astroclump.results.result import Result
 _DETAILS = (
     "eps_int_closed",
     "eps_int_steady",
-    *SUMMARY,
+    "law_index",
+    "law_index_low",
+    "law_index_high",
 )
 
 
@@ -108,7 +109,7 @@ def compare(
                 seen.require_stars()
             if own_age == PROTOSTARS:
                 require_stars(seen := seen.protostars(), stars)
-            recorded = seen.assumptions | {"binning": varied.binning}
+            recorded = replace(seen.assumptions, binning=varied.binning)
             own = replace(seen, options=varied, assumptions=recorded)
             outcomes[name] = analyze_observation(own, own_age, varied)
         except InputError as error:

@@ -20,7 +20,13 @@ from astroclump.io.maps.gas_map import MapLike, as_map
 from astroclump.io.maps.map_units import parse_column
 from astroclump.options.analysis import AnalysisOptions, parse_age
 from astroclump.options.declaring import takes
-from astroclump.results.quantities import NUMBERS, Columns, result_row, summary_table
+from astroclump.results.quantities import (
+    NUMBERS,
+    Columns,
+    assumptions_of,
+    result_row,
+    summary_table,
+)
 from astroclump.results.result import Result
 from astroclump.sky.clump import shaped_clump
 from astroclump.units import SURFACE_DENSITY
@@ -141,7 +147,7 @@ def _row(result: Result) -> Record:
     _, low, high = count_interval(count, count, 0)
     # The usual estimate is in proportion to the count, so one YSO's share sets a limit
     # too.
-    mass = row["m_stars"] / count if count else result.assumptions["yso_mass_msun"]
+    mass = row["m_stars"] / count if count else assumptions_of(result).yso_mass_msun
     per_yso = mass / row["age"] * row["t_ff"] / row["m_gas"]
     return row | {
         "area": area,

@@ -19,6 +19,7 @@ from astroclump.options.analysis import METHODS, AnalysisOptions, parse_age
 from astroclump.options.declaring import takes
 from astroclump.options.extraction import MIN_ANNULI, SPACINGS
 from astroclump.resolution import REFERENCE
+from astroclump.results.quantities import assumptions_of, beam_of
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
 
@@ -75,7 +76,7 @@ def sensitivity(
     clump = locate(gas_map, distance, center, radius, region)
     base = analyze_clump(gas_map, stars, clump, myr, checked)
     rows = [("none", base.eps_int, "ok")]
-    changes = _changes(clump, checked, base.assumptions["n_annuli"])
+    changes = _changes(clump, checked, assumptions_of(base).n_annuli or MIN_ANNULI)
     for change, (moved, varied) in changes.items():
         try:
             eps = analyze_clump(gas_map, stars, moved, myr, varied).eps_int
@@ -97,7 +98,7 @@ def sensitivity(
 
 def _scales(base: Result) -> np.ndarray:
     """Return the beam, the result's own scale, and whole octaves of the reference."""
-    beam, own, radius = base.details["beam"], base.resolution.value, base.radius.value
+    beam, own, radius = beam_of(base), base.resolution.value, base.radius.value
     octaves = REFERENCE * 2.0 ** np.arange(-12, 24)
     widest = min(max(radius / 2, 3 * beam), radius / MIN_RADIUS_BEAMS)
     inside = (octaves >= min(beam, own, REFERENCE)) & (octaves <= widest)

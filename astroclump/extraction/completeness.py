@@ -73,6 +73,7 @@ class SurveyCoverage:
 
 def detection_chance(
     image: ClumpImage,
+    gas_background: float,
     clump: Clump,
     search: SurveyCoverage,
     options: ExtractionOptions,
@@ -93,7 +94,7 @@ def detection_chance(
         return Detection(searched, searched)
     if search.shares is None:
         # Where the map is blank, the column is that of the gas around.
-        share = _completeness(image.filled, options, conversions)
+        share = _completeness(image.filled + gas_background, options, conversions)
     else:
         share = _mean_shares(search.shares, directions, shape).astype(image.sigma.dtype)
     return Detection(searched, share if searched is None else share * searched)

@@ -145,7 +145,7 @@ def measure_relation(seen: Observation) -> Relation:
         pixel_noise=gas.residuals.noise,
         axis_ratio=axis_ratio,
         azimuthal_power=azimuthal_power(gas.residuals),
-        assumptions=seen.assumptions | {"n_annuli": len(gas.area)},
+        assumptions=replace(seen.assumptions, n_annuli=len(gas.area)),
     )
 
 
@@ -188,7 +188,7 @@ def contour_relation(
     return replace(
         _relation(seen, columns, m_gas, max(float(m_stars), 0.0), flags),
         binning="contours",
-        assumptions=seen.assumptions | {"binning": "contours", "n_annuli": count},
+        assumptions=replace(seen.assumptions, binning="contours", n_annuli=count),
     )
 
 

@@ -16,6 +16,7 @@ from astroclump.extraction.completeness import (
 )
 from astroclump.extraction.cutout import ClumpImage, cut_out
 from astroclump.extraction.gas_profile import clump_window
+from astroclump.extraction.relation import Assumptions
 from astroclump.extraction.surroundings import cut_field
 from astroclump.extraction.ysos import Stars, find_stars
 from astroclump.flags import flag
@@ -36,22 +37,29 @@ NO_STARS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Observation:
-    """A clump's gas and YSOs, in Msun and pc."""
+class ObservedGas:
+    """A clump's gas, in Msun and pc."""
 
+    gas_map: GasMap
     clump: Clump
     #: The screened gas, less its background, with the beam.
     image: ClumpImage
+    gas_background: Background
+    #: What reading the inputs called for.
+    flags: dict[str, str]
+    inputs: Record
+    assumptions: Assumptions
+
+
+@dataclass(frozen=True, eq=False)
+class Observation(ObservedGas):
+    """A clump's gas and YSOs."""
+
     #: The YSOs in the clump, and as far around it as the options need.
     stars: Stars
     detection: Detection
-    gas_background: Background
     yso_background: Background
     options: ExtractionOptions
-    #: What reading the map and the catalogue called for.
-    flags: dict[str, str]
-    inputs: Record
-    assumptions: Record
 
     @cached_property
     def members(self) -> Stars:
@@ -64,11 +72,6 @@ class Observation:
         window, share = clump_window(self.image)
         chance = 1 if self.detection.chance is None else self.detection.chance[window]
         return float(np.sum(share * chance, dtype=float) * self.image.pixel_area)
-
-    @property
-    def is_of_protostars(self) -> bool:
-        """Whether the older YSOs are left out."""
-        return self.assumptions.get("age_from") == "protostars"
 
     def protostars(self) -> "Observation":
         """Return it without the older YSOs, among which are those of any background."""
@@ -85,18 +88,92 @@ class Observation:
             stars=self.stars.only(self.stars.young),
             yso_background=Background(),
             flags=flags,
-            assumptions=self.assumptions | {"age_from": "protostars"},
+            assumptions=replace(self.assumptions, age_from="protostars"),
         )
 
     def require_stars(self) -> None:
         """Refuse a clump without a YSO, which is most often a mistake."""
         if len(self.members):
             return
-        if self.is_of_protostars:
+        if self.assumptions.is_of_protostars:
             raise NoExcess(
                 "The clump has no protostar. Only the map fit gives a limit."
             )
         raise InputError(NO_STARS)
+
+
+def observe_gas(
+    gas_map: GasMap, clump: Clump, options: ExtractionOptions, *, on_pixels: bool
+) -> ObservedGas:
+    """Read and screen a clump's gas, for annuli or for a fit on pixels."""
+    if clump.shape is not None and not on_pixels:
+        raise InputError(
+            "The region is not a plain circle, which the ladder and the forward fit "
+            "need. Use method='map' (--method map), which takes any shape."
+        )
+    image = (cut_field if on_pixels else cut_out)(gas_map, clump, options.reach)
+    background, lacking = gas_level(gas_map, image, options)
+    clump = replace(clump, radius=image.radius)
+    return ObservedGas(
+        gas_map,
+        clump,
+        replace(image, sigma=image.sigma - background.level)
+        if background.level
+        else image,
+        background,
+        _place_flags(clump) | _pixel_flags(image),
+        {
+            "map": copy.deepcopy(gas_map.provenance),
+            "clump": clump.describe() | {"region": clump.region},
+            "pixels": image.pixel_counts | {"blank_in_background": lacking},
+        },
+        _assumptions(gas_map, clump, image, options),
+    )
+
+
+def observe_ysos(
+    gas: ObservedGas, catalog: Catalog, options: ExtractionOptions
+) -> Observation:
+    """Add a catalogue's YSOs to a clump's gas."""
+    clump, image = gas.clump, gas.image
+    coverage = SurveyCoverage.of(options, gas.gas_map)
+    stars, row_flags, members = find_stars(catalog, clump, options, coverage)
+    detection = detection_chance(
+        image,
+        gas.gas_background.level,
+        clump,
+        coverage,
+        options,
+        gas.gas_map.conversions,
+    )
+    arcsec = float(np.degrees(3600 / clump.distance))
+    quality = check_sources(members, image.resolution * arcsec)
+    has_classes = catalog.classes is not None
+    return Observation(
+        gas.gas_map,
+        clump,
+        image,
+        gas.gas_background,
+        gas.flags | row_flags | quality_messages(quality, "in the clump"),
+        gas.inputs
+        | {
+            "catalog": copy.deepcopy(catalog.provenance),
+            "doubts": [x.impact(clump.radius * arcsec).as_record() for x in quality],
+        },
+        replace(
+            gas.assumptions,
+            yso_mass_msun=options.mean_mass,
+            yso_background=as_recorded(options.yso_background),
+            completeness=as_recorded(options.completeness),
+            footprint=as_recorded(options.footprint),
+            flat=options.flat if has_classes else None,
+            class_iii=options.class_iii if has_classes else None,
+        ),
+        stars,
+        detection,
+        yso_level(stars, clump, image, detection.chance, options),
+        options,
+    )
 
 
 def observe(
@@ -107,54 +184,28 @@ def observe(
     *,
     on_pixels: bool = False,
 ) -> Observation:
-    """Read and screen a clump's gas and YSOs, for annuli or for a fit on pixels."""
-    if clump.shape is not None and not on_pixels:
-        raise InputError(
-            "The region is not a plain circle, which the ladder and the forward fit "
-            "need. Use method='map' (--method map), which takes any shape."
-        )
-    image = (cut_field if on_pixels else cut_out)(gas_map, clump, options.reach)
-    search = SurveyCoverage.of(options, gas_map)
-    stars, row_flags, members = find_stars(catalog, clump, options, search)
-    detection = detection_chance(image, clump, search, options, gas_map.conversions)
-    gas_background, lacking = gas_level(gas_map, image, options)
-    clump = replace(clump, radius=image.radius)
-    arcsec = float(np.degrees(3600 / clump.distance))
-    doubts = check_sources(members, image.resolution * arcsec)
-    return Observation(
-        clump,
-        replace(image, sigma=image.sigma - gas_background.level)
-        if gas_background.level
-        else image,
-        stars,
-        detection,
-        gas_background,
-        yso_level(stars, clump, image, detection.chance, options),
-        options,
-        _place_flags(clump)
-        | _pixel_flags(image)
-        | row_flags
-        | quality_messages(doubts, "in the clump"),
-        {
-            "map": copy.deepcopy(gas_map.provenance),
-            "catalog": copy.deepcopy(catalog.provenance),
-            "clump": clump.describe() | {"region": clump.region},
-            "pixels": image.pixel_counts | {"blank_in_background": lacking},
-            "doubts": [
-                {
-                    "flag": x.flag,
-                    "share": x.share(clump.radius * arcsec),
-                    "of_classes": x.is_of_classes,
-                }
-                for x in doubts
-            ],
-        },
-        _assumptions(gas_map, clump, image, options)
-        | (
-            {}
-            if catalog.classes is None
-            else {"flat": options.flat, "class_iii": options.class_iii}
-        ),
+    """Read and screen a clump's gas and YSOs."""
+    gas = observe_gas(gas_map, clump, options, on_pixels=on_pixels)
+    return observe_ysos(gas, catalog, options)
+
+
+def _assumptions(
+    gas_map: GasMap, clump: Clump, image: ClumpImage, options: ExtractionOptions
+) -> Assumptions:
+    conversions: Record = {
+        k: float(getattr(v, "value", v)) for k, v in gas_map.conversions.items()
+    }
+    return Assumptions(
+        distance_pc=clump.distance,
+        yso_mass_msun=options.mean_mass,
+        **conversions,
+        beam_arcsec=float(np.degrees(image.beam / clump.distance) * 3600),
+        beam_assumed=gas_map.beam is None,
+        binning=options.binning,
+        annuli=options.annuli if isinstance(options.annuli, str) else "given",
+        neighbor=int(options.neighbor) if options.binning == "neighbors" else None,
+        gas_background=as_recorded(options.gas_background),
+        background_annulus=list(options.outer_annulus),
     )
 
 
@@ -169,23 +220,3 @@ def _pixel_flags(image: ClumpImage) -> dict[str, str]:
     counts = image.pixel_counts
     cancelled = counts["negative"] and negative_share(image.sigma, image.inside)
     return pixel_flags(counts, cancelled)
-
-
-def _assumptions(
-    gas_map: GasMap, clump: Clump, image: ClumpImage, options: ExtractionOptions
-) -> Record:
-    return {
-        "distance_pc": clump.distance,
-        "yso_mass_msun": options.mean_mass,
-        **{k: float(getattr(v, "value", v)) for k, v in gas_map.conversions.items()},
-        "beam_arcsec": float(np.degrees(image.beam / clump.distance) * 3600),
-        "beam_assumed": gas_map.beam is None,
-        "binning": options.binning,
-        "annuli": options.annuli if isinstance(options.annuli, str) else "given",
-        "neighbor": int(options.neighbor) if options.binning == "neighbors" else None,
-        "gas_background": as_recorded(options.gas_background),
-        "yso_background": as_recorded(options.yso_background),
-        "background_annulus": list(options.outer_annulus),
-        "completeness": as_recorded(options.completeness),
-        "footprint": as_recorded(options.footprint),
-    }

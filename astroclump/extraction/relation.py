@@ -10,6 +10,7 @@ from astropy.table import QTable, Table
 from astroclump.checks import floats
 from astroclump.errors import InputError
 from astroclump.input_types import Record
+from astroclump.io.records import Recorded
 from astroclump.physics import law
 from astroclump.units import SURFACE_DENSITY
 
@@ -41,6 +42,54 @@ _Length: TypeAlias = Annotated[float, u.pc]
 _Column: TypeAlias = Annotated[float, SURFACE_DENSITY]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Assumptions(Recorded):
+    """Every setting of an analysis. ``Result.assumptions`` is their view."""
+
+    ALWAYS = (
+        "neighbor",
+        "gas_background",
+        "yso_background",
+        "completeness",
+        "footprint",
+    )
+
+    distance_pc: float
+    yso_mass_msun: float
+    mu_h2: float
+    nh2_per_av: float
+    ak_per_av: float
+    r_v: float
+    beam_arcsec: float
+    beam_assumed: bool
+    binning: str
+    annuli: str
+    neighbor: int | None
+    gas_background: str | None
+    background_annulus: list[float]
+    yso_background: str | None = None
+    completeness: str | None = None
+    footprint: str | None = None
+    #: For a catalogue with classes.
+    flat: str | None = None
+    class_iii: str | None = None
+    #: "classes" or "protostars", where one of those takes the place of an age.
+    age_from: str | None = None
+    n_annuli: int | None = None
+    #: These belong to a fit, and a relation alone has none.
+    age_myr: float | None = None
+    method: str | None = None
+    rungs: list[float] | None = None
+    gas_supply: str | None = None
+    protostar_lifetime_myr: float | None = None
+    relative_errors: dict[str, float] | None = None
+
+    @property
+    def is_of_protostars(self) -> bool:
+        """Whether the older YSOs are left out."""
+        return self.age_from == "protostars"
+
+
 @dataclass(frozen=True, eq=False)
 class Relation:
     """Floats in Msun and pc. Every field but ``columns`` is a key of ``meta``."""
@@ -65,7 +114,7 @@ class Relation:
     azimuthal_power: dict[str, list[float]]
     flags: dict[str, str]
     inputs: Record
-    assumptions: Record
+    assumptions: Assumptions
     #: A map fit's expected and observed counts in cells of sky.
     cells: dict[str, list[float]] | None = None
 
@@ -82,6 +131,7 @@ class Relation:
             value, unit = getattr(self, entry.name), _unit(entry)
             if value is not None:
                 meta[entry.name] = value if unit is None else value * unit
+        meta["assumptions"] = self.assumptions.as_record()
         return relation_table(self.columns, meta)
 
     @classmethod
@@ -103,6 +153,7 @@ class Relation:
             for name, (unit, _) in COLUMNS.items()
             if name in table.colnames
         }
+        values["assumptions"] = Assumptions.from_record(values["assumptions"])
         return cls(columns, **values)
 
 

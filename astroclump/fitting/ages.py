@@ -1,12 +1,12 @@
 """The age of a clump from its share of protostars, which are the last stars to form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation
-from astroclump.fitting.estimate import Clock
+from astroclump.fitting.estimate import Clock, Estimate
 from astroclump.fitting.poisson import EMPTY_LIMIT
 from astroclump.flags import flag
 from astroclump.physics.numerics import find_root
@@ -95,6 +95,16 @@ class Age:
             detail = f"There are only protostars, so it is under {self.high:.2g} Myr."
             flags |= flag("age_limit", detail) | flag("lower_limit")
         return flags
+
+    def applied_to(self, fit: Estimate) -> Estimate:
+        """Pass its interval, or its limit, on to an efficiency."""
+        fit = replace(fit, messages=fit.messages | self.flags)
+        if self.high == np.inf:
+            return replace(fit, eps_int_low=0.0)
+        if self.low == 0:
+            return replace(fit, eps_int_high=np.inf)
+        down, up = np.log([self.high / self.value, self.value / self.low]).tolist()
+        return replace(fit, errors=fit.errors | {"age": (down, up)})
 
 
 def early_share(clock: Clock, young: float) -> float:

@@ -1,13 +1,14 @@
 """Errors that are not in the counts, carried to the efficiency by refitting."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeAlias
 
 import numpy as np
 
 from astroclump.extraction.observation import Observation
 from astroclump.extraction.relation import Relation
+from astroclump.fitting.estimate import Estimate
+from astroclump.options.analysis import METHODS, AnalysisOptions
 
 _STEP = 0.02
 _LENGTHS = ("r_in", "r_out", "r", "radius", "beam", "pixel")
@@ -24,29 +25,33 @@ _POWERS = {
 }
 
 
-_Subject = TypeVar("_Subject", Relation, Observation)
+_Subject: TypeAlias = Relation | Observation
 
 
-def error_budget(
+def propagate_errors(
+    fit: Estimate,
     subject: _Subject,
-    eps: float,
-    refit: Callable[[_Subject], float],
-    shares: dict[str, float],
-) -> dict[str, float]:
-    """Return the error on ln(efficiency) from each source that has one."""
-    budget = {}
-    for name, share in shares.items():
-        if share and name in (
-            "age",
-            "protostar_lifetime",
-        ):  # The data fix efficiency x age.
-            budget[name] = share
-        elif share:
-            moved = refit(_rescaled(subject, name, float(np.exp(_STEP))))
-            budget[name] = abs(np.log(moved / eps)) / _STEP * share
-    for name, shifted in _less_background(subject).items():
-        budget[name] = abs(np.log(refit(shifted) / eps))
-    return budget
+    options: AnalysisOptions,
+    relative_errors: dict[str, float],
+) -> Estimate:
+    """Add the errors that the user gave, and those of any measured background."""
+    efficiency = METHODS[options.method].load().efficiency
+
+    def shift(changed: _Subject) -> float:
+        eps = efficiency(changed, float(fit.age.value), options)
+        return float(abs(np.log(eps / fit.eps_int)))
+
+    errors = {}
+    for name, error in relative_errors.items():
+        if error and name in _POWERS:
+            changed = _rescaled(subject, name, float(np.exp(_STEP)))
+            errors[name] = shift(changed) / _STEP * error
+        elif error:  # The data fix efficiency x age.
+            errors[name] = error
+    errors |= {name: shift(x) for name, x in _less_background(subject).items()}
+    return replace(
+        fit, errors=fit.errors | {name: (x, x) for name, x in errors.items()}
+    )
 
 
 def _rescaled(subject: _Subject, name: str, factor: float) -> _Subject:

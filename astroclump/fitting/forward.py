@@ -1,6 +1,5 @@
 """The forward fit: an initial profile and an efficiency, fitted to gas and stars."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import cast
@@ -14,9 +13,15 @@ from scipy.optimize import approx_fprime, least_squares
 from astroclump.errors import InputError
 from astroclump.extraction.relation import Relation
 from astroclump.fitting import forward_likelihood
+from astroclump.fitting.diagnostics import (
+    Diagnostics,
+    ForwardDiagnostics,
+    GoodnessOfFit,
+)
 from astroclump.fitting.estimate import POOR_FIT, Estimate
 from astroclump.fitting.forward_likelihood import MAX_REACH, ForwardLikelihood
 from astroclump.flags import flag
+from astroclump.io.records import Interval
 from astroclump.models import CoredPowerLaw, GasDensity
 from astroclump.models.derived import EvolvedDensity
 from astroclump.options.analysis import AnalysisOptions
@@ -170,8 +175,7 @@ class ForwardFitter(Fitter):
         eps = float(best.values[index])
         spread = float(np.exp(np.hypot(best.errors[index], shape_error)))
         goodness, flags = _goodness(first, best, likelihood)
-        details = _parameters(likelihood, best, relation.radius) | goodness
-        details["clumping_boost"] = float(boost)
+        profile = _parameters(likelihood, best, relation.radius, float(boost))
         flags = relation.flags | flags | _bound_flags(likelihood, best)
         self.fit_info = Estimate(
             eps,
@@ -180,7 +184,7 @@ class ForwardFitter(Fitter):
             relation.eps_meas(age),
             age * u.Myr,
             flags,
-            details=details,
+            diagnostics=Diagnostics(forward=profile, goodness=goodness),
             clock=partial(_young_share, likelihood, best.values),
         )
         return fitted
@@ -191,6 +195,11 @@ def estimate(relation: Relation, age: float, options: AnalysisOptions) -> Estima
     fitter = ForwardFitter()
     fitter(fitter.first_guess(relation, age * u.Myr), relation)
     return cast("Estimate", fitter.fit_info)
+
+
+def efficiency(relation: Relation, age: float, options: AnalysisOptions) -> float:
+    """Return the efficiency alone."""
+    return estimate(relation, age, options).eps_int
 
 
 def _age_of(model: EvolvedDensity) -> float:
@@ -208,31 +217,33 @@ def predicted_relation(
 
 
 def _parameters(
-    likelihood: ForwardLikelihood, best: Optimum, radius: float
-) -> dict[str, float]:
+    likelihood: ForwardLikelihood, best: Optimum, radius: float, boost: float
+) -> ForwardDiagnostics:
     """Return the profile's free parameters and its zeta, with their intervals."""
-    details: dict[str, float] = {}
     # On a bound, the data say nothing of that side.
     ends = np.where(best.sides == [[-1], [1]], np.nan, best.intervals)
-    for name, *numbers in zip(likelihood.names, best.values, *ends, strict=True):
-        if name != "eps_int":
-            details |= _with_interval(name, numbers)
+    profile = {
+        name: Interval(*numbers)
+        for name, *numbers in zip(likelihood.names, best.values, *ends, strict=True)
+        if name != "eps_int"
+    }
     *shape, eps, age = np.transpose(
         [likelihood.all_values(v) for v in best.one_sigma_points]
     )
     gas = GasDensity(likelihood.model.profile, 0, 0)
     # Gas beyond the annuli is not the clump's, even if the model reaches it.
     within = np.minimum(gas.edge(shape), radius)
-    for name, time in [("zeta_initial", 0 * age), ("zeta_now", age)]:
+    zetas = []
+    for time in (0 * age, age):
         with np.errstate(invalid="ignore"):
             logs = np.log(
                 magnification(gas.density_function(*shape, eps, time), within)
             )
             error = np.sqrt(np.sum((logs[1:] - logs[0]) ** 2) / 2)
-        details |= _with_interval(
-            name, np.exp(np.maximum(logs[0] + np.array([0, -error, error]), 0))
+        zetas.append(
+            Interval(*np.exp(np.maximum(logs[0] + np.array([0, -error, error]), 0)))
         )
-    return details
+    return ForwardDiagnostics(boost, zetas[0], zetas[1], profile)
 
 
 def _bound_flags(likelihood: ForwardLikelihood, best: Optimum) -> dict[str, str]:
@@ -256,15 +267,9 @@ def _young_share(
     return float(1 - then / now)
 
 
-def _with_interval(name: str, numbers: Iterable[float]) -> dict[str, float]:
-    return dict(
-        zip((name, f"{name}_low", f"{name}_high"), map(float, numbers), strict=True)
-    )
-
-
 def _goodness(
     first: Optimum, best: Optimum, likelihood: ForwardLikelihood
-) -> tuple[dict[str, float], dict[str, str]]:
+) -> tuple[GoodnessOfFit, dict[str, str]]:
     """Judge the fit by the stated errors, before any widening."""
     from scipy.special import chdtrc
 
@@ -279,7 +284,7 @@ def _goodness(
             "poor_fit",
             f"Its deviance is {statistic:.0f} for {freedom} degrees of freedom.",
         )
-    return {"deviance": statistic, "dof": freedom, "p_value": p_value}, flags
+    return GoodnessOfFit(statistic, freedom, p_value), flags
 
 
 def maximize(likelihood: ForwardLikelihood, start: np.ndarray) -> Optimum:

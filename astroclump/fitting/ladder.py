@@ -9,6 +9,7 @@ import numpy as np
 from astroclump.errors import InputError
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.crossing import find_crossing, local_line
+from astroclump.fitting.diagnostics import Diagnostics, LadderCrossing
 from astroclump.fitting.estimate import Clock, Estimate
 from astroclump.fitting.poisson import Samples
 from astroclump.flags import flag
@@ -41,6 +42,11 @@ def estimate(relation: Relation, age: float, options: AnalysisOptions) -> Estima
     return _on_relation(
         relation, Ladder(mass, relation.radius, age, options.rung_values)
     )
+
+
+def efficiency(relation: Relation, age: float, options: AnalysisOptions) -> float:
+    """Return the efficiency alone."""
+    return estimate(relation, age, options).eps_int
 
 
 def fit_ladder(
@@ -100,8 +106,8 @@ def _match(
         # Beyond where one more rung would be, the end rung is no answer.
         if not rungs[0] ** 2 / rungs[1] <= eps <= rungs[-1] ** 2 / rungs[-2]:
             flags |= flag("beyond_ladder")
-    details = {"sigma_gas_rung": crossing.gas, "sigma_stars_rung": crossing.stars}
-    return Estimate(eps, low, high, eps_meas, age * u.Myr, flags, best, details)
+    found = Diagnostics(ladder=LadderCrossing(crossing.gas, crossing.stars))
+    return Estimate(eps, low, high, eps_meas, age * u.Myr, flags, best, found)
 
 
 def _ladder_values(model: object) -> Ladder:

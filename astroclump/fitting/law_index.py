@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from astroclump.fitting.diagnostics import INDICES
 from astroclump.flags import flag
+from astroclump.io.records import Interval
 
 #: The law's own power.
 LAW = 1.5
-#: The likelihood is computed, and kept, at these powers, under these names.
-INDICES = np.linspace(0.5, 3.5, 13)
-KEYS = tuple(f"law_lnl_{100 * power:03.0f}" for power in INDICES)
-SUMMARY = ("law_index", "law_index_low", "law_index_high")
 FINE = np.linspace(INDICES[0], INDICES[-1], 601).round(3)
 #: Flagged: the law is this many standard errors from the best power.
 MISMATCH_SIGMAS = 3
@@ -52,17 +50,15 @@ class IndexLikelihood:
         return float(FINE[np.argmax(self.logs)])
 
     @property
-    def summary(self) -> dict[str, float]:
+    def interval(self) -> Interval:
         """That, and its 68% interval, which stops at the ends of the range."""
         inside = FINE[self.logs >= -0.5].tolist()
-        return dict(zip(SUMMARY, (self.best, inside[0], inside[-1]), strict=True))
+        return Interval(self.best, inside[0], inside[-1])
 
     @property
-    def samples(self) -> dict[str, float]:
+    def samples(self) -> tuple[float, ...]:
         """The values from which `through` makes it again."""
-        return dict(
-            zip(KEYS, np.interp(INDICES, FINE, self.logs).tolist(), strict=True)
-        )
+        return tuple(np.interp(INDICES, FINE, self.logs).tolist())
 
     @property
     def flags(self) -> dict[str, str]:

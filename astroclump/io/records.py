@@ -6,8 +6,9 @@ row and the FITS tables repeat parts of it for other programs.
 
 import json
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, NamedTuple, Self, get_args
 
 import astropy.units as u
 import numpy as np
@@ -23,6 +24,7 @@ from astroclump.io import files
 FORMAT_VERSION = 3
 SUFFIXES = (".ecsv", ".fits", ".json")
 _ECSV_KEY = "astroclump_result"
+_ENDS = ("", "_low", "_high")
 
 
 def stamp() -> Record:
@@ -141,3 +143,57 @@ def check_version(record: Mapping[str, Any], name: object) -> None:
             f"{name} has format version {version}, and this astroclump reads up to "
             f"{FORMAT_VERSION}. Upgrade astroclump."
         )
+
+
+class Interval(NamedTuple):
+    """A value and its 68% interval. Its ends are recorded as ``_low`` and ``_high``."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """Typed values that users see, and files hold, as one flat mapping."""
+
+    #: These keys are recorded even when they are None.
+    ALWAYS: ClassVar[tuple[str, ...]] = ()
+
+    def as_record(self) -> Record:
+        """Return the mapping, with that of any field which is itself `Recorded`."""
+        record: Record = {}
+        for name, value in ((x.name, getattr(self, x.name)) for x in fields(self)):
+            if isinstance(value, Recorded):
+                record |= value.as_record()
+            elif isinstance(value, Interval):
+                record |= with_ends(name, value)
+            elif value is not None or name in self.ALWAYS:
+                record[name] = value
+        return record
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        """Undo `as_record`. A key that an older release lacks takes its default."""
+        values: Record = {}
+        for entry in fields(cls):
+            name, kind = entry.name, (*get_args(entry.type), entry.type)[0]
+            if isinstance(kind, type) and issubclass(kind, Recorded):
+                # A group is present if its first value is.
+                if fields(kind)[0].name in record:
+                    values[name] = kind.from_record(record)
+            elif name in record and kind is Interval:
+                values[name] = read_interval(record, name)
+            elif name in record:
+                values[name] = record[name]
+        return cls(**values)
+
+
+def with_ends(name: str, interval: Interval) -> dict[str, float]:
+    """Return a value and the ends of its interval under their names."""
+    return {name + end: float(x) for end, x in zip(_ENDS, interval, strict=True)}
+
+
+def read_interval(record: Mapping[str, float], name: str) -> Interval:
+    """Undo `with_ends`."""
+    return Interval(*(record[name + end] for end in _ENDS))

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Final, Literal, Self, TypeAlias
 
 import astropy.units as u
@@ -48,12 +50,16 @@ _ERROR_UNITS = {
 class Method:
     """A way to estimate the efficiency."""
 
-    #: Imported when it is used. It has ``estimate(subject, age, options)``.
+    #: It has ``estimate`` and ``efficiency``, of a subject, an age and options.
     module: str
     #: The binnings that it can take; empty for any.
     binnings: tuple[str, ...] = ()
     #: Its subject is the observation of any shape, not a circle's relation.
     on_pixels: bool = False
+
+    def load(self) -> ModuleType:
+        """Import its module, which is not done until the method is used."""
+        return import_module(self.module)
 
 
 METHODS = {

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from astroclump.errors import InputError
 from astroclump.fitting.law_index import (
     FINE,
-    KEYS,
     LAW,
     MISMATCH_SIGMAS,
     IndexLikelihood,
@@ -21,6 +20,7 @@ from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.plotting import style
 from astroclump.populations.joint_index import joint_curve
+from astroclump.results.quantities import diagnostics_of
 from astroclump.results.report import quoted, rounded
 from astroclump.results.result import Result
 
@@ -265,19 +265,15 @@ def plot_law(
     """
     if not isinstance(tested, Result):
         curve, _ = joint_curve(tested, exclude_flags)
-        numbers = curve.summary
-    elif KEYS[0] in tested.details:
-        curve = IndexLikelihood.through(np.array([tested.details[key] for key in KEYS]))
-        numbers = {name: tested.details[name] for name in curve.summary}
+        index = curve.interval
+    elif (test := diagnostics_of(tested).law_test) and test.curve:
+        curve, index = IndexLikelihood.through(np.array(test.curve)), test.law_index
     else:
         raise InputError(
             "The result has no test of the law. That needs YSOs, method='map' and "
             "test_law=True (--method map --test-law)."
         )
-    ax, (best, low, high) = (
-        style.current_axes(ax, (style.COLUMN, 2.8)),
-        numbers.values(),
-    )
+    ax, (best, low, high) = style.current_axes(ax, (style.COLUMN, 2.8)), index
     ax.plot(
         FINE, curve.logs, color=style.FIT, label=f"$n = {style.value(best, low, high)}$"
     )

@@ -19,7 +19,7 @@ from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.catalogs.classes import is_protostar
 from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
 from astroclump.plotting import style
-from astroclump.results.quantities import is_of_protostars
+from astroclump.results.quantities import assumptions_of
 from astroclump.results.result import Result
 from astroclump.sky.clump import RING
 from astroclump.sky.directions import displaced, unit_vectors
@@ -93,9 +93,11 @@ def plot_map(
     if prediction is not None:
         _draw_prediction(ax, *prediction, outline="extent_arcsec" in place)
     stars = as_catalog(catalog).near(center, 1.5 * _MARGIN * extent)
-    if is_of_protostars(result) and stars.classes is not None:
+    if assumptions_of(result).is_of_protostars and stars.classes is not None:
         stars = stars.rows(
-            np.flatnonzero(is_protostar(stars.classes, result.assumptions["flat"]))
+            np.flatnonzero(
+                is_protostar(stars.classes, assumptions_of(result).flat or "disk")
+            )
         )
     size = float(np.clip(600 / max(len(stars), 1), 0.4, 7))
     if len(stars):

@@ -10,7 +10,7 @@ from astroclump.plotting import style
 from astroclump.plotting.map_fit import plot_counts, plot_prediction
 from astroclump.plotting.relation import plot_ladder, plot_profiles
 from astroclump.plotting.sky import plot_map
-from astroclump.results.quantities import is_of_protostars
+from astroclump.results.quantities import assumptions_of, diagnostics_of
 from astroclump.results.report import rounded
 from astroclump.results.result import Result
 
@@ -79,13 +79,10 @@ def plot_result(
 
 
 def _numbers(result: Result) -> str:
-    kind = "protostars" if is_of_protostars(result) else "YSOs"
+    kind = "protostars" if assumptions_of(result).is_of_protostars else "YSOs"
     relation = ">" if "upper_limit" in result.flags else "="
-    drift = (
-        f", drift {rounded(result.details['drift'], 2)} pc"
-        if "drift" in result.details
-        else ""
-    )
+    on_map = diagnostics_of(result).map_fit
+    drift = f", drift {rounded(on_map.drift.value, 2)} pc" if on_map else ""
     return (
         f"{result.n_yso} {kind} in {rounded(result.m_gas.value)} $M_\\odot$ of gas at "
         f"{result.distance:g}, {result.age:.3g}{drift}; "

@@ -8,7 +8,9 @@ from astropy.table import Table
 
 from astroclump import resolution
 from astroclump.errors import InputError
-from astroclump.fitting.law_index import KEYS, IndexLikelihood
+from astroclump.fitting.diagnostics import INDEX_KEYS
+from astroclump.fitting.law_index import IndexLikelihood
+from astroclump.io.records import read_interval
 from astroclump.populations.common_errors import column, without_flags
 from astroclump.results.report import power_in_words
 
@@ -44,7 +46,8 @@ class Law:
 
     def __str__(self) -> str:
         verdict = "; this excludes 1.5 (law_mismatch)" * self.law_mismatch
-        return f"{power_in_words(vars(self))}, from {self.n_clumps} clumps{verdict}"
+        index = read_interval(vars(self), "law_index")
+        return f"{power_in_words(index)}, from {self.n_clumps} clumps{verdict}"
 
 
 def fit_law(table: Table, *, exclude_flags: Collection[str] = ()) -> Law:
@@ -78,14 +81,14 @@ def fit_law(table: Table, *, exclude_flags: Collection[str] = ()) -> Law:
     False
     """
     curve, count = joint_curve(table, exclude_flags)
-    return Law(**curve.summary, law_mismatch=bool(curve.flags), n_clumps=count)
+    return Law(*curve.interval, bool(curve.flags), count)
 
 
 def joint_curve(
     table: Table, exclude_flags: Collection[str]
 ) -> tuple[IndexLikelihood, int]:
     """Return the likelihood of the power, and the number of clumps in it."""
-    logs = np.transpose([column(table, key) for key in KEYS])
+    logs = np.transpose([column(table, key) for key in INDEX_KEYS])
     used = np.isfinite(logs).all(axis=1) & without_flags(table, exclude_flags)
     if not used.any():
         raise InputError(

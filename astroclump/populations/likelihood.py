@@ -170,7 +170,7 @@ def interval(
     return best, float(low), float(high)
 
 
-def widened(
+def with_common_error(
     best: float, low: float, high: float, error: float
 ) -> tuple[float, float, float]:
     """Add an error in quadrature to both sides of an interval."""

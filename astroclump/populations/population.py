@@ -14,7 +14,7 @@ from astroclump.populations.likelihood import (
     Likelihoods,
     interval,
     least,
-    widened,
+    with_common_error,
 )
 
 
@@ -119,7 +119,7 @@ def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Popu
     scatter = interval(lambda s: least(lambda m: cost(m, s), means)[1], scatters)
     ones = np.ones(clumps.count)
     shared = clumps.shared_error(mean[0] * ones, scatter[0], [ones])
-    centre, below, above = (10**x for x in widened(*mean, shared))
+    centre, below, above = (10**x for x in with_common_error(*mean, shared))
     return Population(
         centre,
         below,

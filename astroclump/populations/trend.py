@@ -15,7 +15,7 @@ from astroclump.populations.likelihood import (
     Likelihoods,
     interval,
     least,
-    widened,
+    with_common_error,
 )
 
 
@@ -154,7 +154,9 @@ def fit_trend(
     slopes = interval(lambda slope: best_at(slope)[0], (-MAX_SCATTER, MAX_SCATTER))
     mean, scatter = best_at(slopes[0])[1]
     shared = clumps.shared_error(mean + slopes[0] * x, scatter, [np.ones_like(x), x])
-    best, low, high = (float(slope / width) for slope in widened(*slopes, shared))
+    best, low, high = (
+        float(slope / width) for slope in with_common_error(*slopes, shared)
+    )
     pivot = float(10**middle if log else middle)
     return Trend(
         name,

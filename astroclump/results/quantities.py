@@ -8,6 +8,8 @@ import astropy.units as u
 import numpy as np
 from astropy.table import MaskedColumn, QTable
 
+from astroclump.extraction.relation import Assumptions
+from astroclump.fitting.diagnostics import Diagnostics
 from astroclump.fitting.estimate import Images
 from astroclump.input_types import Record
 from astroclump.io import records
@@ -68,15 +70,29 @@ class Quantities:
         return tuple(self.messages)
 
 
-def is_of_protostars(result: Quantities) -> bool:
-    """Tell whether the older YSOs were left out."""
-    return result.assumptions.get("age_from") == "protostars"
+def diagnostics_of(result: Quantities) -> Diagnostics:
+    """Return the objects of which ``details`` is a view."""
+    return Diagnostics.from_record(result.details)
+
+
+def assumptions_of(result: Quantities) -> Assumptions:
+    """Return the object of which ``assumptions`` is a view."""
+    return Assumptions.from_record(result.assumptions)
+
+
+def beam_of(result: Quantities) -> float:
+    """Return the map's own resolution in pc, which a map fit may have left."""
+    on_map = diagnostics_of(result).map_fit
+    return (on_map and on_map.beam) or float(result.resolution.value)
 
 
 def other_supply(result: Quantities) -> tuple[str, float]:
     """Return the gas supply that a map fit did not assume, and its efficiency."""
-    other = "steady" if result.assumptions["gas_supply"] == "closed" else "closed"
-    return other, result.details[f"eps_int_{other}"]
+    others = diagnostics_of(result).alternatives
+    assert others is not None
+    if assumptions_of(result).gas_supply == "closed":
+        return "steady", others.eps_int_steady
+    return "closed", others.eps_int_closed
 
 
 def result_row(result: Quantities) -> Record:

@@ -5,8 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import chdtrc
 
-from astroclump.fitting.law_index import CAVEAT, INDICES, SUMMARY
-from astroclump.results.quantities import Quantities, is_of_protostars, other_supply
+from astroclump.fitting.diagnostics import INDICES, Diagnostics
+from astroclump.fitting.law_index import CAVEAT
+from astroclump.io.records import Interval
+from astroclump.results.quantities import (
+    Quantities,
+    assumptions_of,
+    beam_of,
+    diagnostics_of,
+    other_supply,
+)
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -21,9 +29,9 @@ def quoted(eps: float, low: float, high: float) -> float:
     return high if low == 0 else low if high == np.inf else eps
 
 
-def power_in_words(numbers: Mapping[str, float]) -> str:
+def power_in_words(index: Interval) -> str:
     """Return the power of density in the law, with its interval."""
-    best, low, high = (numbers[name] for name in SUMMARY)
+    best, low, high = index
     if np.isnan(best):
         return "not measured: there are too few YSOs"
     ends = [
@@ -62,27 +70,27 @@ def report_rows(result: Quantities) -> list[tuple[str, str]]:
     ]
     if np.isfinite(result.eps_rung):
         rows.insert(1, ("eps_rung", f"{result.eps_rung:g}"))
-    rows += _detail_rows(result.details) + _error_rows(result.error_budget)
+    rows += _detail_rows(diagnostics_of(result)) + _error_rows(result.error_budget)
     flags = [(f"! {name}", text) for name, text in result.messages.items()]
     return rows + _input_rows(result) + flags
 
 
 def _resolution(result: Quantities) -> str:
-    scale, details = float(result.resolution.value), result.details
-    beam = details.get("beam", scale)
-    if np.isclose(scale, beam, rtol=1e-3):
+    scale, beam = float(result.resolution.value), beam_of(result)
+    others = diagnostics_of(result).alternatives
+    if not others or np.isclose(scale, beam, rtol=1e-3):
         return f"{rounded(scale, 2)} pc  (the beam)"
     how = "carried down" if scale < beam else "blurred"
     return (
         f"{rounded(scale, 2)} pc  ({how} from the beam of {rounded(beam, 2)} pc, "
-        f"which gives {rounded(details['eps_int_beam'])})"
+        f"which gives {rounded(others.eps_int_beam)})"
     )
 
 
 def _supply_rows(result: Quantities) -> list[tuple[str, str]]:
-    if "eps_int_steady" not in result.details:
+    if not diagnostics_of(result).alternatives:
         return []
-    own, (other, eps) = result.assumptions["gas_supply"], other_supply(result)
+    own, (other, eps) = assumptions_of(result).gas_supply, other_supply(result)
     return [("gas_supply", f"{own}  ({other} gives {rounded(eps)})")]
 
 
@@ -95,18 +103,18 @@ def _interval(low: float, high: float) -> str:
 
 
 def _age_rows(result: Quantities, sign: str, scale: float) -> list[tuple[str, str]]:
-    eps_t, details = f"{rounded(scale * result.eps_t.value)} Myr", result.details
-    if is_of_protostars(result):
+    eps_t = f"{rounded(scale * result.eps_t.value)} Myr"
+    if assumptions_of(result).is_of_protostars:
         return [
             (
                 "eps_t",
                 f"{sign}{eps_t}  (the protostars alone, over the last {result.age:g})",
             )
         ]
-    if "age_low" not in details:
+    if not (dated := diagnostics_of(result).class_age):
         return [("eps_t", f"{sign}{eps_t}  (age {result.age:g})")]
-    ends = details["age_low"] or np.nan, details["age_high"]
-    counts = "{n_protostars:g} protostars and {n_older:g} older YSOs".format(**details)
+    ends = dated.age_low or np.nan, dated.age_high
+    counts = f"{dated.n_protostars:g} protostars and {dated.n_older:g} older YSOs"
     age = f"{rounded(result.age.value)} Myr  ({_interval(*ends)}; from {counts})"
     return [("eps_t", sign * ("age_limit" not in result.flags) + eps_t), ("age", age)]
 
@@ -115,37 +123,36 @@ def _method(name: str) -> str:
     return name if name == "ladder" else f"{name} fit, astroclump's extension"
 
 
-def _detail_rows(details: Mapping[str, float]) -> list[tuple[str, str]]:
-    rows = []
-    for name, unit in [
-        ("p0", ""),
-        ("r_core", " pc"),
-        ("r_clump", " pc"),
-        ("zeta_now", ""),
-        ("drift", " pc"),
-        ("drift_protostars", " pc"),
-    ]:
-        if name in details:
-            ends = details[f"{name}_low"], details[f"{name}_high"]
-            rows.append((name, f"{rounded(details[name])}{unit}  ({_interval(*ends)})"))
-    if "law_index" in details:
-        rows += [("law_index", power_in_words(details)), ("", CAVEAT)]
-    if "clumping_boost" in details:
-        boost = (
-            f"{details['clumping_boost']:.2f}  (lumps speed star formation this much)"
-        )
+def _detail_rows(found: Diagnostics) -> list[tuple[str, str]]:
+    fitted: list[tuple[str, Interval | None, str]] = []
+    if forward := found.forward:
+        units = {"p0": "", "r_core": " pc", "r_clump": " pc"}
+        fitted += [(name, forward.profile[name], x) for name, x in units.items()]
+        fitted.append(("zeta_now", forward.zeta_now, ""))
+    if on_map := found.map_fit:
+        fitted.append(("drift", on_map.drift, " pc"))
+        fitted.append(("drift_protostars", on_map.drift_protostars, " pc"))
+    rows = [
+        (name, f"{rounded(x.value)}{unit}  ({_interval(x.low, x.high)})")
+        for name, x, unit in fitted
+        if x
+    ]
+    if found.law_test:
+        rows += [("law_index", power_in_words(found.law_test.law_index)), ("", CAVEAT)]
+    if forward:
+        boost = f"{forward.clumping_boost:.2f}  (lumps speed star formation this much)"
         rows.append(("clumping", boost))
-    if "deviance" in details:
-        text = "{deviance:.1f} for {dof} degrees of freedom (p = {p_value:.2g})"
-        if "drift" in details:
-            single = chdtrc(details["dof"], details["deviance"])
-            text = (
-                "{deviance:.1f} for {dof} degrees of freedom, the worse of two tests "
-                f"(p = {single:.2g}; doubled for that, {details['p_value']:.2g})"
+    if fit := found.goodness:
+        text = f"{fit.deviance:.1f} for {fit.dof} degrees of freedom"
+        test = f" (p = {fit.p_value:.2g})"
+        if on_map:
+            test = (
+                f", the worse of two tests (p = {chdtrc(fit.dof, fit.deviance):.2g}; "
+                f"doubled for that, {fit.p_value:.2g})"
             )
-        rows.append(("deviance", text.format(**details)))
-    slope, error = details["slope"], details["slope_err"]
-    return [*rows, ("slope", f"{slope:.2f} +/- {error:.2f}  (of stars against gas)")]
+        rows.append(("deviance", text + test))
+    slope = f"{found.slope:.2f} +/- {found.slope_err:.2f}  (of stars against gas)"
+    return [*rows, ("slope", slope)]
 
 
 def _error_rows(budget: Mapping[str, float]) -> list[tuple[str, str]]:
@@ -162,10 +169,9 @@ def _error_rows(budget: Mapping[str, float]) -> list[tuple[str, str]]:
 
 
 def _input_rows(result: Quantities) -> list[tuple[str, str]]:
-    assumed, catalog = result.assumptions, result.inputs["catalog"]
+    assumed, catalog = assumptions_of(result), result.inputs["catalog"]
     beam = (
-        f"beam {assumed['beam_arcsec']:.3g} arcsec"
-        + " (assumed)" * assumed["beam_assumed"]
+        f"beam {assumed.beam_arcsec:.3g} arcsec" + " (assumed)" * assumed.beam_assumed
     )
     counts = dict(result.inputs["pixels"])
     pixels = [

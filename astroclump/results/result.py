@@ -21,7 +21,13 @@ from astroclump.fitting.estimate import Images
 from astroclump.input_types import PathLike, Record
 from astroclump.io import exports, files, records
 from astroclump.models import CoredPowerLaw, GasDensity, TopHatLadder
-from astroclump.results.quantities import NUMBERS, Quantities, result_row, summary_table
+from astroclump.results.quantities import (
+    NUMBERS,
+    Quantities,
+    diagnostics_of,
+    result_row,
+    summary_table,
+)
 from astroclump.results.report import report_rows
 from astroclump.units import DENSITY
 
@@ -110,9 +116,9 @@ class Result(Quantities):
     @property
     def model(self) -> Model:
         """The rung at the solution, or the forward fit's evolved profile."""
-        if self.method != "forward":
+        if not (forward := diagnostics_of(self).forward):
             return TopHatLadder.from_relation(self._relation, self.age, self.eps_int)
-        values = [self.details[name] for name in CoredPowerLaw.param_names]
+        values = [forward.profile[name].value for name in CoredPowerLaw.param_names]
         return GasDensity(
             CoredPowerLaw(*values, fixed={"r_clump": False}), self.eps_int, self.age
         )
@@ -171,8 +177,11 @@ class Result(Quantities):
         row["method"] = self.method
         target = files.check_output(path, SUFFIXES, overwrite=overwrite)
         if target.suffix.lower() in exports.ONE_WAY:
-            for name in ("age_low", "age_high") if "age_low" in self.details else ():
-                row[name] = self.details[name] * u.Myr
+            if dated := diagnostics_of(self).class_age:
+                row["age_low"], row["age_high"] = [
+                    dated.age_low,
+                    dated.age_high,
+                ] * u.Myr
             exports.write_table(row, target)
             return
         planes = [] if self._images is None else as_hdus(self._images)

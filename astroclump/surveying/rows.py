@@ -21,7 +21,10 @@ from astroclump.options.analysis import (
 )
 from astroclump.populations.common_errors import shared_errors
 from astroclump.populations.likelihood import is_few
-from astroclump.results.quantities import result_row
+from astroclump.results.quantities import (
+    diagnostics_of,
+    result_row,
+)
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
 
@@ -101,18 +104,20 @@ def _row(result: Result) -> Record:
 
 def _likelihood(result: Result, seen: Observation) -> Record:
     """Describe a map fit as a Poisson count, whose mean has a lognormal error."""
-    budget, details, stars = dict(result.error_budget), result.details, seen.members
+    budget, stars = dict(result.error_budget), seen.members
+    fit = diagnostics_of(result).map_fit
+    assert fit is not None
     # Only what a poor fit adds to the statistical error is not in the count itself.
     budget["statistical"] = budget.get("statistical", 0) * np.sqrt(
-        max(1 - details["widening"] ** -2, 0)
+        max(1 - fit.widening**-2, 0)
     )
     return {
-        "counts": details["n_used"],
-        "counts_background": details["n_background"],
-        "eps_per_count": result.eps_int / details["n_own"],
+        "counts": fit.n_used,
+        "counts_background": fit.n_background,
+        "eps_per_count": result.eps_int / fit.n_own,
         "mean_mass": stars.mean_mass(seen.options.mean_mass),
         "mean_weight": float(stars.weights.mean()) if len(stars) else np.nan,
-        "drift_gain": details["drift_gain"],
-        "rest_odds": details["rest_odds"],
+        "drift_gain": fit.drift_gain,
+        "rest_odds": fit.rest_odds,
         "eps_spread": float(np.linalg.norm(list(budget.values()))),
     }

@@ -9,8 +9,13 @@ from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.measurement import contour_relation, field_gas
 from astroclump.extraction.morphology import MIN_YSOS
 from astroclump.extraction.observation import Observation
-from astroclump.fitting.estimate import POOR_FIT, Estimate, Images, Variant
-from astroclump.fitting.law_index import SUMMARY
+from astroclump.fitting.diagnostics import (
+    Diagnostics,
+    GoodnessOfFit,
+    LawTest,
+    MapDiagnostics,
+)
+from astroclump.fitting.estimate import POOR_FIT, Estimate, Images, Variants
 from astroclump.fitting.map_fit import uncertainty
 from astroclump.fitting.map_fit.drift import Drift
 from astroclump.fitting.map_fit.goodness import Goodness, judge
@@ -18,6 +23,7 @@ from astroclump.fitting.map_fit.law_test import fit_index
 from astroclump.fitting.map_fit.scene import Scene
 from astroclump.fitting.map_fit.solution import Solution, YSOFit, fit_at_scale
 from astroclump.flags import flag
+from astroclump.io.records import Interval
 from astroclump.options.analysis import SUPPLIES, AnalysisOptions
 from astroclump.physics import images, law
 from astroclump.physics.beam import FWHM_PER_SIGMA
@@ -67,8 +73,8 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
         births * solution.reaching
     )
     flags |= _flags(seen, solution, goodness, float(unmapped), limit=low == 0)
-    flags |= scaled.carry.flags(assumed=seen.assumptions["beam_assumed"])
-    tested = dict.fromkeys(SUMMARY if options.test_law else (), np.nan)
+    flags |= scaled.carry.flags(assumed=seen.assumptions.beam_assumed)
+    tested = LawTest() if options.test_law else None
     if options.test_law and low:
         tested, mismatch = fit_index(
             seen, fit, max(scale, scaled.carry.beam), options.gas_supply
@@ -95,13 +101,10 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
         "area": (goodness.area * scene.pixel**2).tolist(),
     }
 
-    def variants() -> dict[str, Variant]:
-        fits = {
-            x: fit if x == options.gas_supply else YSOFit.of(seen, scene, x)
-            for x in SUPPLIES
-        } | {"beam": scaled.at_beam}
-        return {f"eps_int_{name}": each.variant for name, each in fits.items()}
-
+    closed, steady = (
+        fit if x == options.gas_supply else YSOFit.of(seen, scene, x) for x in SUPPLIES
+    )
+    variants = Variants(closed.variant, steady.variant, scaled.at_beam.variant)
     return Estimate(
         eps_t / age,
         eps_low / age,
@@ -109,24 +112,28 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
         relation.eps_meas(age),
         age * u.Myr,
         flags,
-        details=_drift_details("drift", generations.older, scene, beam)
-        | _drift_details("drift_protostars", generations.young, scene, beam)
-        | {
-            "beam": scaled.carry.beam,
-            "deviance": goodness.deviance,
-            "dof": goodness.freedom,
-            "p_value": goodness.p_value,
-            # The plain count that would be as telling, and 0 for a limit.
-            "counts": float(drift.information / widening**2) if low else 0.0,
-            "n_used": len(scene.counts),
-            "n_background": scene.background * scene.area / per_yso,
-            "n_own": counts / per_yso,
-            "widening": float(widening),
-            "drift_gain": eps_t / at_rest.eps_t(counts),
-            "rest_odds": drift.rest_odds,
-            "unmapped_share": float(unmapped),
-        }
-        | tested,
+        diagnostics=Diagnostics(
+            map_fit=MapDiagnostics(
+                _drift_interval(generations.older, scene, beam),
+                None
+                if generations.young is None
+                else _drift_interval(generations.young, scene, beam),
+                beam=scaled.carry.beam,
+                counts=float(drift.information / widening**2) if low else 0.0,
+                n_used=len(scene.counts),
+                n_background=scene.background * scene.area / per_yso,
+                n_own=counts / per_yso,
+                widening=float(widening),
+                drift_gain=eps_t / at_rest.eps_t(counts),
+                rest_odds=drift.rest_odds,
+                unmapped_share=float(unmapped),
+            ),
+            goodness=GoodnessOfFit(
+                goodness.deviance, goodness.freedom, goodness.p_value
+            ),
+            law_test=tested,
+            alternatives=variants.at_ages(age, age, age),
+        ),
         errors={name: (spread, spread) for name, spread in spreads.items()},
         relation=replace(relation, cells=cells),
         clock=generations.clock,
@@ -134,6 +141,12 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
         variants=variants,
         images=pictures(seen, scene, predicted),
     )
+
+
+def efficiency(seen: Observation, age: float, options: AnalysisOptions) -> float:
+    """Return the efficiency alone."""
+    scale = options.scale_for(seen.clump, seen.image.resolution)
+    return fit_at_scale(seen, scale, options.gas_supply).at_scale.eps_t / age
 
 
 def _flags(
@@ -166,11 +179,7 @@ def _flags(
     return flags
 
 
-def _drift_details(
-    name: str, fit: Drift | None, scene: Scene, beam: float
-) -> dict[str, float]:
-    if fit is None:
-        return {}
+def _drift_interval(fit: Drift, scene: Scene, beam: float) -> Interval:
     drift, low, high = (fit.quantile(share) for share in (0.5, 0.16, 0.84))
     # Widths add in quadrature, so the births' own error is one of the drift's square.
     blur = np.hypot(
@@ -179,8 +188,7 @@ def _drift_details(
     )
     low = np.sqrt(max(drift**2 - np.hypot(drift**2 - low**2, blur), 0))
     high = np.sqrt(drift**2 + np.hypot(high**2 - drift**2, blur))
-    values = np.multiply([drift, low, high], scene.pixel).tolist()
-    return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
+    return Interval(*np.multiply([drift, low, high], scene.pixel).tolist())
 
 
 def _on_observation(image: np.ndarray, seen: Observation, scene: Scene) -> np.ndarray:

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from astroclump.extraction.observation import Observation
+from astroclump.fitting.diagnostics import INDICES, LawTest
 from astroclump.fitting.estimate import POOR_FIT
-from astroclump.fitting.law_index import INDICES, LAW, IndexLikelihood
+from astroclump.fitting.law_index import LAW, IndexLikelihood
 from astroclump.fitting.map_fit.drift import fit_drift
 from astroclump.fitting.map_fit.goodness import judge
 from astroclump.fitting.map_fit.scene import Scene
@@ -29,7 +30,7 @@ CLOSED_CHANCE = 0.1
 
 def fit_index(
     seen: Observation, fit: YSOFit, scale: float, supply: str
-) -> tuple[dict[str, float], dict[str, str]]:
+) -> tuple[LawTest, dict[str, str]]:
     """Return the details and the flag, for gas that is seen at this scale in pc."""
     solution = fit.generations.solution
     scene, density = solution.scene, solution.scene.cells.density
@@ -51,13 +52,11 @@ def fit_index(
         counted = IndexLikelihood(counted.logs * goodness.freedom / goodness.deviance)
     excess = np.clip(counted.best, LAW, LAST_POWER) - LAW
     # An assumed beam may be an octave too narrow.
-    octaves = max(np.log2(scale / REFERENCE) + seen.assumptions["beam_assumed"], 0)
-    errors = {
-        "law_depth_error": float(DEPTH_ERROR * np.exp(excess / DEPTH_GROWTH)),
-        "law_beam_error": float(BEAM_ERROR * octaves**2 * np.exp(excess / BEAM_GROWTH)),
-    }
-    curve = counted.widened(math.hypot(*errors.values()))
-    return curve.summary | errors | curve.samples, curve.flags
+    octaves = max(np.log2(scale / REFERENCE) + seen.assumptions.beam_assumed, 0)
+    from_depth = float(DEPTH_ERROR * np.exp(excess / DEPTH_GROWTH))
+    from_beam = float(BEAM_ERROR * octaves**2 * np.exp(excess / BEAM_GROWTH))
+    curve = counted.widened(math.hypot(from_depth, from_beam))
+    return LawTest(curve.interval, from_depth, from_beam, curve.samples), curve.flags
 
 
 def _compared(

@@ -213,7 +213,7 @@ def fit_at_scale(seen: Observation, scale: float, supply: str) -> Scaled:
         gain, rough = structure.gain(carry.octaves), structure.rough_gain(carry.octaves)
         fit = YSOFit.of(seen, scene.with_gain(gain), supply)
         errors["resolution"] = carry.error(gain, rough, seen.image.radius)
-    if seen.assumptions["beam_assumed"]:
+    if seen.assumptions.beam_assumed:
         # A map that is smoother than assumed hides its structure, hence the floor.
         error = max(structure.rough_gain(1), np.log(10) * ASSUMED_BEAM_ERROR)
         # Blurring makes the first beam matter less, as its share of the last's area.

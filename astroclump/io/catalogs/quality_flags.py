@@ -7,6 +7,17 @@ import numpy as np
 
 from astroclump.checks import one_of
 from astroclump.flags import CATALOG_FLAGS, flag
+from astroclump.io.records import Recorded
+
+
+@dataclass(frozen=True)
+class Impact(Recorded):
+    """How much a quality flag could matter, as ``Result.inputs["doubts"]`` lists it."""
+
+    flag: str
+    #: The share of the efficiency that it calls into question.
+    share: float
+    of_classes: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +34,13 @@ class QualityFlag:
     #: It only misplaces them, within a square of this side in arcsec.
     step: float | None = None
 
-    def share(self, radius: float) -> float:
-        """Return the share of the efficiency in doubt, for a radius in arcsec."""
-        if self.rows is None:
-            return 1.0
-        # Misplaced YSOs look drifted, which matters as they near the clump's size.
-        return float(self.rows.mean()) * min(2 * (self.step or np.inf) / radius, 1)
+    def impact(self, radius: float) -> Impact:
+        """Return how much it could matter to a clump of this radius in arcsec."""
+        share = 1.0
+        if self.rows is not None:
+            # Misplaced YSOs look drifted, which matters as they near the clump's size.
+            share = float(self.rows.mean()) * min(2 * (self.step or np.inf) / radius, 1)
+        return Impact(self.flag, share, self.is_of_classes)
 
     def of(self, index: np.ndarray) -> "QualityFlag":
         """Return it for some of the sources."""

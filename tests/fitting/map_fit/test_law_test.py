@@ -15,7 +15,8 @@ from typer.testing import CliRunner
 import astroclump
 from astroclump import InputError, fit_law
 from astroclump.cli import app
-from astroclump.fitting.law_index import INDICES, KEYS, IndexLikelihood
+from astroclump.fitting.diagnostics import INDEX_KEYS, INDICES
+from astroclump.fitting.law_index import IndexLikelihood
 from astroclump.plotting import plot_law
 
 CORE = 0.15
@@ -70,13 +71,13 @@ def test_a_wide_beam_widens_the_interval():
 
 def test_gaussian_errors_add_in_quadrature():
     curve = IndexLikelihood.through(-(((INDICES - 2) / 0.12) ** 2) / 2).widened(0.16)
-    assert_allclose(list(curve.summary.values()), [2, 1.8, 2.2], atol=0.006)
+    assert_allclose(curve.interval, [2, 1.8, 2.2], atol=0.006)
     assert not curve.flags
 
 
 def test_clumps_are_joined_down_to_the_error_that_they_share():
     logs = -(((INDICES - np.tile([[1.9], [2.1]], (8, 1))) / 0.4) ** 2) / 2
-    table = Table(logs, names=KEYS)
+    table = Table(logs, names=INDEX_KEYS)
     table["n_yso"], table["law_beam_error"], table["flags"] = (
         20,
         0.0,
