@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from astroclump.analysis.sensitivity import sensitivity
     from astroclump.errors import AstroclumpWarning, InputError
     from astroclump.extraction.clump_finder import find_clumps
+    from astroclump.extraction.gas_volume import GasVolume, deproject
     from astroclump.extraction.measurement import extract_relation
     from astroclump.fitting.forward import ForwardFitter
     from astroclump.fitting.forward_likelihood import ForwardLikelihood
@@ -40,6 +41,7 @@ _HOMES = {
     "ForwardFitter": "fitting.forward",
     "ForwardLikelihood": "fitting.forward_likelihood",
     "GasMap": "io.maps.gas_map",
+    "GasVolume": "extraction.gas_volume",
     "InputError": "errors",
     "Law": "populations.joint_index",
     "Mock": "simulation.mocks",
@@ -50,6 +52,7 @@ _HOMES = {
     "analyze": "analysis.analyze",
     "compare": "analysis.compare",
     "contour_efficiency": "analysis.contours",
+    "deproject": "extraction.gas_volume",
     "extract_relation": "extraction.measurement",
     "find_clumps": "extraction.clump_finder",
     "fit_law": "populations.joint_index",
@@ -70,6 +73,7 @@ __all__ = [
     "ForwardFitter",
     "ForwardLikelihood",
     "GasMap",
+    "GasVolume",
     "InputError",
     "Law",
     "Mock",
@@ -80,6 +84,7 @@ __all__ = [
     "analyze",
     "compare",
     "contour_efficiency",
+    "deproject",
     "extract_relation",
     "find_clumps",
     "fit_law",

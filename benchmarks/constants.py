@@ -29,9 +29,9 @@ TRIALS = {
         "physics.depth:DEPTH LARGEST_SCALE CLOUD_DEPTH",
         "fitting.map_fit.drift:PRIOR_SCALE STRAYS",
         "fitting.map_fit.fitter:_WIDTH_ERROR",
-        "fitting.map_fit.uncertainty:DEPTH_ERRORS SHAPELESS PARTS",
+        "extraction.gas_grid:DEPTH_ERRORS SHAPELESS PARTS",
     ],
-    "filament": ["fitting.map_fit.uncertainty:TILT_ERROR"],
+    "filament": ["extraction.gas_grid:TILT_ERROR"],
     "cleared": ["fitting.map_fit.goodness:CELL_SCATTER"],
     "coarse": [
         "physics.subbeam:FIRST_OCTAVE TYPICAL_SHARE SHARE_POWER FADING",

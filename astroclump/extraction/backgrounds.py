@@ -29,7 +29,7 @@ def _ring(image: ClumpImage, options: ExtractionOptions) -> np.ndarray:
     if image.share is None:
         return (image.radii >= inner) & (image.radii <= outer)
     away = ndimage.distance_transform_edt(~image.inside)
-    radii = image.radius + (away - 0.5) * np.sqrt(image.pixel_area)
+    radii = image.radius + (away - 0.5) * image.pixel
     return (radii >= inner) & (radii <= outer)
 
 

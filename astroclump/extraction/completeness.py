@@ -86,7 +86,7 @@ def detection_chance(
 
     searched, shape = None, image.sigma.shape
     if search.parts:
-        across = image.radius / np.sqrt(image.pixel_area)
+        across = image.radius / image.pixel
         searched = pixel_shares(
             lambda x, y: search.contains(directions(x, y)), shape, across
         ).astype(image.sigma.dtype)

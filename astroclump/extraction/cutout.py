@@ -65,9 +65,14 @@ class ClumpImage:
         return float(abs(np.linalg.det(self.jacobian)))
 
     @property
+    def pixel(self) -> float:
+        """The side of a square of that area."""
+        return float(np.sqrt(self.pixel_area))
+
+    @property
     def resolution(self) -> float:
         """The beam, or the finest that the pixels can show if that is wider."""
-        return max(self.beam, _FINEST_PIXELS * float(np.sqrt(self.pixel_area)))
+        return max(self.beam, _FINEST_PIXELS * self.pixel)
 
     @property
     def resolution_area(self) -> float:

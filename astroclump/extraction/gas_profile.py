@@ -92,7 +92,7 @@ class Residuals:
     @cached_property
     def smooth(self) -> np.ndarray:
         """The radial profile at each of them, from rings one pixel wide."""
-        ring = (self.radii / np.sqrt(self.image.pixel_area)).astype(int)
+        ring = (self.radii / self.image.pixel).astype(int)
         count = np.bincount(ring)
         radius, mean = (
             np.bincount(ring, x)[count > 0] / count[count > 0]

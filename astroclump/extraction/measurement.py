@@ -17,7 +17,7 @@ from astroclump.extraction.morphology import (
     sky_axis_ratio,
     spread_flags,
 )
-from astroclump.extraction.observation import Observation, observe
+from astroclump.extraction.observation import Observation, ObservedGas, observe
 from astroclump.extraction.relation import Columns, Relation
 from astroclump.flags import flag
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike, UnitLike
@@ -149,20 +149,21 @@ def measure_relation(seen: Observation) -> Relation:
     )
 
 
-def field_gas(seen: Observation) -> tuple[float, dict[str, str]]:
-    """Return the gas mass of a clump of any shape, and the flags on its coverage."""
-    window, share = clump_window(seen.image)
+def field_gas(
+    gas: ObservedGas, searched: np.ndarray | None = None
+) -> tuple[float, dict[str, str]]:
+    """Return the gas mass of a clump of any shape, and the flags so far."""
+    window, share = clump_window(gas.image)
     total = share.sum(dtype=float)
-    covered = share[~np.isnan(seen.image.sigma[window])].sum(dtype=float) / total
+    covered = share[~np.isnan(gas.image.sigma[window])].sum(dtype=float) / total
     check_coverage(covered)
     mass = (
-        float(np.sum(share * seen.image.filled[window], dtype=float))
-        * seen.image.pixel_area
+        float(np.sum(share * gas.image.filled[window], dtype=float))
+        * gas.image.pixel_area
     )
-    flags = seen.flags | _mass_flags(seen, mass)
-    if seen.detection.searched is not None:
-        searched = np.sum(share * seen.detection.searched[window], dtype=float) / total
-        covered = min(covered, searched)
+    flags = gas.flags | _mass_flags(gas, mass)
+    if searched is not None:
+        covered = min(covered, np.sum(share * searched[window], dtype=float) / total)
     if covered < POOR_COVERAGE:
         flags |= flag("poor_coverage", f"It is {covered:.0%} of the region.")
     return mass, flags
@@ -208,7 +209,7 @@ def _relation(
         m_stars=m_stars,
         radius=seen.clump.radius,
         beam=seen.image.beam,
-        pixel=float(np.sqrt(seen.image.pixel_area)),
+        pixel=seen.image.pixel,
         count_mass=count_mass,
         gas_background=seen.gas_background.level,
         gas_background_err=seen.gas_background.error,
@@ -235,7 +236,7 @@ def _binned(seen: Observation, annuli: Columns) -> Columns:
     return annuli
 
 
-def _mass_flags(seen: Observation, mass: float) -> dict[str, str]:
+def _mass_flags(seen: ObservedGas, mass: float) -> dict[str, str]:
     if not mass > 0:
         raise InputError(
             f"The clump's gas mass comes to {mass:.3g} Msun. Check center, "

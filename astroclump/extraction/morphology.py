@@ -235,9 +235,7 @@ def azimuthal_power(pixels: Residuals) -> dict[str, list[float]]:
     amplitude = np.fft.rfft(sums.reshape(_RINGS, _SECTORS))[:, waves] / count[:, None]
     power = 2 * (np.abs(amplitude) ** 2 - noise**2 / count[:, None])
     # Waves shorter than two beams are not in the map.
-    resolved = waves <= np.pi * radius[:, None] / max(
-        image.beam, np.sqrt(image.pixel_area)
-    )
+    resolved = waves <= np.pi * radius[:, None] / max(image.beam, image.pixel)
     weighted = waves * power * resolved / np.where(good, mean, np.inf)[:, None] ** 2
 
     zones: dict[str, list[float]] = {"radius": [], "power": [], "freedom": []}

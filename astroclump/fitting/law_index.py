@@ -7,9 +7,8 @@ import numpy as np
 from astroclump.fitting.diagnostics import INDICES
 from astroclump.flags import flag
 from astroclump.io.records import Interval
+from astroclump.physics.law import LAW_INDEX
 
-#: The law's own power.
-LAW = 1.5
 FINE = np.linspace(INDICES[0], INDICES[-1], 601).round(3)
 #: Flagged: the law is this many standard errors from the best power.
 MISMATCH_SIGMAS = 3
@@ -63,7 +62,7 @@ class IndexLikelihood:
     @property
     def flags(self) -> dict[str, str]:
         """A flag if the law is clearly excluded."""
-        sigmas = np.sqrt(-2 * np.interp(LAW, FINE, self.logs))
+        sigmas = np.sqrt(-2 * np.interp(LAW_INDEX, FINE, self.logs))
         if sigmas < MISMATCH_SIGMAS:
             return {}
         return flag(

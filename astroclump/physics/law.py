@@ -9,6 +9,8 @@ from astroclump.physics.projection import enclosed_mass
 
 # The inverse free-fall time is this times the square root of the density.
 _RATE = np.sqrt(32 * G.to_value(u.pc**3 / u.Msun / u.Myr**2) / (3 * np.pi))
+#: The rate of star formation in a volume goes as its density to this power.
+LAW_INDEX = 1.5
 
 
 def mean_density(mass: Floats, radius: Floats) -> Floats:

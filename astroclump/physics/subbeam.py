@@ -70,18 +70,27 @@ class Structure:
 
 def spread(cells: GasCells, gain: float) -> GasCells:
     """Give each cell the lognormal spread of density that adds this to ln(rate)."""
+    levels, kernel = spread_kernel(cells.density, gain, 1.5)
+    kernel = (np.exp(gain) * kernel).astype(np.float32)
+    # Not a matrix product, whose rounding depends on the number of threads.
+    return replace(
+        cells, density=levels, rate=np.einsum("no,oyx->nyx", kernel, cells.rate)
+    )
+
+
+def spread_kernel(
+    levels: np.ndarray, gain: float, index: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return more levels, and the matrix that spreads density**index over them."""
     variance = 8 / 3 * gain
     nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
-    # Weighted by its rate, a lognormal is centred one variance above its mean.
-    shifts = (variance + np.sqrt(variance) * nodes) / LEVEL_STEP
-    count, added = len(cells.density), int(np.ceil(shifts.max()))
+    # A lognormal of unit mean, weighted by this power of the density.
+    shifts = ((index - 0.5) * variance + np.sqrt(variance) * nodes) / LEVEL_STEP
+    count, added = len(levels), int(np.ceil(shifts.max()))
     old, new = np.arange(count) + added, np.arange(count + added)
     places = np.minimum(old - shifts[:, np.newaxis], new[-1])
     shares = np.maximum(1 - np.abs(new[:, np.newaxis, np.newaxis] - places), 0)
-    kernel = np.exp(gain) * np.einsum("nso,s->no", shares, weights / weights.sum())
-    # Not a matrix product, whose rounding depends on the number of threads.
-    return replace(
-        cells,
-        density=cells.density[0] * np.exp(LEVEL_STEP * (added - new)),
-        rate=np.einsum("no,oyx->nyx", kernel.astype(np.float32), cells.rate),
+    return (
+        levels[0] * np.exp(LEVEL_STEP * (added - new)),
+        np.einsum("nso,s->no", shares, weights / weights.sum()),
     )

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from astroclump.errors import InputError
 from astroclump.fitting.law_index import (
     FINE,
-    LAW,
     MISMATCH_SIGMAS,
     IndexLikelihood,
 )
@@ -18,6 +17,7 @@ from astroclump.flags import INPUT_FLAGS
 from astroclump.input_types import Record
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers
+from astroclump.physics.law import LAW_INDEX
 from astroclump.plotting import style
 from astroclump.populations.joint_index import joint_curve
 from astroclump.results.quantities import diagnostics_of
@@ -278,7 +278,9 @@ def plot_law(
         FINE, curve.logs, color=style.FIT, label=f"$n = {style.value(best, low, high)}$"
     )
     ax.axvspan(low, high, color=style.FIT, alpha=0.15, lw=0, label="68% interval")
-    ax.axvline(LAW, color="black", ls="--", lw=0.8, label=f"The law, $n = {LAW}$")
+    ax.axvline(
+        LAW_INDEX, color="black", ls="--", lw=0.8, label=f"The law, $n = {LAW_INDEX}$"
+    )
     ax.axhline(
         -(MISMATCH_SIGMAS**2) / 2,
         color=style.MUTED,
@@ -286,7 +288,7 @@ def plot_law(
         lw=0.8,
         label="Excluded below this",
     )
-    shown = [*FINE[curve.logs > -_DEPTH], LAW - 0.1, LAW + 0.1]
+    shown = [*FINE[curve.logs > -_DEPTH], LAW_INDEX - 0.1, LAW_INDEX + 0.1]
     ax.set(xlim=(min(shown), max(shown)), ylim=(-_DEPTH, 0.4))
     ax.set_xlabel(
         r"Power $n$ in $\dot{\rho}_\mathrm{stars} \propto \rho_\mathrm{gas}^n$"

@@ -29,6 +29,7 @@ from astroclump.results.quantities import (
     summary_table,
 )
 from astroclump.results.report import report_rows
+from astroclump.sky.grid import tangent_wcs
 from astroclump.units import DENSITY
 
 SUFFIXES = (*records.SUFFIXES, *exports.ONE_WAY)
@@ -263,10 +264,7 @@ def _frozen(value: Any) -> Any:
 
 def as_ccds(images: Images) -> dict[str, CCDData]:
     """Return a copy of each plane, with its unit and WCS."""
-    wcs = WCS(naxis=2)
-    wcs.wcs.ctype, wcs.wcs.radesys = ("RA---ARC", "DEC--ARC"), "ICRS"
-    wcs.wcs.crval, wcs.wcs.crpix = images.center_deg, images.center + 1
-    wcs.wcs.cd, wcs.wcs.lonpole = images.jacobian, 180
+    wcs = tangent_wcs(images.center_deg, images.center, images.jacobian)
     return {
         name: CCDData(
             images.planes[name].astype(np.float32),

@@ -103,3 +103,17 @@ def _frame_of(wcs: WCS) -> BaseCoordinateFrame:
         f"The map's axes ({', '.join(wcs.wcs.ctype)}) are in no fixed sky frame. "
         "Reproject it to equatorial, Galactic or ecliptic coordinates."
     )
+
+
+def tangent_wcs(
+    center_deg: tuple[float, float], center: np.ndarray, jacobian: np.ndarray
+) -> WCS:
+    """Return the WCS of a plane whose pixel ``center`` touches the sky at a point.
+
+    The Jacobian turns pixel steps into degrees east and north.
+    """
+    wcs, pixel = WCS(naxis=2), np.sqrt(abs(np.linalg.det(jacobian)))
+    wcs.wcs.ctype, wcs.wcs.radesys = ("RA---ARC", "DEC--ARC"), "ICRS"
+    wcs.wcs.crval, wcs.wcs.crpix = center_deg, center + 1
+    wcs.wcs.cdelt, wcs.wcs.pc, wcs.wcs.lonpole = [pixel] * 2, jacobian / pixel, 180
+    return wcs

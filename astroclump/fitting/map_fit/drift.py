@@ -60,7 +60,7 @@ def fit_drift(
     scene: Scene, births: np.ndarray, which: np.ndarray | slice, background: float
 ) -> Drift:
     """Compare some of the YSOs with maps of birthplaces, each of free amplitude."""
-    top = np.arcsinh(scene.radius / _KNEE)
+    top = np.arcsinh(scene.gas.radius / _KNEE)
     steps = np.linspace(0, top, int(np.ceil(top / _STEP)) + 1)
     spectra, counts = images.transformed(births), scene.counts[which]
     overlap = spectra * images.transformed(scene.window)
@@ -85,7 +85,9 @@ def fit_drift(
 
     fine = np.linspace(0, len(steps) - 1, _REFINEMENT * (len(steps) - 1) + 1)
     drifts = _KNEE * np.sinh(fine * steps[1])
-    prior = np.exp(-drifts / (PRIOR_SCALE * scene.radius)) * np.cosh(fine * steps[1])
+    prior = np.exp(-drifts / (PRIOR_SCALE * scene.gas.radius)) * np.cosh(
+        fine * steps[1]
+    )
     logs = _refined(likelihood, fine)
     relative = np.exp(logs - logs.max())
     posterior = relative * prior

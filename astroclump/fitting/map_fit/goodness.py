@@ -48,7 +48,7 @@ def judge(scene: Scene, predicted: np.ndarray) -> Goodness:
     for number in range(parts):
         own = strip == number
         cell[own] = number * parts + _equal_parts(rows[own], expected[own], parts)
-    rank = np.argsort(np.argsort(scene.cells.mass.ravel()[pixels]))
+    rank = np.argsort(np.argsort(scene.gas.cells.mass.ravel()[pixels]))
     tests = [
         _test(groups, expected, stars, scene.window.ravel()[pixels])
         for groups in (cell, _equal_parts(rank, expected, parts + 1))

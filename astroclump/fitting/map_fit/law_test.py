@@ -7,12 +7,13 @@ import numpy as np
 from astroclump.extraction.observation import Observation
 from astroclump.fitting.diagnostics import INDICES, LawTest
 from astroclump.fitting.estimate import POOR_FIT
-from astroclump.fitting.law_index import LAW, IndexLikelihood
+from astroclump.fitting.law_index import IndexLikelihood
 from astroclump.fitting.map_fit.drift import fit_drift
 from astroclump.fitting.map_fit.goodness import judge
 from astroclump.fitting.map_fit.scene import Scene
 from astroclump.fitting.map_fit.solution import YSOFit
 from astroclump.physics import images
+from astroclump.physics.law import LAW_INDEX
 from astroclump.resolution import REFERENCE
 
 #: The error of the power from the unseen depth.
@@ -33,15 +34,15 @@ def fit_index(
 ) -> tuple[LawTest, dict[str, str]]:
     """Return the details and the flag, for gas that is seen at this scale in pc."""
     solution = fit.generations.solution
-    scene, density = solution.scene, solution.scene.cells.density
+    scene, density = solution.scene, solution.scene.gas.cells.density
     supplies = [(np.ones_like(density), 1 - CLOSED_CHANCE)]
     if supply == "closed":
         supplies.append((solution.yields(fit.counts), CLOSED_CHANCE))
     young = seen.members.only(scene.used).young
     logs, peaks = [], []
     for yields, chance in supplies:
-        weights = yields * density ** (INDICES[:, np.newaxis] - DILUTION - LAW)
-        births = scene.born(weights / (weights @ solution.rates)[:, np.newaxis])
+        weights = yields * density ** (INDICES[:, np.newaxis] - DILUTION - LAW_INDEX)
+        births = scene.gas.born(weights / (weights @ solution.rates)[:, np.newaxis])
         evidence, predicted = _compared(scene, births, young)
         logs.append(evidence + np.log(chance))
         peaks.append(predicted)
@@ -50,7 +51,7 @@ def fit_index(
     if goodness.p_value < POOR_FIT:
         # No power describes these YSOs, so they say less than their number would.
         counted = IndexLikelihood(counted.logs * goodness.freedom / goodness.deviance)
-    excess = np.clip(counted.best, LAW, LAST_POWER) - LAW
+    excess = np.clip(counted.best, LAW_INDEX, LAST_POWER) - LAW_INDEX
     # An assumed beam may be an octave too narrow.
     octaves = max(np.log2(scale / REFERENCE) + seen.assumptions.beam_assumed, 0)
     from_depth = float(DEPTH_ERROR * np.exp(excess / DEPTH_GROWTH))

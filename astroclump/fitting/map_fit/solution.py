@@ -4,20 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from astroclump.errors import InputError
+from astroclump.extraction.gas_grid import CEILINGS
 from astroclump.extraction.observation import Observation
-from astroclump.extraction.surroundings import MIN_RADIUS_BEAMS
 from astroclump.fitting.ages import Census, early_share
 from astroclump.fitting.estimate import Clock, Variant
 from astroclump.fitting.map_fit.drift import Drift, fit_drift
-from astroclump.fitting.map_fit.scene import Scene, make_scene
+from astroclump.fitting.map_fit.scene import Scene
 from astroclump.fitting.poisson import EMPTY_LIMIT, count_interval
 from astroclump.physics import images, law
-from astroclump.resolution import ASSUMED_BEAM_ERROR, Extrapolation
-
-#: The ceilings of `law.stars_per_gas` among which the YSO positions choose.
-#: Steady gas is resupplied from the start.
-CEILINGS = {"closed": np.array([0.5, 0.65, 0.8, 0.9]), "steady": np.zeros(1)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +41,7 @@ class Solution:
 
     def progress(self, counts: float) -> np.ndarray:
         """Return ``eps_t / (2 t_ff)`` at each level, held at the ceiling."""
-        free = self.eps_t(counts) * law.free_fall_rate(self.scene.cells.density) / 2
+        free = self.eps_t(counts) * law.free_fall_rate(self.scene.gas.cells.density) / 2
         return np.minimum(free, self.drift.model_shares @ self.ceilings)
 
     def _logs(self, counts: float) -> np.ndarray:
@@ -70,18 +64,18 @@ def solve(
 def fit_all(scene: Scene, supply: str) -> Solution:
     """Fit the drift and the ceiling. The births change shape with the efficiency."""
     reaching = scene.reaching(0)
-    rates = scene.rates(reaching)
+    rates = scene.gas.rates(reaching)
     counts = max(scene.counts.sum() - scene.background * scene.area, EMPTY_LIMIT)
     for _ in range(3):
         eps_t = solve(scene, rates, counts, CEILINGS[supply])
-        peak = scene.cells.density[np.argmax(rates > 1e-4 * rates.sum())]
+        peak = scene.gas.cells.density[np.argmax(rates > 1e-4 * rates.sum())]
         progress = eps_t[0] * law.free_fall_rate(peak) / 2
         # Ceilings that no gas reaches are all one model.
         ceilings = CEILINGS[supply][: np.searchsorted(CEILINGS[supply], progress) + 1]
-        births = scene.born(scene.yields(eps_t[: len(ceilings)], ceilings))
+        births = scene.gas.born(scene.yields(eps_t[: len(ceilings)], ceilings))
         drift = fit_drift(scene, births, slice(None), scene.background)
         reaching = scene.reaching(drift.quantile(0.5))
-        rates, counts = scene.rates(reaching), max(drift.counts, EMPTY_LIMIT)
+        rates, counts = scene.gas.rates(reaching), max(drift.counts, EMPTY_LIMIT)
         change = np.log(solve(scene, rates, counts, ceilings[:1])[0] / eps_t[0])
         if abs(change) * min(progress, 1) < 0.03:
             break
@@ -103,10 +97,10 @@ class Generations:
         """Return the counts in each pixel today."""
         scene, yields = self.solution.scene, self.solution.yields(counts)
         today = images.blurred(
-            scene.born(yields * self.older_share), self.older.quantile(0.5)
+            scene.gas.born(yields * self.older_share), self.older.quantile(0.5)
         )
         if self.young is not None:
-            births = scene.born(yields * (1 - self.older_share))
+            births = scene.gas.born(yields * (1 - self.older_share))
             today += images.blurred(births, self.young.quantile(0.5))
         return today
 
@@ -134,14 +128,14 @@ def split_generations(
         progress, np.clip(early_share(common, protostars), 0.01, 0.99)
     )
     drifts = [
-        fit_drift(scene, scene.born(yields * part)[np.newaxis], which, background)
+        fit_drift(scene, scene.gas.born(yields * part)[np.newaxis], which, background)
         for part, which, background in [
             (share, stars.older, scene.background),
             (1 - share, stars.young, 0),
         ]
     ]
     older, young = (
-        scene.rates(scene.reaching(drift.quantile(0.5))) for drift in drifts
+        scene.gas.rates(scene.reaching(drift.quantile(0.5))) for drift in drifts
     )
     clock = clock_for(older, young)
     share = law.share_formed(progress, early_share(clock, protostars))
@@ -178,44 +172,3 @@ class YSOFit:
     def variant(self) -> Variant:
         """What is needed to report it beside another fit."""
         return Variant(self.eps_t, self.generations.clock)
-
-
-@dataclass(frozen=True, eq=False)
-class Scaled:
-    """The fits at both scales, and the errors of ln(efficiency) between them."""
-
-    at_beam: YSOFit
-    at_scale: YSOFit
-    carry: Extrapolation
-    errors: dict[str, float]
-
-
-def fit_at_scale(seen: Observation, scale: float, supply: str) -> Scaled:
-    """Blur the gas to a coarser scale, or give it the structure of a finer one."""
-    carry = Extrapolation(seen.image.resolution, scale)
-    if carry.octaves < 0 and seen.image.radius < MIN_RADIUS_BEAMS * scale:
-        raise InputError(
-            f"resolution (--resolution) is {scale:.3g} pc, wider than the clump, whose "
-            f"radius is {seen.image.radius:.3g} pc. Choose a finer one."
-        )
-    scene = make_scene(seen)
-    if not scene.area > 0:
-        raise InputError(
-            "The catalogue covers no mapped part of the clump. Check footprint and "
-            "completeness (--footprint, --completeness)."
-        )
-    fit = at_beam = YSOFit.of(seen, scene, supply)
-    structure = scene.structure(at_beam.generations.solution.reaching)
-    errors = {}
-    if carry.octaves < 0:
-        fit = YSOFit.of(seen, make_scene(seen, scale), supply)
-    elif carry.octaves > 0:
-        gain, rough = structure.gain(carry.octaves), structure.rough_gain(carry.octaves)
-        fit = YSOFit.of(seen, scene.with_gain(gain), supply)
-        errors["resolution"] = carry.error(gain, rough, seen.image.radius)
-    if seen.assumptions.beam_assumed:
-        # A map that is smoother than assumed hides its structure, hence the floor.
-        error = max(structure.rough_gain(1), np.log(10) * ASSUMED_BEAM_ERROR)
-        # Blurring makes the first beam matter less, as its share of the last's area.
-        errors["beam"] = error * min(2 * carry.beam / scale, 1) ** 2
-    return Scaled(at_beam, fit, carry, errors)

@@ -91,7 +91,7 @@ def test_gaussian_blob_gets_its_true_rate():
     """For a round Gaussian, the integral of density**1.5 has a closed form."""
     width, y, x = 8.0, *np.ogrid[-80:80, -80:80]
     column = np.exp(-(x**2 + y**2) / (2 * width**2)).astype(np.float32)
-    cells = depth.gas_cells(column, 1.0, 1.0, 50.0, 1)
+    cells = depth.gas_cells(depth.Deprojection.of(column, 1.0, 1.0, 50.0), 1)
     peak = 1 / (np.sqrt(2 * np.pi) * width)
     exact = law.free_fall_rate(1.0) * peak**1.5 * (2 * np.pi * width**2 / 1.5) ** 1.5
     assert_allclose(cells.rate.sum(), exact, rtol=0.08)
@@ -102,9 +102,13 @@ def test_strips_and_blocks_keep_the_rate(monkeypatch):
     column = images.blurred(
         np.random.default_rng(0).lognormal(0, 2, (90, 75)).astype("f4"), 2
     )
-    whole = depth.gas_cells(column, 0.1, 0.1, 3.0, 1).rate.sum(axis=0)
+    whole = depth.gas_cells(depth.Deprojection.of(column, 0.1, 0.1, 3.0), 1).rate.sum(
+        axis=0
+    )
     monkeypatch.setattr(depth, "_STRIP_PIXELS", 1000)
-    parts = depth.gas_cells(column, 0.1, 0.1, 3.0, 3).rate.sum(axis=0)
+    parts = depth.gas_cells(depth.Deprojection.of(column, 0.1, 0.1, 3.0), 3).rate.sum(
+        axis=0
+    )
     assert_allclose(parts, whole.reshape(30, 3, 25, 3).sum(axis=(1, 3)), rtol=1e-4)
 
 

@@ -1,0 +1,218 @@
+"""A user's own cube of gas density, as the map fit needs it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.io import fits
+from astropy.nddata import NDData
+from astropy.wcs import WCS
+
+from astroclump.checks import positive
+from astroclump.errors import InputError
+from astroclump.extraction.cutout import ClumpImage
+from astroclump.extraction.gas_grid import block_size
+from astroclump.extraction.observation import ObservedGas
+from astroclump.grammar import parse_unit
+from astroclump.input_types import CubeLike, QuantityLike
+from astroclump.io import files
+from astroclump.io.maps.gas_map import GasMap, read_map
+from astroclump.physics import images
+from astroclump.physics.depth import Strip
+from astroclump.sky.directions import displaced
+from astroclump.units import DENSITY, SURFACE_DENSITY, number_density
+
+#: No cube is read or built with more cells. In single precision they take 1 GB.
+MAX_CUBE_CELLS = 2**28
+_STRIP_CELLS = 2**22
+# Where the cube's pixels are not the image's, each of these is sampled so many times
+# along a side.
+_SAMPLES = 4
+
+
+def check_cube_size(shape: tuple[int, ...], remedy: str) -> None:
+    """Refuse a cube that is too large to hold."""
+    if np.prod(shape, dtype=float) > MAX_CUBE_CELLS:
+        raise InputError(
+            f"A cube of {' x '.join(map(str, shape))} cells is too large for memory: "
+            f"the limit is {MAX_CUBE_CELLS:,} cells. {remedy}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class DensityCube:
+    """Densities in Msun/pc3, on the axes depth, row and column. Blanks are NaN."""
+
+    density: np.ndarray
+    wcs: WCS
+    plane_depth: float
+
+    @classmethod
+    def read(
+        cls,
+        source: CubeLike | NDData,
+        wcs: WCS | None,
+        plane_depth: QuantityLike | None,
+    ) -> "DensityCube":
+        """Check a cube, and take from its own WCS whatever is not given."""
+        values, unit, own_wcs = _parts(source)
+        wcs = own_wcs if wcs is None else wcs
+        if not isinstance(wcs, WCS) or not wcs.has_celestial:
+            raise InputError(
+                "The cube needs a wcs that places its last two axes on the sky."
+            )
+        if {wcs.wcs.lng, wcs.wcs.lat} != {0, 1}:
+            raise InputError(
+                "The cube's first array axis must be its depth, which is the last axis "
+                "of a WCS. Transpose the array, and give wcs.celestial."
+            )
+        if plane_depth is None:
+            if wcs.naxis != 3 or not wcs.wcs.cunit[2].is_equivalent(u.pc):
+                raise InputError(
+                    "The WCS gives no length for the depth of a plane. Give "
+                    "plane_depth, such as '0.02 pc'."
+                )
+            plane_depth = abs(wcs.pixel_scale_matrix[2, 2]) * wcs.wcs.cunit[2]
+        step = float(positive(plane_depth, "plane_depth", u.pc).value)
+        return cls(_in_working_unit(values, unit), wcs.celestial, step)
+
+    def as_map(self) -> GasMap:
+        """Return its column. A line of sight with a blank cell is blank."""
+        column = self.density.sum(axis=0, dtype=float) * self.plane_depth
+        return read_map(
+            column,
+            wcs=self.wcs,
+            map_unit=SURFACE_DENSITY,
+            valid_range=(0, None),
+            keep_zeros=True,
+        )
+
+
+def _parts(
+    source: CubeLike | NDData,
+) -> tuple[np.ndarray, u.UnitBase | None, WCS | None]:
+    """Return the values, which may still be on disk, with their unit and WCS."""
+    remedy = "Cut it down to the cloud, or bin it."
+    if files.is_path(source):
+        path = files.existing_file(source, "density cube")
+        with files.parsing(path, "a FITS cube"), fits.open(path, memmap=False) as hdus:
+            cubes = [x for x in hdus if x.is_image and x.header["NAXIS"] == 3]
+            if not cubes:
+                raise InputError(f"{path} holds no image with three axes.")
+            check_cube_size(cubes[0].shape, remedy)
+            header = cubes[0].header
+            return cubes[0].data, parse_unit(header.get("BUNIT", "")), WCS(header)
+    values: Any = source.data if isinstance(source, NDData) else source
+    if np.ndim(values) != 3 or not np.size(values):
+        raise InputError(
+            "density must be a cube with its depth first, not of shape "
+            f"{np.shape(values)}."
+        )
+    check_cube_size(np.shape(values), remedy)
+    if (mask := getattr(source, "mask", None)) is not None:
+        values = np.where(mask, np.nan, np.asarray(values))
+    return (
+        np.asarray(values),
+        getattr(source, "unit", None),
+        getattr(source, "wcs", None),
+    )
+
+
+def _in_working_unit(values: np.ndarray, unit: u.UnitBase | None) -> np.ndarray:
+    if unit is None or not unit.is_equivalent(DENSITY, number_density()):
+        raise InputError(
+            f"density must have a unit of mass density, or cm-3 for n(H2), and it has "
+            f"{str(unit or '') or 'none'}. Multiply it by its unit, or set BUNIT."
+        )
+    density, factor = (
+        np.empty(values.shape, np.float32),
+        unit.to(DENSITY, 1.0, number_density()),
+    )
+    for plane, given in zip(density, values, strict=True):
+        # Densities in g/cm3 are near the limit of single precision.
+        converted = given.astype(float) * factor
+        if np.any((converted < 0) | (converted > 1e20)):
+            raise InputError(
+                "density has cells that are negative or impossibly dense. If it holds "
+                "logarithms, give the densities themselves; set fill values to NaN."
+            )
+        plane[:] = converted
+    return density
+
+
+@dataclass(frozen=True, eq=False)
+class CubeSource:
+    """A cube's lines of sight through the pixels of a clump's image."""
+
+    cube: DensityCube
+    image: ClumpImage
+    #: The cube's row and column for each sample of each pixel; -1 where there is none.
+    rays: np.ndarray
+
+    @classmethod
+    def of(cls, cube: DensityCube, gas: ObservedGas) -> "CubeSource":
+        """Find the lines of sight."""
+        image, clump = gas.image, gas.clump
+        known = images.padded(~np.isnan(image.sigma), block_size(image), "constant")
+        pixels: np.ndarray = np.indices(known.shape)
+
+        def on_cube(right: float, up: float) -> np.ndarray:
+            offsets = (
+                image.to_offsets(pixels[1] + right, pixels[0] + up) / clump.distance
+            )
+            found = gas.gas_map.grid.locate(displaced(clump.center, offsets))
+            return np.moveaxis(found, -1, 0)[::-1]
+
+        samples = [centers := on_cube(0, 0)]
+        if np.abs(centers - np.rint(centers))[:, known].max() > 0.3:
+            steps = (np.arange(_SAMPLES) + 0.5) / _SAMPLES - 0.5
+            samples = [on_cube(right, up) for right in steps for up in steps]
+        rays = np.nan_to_num(np.rint(samples), nan=-1).astype(np.int32).swapaxes(0, 1)
+        shape = np.reshape(cube.density.shape[1:], (2, 1, 1, 1))
+        rays[:, ~(known & np.all((rays >= 0) & (rays < shape), axis=0))] = -1
+        return cls(cube, image, rays)
+
+    @cached_property
+    def column(self) -> np.ndarray:
+        """The column that those lines of sight give."""
+        strips = [
+            np.einsum("zyx,z->yx", x.density, x.thickness) for x in self.strips(1)
+        ]
+        return np.concatenate(strips)
+
+    @property
+    def pixel(self) -> float:
+        """The side of the image's pixels."""
+        return self.image.pixel
+
+    @property
+    def peak(self) -> float:
+        """The highest density on any of the lines of sight."""
+        highest = np.fmax.reduce(self.cube.density, axis=0)
+        return float(np.nanmax(highest[*self.rays[:, self.rays[0] >= 0]]))
+
+    @property
+    def depth_axis(self) -> tuple[int, float]:
+        """The number of planes, and the depth of each."""
+        return len(self.cube.density), self.cube.plane_depth
+
+    def strips(self, multiple: int, slices: int = 0) -> Iterator[Strip]:
+        """Yield the cube's own planes, once for each sample of a pixel."""
+        samples, rows, columns = self.rays.shape[1:]
+        count = samples * len(self.cube.density)
+        thickness = np.full(count, self.cube.plane_depth / samples, np.float32)
+        height = multiple * max(_STRIP_CELLS // (count * columns * multiple), 1)
+        for start in range(0, rows, height):
+            density = self._along(self.rays[:, :, start : start + height])
+            yield Strip(start, density.reshape(count, -1, columns), thickness)
+
+    def planes(self, rows: slice, columns: slice) -> np.ndarray:
+        """Return the mean densities of a window."""
+        samples = self.rays[:, :, rows, columns].swapaxes(0, 1)
+        return np.asarray(sum(map(self._along, samples))) / len(samples)
+
+    def _along(self, rays: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(self.cube.density[:, rays[0], rays[1]]) * (rays[0] >= 0)

@@ -1,0 +1,214 @@
+"""A clump's gas in depth, on the grid on which it forms stars."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS, ClumpImage
+from astroclump.extraction.gas_profile import white_noise
+from astroclump.extraction.observation import ObservedGas
+from astroclump.physics import depth, images, law, subbeam
+from astroclump.physics.beam import FWHM_PER_SIGMA, Beam, beam_area
+
+#: Densities come from every pixel, but stars are compared on at most this many.
+MAX_GRID_PIXELS = 768**2
+#: The ceilings of `law.stars_per_gas` for each gas supply. Steady gas is resupplied
+#: from the start.
+CEILINGS = {"closed": np.array([0.5, 0.65, 0.8, 0.9]), "steady": np.zeros(1)}
+#: The error of ln(efficiency) from the unseen depth, for round and for shapeless gas.
+DEPTH_ERRORS = (0.04, 0.095)
+#: Gas is shapeless once this share of its gradients runs around its centre.
+SHAPELESS = 0.02
+#: A clump that forms stars all over has about this many parts, whose errors average.
+PARTS = 3
+#: The error from the tilt of a straight filament, at a random angle to the sky.
+TILT_ERROR = 0.1
+#: So many negative pixels show how noisy a map without errors is, at the least.
+_MIN_NEGATIVE = 30
+
+
+@dataclass(frozen=True, eq=False)
+class MapSource:
+    """A map, from which densities are reconstructed."""
+
+    image: ClumpImage
+    #: The beam in pixels, with the noise that it has left.
+    beam: Beam
+    #: The noise of a typical pixel, in Msun/pc2.
+    noise: float
+
+    @classmethod
+    def of(cls, gas: ObservedGas) -> "MapSource":
+        """Measure the noise of a clump's image."""
+        image = gas.image
+        white, total = _noise(image, gas.gas_background.level)
+        smooth = float(np.sqrt(max(total**2 - white**2, 0)))
+        # Gas that fills a blank has no noise, which thins the noise of the whole.
+        thinning = float(np.sqrt(np.mean(~np.isnan(image.sigma))))
+        width = float(np.hypot(image.beam, image.blur)) / FWHM_PER_SIGMA / image.pixel
+        return cls(image, Beam(width, white * thinning, smooth * thinning), total)
+
+    def densities(self, resolution: float) -> depth.Densities:
+        """Return the densities at a resolution in pc, but no finer than the beam."""
+        image, width = self.image, self._width(resolution)
+        finest = max(width, ASSUMED_BEAM_PIXELS / FWHM_PER_SIGMA) * image.pixel
+        column = self.beam.sharpened(self._column(), width)
+        return depth.Deprojection.of(column, image.pixel, finest, image.radius)
+
+    def bands(self) -> np.ndarray:
+        """Return the rate in each of the map's two finest bands, on the grid."""
+        image = self.image
+        shown = max(self.beam.width, image.resolution / FWHM_PER_SIGMA / image.pixel)
+        return subbeam.band_rates(
+            self._column(), self.beam, shown, image.pixel, block_size(image)
+        )
+
+    def _column(self) -> np.ndarray:
+        return images.padded(self.image.filled, block_size(self.image), "edge")
+
+    def _width(self, resolution: float) -> float:
+        # Binning widens the beam, as it would that of a map which came at the
+        # resolution.
+        return self.beam.width * max(resolution / self.image.beam, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class GasGrid:
+    """The gas of each pixel by its density. Lengths are in pixels of the grid."""
+
+    cells: depth.GasCells
+    image: ClumpImage
+    #: A pixel, in pixels of the image.
+    block: int
+    #: The share of each pixel that is in the clump, and that has a measured column.
+    share: np.ndarray
+    known: np.ndarray
+
+    @classmethod
+    def of(cls, image: ClumpImage, densities: depth.Densities) -> "GasGrid":
+        """Gather the densities of a clump's image."""
+        assert image.share is not None
+        block = block_size(image)
+        share, known = (_mean(x, block) for x in (image.share, ~np.isnan(image.sigma)))
+        return cls(depth.gas_cells(densities, block), image, block, share, known)
+
+    @property
+    def pixel(self) -> float:
+        """The side of a pixel, in pc."""
+        return self.block * self.image.pixel
+
+    @property
+    def radius(self) -> float:
+        """The clump's radius."""
+        return self.image.radius / self.pixel
+
+    @property
+    def beam(self) -> float:
+        """The map's beam, as a FWHM."""
+        return self.image.beam / self.pixel
+
+    def mean(self, layer: np.ndarray) -> np.ndarray:
+        """Return a layer of the image on the grid."""
+        return _mean(layer, self.block)
+
+    def places(self, offsets: np.ndarray) -> np.ndarray:
+        """Return the rows and the columns of offsets east and north, in pc."""
+        return ((self.image.to_pixels(offsets) + 0.5) / self.block - 0.5).T[::-1]
+
+    def yields(
+        self, eps_t: np.ndarray | float, ceiling: np.ndarray | float
+    ) -> np.ndarray:
+        """Return the stellar mass for a unit of ``cells.rate``, with levels last."""
+        density = self.cells.density
+        formed = law.stars_per_gas(
+            density, np.expand_dims(eps_t, -1), np.expand_dims(ceiling, -1)
+        )
+        return formed / law.free_fall_rate(density)
+
+    def born(self, yields: np.ndarray) -> np.ndarray:
+        """Return the stars that are born in each pixel."""
+        return np.einsum("...l,lyx->...yx", yields.astype(np.float32), self.cells.rate)
+
+    def rates(self, weights: np.ndarray) -> np.ndarray:
+        """Return each level's mass over free-fall time, summed with these weights."""
+        return np.einsum("lyx,yx->ly", self.cells.rate, weights).sum(
+            axis=1, dtype=float
+        )
+
+    def structure(self, bands: np.ndarray, weights: np.ndarray) -> subbeam.Structure:
+        """Return how fine the structure of the weighted gas is."""
+        sums = np.sum(bands * weights, axis=(1, 2), dtype=float)
+        finest, next_finest = np.maximum(sums, 0).tolist()
+        return subbeam.Structure(
+            finest / max(self.rates(weights).sum(), 1e-300),
+            finest / max(next_finest, 1e-300),
+        )
+
+    def with_gain(self, gain: float) -> "GasGrid":
+        """Return it with structure below the beam that adds this to ln(rate)."""
+        return replace(self, cells=subbeam.spread(self.cells, gain))
+
+    def noise_error(
+        self, births: np.ndarray, weights: np.ndarray, typical: float
+    ) -> float:
+        """Return the error that the map's noise gives to ln(births)."""
+        noise: float | np.ndarray = typical
+        if self.image.error is not None:
+            noise = np.sqrt(
+                self.mean(np.nan_to_num(self.image.error, nan=typical) ** 2)
+            )
+        column = self.cells.mass / self.pixel**2
+        response = (
+            law.LAW_INDEX * births * weights * noise / np.maximum(column, noise + 1e-9)
+        )
+        correlated = max(beam_area(self.beam), 1)
+        return float(
+            np.sqrt(np.sum(response**2, dtype=float) * correlated)
+            / np.sum(births * weights)
+        )
+
+
+def block_size(image: ClumpImage) -> int:
+    """Return the side of the grid's pixels, in those of the image."""
+    block = int(np.ceil(np.sqrt(image.sigma.size / MAX_GRID_PIXELS)))
+    # In a well resolved clump, stars need no pixel much smaller than the beam.
+    return max(block, int(min(image.beam / 1.4, image.radius / 25) / image.pixel))
+
+
+def _mean(layer: np.ndarray, block: int) -> np.ndarray:
+    layer = images.padded(layer.astype(np.float32, copy=False), block, "constant")
+    return images.block_sum(layer, block) / block**2
+
+
+def depth_error(births: np.ndarray, reaching: np.ndarray, beam: float) -> float:
+    """Return the error of ln(births) from the unseen depth, which is least if round."""
+    weights = births * reaching
+    y, x = np.ogrid[: len(births), : births.shape[1]]
+    y, x = (axis - np.sum(axis * weights) / weights.sum() for axis in (y, x))
+    # The root keeps the brightest core from outvoting the rest.
+    up, across = np.gradient(np.sqrt(images.blurred(births, beam)))
+    turning = (x * up - y * across) ** 2 / (x**2 + y**2 + 1)
+    share = np.sum(turning * reaching) / (np.sum((up**2 + across**2) * reaching) or 1)
+    filling = weights.sum() ** 2 / (np.sum(births * weights) * reaching.sum())
+    shapeless = DEPTH_ERRORS[1] / np.sqrt(1 + PARTS * filling)
+    parts = np.interp(np.sqrt(share / SHAPELESS), [0, 1], [DEPTH_ERRORS[0], shapeless])
+    # Where all gradients lie along one line, the gas has one tilt: no averaging.
+    doubled = (across + 1j * up) ** 2 * reaching
+    alignment = abs(doubled.sum()) / (np.abs(doubled).sum() or 1)
+    return float(np.hypot(parts, TILT_ERROR * alignment**2))
+
+
+def _noise(image: ClumpImage, background: float) -> tuple[float, float]:
+    """Return the white noise and all the noise of a typical pixel."""
+    every = -(-len(image.sigma) // 256)
+    # Bands of whole rows keep the neighbours that the stencil needs.
+    rows = np.arange(len(image.sigma)) // 16 % every == 0
+    sample = image.sigma[rows]
+    white = white_noise(sample)
+    if image.error is not None:
+        errors = image.error[rows][~np.isnan(sample + image.error[rows])]
+        return white, max(white, float(np.median(errors)) if errors.size else 0.0)
+    negative = sample[sample < -background] + background
+    shown = -np.median(negative) / 0.6745 if negative.size >= _MIN_NEGATIVE else 0.0
+    # A median of negative pixels is itself noisy, so it must clear the white noise.
+    return white, float(shown) if shown > 1.5 * white else white

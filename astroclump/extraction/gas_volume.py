@@ -1,0 +1,376 @@
+"""The gas of a region in three dimensions, from a map or from a user's cube."""
+
+from dataclasses import dataclass, replace
+
+import astropy.units as u
+import numpy as np
+from astropy.nddata import CCDData, NDData
+from astropy.table import QTable
+from astropy.wcs import WCS
+
+from astroclump.checks import number_within
+from astroclump.extraction.clump_finder import locate
+from astroclump.extraction.density_cube import CubeSource, DensityCube, check_cube_size
+from astroclump.extraction.gas_grid import GasGrid
+from astroclump.extraction.gas_profile import clump_window
+from astroclump.extraction.measurement import field_gas
+from astroclump.extraction.observation import observe_gas
+from astroclump.extraction.reconstruction import Reconstruction
+from astroclump.input_types import (
+    AreaLike,
+    CenterLike,
+    CubeLike,
+    QuantityLike,
+    UnitLike,
+)
+from astroclump.io.maps.gas_map import MapLike, as_map
+from astroclump.options.analysis import AnalysisOptions
+from astroclump.physics import depth, images, law, subbeam
+from astroclump.resolution import Extrapolation
+from astroclump.sky.directions import angles
+from astroclump.sky.grid import tangent_wcs
+from astroclump.units import DENSITY
+
+# The density distribution ends where this share of the mass is more diffuse.
+_TAIL = 1e-4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GasVolume(Reconstruction):
+    """The gas of a region in three dimensions, as `deproject` returns it.
+
+    Attributes
+    ----------
+    m_gas, radius, distance : `~astropy.units.Quantity`
+        The gas mass, the radius of a circle of the region's area, and the distance.
+    resolution : `~astropy.units.Quantity`
+        The FWHM at which the densities hold. For a cube, it is two cells.
+    t_ff : `~astropy.units.Quantity`
+        The free-fall time of a uniform sphere of that mass and radius.
+    zeta, zeta_low, zeta_high : float
+        The magnification factor and its 68% interval: the present star formation rate
+        of the gas, over that of the uniform sphere. Divide a measured efficiency by it.
+    error_budget : dict
+        Each source's error on log10(``zeta``).
+    flags : tuple of str
+        Warnings; see :doc:`/flags`. ``messages`` has the sentence of each.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> mock = astroclump.simulate(seed=1)
+    >>> volume = astroclump.deproject(
+    ...     mock.map, distance="400 pc", center=mock.center, radius="1 pc"
+    ... )
+    >>> print(f"{volume.m_gas:.3g}, zeta {volume.zeta:.0f}")
+    2.7e+03 solMass, zeta 3
+    """
+
+    @classmethod
+    def from_cube(
+        cls,
+        density: CubeLike | NDData,
+        wcs: WCS | None = None,
+        plane_depth: QuantityLike | None = None,
+        *,
+        distance: QuantityLike,
+        center: CenterLike | None = None,
+        radius: QuantityLike | None = None,
+        region: AreaLike | None = None,
+    ) -> "GasVolume":
+        """Use your own densities as they are, in place of a reconstruction.
+
+        The depth is then known, so it adds no error. Nothing is sharpened or
+        extrapolated, and there is no gas beyond the cube.
+
+        Parameters
+        ----------
+        density : `~astropy.units.Quantity`, `~astropy.nddata.NDData` or path
+            Today's gas, as a mass density or as n(H2), with its depth as the first
+            axis. A line of sight that has a NaN or a masked cell is left out, and
+            flagged.
+        wcs : `~astropy.wcs.WCS`, optional
+            Places the last two axes on the sky. An NDData or a FITS file has its own.
+        plane_depth : `~astropy.units.Quantity`, optional
+            The depth of one plane. By default, it is the step of the WCS's third axis.
+        distance, center, radius, region
+            As for `analyze`.
+
+        Returns
+        -------
+        `GasVolume`
+            The gas of the region.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> import numpy as np
+        >>> from astropy.wcs import WCS
+        >>> from astroclump import GasVolume
+        >>> wcs = WCS(naxis=2)
+        >>> wcs.wcs.ctype = "GLON-TAN", "GLAT-TAN"
+        >>> wcs.wcs.crpix, wcs.wcs.cdelt = (33, 33), (-0.005, 0.005)
+        >>> sheet = np.full((4, 65, 65), 100.0) * u.Msun / u.pc**3
+        >>> volume = GasVolume.from_cube(
+        ...     sheet, wcs, "0.05 pc", distance="400 pc", center="galactic 0 0",
+        ...     radius="1 pc",
+        ... )
+        >>> print(f"{volume.m_gas:.0f}, zeta {volume.zeta:.2f}")
+        63 solMass, zeta 2.58
+        """
+        cube = DensityCube.read(density, wcs, plane_depth)
+        column = cube.as_map()
+        clump = locate(column, distance, center, radius, region)
+        # With a beam of one pixel, the image is not binned.
+        cell = np.sqrt(abs(np.linalg.det(column.grid.jacobian(clump.center)))) * u.rad
+        column = replace(column, beam=cell.to(u.arcsec))
+        gas = observe_gas(column, clump, AnalysisOptions(), on_pixels=True)
+        field_gas(gas)  # Refuses a region that has too little gas.
+        source, own = CubeSource.of(cube, gas), gas.image.resolution
+        return cls(gas, source, GasGrid.of(gas.image, source), Extrapolation(own, own))
+
+    @property
+    def m_gas(self) -> u.Quantity:
+        """The gas mass of the region."""
+        if isinstance(self.source, CubeSource):
+            return (
+                float(np.sum(self.grid.cells.mass * self.grid.share, dtype=float))
+                * u.Msun
+            )
+        return field_gas(self.gas)[0] * u.Msun
+
+    @property
+    def radius(self) -> u.Quantity:
+        """The radius of a circle of the region's area."""
+        return self.gas.clump.radius * u.pc
+
+    @property
+    def distance(self) -> u.Quantity:
+        """The distance."""
+        return self.gas.clump.distance * u.pc
+
+    @property
+    def resolution(self) -> u.Quantity:
+        """The FWHM at which the densities hold."""
+        return self.step.scale * u.pc
+
+    @property
+    def t_ff(self) -> u.Quantity:
+        """The free-fall time of a uniform sphere of the region's mass and radius."""
+        return law.mean_free_fall_time(self.m_gas.value, self.radius.value) * u.Myr
+
+    @property
+    def zeta(self) -> float:
+        """The magnification factor."""
+        return float(self.sfr(1) * self.t_ff / self.m_gas)
+
+    @property
+    def zeta_low(self) -> float:
+        """The lower end of its 68% interval."""
+        return self.zeta / 10 ** float(
+            np.hypot.reduce([0, *self.error_budget.values()])
+        )
+
+    @property
+    def zeta_high(self) -> float:
+        """The upper end of its 68% interval."""
+        return self.zeta**2 / self.zeta_low
+
+    @property
+    def error_budget(self) -> dict[str, float]:
+        """Each source's error on log10(``zeta``)."""
+        errors = self.errors(self._rate, self.grid.share) | self.resolution_errors
+        return {name: float(error / np.log(10)) for name, error in errors.items()}
+
+    @property
+    def messages(self) -> dict[str, str]:
+        """The sentence of each flag."""
+        unmapped = self.unmapped_share(self._rate, self.grid.share)
+        return field_gas(self.gas)[1] | self.map_flags(unmapped) | self.resolution_flags
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The names of the warnings."""
+        return tuple(self.messages)
+
+    def sfr(self, eps_int: float) -> u.Quantity:
+        """Return the present star formation rate of the region.
+
+        Parameters
+        ----------
+        eps_int : float or array-like
+            The intrinsic efficiency per free-fall time.
+
+        Returns
+        -------
+        `~astropy.units.Quantity`
+            The rate, whose relative error is that of ``zeta``.
+
+        Examples
+        --------
+        >>> import astroclump
+        >>> volume = astroclump.deproject(astroclump.simulate().map, distance="400 pc")
+        >>> print(volume.sfr(0.02) / volume.sfr(0.01))
+        2.0
+        """
+        eps = [number_within(x, "eps_int", 0, 1e3) for x in np.ravel(eps_int)]
+        rate = self.grid.rates(self.grid.share).sum() * u.Msun / u.Myr
+        return np.reshape(eps, np.shape(eps_int)) * rate
+
+    def density_pdf(self) -> QTable:
+        """Return the distribution of the region's mass over gas density.
+
+        Returns
+        -------
+        `~astropy.table.QTable`
+            The ``mass`` and its mean ``density``, in bins that rise by 0.25 in
+            ln(density). The masses add up to ``m_gas``, and include any structure that
+            is extrapolated below the beam.
+
+        Examples
+        --------
+        >>> import astroclump
+        >>> volume = astroclump.deproject(astroclump.simulate().map, distance="400 pc")
+        >>> print(f"{volume.density_pdf()['mass'].sum() / volume.m_gas:.3f}")
+        1.000
+        """
+        share = self.gas.image.share
+        assert share is not None
+        weights = images.padded(share, self.grid.block, "constant")
+        levels, mass, roots = depth.mass_by_density(self._densities(), weights)
+        if self._gain:
+            levels, kernel = subbeam.spread_kernel(levels, self._gain, 1)
+            mass, roots = kernel @ mass, kernel @ roots
+        # That mean gives each bin its true mass over free-fall time.
+        density = (
+            levels * np.divide(roots, mass, np.ones_like(mass), where=mass > 0) ** 2
+        )
+        kept = (np.cumsum(mass) > 0) & (
+            np.cumsum(mass[::-1])[::-1] > _TAIL * mass.sum()
+        )
+        return QTable(
+            {
+                "density": density[kept][::-1] * DENSITY,
+                "mass": mass[kept][::-1] / mass[kept].sum() * self.m_gas,
+            }
+        )
+
+    def cube(self) -> CCDData:
+        """Return the densities as a cube, which its ``write`` method saves as FITS.
+
+        A map does not show which gas lies in front, so every structure is centred on
+        the middle plane. Structure below the beam has no known place, and is not in the
+        cube. ``meta["SUBBEAM"]`` is the factor by which it raises `sfr`.
+
+        Returns
+        -------
+        `~astropy.nddata.CCDData`
+            Msun/pc3 on the axes depth, row and column, and zero outside the region. The
+            third axis of its WCS is the depth in pc.
+
+        Raises
+        ------
+        InputError
+            If it would have over 2**28 cells, which take 1 GB.
+
+        Examples
+        --------
+        >>> import astroclump
+        >>> volume = astroclump.deproject(astroclump.simulate().map, distance="400 pc")
+        >>> cube = volume.cube()
+        >>> print(cube.ndim, cube.unit)
+        3 solMass / pc3
+        """
+        image, densities = self.gas.image, self._densities()
+        (rows, columns), share = clump_window(image)
+        count, plane_depth = densities.depth_axis
+        check_cube_size(
+            (count, *share.shape),
+            "Choose a smaller region, or bin the map. density_pdf needs no cube.",
+        )
+        planes = densities.planes(rows, columns).astype(np.float32, copy=False)
+        planes *= share >= 0.5
+        wcs = tangent_wcs(
+            angles(self.gas.clump.center),
+            image.center - [columns.start, rows.start],
+            np.degrees(image.jacobian / self.gas.clump.distance),
+        ).sub([1, 2, 0])
+        wcs.wcs.ctype[2], wcs.wcs.cunit[2] = "DEPTH", "pc"
+        wcs.wcs.cdelt[2], wcs.wcs.crpix[2] = plane_depth, (count + 1) / 2
+        meta = {
+            "BTYPE": "Gas density",
+            "DISTANCE": self.gas.clump.distance,
+            "RESOLUTN": max(self.step.beam, self.step.scale),
+            "SUBBEAM": float(np.exp(self._gain)),
+        }
+        return CCDData(planes, unit=DENSITY, wcs=wcs, meta=meta)
+
+    def __repr__(self) -> str:
+        flags = f"; flags: {', '.join(self.flags)}" if self.flags else ""
+        return (
+            f"<GasVolume: {self.m_gas:.4g} within {self.radius:.3g}, zeta "
+            f"{self.zeta:.3g} ({self.zeta_low:.3g} to {self.zeta_high:.3g}) at "
+            f"{self.resolution:.2g}{flags}>"
+        )
+
+    def __deepcopy__(self, memo: object) -> "GasVolume":
+        # It is frozen, and every copy of a model would otherwise hold its own arrays.
+        return self
+
+    @property
+    def _rate(self) -> np.ndarray:
+        return self.grid.cells.rate.sum(axis=0)
+
+
+def deproject(
+    map: MapLike,
+    *,
+    distance: QuantityLike,
+    center: CenterLike | None = None,
+    radius: QuantityLike | None = None,
+    region: AreaLike | None = None,
+    resolution: QuantityLike | None = None,
+    gas_background: QuantityLike | None = None,
+    background_annulus: tuple[float, float] = (1.1, 1.5),
+    map_unit: UnitLike | None = None,
+) -> GasVolume:
+    """Reconstruct the gas densities of a region from its map. No stars are needed.
+
+    This is the first half of the map fit. It takes each structure to be about as deep
+    as it is wide. If you know the depth, use `GasVolume.from_cube`.
+
+    Parameters
+    ----------
+    map, distance, center, radius, region, resolution
+        As for `analyze`.
+    gas_background, background_annulus
+        As for `analyze`.
+    map_unit
+        As for `read_map`.
+
+    Returns
+    -------
+    `GasVolume`
+        The gas, with its mass, density distribution and magnification factor.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> mock = astroclump.simulate("turbulent", seed=2)
+    >>> volume = astroclump.deproject(
+    ...     mock.map, distance="400 pc", center=mock.center, radius="1 pc"
+    ... )
+    >>> volume.zeta_low < volume.zeta < volume.zeta_high
+    True
+    """
+    options = AnalysisOptions(
+        method="map",
+        resolution=resolution,
+        gas_background=gas_background,
+        background_annulus=background_annulus,
+    )
+    gas_map = as_map(map, map_unit)
+    clump = locate(gas_map, distance, center, radius, region)
+    return GasVolume.from_gas(
+        observe_gas(gas_map, clump, options, on_pixels=True), options
+    )

@@ -1,0 +1,129 @@
+"""A region's gas in depth, brought from the map's beam to the wanted resolution."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from astroclump.errors import InputError
+from astroclump.extraction.density_cube import CubeSource
+from astroclump.extraction.gas_grid import GasGrid, MapSource, depth_error
+from astroclump.extraction.measurement import field_gas
+from astroclump.extraction.observation import ObservedGas
+from astroclump.extraction.surroundings import MIN_RADIUS_BEAMS
+from astroclump.flags import flag
+from astroclump.options.analysis import AnalysisOptions
+from astroclump.physics import depth, subbeam
+from astroclump.resolution import ASSUMED_BEAM_ERROR, Extrapolation
+
+#: Flagged: this share of the stars comes from gas that is blank or off the map.
+MAX_UNMAPPED = 0.05
+#: Flagged: a region of fewer beams in radius shows little of its structure.
+RESOLVED_BEAMS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """What the map fit needs of a `GasVolume`, in Msun, pc and Myr."""
+
+    gas: ObservedGas
+    source: MapSource | CubeSource
+    #: The gas at the map's own resolution, and the step from there to that wanted.
+    at_beam: GasGrid
+    step: Extrapolation
+    #: Where on the grid the structure below the beam is judged; by default the region.
+    weights: np.ndarray | None = None
+
+    @classmethod
+    def from_gas(cls, gas: ObservedGas, options: AnalysisOptions) -> Self:
+        """Reconstruct the densities of gas that has been read and screened."""
+        field_gas(gas)  # Refuses a region that has too little gas.
+        image = gas.image
+        step = Extrapolation(
+            image.resolution, options.scale_for(gas.clump, image.resolution)
+        )
+        if step.octaves < 0 and image.radius < MIN_RADIUS_BEAMS * step.scale:
+            raise InputError(
+                f"resolution (--resolution) is {step.scale:.3g} pc, wider than the "
+                f"clump, whose radius is {image.radius:.3g} pc. Choose a finer one."
+            )
+        source = MapSource.of(gas)
+        return cls(gas, source, GasGrid.of(image, source.densities(0)), step)
+
+    @cached_property
+    def grid(self) -> GasGrid:
+        """The gas at the resolution: blurred, or extrapolated below the beam."""
+        if self.step.octaves < 0:
+            return GasGrid.of(self.gas.image, self._densities())
+        return self.at_beam.with_gain(self._gain) if self.step.octaves else self.at_beam
+
+    def weighted(self, weights: np.ndarray) -> Self:
+        """Return it with the structure below the beam judged from this gas."""
+        return replace(self, weights=weights)
+
+    def errors(self, births: np.ndarray, weights: np.ndarray) -> dict[str, float]:
+        """Return the errors of the logarithm of a weighted sum of births."""
+        if isinstance(self.source, CubeSource):
+            return {"depth": 0.0, "map_noise": 0.0}
+        return {
+            "depth": depth_error(births, weights, self.grid.beam),
+            "map_noise": self.grid.noise_error(births, weights, self.source.noise),
+        }
+
+    @property
+    def resolution_errors(self) -> dict[str, float]:
+        """The errors of ln(rate) from the step, and from an assumed beam."""
+        step, errors = self.step, {}
+        if step.octaves > 0:
+            rough = self.structure.rough_gain(step.octaves)
+            errors["resolution"] = step.error(self._gain, rough, self.gas.image.radius)
+        if self._is_beam_assumed:
+            # A map that is smoother than assumed hides its structure, hence the floor.
+            error = max(self.structure.rough_gain(1), np.log(10) * ASSUMED_BEAM_ERROR)
+            # Blurring makes the first beam matter less, as its share of the last's
+            # area.
+            errors["beam"] = error * min(2 * step.beam / step.scale, 1) ** 2
+        return errors
+
+    @cached_property
+    def structure(self) -> subbeam.Structure:
+        """How fine the structure is that a map shows at its beam."""
+        assert isinstance(self.source, MapSource)
+        weights = self.at_beam.share if self.weights is None else self.weights
+        return self.at_beam.structure(self.source.bands(), weights)
+
+    def unmapped_share(self, births: np.ndarray, weights: np.ndarray) -> float:
+        """Return the share of a weighted sum of births that is from guessed gas."""
+        return float(
+            np.sum(births * weights * (1 - self.grid.known)) / np.sum(births * weights)
+        )
+
+    def map_flags(self, unmapped: float) -> dict[str, str]:
+        """Return the flags on the beam and the edge of the map."""
+        image = self.gas.image
+        flags: dict[str, str] = {}
+        if image.radius < RESOLVED_BEAMS * image.beam:
+            flags |= flag("unresolved_core", f"The beam is {image.beam:.2g} pc.")
+        if unmapped > MAX_UNMAPPED:
+            flags |= flag("map_edge", f"It would make {unmapped:.0%} of the YSOs.")
+        return flags
+
+    @property
+    def resolution_flags(self) -> dict[str, str]:
+        """The flags on the step to the resolution, and on an assumed beam."""
+        return self.step.flags(assumed=self._is_beam_assumed)
+
+    @property
+    def _is_beam_assumed(self) -> bool:
+        return self.gas.assumptions.beam_assumed
+
+    @property
+    def _gain(self) -> float:
+        return self.structure.gain(self.step.octaves) if self.step.octaves > 0 else 0.0
+
+    def _densities(self) -> depth.Densities:
+        # They are made again when needed, since they take far more room than the grid.
+        if isinstance(self.source, CubeSource):
+            return self.source
+        return self.source.densities(self.step.scale if self.step.octaves < 0 else 0)
