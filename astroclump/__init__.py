@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from astroclump.fitting.forward import ForwardFitter
     from astroclump.fitting.forward_likelihood import ForwardLikelihood
     from astroclump.fitting.ladder_fitter import TopHatLadderFitter
+    from astroclump.fitting.map_fit.fitter import MapFitter
+    from astroclump.fitting.map_fit.likelihood import MapLikelihood
     from astroclump.fitting.poisson import relation_slope
     from astroclump.io.catalogs.catalog import Catalog
     from astroclump.io.catalogs.catalog_file import read_catalog
@@ -44,6 +46,8 @@ _HOMES = {
     "GasVolume": "extraction.gas_volume",
     "InputError": "errors",
     "Law": "populations.joint_index",
+    "MapFitter": "fitting.map_fit.fitter",
+    "MapLikelihood": "fitting.map_fit.likelihood",
     "Mock": "simulation.mocks",
     "Population": "populations.population",
     "Result": "results.result",
@@ -76,6 +80,8 @@ __all__ = [
     "GasVolume",
     "InputError",
     "Law",
+    "MapFitter",
+    "MapLikelihood",
     "Mock",
     "Population",
     "Result",

@@ -28,7 +28,7 @@ TRIALS = {
         "physics.beam:WIENER_FLOOR",
         "physics.depth:DEPTH LARGEST_SCALE CLOUD_DEPTH",
         "fitting.map_fit.drift:PRIOR_SCALE STRAYS",
-        "fitting.map_fit.fitter:_WIDTH_ERROR",
+        "fitting.map_fit.outcome:_WIDTH_ERROR",
         "extraction.gas_grid:DEPTH_ERRORS SHAPELESS PARTS",
     ],
     "filament": ["extraction.gas_grid:TILT_ERROR"],

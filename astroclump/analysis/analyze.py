@@ -8,9 +8,12 @@ import numpy as np
 
 from astroclump.errors import InputError
 from astroclump.extraction.clump_finder import locate
-from astroclump.extraction.completeness import catalog_reaches
 from astroclump.extraction.measurement import measure_relation
-from astroclump.extraction.observation import NO_STARS, Observation, observe
+from astroclump.extraction.observation import (
+    Observation,
+    observe,
+    require_stars,
+)
 from astroclump.extraction.relation import Relation
 from astroclump.extraction.ysos import NEEDS_CLASSES
 from astroclump.fitting.ages import Census, date
@@ -168,14 +171,6 @@ def observe_for(
     on_pixels = METHODS[options.method].on_pixels
     seen = observe(gas_map, catalog, clump, options, on_pixels=on_pixels)
     return seen.protostars() if age == PROTOSTARS else seen
-
-
-def require_stars(seen: Observation, catalog: Catalog) -> None:
-    """Refuse a starless clump. One that was searched may well have no protostar."""
-    if not seen.assumptions.is_of_protostars:
-        seen.require_stars()
-    elif not len(seen.members) and catalog_reaches(catalog, seen.clump) != "yes":
-        raise InputError(NO_STARS)
 
 
 def check_classes(catalog: Catalog, age: GivenAge) -> None:

@@ -13,11 +13,10 @@ from astroclump.analysis.advice import TODAY, advise
 from astroclump.analysis.analyze import (
     analyze_observation,
     check_classes,
-    require_stars,
 )
 from astroclump.errors import InputError
 from astroclump.extraction.clump_finder import locate
-from astroclump.extraction.observation import Observation, observe
+from astroclump.extraction.observation import Observation, observe, require_stars
 from astroclump.fitting.poisson import count_interval
 from astroclump.flags import INPUT_FLAGS
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike

@@ -180,8 +180,13 @@ def _mean(layer: np.ndarray, block: int) -> np.ndarray:
     return images.block_sum(layer, block) / block**2
 
 
-def depth_error(births: np.ndarray, reaching: np.ndarray, beam: float) -> float:
-    """Return the error of ln(births) from the unseen depth, which is least if round."""
+def depth_error(
+    births: np.ndarray, reaching: np.ndarray, beam: float, more: float
+) -> float:
+    """Return the error of ln(births) from the unseen depth, which is least if round.
+
+    The errors of shapeless gas average over ``more`` times as many parts.
+    """
     weights = births * reaching
     y, x = np.ogrid[: len(births), : births.shape[1]]
     y, x = (axis - np.sum(axis * weights) / weights.sum() for axis in (y, x))
@@ -190,7 +195,7 @@ def depth_error(births: np.ndarray, reaching: np.ndarray, beam: float) -> float:
     turning = (x * up - y * across) ** 2 / (x**2 + y**2 + 1)
     share = np.sum(turning * reaching) / (np.sum((up**2 + across**2) * reaching) or 1)
     filling = weights.sum() ** 2 / (np.sum(births * weights) * reaching.sum())
-    shapeless = DEPTH_ERRORS[1] / np.sqrt(1 + PARTS * filling)
+    shapeless = DEPTH_ERRORS[1] / np.sqrt((1 + PARTS * filling) * more)
     parts = np.interp(np.sqrt(share / SHAPELESS), [0, 1], [DEPTH_ERRORS[0], shapeless])
     # Where all gradients lie along one line, the gas has one tilt: no averaging.
     doubled = (across + 1j * up) ** 2 * reaching

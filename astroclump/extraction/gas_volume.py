@@ -31,6 +31,11 @@ from astroclump.sky.directions import angles
 from astroclump.sky.grid import tangent_wcs
 from astroclump.units import DENSITY
 
+#: A wider region has more structures, whose errors average. The depth error of zeta is
+#: the map fit's at this radius in pc, and falls as the root of the radius.
+AVERAGING_RADIUS = 1.1
+# Smaller regions than this share of that radius have not been tested.
+_FEWEST_PARTS = 0.25
 # The density distribution ends where this share of the mass is more diffuse.
 _TAIL = 1e-4
 
@@ -179,7 +184,10 @@ class GasVolume(Reconstruction):
     @property
     def error_budget(self) -> dict[str, float]:
         """Each source's error on log10(``zeta``)."""
-        errors = self.errors(self._rate, self.grid.share) | self.resolution_errors
+        parts = max(self.gas.clump.radius / AVERAGING_RADIUS, _FEWEST_PARTS)
+        errors = (
+            self.errors(self._rate, self.grid.share, parts) | self.resolution_errors
+        )
         return {name: float(error / np.log(10)) for name, error in errors.items()}
 
     @property

@@ -12,6 +12,7 @@ from astroclump.extraction.bad_pixels import negative_share, pixel_flags
 from astroclump.extraction.completeness import (
     Detection,
     SurveyCoverage,
+    catalog_reaches,
     detection_chance,
 )
 from astroclump.extraction.cutout import ClumpImage, cut_out
@@ -220,3 +221,13 @@ def _pixel_flags(image: ClumpImage) -> dict[str, str]:
     counts = image.pixel_counts
     cancelled = counts["negative"] and negative_share(image.sigma, image.inside)
     return pixel_flags(counts, cancelled)
+
+
+def require_stars(
+    seen: Observation, catalog: Catalog, *, may_be_empty: bool = False
+) -> None:
+    """Refuse a starless clump. One that was searched may well have no protostar."""
+    if not (may_be_empty or seen.assumptions.is_of_protostars):
+        seen.require_stars()
+    elif not len(seen.members) and catalog_reaches(catalog, seen.clump) != "yes":
+        raise InputError(NO_STARS)

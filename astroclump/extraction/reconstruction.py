@@ -62,12 +62,14 @@ class Reconstruction:
         """Return it with the structure below the beam judged from this gas."""
         return replace(self, weights=weights)
 
-    def errors(self, births: np.ndarray, weights: np.ndarray) -> dict[str, float]:
+    def errors(
+        self, births: np.ndarray, weights: np.ndarray, more: float = 1
+    ) -> dict[str, float]:
         """Return the errors of the logarithm of a weighted sum of births."""
         if isinstance(self.source, CubeSource):
             return {"depth": 0.0, "map_noise": 0.0}
         return {
-            "depth": depth_error(births, weights, self.grid.beam),
+            "depth": depth_error(births, weights, self.grid.beam, more),
             "map_noise": self.grid.noise_error(births, weights, self.source.noise),
         }
 

@@ -1,7 +1,8 @@
 """Errors that are not in the counts, carried to the efficiency by refitting."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -48,10 +49,20 @@ def propagate_errors(
             errors[name] = shift(changed) / _STEP * error
         elif error:  # The data fix efficiency x age.
             errors[name] = error
-    errors |= {name: shift(x) for name, x in _less_background(subject).items()}
     return replace(
-        fit, errors=fit.errors | {name: (x, x) for name, x in errors.items()}
+        fit,
+        errors=fit.errors
+        | {name: (x, x) for name, x in errors.items()}
+        | background_errors(subject, shift),
     )
+
+
+def background_errors(
+    subject: _Subject, shift: Callable[[Any], float]
+) -> dict[str, tuple[float, float]]:
+    """Return the errors of measured backgrounds, given how far a refit moves."""
+    shifts = {name: shift(x) for name, x in _less_background(subject).items()}
+    return {name: (x, x) for name, x in shifts.items()}
 
 
 def _rescaled(subject: _Subject, name: str, factor: float) -> _Subject:

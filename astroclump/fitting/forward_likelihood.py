@@ -9,8 +9,8 @@ from scipy.special import gammaln, xlogy
 from astroclump.errors import InputError
 from astroclump.extraction.relation import Columns, Relation
 from astroclump.fitting.poisson import Samples, deviance
+from astroclump.models.base import FreeParameters
 from astroclump.models.derived import EvolvedDensity
-from astroclump.models.parameters import PhysicalParameter
 from astroclump.physics import law
 from astroclump.physics.beam import FWHM_PER_SIGMA, beam_area
 from astroclump.physics.numerics import Floats, Function
@@ -30,7 +30,7 @@ LUMPS_PER_RING = 4
 STRAY_COUNTS = 0.03
 
 
-class ForwardLikelihood:
+class ForwardLikelihood(FreeParameters):
     """The log-likelihood of a model's free parameters, for a sampler.
 
     The gas in each annulus is Gaussian about the model seen through the beam,
@@ -69,17 +69,11 @@ class ForwardLikelihood:
         relation = Relation.from_table(relation)
         self.samples = samples = Samples.from_relation(relation)
         _check(model, relation.columns)
-        self.model = model.copy()
-        parameters = [getattr(model, name) for name in model.physical_names]
-        self._free = [i for i, p in enumerate(parameters) if not (p.fixed or p.tied)]
-        self._values = np.array(model.physical_values())
         self._profile = model.profile
-        self.names = tuple(model.physical_names[i] for i in self._free)
-        self.start = self._values[self._free]
 
         edges = np.append(0, relation.columns["r_out"])
         self.shells = shell_edges(edges, MAX_REACH)
-        self.bounds = np.array([self._limits(parameters[i]) for i in self._free]).T
+        super().__init__(model, {"r_clump": self.shells[-1]})
         blur = np.hypot(relation.beam / FWHM_PER_SIGMA, relation.pixel / np.sqrt(12))
         self._has_gas = has_gas = np.isfinite(samples.gas)
         self._searched = samples.exposure > 0
@@ -101,12 +95,6 @@ class ForwardLikelihood:
         if substructure:
             self.add_substructure(self.start)
 
-    def _limits(self, parameter: PhysicalParameter) -> tuple[float, float]:
-        low, high = parameter.bounds
-        low = max(parameter.domain.low, -np.inf if low is None else low)
-        high = min(parameter.domain.high, np.inf if high is None else high)
-        return low, min(high, self.shells[-1]) if parameter.name == "r_clump" else high
-
     def widen(self, gas_dispersion: float, count_dispersion: float) -> None:
         """Multiply the variances of the annuli's gas and counts."""
         self.gas_error[:-1] *= np.sqrt(gas_dispersion)
@@ -123,21 +111,6 @@ class ForwardLikelihood:
             (self.shells[:-1] + self.shells[1:]) / 2,
         )
         self._factors, self._shares = lognormal_cells(variance)
-
-    def all_values(self, free: Floats) -> np.ndarray:
-        """Return every physical parameter, given the free ones."""
-        values = self._values.copy()
-        values[self._free] = free
-        if self.model.has_tied:
-            self.model.assign(
-                **dict(zip(self.model.physical_names, values, strict=True))
-            )
-            for index, name in enumerate(self.model.physical_names):
-                if tie := getattr(self.model, name).tied:
-                    values[index] = getattr(self.model, name).domain.strip(
-                        tie(self.model), name
-                    )
-        return values
 
     def columns(self, free: Floats) -> tuple[np.ndarray, np.ndarray]:
         """Return each annulus' gas column through the beam, and its stellar column."""
@@ -170,7 +143,7 @@ class ForwardLikelihood:
 
     def __call__(self, free: Floats) -> float:
         """Return the log-likelihood, which is minus infinity beyond the bounds."""
-        if not np.all((free >= self.bounds[0]) & (free <= self.bounds[1])):
+        if not self.is_allowed(free):
             return -np.inf
         with np.errstate(all="ignore"):
             gas, counts = self.predict(free)

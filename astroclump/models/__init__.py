@@ -20,6 +20,7 @@ from astroclump.models.profiles import (
     PowerLaw,
     TopHat,
 )
+from astroclump.models.yso_surface_density import YSOSurfaceDensity
 
 __all__ = [
     "AnnulusSurfaceDensity",
@@ -34,4 +35,5 @@ __all__ = [
     "SurfaceDensity",
     "TopHat",
     "TopHatLadder",
+    "YSOSurfaceDensity",
 ]

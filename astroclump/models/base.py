@@ -3,6 +3,7 @@
 import copy
 import warnings
 from abc import abstractmethod
+from collections.abc import Mapping
 from html import escape
 from typing import Any, ClassVar
 
@@ -195,3 +196,40 @@ class DensityProfile(PhysicalModel):
         edge = self.edge(values)
         density = self.density_function(*values)(np.minimum(np.abs(r), edge))
         return np.where(np.abs(r) > edge, 0.0, density)
+
+
+class FreeParameters:
+    """A model's free parameters as one array, in Msun, pc and Myr, for a likelihood."""
+
+    def __init__(self, model: PhysicalModel, highest: Mapping[str, float]) -> None:
+        """Take the constraints from a model; ``highest`` adds upper bounds."""
+        self.model = model.copy()
+        parameters = [getattr(model, name) for name in model.physical_names]
+        self._free = [i for i, p in enumerate(parameters) if not (p.fixed or p.tied)]
+        self._values = np.array(model.physical_values())
+        self.names = tuple(model.physical_names[i] for i in self._free)
+        self.start = self._values[self._free]
+        limits = [parameters[i].limits for i in self._free]
+        self.bounds = np.reshape(limits, (-1, 2)).T
+        self.bounds[1] = np.minimum(
+            self.bounds[1], [highest.get(x, np.inf) for x in self.names]
+        )
+
+    def is_allowed(self, free: Floats) -> bool:
+        """Tell whether these values of the free parameters are within their bounds."""
+        return bool(np.all((free >= self.bounds[0]) & (free <= self.bounds[1])))
+
+    def all_values(self, free: Floats) -> np.ndarray:
+        """Return every physical parameter, given the free ones."""
+        values = self._values.copy()
+        values[self._free] = free
+        if self.model.has_tied:
+            self.model.assign(
+                **dict(zip(self.model.physical_names, values, strict=True))
+            )
+            for index, name in enumerate(self.model.physical_names):
+                if tie := getattr(self.model, name).tied:
+                    values[index] = getattr(self.model, name).domain.strip(
+                        tie(self.model), name
+                    )
+        return values

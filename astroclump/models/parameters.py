@@ -66,6 +66,15 @@ class PhysicalParameter(Parameter):
     def _set_quantity(self, value: u.Quantity) -> None:
         Parameter.quantity.fset(self, u.Quantity(self.domain.checked(value, self.name)))
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The range that both its bounds and its domain allow."""
+        low, high = self.bounds
+        return (
+            max(self.domain.low, -np.inf if low is None else low),
+            min(self.domain.high, np.inf if high is None else high),
+        )
+
     bounds = property(Parameter.bounds.fget, _set_bounds)
     quantity = property(Parameter.quantity.fget, _set_quantity)
 

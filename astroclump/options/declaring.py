@@ -49,6 +49,12 @@ class Options:
             )
         return cls(**keywords)
 
+    @classmethod
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
+        """Pick the options from a function's arguments. None stands for the default."""
+        names = (option.name for option in fields(cls))
+        return cls(**{x: arguments[x] for x in names if arguments.get(x) is not None})
+
     def given(self) -> Record:
         """Return every option as it was given, or its default."""
         return {option.name: getattr(self, option.name) for option in fields(self)}

@@ -24,6 +24,8 @@ from astroclump.options.declaring import Options, declare
 
 BINNINGS = ("annuli", "contours", "neighbors")
 SPACINGS = ("linear", "log", "equal-count")
+YSO_MASS = 0.5 * u.Msun
+BACKGROUND_ANNULUS = (1.1, 1.5)
 MIN_ANNULI = 3
 MAX_ANNULI = 1000
 # Neighbours are sought this many clump radii from the centre.
@@ -42,7 +44,7 @@ class ExtractionOptions(Options):
     """The options that `astroclump.extract_relation` documents."""
 
     yso_mass: QuantityLike = declare(
-        0.5 * u.Msun, "MASS", "Mean YSO mass. Default 0.5Msun.", METHOD
+        YSO_MASS, "MASS", "Mean YSO mass. Default 0.5Msun.", METHOD
     )
     binning: str = declare(
         "annuli", "NAME", "annuli (default), contours or neighbors.", METHOD
@@ -64,7 +66,7 @@ class ExtractionOptions(Options):
         None, "DENSITY", "As '2 pc-2', or 'annulus' to measure it.", _FIELD
     )
     background_annulus: tuple[float, float] = declare(
-        (1.1, 1.5),
+        BACKGROUND_ANNULUS,
         "IN OUT",
         "In clump radii. Default 1.1 1.5.",
         _FIELD,

@@ -116,7 +116,12 @@ class Result(Quantities):
 
     @property
     def model(self) -> Model:
-        """The rung at the solution, or the forward fit's evolved profile."""
+        """The ladder's rung at the solution, or the forward fit's evolved profile.
+
+        For a map fit this is a top-hat with the same totals and efficiency, which was
+        never fitted. `MapFitter` returns the model that is:
+        `~astroclump.models.YSOSurfaceDensity`.
+        """
         if not (forward := diagnostics_of(self).forward):
             return TopHatLadder.from_relation(self._relation, self.age, self.eps_int)
         values = [forward.profile[name].value for name in CoredPowerLaw.param_names]

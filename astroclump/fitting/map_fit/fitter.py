@@ -1,142 +1,140 @@
-"""From an observation of any shape to an estimate."""
+"""The map fit as an Astropy fitter, and as a method of `analyze`."""
 
 from dataclasses import replace
+from functools import partial
 
 import astropy.units as u
 import numpy as np
+from astropy.modeling.fitting import Fitter
 
-from astroclump.extraction.gas_profile import clump_window
+from astroclump.errors import InputError
 from astroclump.extraction.gas_volume import GasVolume
-from astroclump.extraction.measurement import contour_relation, field_gas
-from astroclump.extraction.morphology import MIN_YSOS
-from astroclump.extraction.observation import Observation
-from astroclump.fitting.diagnostics import (
-    Diagnostics,
-    GoodnessOfFit,
-    LawTest,
-    MapDiagnostics,
-)
-from astroclump.fitting.estimate import POOR_FIT, Estimate, Images, Variants
-from astroclump.fitting.map_fit.drift import Drift
-from astroclump.fitting.map_fit.goodness import Goodness, judge
+from astroclump.extraction.observation import Observation, require_stars
+from astroclump.fitting.diagnostics import LawTest
+from astroclump.fitting.error_propagation import background_errors
+from astroclump.fitting.estimate import Estimate, Variants
 from astroclump.fitting.map_fit.law_test import fit_index
+from astroclump.fitting.map_fit.likelihood import (
+    ConstrainedFit,
+    MapLikelihood,
+    observe_with,
+)
+from astroclump.fitting.map_fit.outcome import Parameters, describe
 from astroclump.fitting.map_fit.scene import Scene
-from astroclump.fitting.map_fit.solution import Solution, YSOFit
+from astroclump.fitting.map_fit.solution import YSOFit
 from astroclump.flags import flag
+from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike
+from astroclump.io.catalogs.catalog import CatalogLike
+from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.records import Interval
+from astroclump.models import YSOSurfaceDensity
 from astroclump.options.analysis import SUPPLIES, AnalysisOptions
-from astroclump.physics import images, law
-from astroclump.physics.beam import FWHM_PER_SIGMA
-from astroclump.sky.directions import angles
+from astroclump.options.extraction import BACKGROUND_ANNULUS
+from astroclump.physics.law import LAW_INDEX
 
-#: Flagged: the drift's interval reaches this many clump radii. Its range ends at 1.
-MAX_DRIFT = 0.8
-#: The births are uncertain in width by this share of the beam's, and this of the drift.
-_WIDTH_ERROR = (0.3, 0.03)
+
+class MapFitter(Fitter):
+    """Fit a `~astroclump.models.YSOSurfaceDensity` to the positions of YSOs.
+
+    With the model's own constraints, this is ``analyze(method="map")``. With any others
+    that matter, `MapLikelihood` is maximised, starting from that solution.
+
+    Attributes
+    ----------
+    fit_info
+        After a call: ``eps_int`` and its 68% interval ``eps_int_low`` to
+        ``eps_int_high``, with ``error_budget``, ``eps_meas``, ``eps_t``, ``zeta``,
+        ``details``, ``flags`` and their ``messages``, as for a `Result`. If the age is
+        free in place of the efficiency, its relative errors are those of that interval.
+    likelihood : `MapLikelihood`
+        After a call, the likelihood, with its ``start`` at the solution.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> mock = astroclump.simulate("turbulent", drift="0.2 pc", seed=2)
+    >>> volume = astroclump.deproject(
+    ...     mock.map, distance="400 pc", center=mock.center, radius="1 pc"
+    ... )
+    >>> guess = astroclump.models.YSOSurfaceDensity(volume, 0.1, mock.age)
+    >>> model = astroclump.MapFitter()(guess, mock.catalog)
+    >>> print(f"{model.eps_int.value:.2f} {model.drift.quantity:.1f}")
+    0.01 0.2 pc
+    """
+
+    supported_constraints = ("fixed", "tied", "bounds")
+
+    def __init__(self) -> None:
+        self.fit_info: Estimate | None = None
+        self.likelihood: MapLikelihood | None = None
+
+    def __call__(
+        self,
+        model: YSOSurfaceDensity,
+        catalog: CatalogLike,
+        *,
+        footprint: AreaLike | None = None,
+        completeness: CompletenessLike | None = None,
+        yso_background: QuantityLike | None = None,
+        background_annulus: tuple[float, float] = BACKGROUND_ANNULUS,
+        inplace: bool = False,
+    ) -> YSOSurfaceDensity:
+        """Fit the free parameters.
+
+        Parameters
+        ----------
+        model : `~astroclump.models.YSOSurfaceDensity`
+            The gas and the constraints. The values of free parameters do not matter.
+        catalog, footprint, completeness, yso_background, background_annulus
+            As for `analyze`.
+        inplace : bool
+            Change ``model`` rather than a copy.
+
+        Returns
+        -------
+        `~astroclump.models.YSOSurfaceDensity`
+            The fitted model, without the background or the incompleteness. The
+            structure below the beam of its ``volume`` is judged from the gas that
+            formed these YSOs, so its zeta may differ a little from that of the given
+            volume.
+        """
+        self.fit_info = self.likelihood = None
+        catalog = as_catalog(catalog)
+        seen = observe_with(model, locals())
+        require_stars(seen, catalog, may_be_empty=True)
+        _check_constraints(model)
+        fitted = model if inplace else model.copy()
+        found, fit = fit_model(fitted, seen)
+        if found.eps_int_high > found.eps_int_low:
+            errors = background_errors(seen, partial(_shift, fitted, seen, fit))
+            found = replace(found, errors=found.errors | errors)
+        self.fit_info, self.likelihood = (
+            found.with_errors(),
+            MapLikelihood(fitted, seen),
+        )
+        return fitted
 
 
 def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimate:
-    """Fit the efficiency and the drift to the positions of the YSOs."""
-    m_gas, flags = field_gas(seen, seen.detection.searched)
-    volume, at_beam, fit = _solve(
-        GasVolume.from_gas(seen, options), seen, options.gas_supply
+    """Fit the efficiency and the drift, and test the law if that is wanted."""
+    volume, supply = GasVolume.from_gas(seen, options), options.gas_supply
+    model = YSOSurfaceDensity(
+        volume, 0, age, gas_supply=supply, yso_mass=options.yso_mass
     )
-    scale = volume.step.scale
-    generations, counts, low, high = fit.generations, fit.counts, fit.low, fit.high
-    solution, eps_t = generations.solution, fit.eps_t
-    scene, drift = solution.scene, solution.drift
-    at_rest = replace(solution, rates=scene.gas.rates(scene.window))
-    births = scene.gas.born(solution.yields(counts))
-    predicted = generations.predict(counts)
-    goodness = judge(scene, predicted)
-
-    # The counts grow as this power of the efficiency.
-    power = 0.2 / np.log(
-        solution.eps_t(counts * np.exp(0.1)) / solution.eps_t(counts / np.exp(0.1))
-    )
-    beam = seen.image.beam / scene.gas.pixel
-    errors = volume.errors(births, solution.reaching)
-    spreads = {
-        "drift": generations.older.error / power,
-        "depth": float(
-            np.hypot(
-                errors["depth"],
-                solution.ceiling_error(counts),
-            )
-        ),
-        "map_noise": errors["map_noise"] / power,
-    } | volume.resolution_errors
-    unmapped = volume.unmapped_share(births, solution.reaching)
-    flags |= _flags(
-        seen, solution, goodness, volume.map_flags(unmapped), limit=low == 0
-    )
-    flags |= volume.resolution_flags
-    tested = LawTest() if options.test_law else None
-    if options.test_law and low:
-        tested, mismatch = fit_index(
-            seen, fit, max(scale, volume.step.beam), options.gas_supply
-        )
-        flags |= mismatch
-    # Where the stars miss the model by more than chance, the counts say less.
-    widening = (
-        np.sqrt(goodness.deviance / goodness.freedom) if "poor_fit" in flags else 1
-    )
-    eps_low, eps_high = (
-        eps_t * (solution.eps_t(end) / eps_t) ** widening if end else 0.0
-        for end in (low, high)
-    )
-
-    surface = predicted * (scene.count_mass / scene.gas.pixel**2)
-    relation = contour_relation(
-        seen, m_gas, _on_observation(surface, seen, scene), flags
-    )
-    # Without a YSO, a count is one of the mean mass.
-    per_yso = float(scene.counts.mean()) if len(scene.counts) else 1.0
-    cells = {
-        "expected": goodness.expected.tolist(),
-        "observed": goodness.observed.tolist(),
-        "area": (goodness.area * scene.gas.pixel**2).tolist(),
-    }
-
-    closed, steady = (
-        fit if x == options.gas_supply else YSOFit.of(seen, scene, x) for x in SUPPLIES
-    )
-    variants = Variants(closed.variant, steady.variant, at_beam.variant)
-    return Estimate(
-        eps_t / age,
-        eps_low / age,
-        (eps_high if low else eps_t) / age,
-        relation.eps_meas(age),
-        age * u.Myr,
-        flags,
-        diagnostics=Diagnostics(
-            map_fit=MapDiagnostics(
-                _drift_interval(generations.older, scene, beam),
-                None
-                if generations.young is None
-                else _drift_interval(generations.young, scene, beam),
-                beam=volume.step.beam,
-                counts=float(drift.information / widening**2) if low else 0.0,
-                n_used=len(scene.counts),
-                n_background=scene.background * scene.area / per_yso,
-                n_own=counts / per_yso,
-                widening=float(widening),
-                drift_gain=eps_t / at_rest.eps_t(counts),
-                rest_odds=drift.rest_odds,
-                unmapped_share=float(unmapped),
-            ),
-            goodness=GoodnessOfFit(
-                goodness.deviance, goodness.freedom, goodness.p_value
-            ),
-            law_test=tested,
-            alternatives=variants.at_ages(age, age, age),
-        ),
-        errors={name: (spread, spread) for name, spread in spreads.items()},
-        relation=replace(relation, cells=cells),
-        clock=generations.clock,
-        resolution=volume.step.scale,
-        variants=variants,
-        images=pictures(seen, scene, predicted),
+    found, fit = fit_model(model, seen)
+    if not options.test_law:
+        return found
+    test = LawTest()
+    mismatch: dict[str, str] = {}
+    if fit.low:
+        resolution = max(volume.step.scale, volume.step.beam)
+        test, mismatch = fit_index(seen, fit, resolution, supply)
+    assert found.relation is not None
+    return replace(
+        found,
+        messages=found.messages | mismatch,
+        relation=replace(found.relation, flags=found.messages | mismatch),
+        diagnostics=replace(found.diagnostics, law_test=test),
     )
 
 
@@ -144,6 +142,29 @@ def efficiency(seen: Observation, age: float, options: AnalysisOptions) -> float
     """Return the efficiency alone."""
     volume = GasVolume.from_gas(seen, options)
     return _solve(volume, seen, options.gas_supply)[2].eps_t / age
+
+
+def fit_model(model: YSOSurfaceDensity, seen: Observation) -> tuple[Estimate, YSOFit]:
+    """Change a model to its solution, and return the estimate and the fit behind it."""
+    supply = model.gas_supply
+    volume, at_beam, fit = _solve(model.volume, seen, supply)
+    model.adopt(volume, fit.ceiling_weights)
+    model.yso_mass = seen.members.mean_mass(seen.options.mean_mass) * u.Msun
+    best = Parameters.of(fit)
+    if not _assign(model, best):
+        best = _constrained(model, seen, fit)
+        return describe(seen, volume, fit, best, float(model.age.value)), fit
+
+    age = float(model.age.value)
+    found = describe(seen, volume, fit, best, age)
+    closed, steady = (
+        fit if x == supply else YSOFit.of(seen, fit.scene, x) for x in SUPPLIES
+    )
+    variants = Variants(closed.variant, steady.variant, at_beam.variant)
+    diagnostics = replace(
+        found.diagnostics, alternatives=variants.at_ages(age, age, age)
+    )
+    return replace(found, diagnostics=diagnostics, variants=variants), fit
 
 
 def _solve(
@@ -157,86 +178,75 @@ def _solve(
     return volume, at_beam, fit
 
 
-def _flags(
-    seen: Observation,
-    solution: Solution,
-    goodness: Goodness,
-    of_map: dict[str, str],
-    *,
-    limit: bool,
-) -> dict[str, str]:
-    flags: dict[str, str] = {}
-    if len(seen.members) < MIN_YSOS:
-        flags |= flag("few_ysos", f"The clump has {len(seen.members)}.")
-    flags |= of_map
-    if limit:
-        return flags | flag("upper_limit")
-    if solution.drift.quantile(0.84) > MAX_DRIFT * solution.scene.gas.radius:
-        flags |= flag(
-            "at_bound", "The drift reaches the clump's radius: use a larger region."
+def _shift(
+    model: YSOSurfaceDensity, seen: Observation, fit: YSOFit, changed: Observation
+) -> float:
+    """Return how far ln(efficiency) moves when a background is changed."""
+    volume = model.volume
+    if changed.image is not seen.image:
+        volume = GasVolume.from_gas(
+            changed, AnalysisOptions(method="map", resolution=volume.resolution)
         )
-    if goodness.p_value < POOR_FIT:
-        flags |= flag(
-            "poor_fit",
-            f"Its deviance is {goodness.deviance:.0f} for {goodness.freedom} degrees "
-            "of freedom: the YSOs do not follow the gas, which may have been cleared.",
-        )
-    return flags
-
-
-def _drift_interval(fit: Drift, scene: Scene, beam: float) -> Interval:
-    drift, low, high = (fit.quantile(share) for share in (0.5, 0.16, 0.84))
-    # Widths add in quadrature, so the births' own error is one of the drift's square.
-    blur = np.hypot(
-        _WIDTH_ERROR[0] * 2 * (beam / FWHM_PER_SIGMA) ** 2,
-        2 * _WIDTH_ERROR[1] * drift**2,
+    return float(
+        abs(np.log(_solve(volume, changed, model.gas_supply)[2].eps_t / fit.eps_t))
     )
-    low = np.sqrt(max(drift**2 - np.hypot(drift**2 - low**2, blur), 0))
-    high = np.sqrt(drift**2 + np.hypot(high**2 - drift**2, blur))
-    return Interval(*np.multiply([drift, low, high], scene.gas.pixel).tolist())
 
 
-def _on_observation(image: np.ndarray, seen: Observation, scene: Scene) -> np.ndarray:
-    rows, columns = seen.image.sigma.shape
-    return image.repeat(scene.gas.block, 0)[:rows].repeat(scene.gas.block, 1)[
-        :, :columns
-    ]
+def _free_names(model: YSOSurfaceDensity) -> set[str]:
+    return {x for x in model.physical_names if not (model.fixed[x] or model.tied[x])}
 
 
-def pictures(seen: Observation, scene: Scene, predicted: np.ndarray) -> Images:
-    """Return the prediction and the gas in depth, within the clump."""
-    image, cells = seen.image, scene.gas.cells
-    assert image.share is not None
-    rows, columns = (
-        slice(
-            max(part.start // scene.gas.block - 1, 0),
-            (part.stop - 1) // scene.gas.block + 2,
-        )
-        for part in clump_window(image)[0]
+def _check_constraints(model: YSOSurfaceDensity) -> None:
+    free = _free_names(model)
+    if {"eps_int", "age"} <= free:
+        raise InputError("The YSOs fix only efficiency x age. Fix eps_int or age.")
+    for name in ("eps_int", "age"):
+        if model.fixed[name] and not getattr(model, name).value > 0:
+            raise InputError(f"A fixed {name} must be above zero.")
+
+
+def _assign(model: YSOSurfaceDensity, best: Parameters) -> bool:
+    """Give the free parameters a solution; tell whether the constraints allow it."""
+    free = _free_names(model)
+    values = {
+        "eps_int": best.eps_t / (model.age.value or 1),
+        "age": best.eps_t / (model.eps_int.value or 1),
+        "drift": best.drift.value,
+        "law_index": LAW_INDEX,
+    }
+    allowed = {x: np.clip(values[x], *getattr(model, x).limits) for x in free}
+    model.assign(**allowed)
+    return bool(
+        free in ({"eps_int", "drift"}, {"age", "drift"})
+        and not any(model.tied.values())
+        and model.law_index.value == LAW_INDEX
+        and all(allowed[x] == values[x] for x in free)
     )
-    inside = (
-        images.block_sum(
-            images.padded(image.share, scene.gas.block, "constant"), scene.gas.block
-        )[rows, columns]
-        >= scene.gas.block**2 / 2
-    )
-    mass, rate = cells.mass[rows, columns], cells.rate[:, rows, columns].sum(axis=0)
-    has_gas = inside & (scene.gas.known[rows, columns] >= 0.5) & (mass > 0)
-    t_ff = np.where(has_gas, mass, np.nan) / np.maximum(rate, 1e-30)
-    center = (image.center + 0.5) / scene.gas.block - 0.5 - [columns.start, rows.start]
-    ra, dec = angles(seen.clump.center)
-    return Images(
-        {
-            "yso_density": np.where(inside, predicted[rows, columns], np.nan)
-            * (
-                scene.count_mass
-                / seen.members.mean_mass(seen.options.mean_mass)
-                / scene.gas.pixel**2
-            ),
-            "gas_density": (t_ff * float(law.free_fall_rate(1.0))) ** -2,
-            "t_ff": t_ff,
-        },
-        (float(ra), float(dec)),
-        center,
-        np.degrees(image.jacobian * scene.gas.block / seen.clump.distance),
+
+
+def _constrained(
+    model: YSOSurfaceDensity, seen: Observation, fit: YSOFit
+) -> Parameters:
+    """Move a model to the maximum of the likelihood."""
+    likelihood = MapLikelihood(model, seen)
+    search = ConstrainedFit(likelihood)
+    if fit.low:
+        search.maximize()
+    else:
+        search.match(fit.counts)
+    values = likelihood.all_values(search.values)
+    model.assign(**dict(zip(model.physical_names, values, strict=True)))
+    eps_int, age, drift, _ = values.tolist()
+    intervals, added_error = search.errors()
+    limited = " and ".join(search.on_bounds)
+    return Parameters(
+        eps_int * age,
+        intervals.get("drift", Interval(drift, drift, drift)),
+        likelihood.predict(search.values),
+        added_error,
+        flag("at_bound", f"The data give only a limit on {limited}.")
+        if limited
+        else {},
+        law_index=intervals.get("law_index"),
+        is_measured=bool(intervals) and not (model.eps_int.fixed and model.age.fixed),
     )

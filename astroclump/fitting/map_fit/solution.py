@@ -1,6 +1,7 @@
 """The efficiency x age at which the gas makes as many YSOs as are seen."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -167,6 +168,24 @@ class YSOFit:
     def eps_t(self) -> float:
         """Efficiency x age."""
         return self.generations.solution.eps_t(self.counts)
+
+    @property
+    def scene(self) -> Scene:
+        """The gas and the YSOs."""
+        return self.generations.solution.scene
+
+    @cached_property
+    def response(self) -> float:
+        """The derivative of ln(efficiency) with respect to ln(counts)."""
+        solution, step = self.generations.solution, np.exp(0.1)
+        ratio = solution.eps_t(self.counts * step) / solution.eps_t(self.counts / step)
+        return float(np.log(ratio) / 0.2)
+
+    @property
+    def ceiling_weights(self) -> dict[float, float]:
+        """The posterior of each ceiling."""
+        solution = self.generations.solution
+        return dict(zip(solution.ceilings, solution.drift.model_shares, strict=True))
 
     @property
     def variant(self) -> Variant:

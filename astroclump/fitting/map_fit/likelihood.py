@@ -1,0 +1,202 @@
+"""The likelihood of YSO positions, and its maximum under a user's constraints."""
+
+import numpy as np
+from scipy import ndimage
+
+from astroclump.errors import InputError
+from astroclump.extraction.observation import Observation, observe_ysos
+from astroclump.fitting.map_fit.drift import STRAYS
+from astroclump.fitting.map_fit.scene import Scene
+from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike, Record
+from astroclump.io.catalogs.catalog import CatalogLike
+from astroclump.io.catalogs.catalog_file import as_catalog
+from astroclump.io.records import Interval
+from astroclump.models import YSOSurfaceDensity
+from astroclump.models.base import FreeParameters
+from astroclump.options.extraction import BACKGROUND_ANNULUS, ExtractionOptions
+from astroclump.physics.numerics import Floats
+
+#: These are fitted in their logarithms.
+_AMPLITUDES = ("eps_int", "age")
+# No error is larger than this, in the coordinates of the fit.
+_MAX_ERROR = 3.0
+
+
+class MapLikelihood(FreeParameters):
+    """The log-likelihood of a model's free parameters, for a sampler.
+
+    It is that of a Poisson point process in the region, apart from a constant. All YSOs
+    share one drift. The errors of the gas densities are not in it.
+
+    Parameters
+    ----------
+    model : `~astroclump.models.YSOSurfaceDensity`
+        Its fixed, tied and bounded parameters are honoured. A free drift is at most the
+        region's radius.
+    catalog, footprint, completeness, yso_background, background_annulus
+        As for `analyze`.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The free parameters, in the order that a call takes them.
+    start : `~numpy.ndarray`
+        Their values in the model, in pc and Myr.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> mock = astroclump.simulate(seed=1)
+    >>> volume = astroclump.deproject(mock.map, distance="400 pc")
+    >>> model = astroclump.models.YSOSurfaceDensity(volume, 0.01, mock.age)
+    >>> likelihood = astroclump.MapLikelihood(model, mock.catalog)
+    >>> likelihood.names, likelihood([0.01, 0.0]) > likelihood([0.02, 0.0])
+    (('eps_int', 'drift'), True)
+    """
+
+    def __init__(
+        self,
+        model: YSOSurfaceDensity,
+        catalog: CatalogLike | Observation,
+        *,
+        footprint: AreaLike | None = None,
+        completeness: CompletenessLike | None = None,
+        yso_background: QuantityLike | None = None,
+        background_annulus: tuple[float, float] = BACKGROUND_ANNULUS,
+    ) -> None:
+        seen = (
+            catalog
+            if isinstance(catalog, Observation)
+            else observe_with(model, locals())
+        )
+        super().__init__(model, {"drift": seen.clump.radius})
+        self.scene = Scene.of(seen, model.volume.grid)
+
+    def predict(self, free: Floats) -> np.ndarray:
+        """Return the counts in each pixel of the grid, without any background."""
+        return self.model.stellar_mass(*self.all_values(free)) / self.scene.count_mass
+
+    def intensities(self, free: Floats) -> tuple[np.ndarray, float]:
+        """Return the counts in a pixel at each YSO, and the clump's own in all."""
+        scene, predicted = self.scene, self.predict(free)
+        total = float(np.sum(predicted * scene.window, dtype=float))
+        own = ndimage.map_coordinates(
+            predicted, scene.places, float, order=1, mode="nearest"
+        )
+        return (
+            1 - STRAYS
+        ) * own + STRAYS * total / scene.area + scene.background, total
+
+    def __call__(self, free: Floats) -> float:
+        """Return the log-likelihood, which is minus infinity beyond the bounds."""
+        if not self.is_allowed(free):
+            return -np.inf
+        with np.errstate(all="ignore"):
+            at_ysos, total = self.intensities(free)
+            value = float(np.sum(self.scene.counts * np.log(at_ysos)) - total)
+        return -np.inf if np.isnan(value) else value
+
+
+def observe_with(model: YSOSurfaceDensity, arguments: Record) -> Observation:
+    """Return the YSOs of a model's region, given the arguments of a fit."""
+    if not isinstance(model, YSOSurfaceDensity) or any(
+        value.size > 1 for value in model.physical_values()
+    ):
+        raise InputError(
+            "The map fit needs one YSOSurfaceDensity, such as "
+            "YSOSurfaceDensity(deproject(...), eps_int, age)."
+        )
+    options = ExtractionOptions.from_arguments(arguments | {"yso_mass": model.yso_mass})
+    return observe_ysos(model.volume.gas, as_catalog(arguments["catalog"]), options)
+
+
+class ConstrainedFit:
+    """The maximum of a likelihood, in coordinates in which it is nearly quadratic.
+
+    These are the logarithm of an amplitude, the square of the drift over the radius,
+    and the power-law index.
+    """
+
+    def __init__(self, likelihood: MapLikelihood) -> None:
+        self.likelihood = likelihood
+        self._logged = np.isin(likelihood.names, _AMPLITUDES)
+        self._squared = np.isin(likelihood.names, "drift")
+        self._radius = likelihood.scene.gas.image.radius
+        self.limits = np.array([self._inward(x) for x in likelihood.bounds])
+        self.point = np.clip(self._inward(likelihood.start), *self.limits)
+
+    @property
+    def values(self) -> np.ndarray:
+        """The free parameters."""
+        return self._outward(self.point)
+
+    def maximize(self) -> None:
+        """Move to the maximum."""
+        from scipy.optimize import minimize
+
+        for step in (0.1, 0.02) if self.point.size else ():
+            steps = np.where(self._squared, step**2, step)
+            steps *= np.where(self.point + steps < self.limits[1], 1, -1)
+            self.point = minimize(
+                lambda point: -self.likelihood(self._outward(point)),
+                self.point,
+                method="Nelder-Mead",
+                bounds=self.limits.T,
+                options={
+                    "initial_simplex": [self.point, *(self.point + np.diag(steps))],
+                    "fatol": 1e-3,
+                },
+            ).x
+
+    def match(self, counts: float) -> None:
+        """Change only the amplitude, until the model has the counts of a limit."""
+        for _ in range(30):
+            excess = np.log(self.likelihood.intensities(self.values)[1] / counts)
+            self.point = np.clip(self.point - 0.6 * excess * self._logged, *self.limits)
+
+    def errors(self) -> tuple[dict[str, Interval], float]:
+        """Return each free parameter's interval, from the Fisher information.
+
+        The second number is the error that the others add to ln(amplitude).
+        """
+        likelihood, size = self.likelihood, self.point.size
+        steps = np.where(self._squared, 1e-4 + 0.05 * self.point, 0.02)
+        at_ysos = likelihood.intensities(self.values)[0]
+        slopes = np.zeros((size, at_ysos.size))
+        for index, step in enumerate(np.diag(steps)):
+            moved = likelihood.intensities(
+                self._outward(self.point + step, clip=False)
+            )[0]
+            slopes[index] = np.log(moved / at_ysos) / steps[index]
+        information = (
+            slopes * likelihood.scene.counts @ slopes.T + np.eye(size) / _MAX_ERROR**2
+        )
+        variances = np.diag(np.linalg.inv(information))
+        low, high = (
+            self._outward(self.point + x * np.sqrt(variances)) for x in (-1, 1)
+        )
+        intervals = map(Interval, self.values.tolist(), low.tolist(), high.tolist())
+        added = np.sum((variances - 1 / np.diag(information))[self._logged])
+        return dict(zip(likelihood.names, intervals, strict=True)), float(
+            np.sqrt(max(added, 0))
+        )
+
+    @property
+    def on_bounds(self) -> list[str]:
+        """The parameters that ended on a bound, other than a drift of zero."""
+        bounds = self.likelihood.bounds
+        near = np.any(
+            np.isclose(self.values, bounds, rtol=1e-3, atol=0) & (bounds > 0), axis=0
+        )
+        return [name for name, x in zip(self.likelihood.names, near, strict=True) if x]
+
+    def _inward(self, values: np.ndarray) -> np.ndarray:
+        logs = np.log(np.clip(values, 1e-12, 1e12))
+        return np.select(
+            [self._logged, self._squared], [logs, (values / self._radius) ** 2], values
+        )
+
+    def _outward(self, point: np.ndarray, *, clip: bool = True) -> np.ndarray:
+        roots = self._radius * np.sqrt(np.maximum(point, 0))
+        values = np.select([self._logged, self._squared], [np.exp(point), roots], point)
+        return np.clip(values, *self.likelihood.bounds) if clip else values
