@@ -1,14 +1,19 @@
 """Checks on what users pass, each with a message that names the option."""
 
-from collections.abc import Collection, Iterable
+import inspect
+import traceback
+import warnings
+from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Integral
+from typing import TypeVar
 
 import astropy.units as u
 import numpy as np
 
-from astroclump.errors import InputError
+from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.grammar import parse_quantity
 
+_Function = TypeVar("_Function", bound=Callable[..., object])
 #: What a value can be meant to be, in Msun, pc, Myr, arcsec, cm-2 and cm2/g.
 RANGES = {
     "age": (1e-3, 1.4e4),
@@ -124,3 +129,35 @@ def listing(items: Iterable[object], most: int = 25) -> str:
     """Join items for a message."""
     words = [str(item) for item in items]
     return ", ".join(words[:most]) + (", ..." if len(words) > most else "")
+
+
+def short_signature(function: _Function) -> _Function:
+    """Leave the types out of `help`, where a long list of them hides the keywords."""
+    signature = inspect.signature(function)
+    bare = [x.replace(annotation=x.empty) for x in signature.parameters.values()]
+    function.__signature__ = inspect.Signature(bare)  # type: ignore[attr-defined]
+    return function
+
+
+def reject_unused(reasons: Mapping[str, str], *, only_warn: bool = False) -> None:
+    """Refuse options that a call cannot use, each with the reason why not.
+
+    Where a release ignored such an option, programs may pass it, so it only warns.
+    """
+    for name, reason in reasons.items():
+        if not only_warn:
+            raise InputError(f"{label(name)} cannot be used. {reason}.")
+        warnings.warn(
+            f"{label(name)} has no effect: {reason}.",
+            AstroclumpWarning,
+            stacklevel=_frames_to_caller(),
+        )
+
+
+def _frames_to_caller() -> int:
+    frames = enumerate(traceback.walk_stack(inspect.currentframe()))
+    return next(
+        n
+        for n, (frame, _) in frames
+        if not frame.f_globals.get("__name__", "").startswith("astroclump.")
+    )

@@ -1,11 +1,13 @@
 """The main job: from a map and a catalogue to the intrinsic efficiency."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 
+from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.measurement import measure_relation
@@ -22,19 +24,34 @@ from astroclump.fitting.error_propagation import propagate_errors
 from astroclump.fitting.estimate import Estimate, widened
 from astroclump.fitting.poisson import relation_slope
 from astroclump.flags import flag
-from astroclump.input_types import AreaLike, CenterLike, QuantityLike, UnitLike
+from astroclump.input_types import (
+    AreaLike,
+    CenterLike,
+    CompletenessLike,
+    ErrorLike,
+    Part,
+    QuantityLike,
+    Record,
+    UnitLike,
+)
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
-from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
+from astroclump.io.maps.gas_map import (
+    GasMap,
+    MapLike,
+    as_map,
+    map_keywords,
+)
 from astroclump.options.analysis import (
     BY_CLASSES,
     METHODS,
+    PROTOSTAR_LIFETIME,
     PROTOSTARS,
     AnalysisOptions,
     GivenAge,
     parse_age,
 )
-from astroclump.options.declaring import takes
+from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
 from astroclump.physics.law import mean_density, mean_free_fall_time
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
@@ -54,7 +71,7 @@ _MAP = "the map's unit (--map-unit)"
 _STARS = "yso_mass (--yso-mass), and whether all rows are YSOs"
 
 
-@takes(AnalysisOptions)
+@short_signature
 def analyze(
     map: MapLike,
     catalog: CatalogLike,
@@ -65,11 +82,36 @@ def analyze(
     radius: QuantityLike | None = None,
     region: AreaLike | None = None,
     map_unit: UnitLike | None = None,
-    **options: Any,
+    hdu: Part | None = None,
+    beam: QuantityLike | None = None,
+    method: str = "ladder",
+    resolution: QuantityLike | None = None,
+    gas_supply: str = "closed",
+    test_law: bool = False,
+    rungs: Sequence[float] | str | None = None,
+    protostar_lifetime: QuantityLike = PROTOSTAR_LIFETIME,
+    protostar_lifetime_error: ErrorLike | None = None,
+    distance_error: ErrorLike | None = None,
+    age_error: ErrorLike | None = None,
+    yso_mass_error: ErrorLike | None = None,
+    calibration_error: ErrorLike | None = None,
+    yso_mass: QuantityLike = YSO_MASS,
+    binning: str = "annuli",
+    annuli: QuantityLike | Sequence[QuantityLike] = "linear",
+    n_annuli: int | None = None,
+    neighbor: int = 11,
+    gas_background: QuantityLike | None = None,
+    yso_background: QuantityLike | None = None,
+    background_annulus: tuple[float, float] = BACKGROUND_ANNULUS,
+    completeness: CompletenessLike | None = None,
+    footprint: AreaLike | None = None,
+    flat: str = "disk",
+    class_iii: str = "count",
 ) -> Result:
     """Estimate a clump's intrinsic star formation efficiency per free-fall time.
 
-    Quantities may also be text, such as ``"300 pc"``.
+    Quantities may also be text, such as ``"300 pc"``. An option that the call cannot
+    use is refused, or gives an `AstroclumpWarning` if an earlier release ignored it.
 
     Parameters
     ----------
@@ -99,9 +141,9 @@ def analyze(
     test_law : bool
         For the map fit: also fit the power of density to which the rate of star
         formation is in proportion, as ``details["law_index"]``. The law has 1.5.
-    rungs : array-like
-        The efficiencies among which ``eps_rung`` is chosen. ``eps_int`` does not
-        depend on them.
+    rungs : array-like, optional
+        The efficiencies among which ``eps_rung`` is chosen: by default 0.005 to 0.1, in
+        steps of 0.005. ``eps_int`` does not depend on them.
     protostar_lifetime, protostar_lifetime_error : optional
         How long a YSO is a protostar, and the error of that.
     distance_error, age_error, yso_mass_error, calibration_error : optional
@@ -110,9 +152,12 @@ def analyze(
     region : region, path or mask, optional
         In place of centre and radius: `regions` shapes, a DS9 or CRTF file, or a
         mask on any grid. Only the map fit takes more than a circle.
-    map_unit, **options
-        Any other keyword of `extract_relation`, such as
-        ``yso_mass``, ``annuli``, ``gas_background`` or ``completeness``.
+    map_unit, hdu, beam : optional
+        As for `read_map`.
+    yso_mass, binning, annuli, n_annuli, neighbor, flat, class_iii : optional
+        As for `extract_relation`.
+    gas_background, yso_background, background_annulus, completeness, footprint
+        As for `extract_relation`.
 
     Returns
     -------
@@ -136,11 +181,48 @@ def analyze(
     >>> print(f"{result.eps_int:.2f}", result.flags)
     0.02 ()
     """
-    checked = AnalysisOptions.from_keywords(options, "analyze")
-    myr = parse_age(age)
-    gas_map, stars = as_map(map, map_unit), as_catalog(catalog)
-    clump = locate(gas_map, distance, center, radius, region)
-    return analyze_clump(gas_map, stars, clump, myr, checked)
+    call = Call.read(locals())
+    call.warn_of_unused()
+    return analyze_clump(
+        call.gas_map, call.catalog, call.locate(), call.age, call.options
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """The arguments of `analyze`, or of a function like it, read and checked."""
+
+    gas_map: GasMap
+    catalog: Catalog
+    age: GivenAge
+    options: AnalysisOptions
+    arguments: Record
+
+    @classmethod
+    def read(cls, arguments: Record, **changes: object) -> "Call":
+        """Check the options, with any changes, and then read the files."""
+        options = AnalysisOptions.from_arguments(arguments | changes)
+        age = parse_age(arguments["age"])
+        gas_map = as_map(arguments["map"], **map_keywords(arguments))
+        catalog = as_catalog(arguments["catalog"])
+        check_classes(catalog, age)
+        return cls(gas_map, catalog, age, options, dict(arguments))
+
+    def locate(self) -> Clump:
+        """Return the clump."""
+        place = ("distance", "center", "radius", "region")
+        return locate(self.gas_map, *(self.arguments[name] for name in place))
+
+    def unused(self, options: AnalysisOptions, age: GivenAge) -> dict[str, str]:
+        """Return the options that one fit of these inputs cannot use."""
+        has_classes = self.catalog.classes is not None
+        return options.unused(
+            has_classes=has_classes, uses_lifetime=isinstance(age, str)
+        )
+
+    def warn_of_unused(self, **reasons: str) -> None:
+        """Warn of those that were set, and of any others that are named here."""
+        self.options.warn_of(self.unused(self.options, self.age) | reasons)
 
 
 def analyze_clump(

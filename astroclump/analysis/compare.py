@@ -1,9 +1,9 @@
 """Every method that applies to a clump, side by side."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from html import escape
 
 import astropy.units as u
 import numpy as np
@@ -11,21 +11,35 @@ from astropy.table import QTable
 
 from astroclump.analysis.advice import TODAY, advise
 from astroclump.analysis.analyze import (
+    Call,
     analyze_observation,
-    check_classes,
 )
+from astroclump.checks import reject_unused, short_signature
 from astroclump.errors import InputError
-from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.observation import Observation, observe, require_stars
 from astroclump.fitting.poisson import count_interval
 from astroclump.flags import INPUT_FLAGS
-from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike
+from astroclump.input_types import (
+    AreaLike,
+    CenterLike,
+    CompletenessLike,
+    ErrorLike,
+    Part,
+    QuantityLike,
+    Record,
+    UnitLike,
+)
 from astroclump.io import records
 from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.catalogs.catalog_file import as_catalog
-from astroclump.io.maps.gas_map import MapLike, as_map
-from astroclump.options.analysis import METHODS, PROTOSTARS, AnalysisOptions, parse_age
-from astroclump.options.declaring import takes
+from astroclump.io.maps.gas_map import MapLike
+from astroclump.options.analysis import (
+    METHODS,
+    PROTOSTAR_LIFETIME,
+    PROTOSTARS,
+    AnalysisOptions,
+    GivenAge,
+)
+from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
 from astroclump.results.quantities import result_row, summary_table
 from astroclump.results.result import Result
 
@@ -39,7 +53,17 @@ _DETAILS = (
 )
 
 
-@takes(AnalysisOptions)
+class Comparison(QTable):
+    """The table of `compare`, which a notebook or a prompt shows with its advice."""
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n{self.meta.get('advice', '')}".rstrip()
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(self.meta.get('advice', ''))}</p>{super()._repr_html_()}"
+
+
+@short_signature
 def compare(
     map: MapLike,
     catalog: CatalogLike,
@@ -50,16 +74,40 @@ def compare(
     radius: QuantityLike | None = None,
     region: AreaLike | None = None,
     map_unit: UnitLike | None = None,
-    **options: Any,
+    hdu: Part | None = None,
+    beam: QuantityLike | None = None,
+    method: str | None = None,
+    resolution: QuantityLike | None = None,
+    gas_supply: str = "closed",
+    test_law: bool = False,
+    rungs: Sequence[float] | str | None = None,
+    protostar_lifetime: QuantityLike = PROTOSTAR_LIFETIME,
+    protostar_lifetime_error: ErrorLike | None = None,
+    distance_error: ErrorLike | None = None,
+    age_error: ErrorLike | None = None,
+    yso_mass_error: ErrorLike | None = None,
+    calibration_error: ErrorLike | None = None,
+    yso_mass: QuantityLike = YSO_MASS,
+    binning: str = "annuli",
+    annuli: QuantityLike | Sequence[QuantityLike] = "linear",
+    n_annuli: int | None = None,
+    neighbor: int = 11,
+    gas_background: QuantityLike | None = None,
+    yso_background: QuantityLike | None = None,
+    background_annulus: tuple[float, float] = BACKGROUND_ANNULUS,
+    completeness: CompletenessLike | None = None,
+    footprint: AreaLike | None = None,
+    flat: str = "disk",
+    class_iii: str = "count",
 ) -> QTable:
     """Apply every method that suits a clump's shape, and say which to quote.
 
     Parameters
     ----------
-    map, catalog, distance, age, center, radius, region, map_unit, **options
-        As for `analyze`. ``method`` has no effect, ``binning="neighbors"`` adds a
-        row, and ``resolution``, ``gas_supply`` and ``test_law`` are for the map fit
-        alone.
+    map, catalog, distance, age
+        These, and every other keyword, are as for `analyze`. ``method`` has no effect,
+        ``binning="neighbors"`` adds a row, and ``resolution``, ``gas_supply`` and
+        ``test_law`` are for the map fit alone.
 
     Returns
     -------
@@ -79,41 +127,48 @@ def compare(
     >>> table["method"].tolist(), table.meta["quote"]
     (['averages', 'ladder', 'ladder-contours', 'forward', 'map'], 'map')
     """
-    on_map = AnalysisOptions.from_keywords(
-        options | {"method": "map", "binning": "annuli"}, "compare"
-    )
-    checked = replace(
-        on_map.for_method("ladder"), binning=options.get("binning", "annuli")
-    )
-    given = parse_age(age)
-    gas_map, stars = as_map(map, map_unit), as_catalog(catalog)
-    check_classes(stars, given)
-    clump = locate(gas_map, distance, center, radius, region)
-    variants = _variants(on_map, checked.binning, is_round=clump.shape is None)
-    if stars.classes is not None and given != PROTOSTARS:
-        variants[TODAY] = on_map.for_protostars()
+    call = Call.read(locals(), method="map", binning="annuli")
+    for_relations = replace(call.options.for_method("ladder"), binning=binning)
+    clump = call.locate()
+    fits = {
+        name: (options, call.age)
+        for name, options in _variants(
+            call.options, binning, is_round=clump.shape is None
+        ).items()
+    }
+    if call.catalog.classes is not None and call.age != PROTOSTARS:
+        fits[TODAY] = call.options.for_protostars(), PROTOSTARS
+    call.options.warn_of(*(call.unused(*fit) for fit in fits.values()))
+    if method is not None:
+        reject_unused({"method": "compare applies every method"}, only_warn=True)
 
     @cache
     def observed(on_pixels: bool) -> Observation:
-        return observe(
-            gas_map, stars, clump, on_map if on_pixels else checked, on_pixels=on_pixels
-        )
+        options = call.options if on_pixels else for_relations
+        return observe(call.gas_map, call.catalog, clump, options, on_pixels=on_pixels)
 
     outcomes: dict[str, Result | InputError] = {}
-    for name, varied in variants.items():
-        own_age = PROTOSTARS if name == TODAY else given
+    for name, (options, own_age) in fits.items():
         try:
-            seen = observed(METHODS[varied.method].on_pixels)
-            if given != PROTOSTARS:
-                seen.require_stars()
-            if own_age == PROTOSTARS:
-                require_stars(seen := seen.protostars(), stars)
-            recorded = replace(seen.assumptions, binning=varied.binning)
-            own = replace(seen, options=varied, assumptions=recorded)
-            outcomes[name] = analyze_observation(own, own_age, varied)
+            seen = observed(METHODS[options.method].on_pixels)
+            outcomes[name] = _fit(seen, call, own_age, options)
         except InputError as error:
             outcomes[name] = error
     return _table(outcomes)
+
+
+def _fit(
+    seen: Observation, call: Call, age: GivenAge, options: AnalysisOptions
+) -> Result:
+    """Apply one method to an observation that several share."""
+    if call.age != PROTOSTARS:
+        seen.require_stars()
+    if age == PROTOSTARS:
+        require_stars(seen := seen.protostars(), call.catalog)
+    assumptions = replace(seen.assumptions, binning=options.binning)
+    return analyze_observation(
+        replace(seen, options=options, assumptions=assumptions), age, options
+    )
 
 
 def _variants(
@@ -139,7 +194,7 @@ def _table(outcomes: Mapping[str, Result | InputError]) -> QTable:
         name: result_row(x) if isinstance(x, Result) else {"status": str(x)}
         for name, x in outcomes.items()
     }
-    table = summary_table(list(rows.values()))
+    table = Comparison(summary_table(list(rows.values())), copy=False)
     table.add_column(list(rows), name="method", index=0)
     for name in ("ra", "dec"):
         table[name] = main.inputs["clump"][f"{name}_deg"] * u.deg

@@ -1,25 +1,36 @@
 """The literature's estimate, contour by contour, beside the map fit."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from astroclump.analysis.analyze import analyze_observation, check_classes, observe_for
+from astroclump.analysis.analyze import (
+    Call,
+    analyze_observation,
+    observe_for,
+)
+from astroclump.checks import reject_unused, short_signature
 from astroclump.errors import InputError
-from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.gas_contours import ContourMap
 from astroclump.fitting.poisson import count_interval
-from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record, UnitLike
+from astroclump.input_types import (
+    AreaLike,
+    CenterLike,
+    CompletenessLike,
+    ErrorLike,
+    Part,
+    QuantityLike,
+    Record,
+    UnitLike,
+)
 from astroclump.io import records
 from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.catalogs.catalog_file import as_catalog
-from astroclump.io.maps.gas_map import MapLike, as_map
+from astroclump.io.maps.gas_map import MapLike
 from astroclump.io.maps.map_units import parse_column
-from astroclump.options.analysis import AnalysisOptions, parse_age
-from astroclump.options.declaring import takes
+from astroclump.options.analysis import PROTOSTAR_LIFETIME
+from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
 from astroclump.results.quantities import (
     NUMBERS,
     Columns,
@@ -42,7 +53,7 @@ _COLUMNS: Columns = {
 }
 
 
-@takes(AnalysisOptions)
+@short_signature
 def contour_efficiency(
     map: MapLike,
     catalog: CatalogLike,
@@ -54,7 +65,31 @@ def contour_efficiency(
     radius: QuantityLike | None = None,
     region: AreaLike | None = None,
     map_unit: UnitLike | None = None,
-    **options: Any,
+    hdu: Part | None = None,
+    beam: QuantityLike | None = None,
+    method: str = "map",
+    resolution: QuantityLike | None = None,
+    gas_supply: str = "closed",
+    test_law: bool = False,
+    rungs: Sequence[float] | str | None = None,
+    protostar_lifetime: QuantityLike = PROTOSTAR_LIFETIME,
+    protostar_lifetime_error: ErrorLike | None = None,
+    distance_error: ErrorLike | None = None,
+    age_error: ErrorLike | None = None,
+    yso_mass_error: ErrorLike | None = None,
+    calibration_error: ErrorLike | None = None,
+    yso_mass: QuantityLike = YSO_MASS,
+    binning: str = "annuli",
+    annuli: QuantityLike | Sequence[QuantityLike] = "linear",
+    n_annuli: int | None = None,
+    neighbor: int = 11,
+    gas_background: QuantityLike | None = None,
+    yso_background: QuantityLike | None = None,
+    background_annulus: tuple[float, float] = BACKGROUND_ANNULUS,
+    completeness: CompletenessLike | None = None,
+    footprint: AreaLike | None = None,
+    flat: str = "disk",
+    class_iii: str = "count",
 ) -> QTable:
     """Give the usual estimate within each gas contour, and the map fit beside it.
 
@@ -64,8 +99,9 @@ def contour_efficiency(
 
     Parameters
     ----------
-    map, catalog, distance, map_unit, **options
-        As for `analyze`. The method is always the map fit.
+    map, catalog, distance
+        These, and the keywords that are not listed here, are as for `analyze`. The
+        method is always the map fit.
     age : `~astropy.units.Quantity` or str
         By default the protostars are counted, which needs classes. With a time, all
         YSOs are: for a list of protostars, give their lifetime.
@@ -94,14 +130,13 @@ def contour_efficiency(
     >>> table["eps_int"].round(2).tolist(), bool(table["zeta"][0] > 2)
     ([0.01, 0.01], True)
     """
-    checked = AnalysisOptions.from_keywords(
-        options | {"method": "map"}, "contour_efficiency"
-    )
-    given = parse_age(age)
-    gas_map, stars = as_map(map, map_unit), as_catalog(catalog)
-    check_classes(stars, given)
+    call = Call.read(locals(), method="map")
+    if method != "map":
+        reject_unused({"method": "the contours always use the map fit"}, only_warn=True)
+    call.warn_of_unused()
+    gas_map, stars, given, checked = call.gas_map, call.catalog, call.age, call.options
     is_whole = center is None and radius is None and region is None
-    within = None if is_whole else locate(gas_map, distance, center, radius, region)
+    within = None if is_whole else call.locate()
     terrain = ContourMap.of(gas_map, within)
     if levels is None:
         columns = terrain.levels()

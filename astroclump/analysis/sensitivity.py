@@ -1,23 +1,38 @@
 """How far the answer moves with the choices that an observer makes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from astroclump.analysis.analyze import analyze_clump
+from astroclump.analysis.analyze import Call, analyze_clump
+from astroclump.checks import short_signature
 from astroclump.errors import InputError
-from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.surroundings import MIN_RADIUS_BEAMS
-from astroclump.input_types import AreaLike, CenterLike, QuantityLike, UnitLike
+from astroclump.input_types import (
+    AreaLike,
+    CenterLike,
+    CompletenessLike,
+    ErrorLike,
+    Part,
+    QuantityLike,
+    UnitLike,
+)
 from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.catalogs.catalog_file import as_catalog
-from astroclump.io.maps.gas_map import MapLike, as_map
-from astroclump.options.analysis import METHODS, AnalysisOptions, parse_age
-from astroclump.options.declaring import takes
-from astroclump.options.extraction import MIN_ANNULI, SPACINGS
+from astroclump.io.maps.gas_map import MapLike
+from astroclump.options.analysis import (
+    METHODS,
+    PROTOSTAR_LIFETIME,
+    AnalysisOptions,
+)
+from astroclump.options.extraction import (
+    BACKGROUND_ANNULUS,
+    MIN_ANNULI,
+    SPACINGS,
+    YSO_MASS,
+)
 from astroclump.resolution import REFERENCE
 from astroclump.results.quantities import assumptions_of, beam_of
 from astroclump.results.result import Result
@@ -28,7 +43,7 @@ _SHIFT = 0.1
 _DIRECTIONS = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}
 
 
-@takes(AnalysisOptions)
+@short_signature
 def sensitivity(
     map: MapLike,
     catalog: CatalogLike,
@@ -39,7 +54,31 @@ def sensitivity(
     radius: QuantityLike | None = None,
     region: AreaLike | None = None,
     map_unit: UnitLike | None = None,
-    **options: Any,
+    hdu: Part | None = None,
+    beam: QuantityLike | None = None,
+    method: str = "ladder",
+    resolution: QuantityLike | None = None,
+    gas_supply: str = "closed",
+    test_law: bool = False,
+    rungs: Sequence[float] | str | None = None,
+    protostar_lifetime: QuantityLike = PROTOSTAR_LIFETIME,
+    protostar_lifetime_error: ErrorLike | None = None,
+    distance_error: ErrorLike | None = None,
+    age_error: ErrorLike | None = None,
+    yso_mass_error: ErrorLike | None = None,
+    calibration_error: ErrorLike | None = None,
+    yso_mass: QuantityLike = YSO_MASS,
+    binning: str = "annuli",
+    annuli: QuantityLike | Sequence[QuantityLike] = "linear",
+    n_annuli: int | None = None,
+    neighbor: int = 11,
+    gas_background: QuantityLike | None = None,
+    yso_background: QuantityLike | None = None,
+    background_annulus: tuple[float, float] = BACKGROUND_ANNULUS,
+    completeness: CompletenessLike | None = None,
+    footprint: AreaLike | None = None,
+    flat: str = "disk",
+    class_iii: str = "count",
 ) -> QTable:
     """Repeat an analysis with another radius, centre, annuli or scale, one at a time.
 
@@ -49,8 +88,8 @@ def sensitivity(
 
     Parameters
     ----------
-    map, catalog, distance, age, center, radius, region, map_unit, **options
-        As for `analyze`.
+    map, catalog, distance, age
+        These, and every other keyword, are as for `analyze`.
 
     Returns
     -------
@@ -69,11 +108,10 @@ def sensitivity(
     >>> print(abs(table["shift"]).max() < 0.15)
     True
     """
-    checked = AnalysisOptions.from_keywords(options, "sensitivity")
-    checked = replace(checked, test_law=False)
-    myr = parse_age(age)
-    gas_map, stars = as_map(map, map_unit), as_catalog(catalog)
-    clump = locate(gas_map, distance, center, radius, region)
+    call = Call.read(locals())
+    call.warn_of_unused(test_law="only the efficiency is varied")
+    gas_map, stars, myr, clump = call.gas_map, call.catalog, call.age, call.locate()
+    checked = replace(call.options, test_law=False)
     base = analyze_clump(gas_map, stars, clump, myr, checked)
     rows = [("none", base.eps_int, "ok")]
     changes = _changes(clump, checked, assumptions_of(base).n_annuli or MIN_ANNULI)

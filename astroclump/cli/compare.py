@@ -14,6 +14,7 @@ from astroclump.cli.options import (
     Overwrite,
     Place,
     Text,
+    changed,
     given,
     named_files,
     option,
@@ -73,7 +74,7 @@ def compare(
     table = astroclump.compare(
         astroclump.read_map(map, **given(map_options)),
         astroclump.read_catalog(catalog, **given(catalog_options)),
-        **given(place) | analysis.given(),
+        **given(place) | changed(analysis),
     )
     record = {"methods": table_records(table)} | table.meta
     if plot:

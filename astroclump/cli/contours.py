@@ -14,6 +14,7 @@ from astroclump.cli.options import (
     Outline,
     Overwrite,
     Text,
+    changed,
     given,
     named_files,
     option,
@@ -69,7 +70,7 @@ def contours(
         distance=distance,
         age=age,
         levels=levels,
-        **given(outline) | analysis.given(),
+        **given(outline) | changed(analysis),
     )
     if output:
         exports.write_table(table, output)

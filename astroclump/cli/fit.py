@@ -13,12 +13,14 @@ from astroclump.cli.options import (
     Overwrite,
     Place,
     Text,
+    changed,
     check_law_figure,
     given,
     named_files,
     option,
 )
 from astroclump.cli.printing import print_json, print_rows
+from astroclump.input_types import Record
 from astroclump.io import files
 from astroclump.options.analysis import AnalysisOptions
 
@@ -84,10 +86,11 @@ def fit(
         astroclump.read_map(map, **given(map_options)),
         astroclump.read_catalog(catalog, **given(catalog_options)),
     )
-    options = given(place) | analysis.given()
+    options = given(place) | changed(analysis)
     result = astroclump.analyze(*inputs, **options)
+    untested: Record = options | {"test_law": False}
     changes = (
-        astroclump.sensitivity(*inputs, **options)
+        astroclump.sensitivity(*inputs, **untested)
         if sensitivity or plot_scales
         else None
     )

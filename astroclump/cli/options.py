@@ -251,6 +251,11 @@ def given(options: object) -> Record:
     return _set(vars(options))
 
 
+def changed(options: Options) -> Record:
+    """Return the options of an analysis that are not at their defaults."""
+    return {name: getattr(options, name) for name in options.changed()}
+
+
 def _set(values: Record) -> Record:
     return {
         k: v for k, v in values.items() if v is not None and v is not False and v != []

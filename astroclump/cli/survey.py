@@ -18,6 +18,7 @@ from astroclump.cli.options import (
     MapPath,
     Overwrite,
     Text,
+    changed,
     check_law_figure,
     complain,
     given,
@@ -142,7 +143,7 @@ def survey(
             scheduler=scheduler,
             map_options=given(map_options),
             catalog_options=given(catalog_options),
-            **analysis.given(),
+            **changed(analysis),
         )
     except KeyboardInterrupt:
         complain("Interrupted", "finished rows are kept; the same command resumes.")

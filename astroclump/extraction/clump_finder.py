@@ -2,18 +2,30 @@
 
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
 from astropy.utils import minversion
 from scipy import ndimage
 
+from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.bad_pixels import screen
 from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS
-from astroclump.input_types import AreaLike, CenterLike, QuantityLike
-from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
+from astroclump.input_types import (
+    AreaLike,
+    CenterLike,
+    Part,
+    QuantityLike,
+    RegionList,
+    UnitLike,
+)
+from astroclump.io.maps.gas_map import (
+    GasMap,
+    MapLike,
+    as_map,
+    map_keywords,
+)
 from astroclump.io.maps.map_units import parse_column
 from astroclump.io.sky_areas import parse_center, read_clump
 from astroclump.options.declaring import as_recorded
@@ -21,9 +33,6 @@ from astroclump.physics.beam import FWHM_PER_SIGMA, beam_area
 from astroclump.physics.images import mean_of_known, smooth_known
 from astroclump.sky.clump import Clump, make_clump
 from astroclump.sky.directions import offsets_from, sky_coord
-
-if TYPE_CHECKING:
-    from regions import Regions
 
 #: A larger map is searched in blocks, so that its longer side has this many.
 MAX_SEARCH_PIXELS = 4096
@@ -38,7 +47,15 @@ MAJOR_SHARE = 0.2
 PEAK_RIM = 0.75
 
 
-def find_clumps(map: MapLike, *, threshold: QuantityLike | None = None) -> "Regions":
+@short_signature
+def find_clumps(
+    map: MapLike,
+    *,
+    threshold: QuantityLike | None = None,
+    map_unit: UnitLike | None = None,
+    hdu: Part | None = None,
+    beam: QuantityLike | None = None,
+) -> RegionList:
     """Find the clumps in a map, most massive first.
 
     The map is smoothed by its beam and cut at a threshold, and islands are
@@ -52,6 +69,8 @@ def find_clumps(map: MapLike, *, threshold: QuantityLike | None = None) -> "Regi
     threshold : `~astropy.units.Quantity` or str, optional
         The column at a clump's edge, such as ``"4 Av"``. The default is five
         standard deviations above the background, both sigma-clipped.
+    map_unit, hdu, beam : optional
+        As for `~astroclump.read_map`.
 
     Returns
     -------
@@ -68,7 +87,7 @@ def find_clumps(map: MapLike, *, threshold: QuantityLike | None = None) -> "Regi
     """
     from regions import CircleSkyRegion, Regions
 
-    found = search(as_map(map), threshold, MIN_SHARE)
+    found = search(as_map(map, **map_keywords(locals())), threshold, MIN_SHARE)
     return Regions(
         [
             CircleSkyRegion(

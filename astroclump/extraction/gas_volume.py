@@ -8,7 +8,7 @@ from astropy.nddata import CCDData, NDData
 from astropy.table import QTable
 from astropy.wcs import WCS
 
-from astroclump.checks import number_within
+from astroclump.checks import number_within, short_signature
 from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.density_cube import CubeSource, DensityCube, check_cube_size
 from astroclump.extraction.gas_grid import GasGrid
@@ -20,11 +20,13 @@ from astroclump.input_types import (
     AreaLike,
     CenterLike,
     CubeLike,
+    Part,
     QuantityLike,
     UnitLike,
 )
-from astroclump.io.maps.gas_map import MapLike, as_map
+from astroclump.io.maps.gas_map import MapLike, as_map, map_keywords
 from astroclump.options.analysis import AnalysisOptions
+from astroclump.options.extraction import BACKGROUND_ANNULUS
 from astroclump.physics import depth, images, law, subbeam
 from astroclump.resolution import Extrapolation
 from astroclump.sky.directions import angles
@@ -72,6 +74,7 @@ class GasVolume(Reconstruction):
     """
 
     @classmethod
+    @short_signature
     def from_cube(
         cls,
         density: CubeLike | NDData,
@@ -330,6 +333,7 @@ class GasVolume(Reconstruction):
         return self.grid.cells.rate.sum(axis=0)
 
 
+@short_signature
 def deproject(
     map: MapLike,
     *,
@@ -339,8 +343,10 @@ def deproject(
     region: AreaLike | None = None,
     resolution: QuantityLike | None = None,
     gas_background: QuantityLike | None = None,
-    background_annulus: tuple[float, float] = (1.1, 1.5),
+    background_annulus: tuple[float, float] = BACKGROUND_ANNULUS,
     map_unit: UnitLike | None = None,
+    hdu: Part | None = None,
+    beam: QuantityLike | None = None,
 ) -> GasVolume:
     """Reconstruct the gas densities of a region from its map. No stars are needed.
 
@@ -353,7 +359,7 @@ def deproject(
         As for `analyze`.
     gas_background, background_annulus
         As for `analyze`.
-    map_unit
+    map_unit, hdu, beam
         As for `read_map`.
 
     Returns
@@ -371,13 +377,10 @@ def deproject(
     >>> volume.zeta_low < volume.zeta < volume.zeta_high
     True
     """
-    options = AnalysisOptions(
-        method="map",
-        resolution=resolution,
-        gas_background=gas_background,
-        background_annulus=background_annulus,
-    )
-    gas_map = as_map(map, map_unit)
+    arguments = dict(locals())
+    options = AnalysisOptions.from_arguments(arguments | {"method": "map"})
+    options.warn_of(options.unused(has_classes=False))
+    gas_map = as_map(map, **map_keywords(arguments))
     clump = locate(gas_map, distance, center, radius, region)
     return GasVolume.from_gas(
         observe_gas(gas_map, clump, options, on_pixels=True), options

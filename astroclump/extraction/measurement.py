@@ -1,11 +1,12 @@
 """Measuring the local star formation relation of an observation."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from astropy.table import QTable
 
+from astroclump.checks import short_signature
 from astroclump.errors import InputError, NoExcess
 from astroclump.extraction import binning
 from astroclump.extraction.binning import annulus_edges, bin_count, stellar_mass
@@ -20,19 +21,34 @@ from astroclump.extraction.morphology import (
 from astroclump.extraction.observation import Observation, ObservedGas, observe
 from astroclump.extraction.relation import Columns, Relation
 from astroclump.flags import flag
-from astroclump.input_types import AreaLike, CenterLike, QuantityLike, UnitLike
+from astroclump.input_types import (
+    AreaLike,
+    CenterLike,
+    CompletenessLike,
+    Part,
+    QuantityLike,
+    UnitLike,
+)
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
-from astroclump.io.maps.gas_map import MapLike, as_map, implausibility
-from astroclump.options.declaring import takes
-from astroclump.options.extraction import ExtractionOptions
+from astroclump.io.maps.gas_map import (
+    MapLike,
+    as_map,
+    implausibility,
+    map_keywords,
+)
+from astroclump.options.extraction import (
+    BACKGROUND_ANNULUS,
+    YSO_MASS,
+    ExtractionOptions,
+)
 from astroclump.resolution import beam_flags
 
 #: An annulus that the map or the catalogue covers less of is flagged.
 POOR_COVERAGE = 0.75
 
 
-@takes(ExtractionOptions)
+@short_signature
 def extract_relation(
     map: MapLike,
     catalog: CatalogLike,
@@ -42,7 +58,20 @@ def extract_relation(
     radius: QuantityLike | None = None,
     region: AreaLike | None = None,
     map_unit: UnitLike | None = None,
-    **options: Any,
+    hdu: Part | None = None,
+    beam: QuantityLike | None = None,
+    yso_mass: QuantityLike = YSO_MASS,
+    binning: str = "annuli",
+    annuli: QuantityLike | Sequence[QuantityLike] = "linear",
+    n_annuli: int | None = None,
+    neighbor: int = 11,
+    gas_background: QuantityLike | None = None,
+    yso_background: QuantityLike | None = None,
+    background_annulus: tuple[float, float] = BACKGROUND_ANNULUS,
+    completeness: CompletenessLike | None = None,
+    footprint: AreaLike | None = None,
+    flat: str = "disk",
+    class_iii: str = "count",
 ) -> QTable:
     """Measure the surface densities of gas and stars across a clump.
 
@@ -60,8 +89,8 @@ def extract_relation(
         A length or an angle; by default estimated from the map.
     region : `regions.CircleSkyRegion` or path, optional
         A circle, or a DS9 or CRTF file of one, in place of centre and radius.
-    map_unit : str or unit, optional
-        Overrides the map's own unit; see `read_map`.
+    map_unit, hdu, beam : optional
+        As for `read_map`.
     yso_mass : `~astropy.units.Quantity`
         The mass of a YSO that has none in the catalogue.
     binning : {"annuli", "contours", "neighbors"}
@@ -110,8 +139,10 @@ def extract_relation(
     >>> relation["r_out"].value.tolist()
     [0.25, 0.5, 0.75, 1.0]
     """
-    checked = ExtractionOptions.from_keywords(options, "extract_relation")
-    gas_map, stars = as_map(map, map_unit), as_catalog(catalog)
+    arguments = dict(locals())
+    checked = ExtractionOptions.from_arguments(arguments)
+    gas_map, stars = as_map(map, **map_keywords(arguments)), as_catalog(catalog)
+    checked.warn_of(checked.unused(has_classes=stars.classes is not None))
     clump = locate(gas_map, distance, center, radius, region)
     return measure_relation(observe(gas_map, stars, clump, checked)).to_table()
 

@@ -7,13 +7,13 @@ that package is half made. So it imports the rest only when a fit is run.
 from typing import TYPE_CHECKING
 
 from astropy.modeling.fitting import Fitter
+from astropy.table import QTable
+from astropy.units import Quantity
+
+import astroclump
 
 if TYPE_CHECKING:
-    from astropy.table import QTable
-    from astropy.units import Quantity
-
     from astroclump.fitting.estimate import Estimate
-    from astroclump.models import TopHatLadder
 
 
 class TopHatLadderFitter(Fitter):
@@ -45,13 +45,13 @@ class TopHatLadderFitter(Fitter):
 
     def __call__(
         self,
-        model: "TopHatLadder",
-        x: "QTable | Quantity",
-        y: "Quantity | None" = None,
-        weights: "Quantity | None" = None,
+        model: "astroclump.models.TopHatLadder",
+        x: QTable | Quantity,
+        y: Quantity | None = None,
+        weights: Quantity | None = None,
         *,
         inplace: bool = False,
-    ) -> "TopHatLadder":
+    ) -> "astroclump.models.TopHatLadder":
         """Find the efficiency at which the ladder meets the relation.
 
         Parameters

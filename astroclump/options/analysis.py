@@ -17,6 +17,7 @@ from astroclump.checks import (
     number_within,
     one_of,
     positive,
+    reject_unused,
 )
 from astroclump.errors import InputError
 from astroclump.input_types import ErrorLike, QuantityLike, Record
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 GivenAge: TypeAlias = float | Literal["classes", "protostars"]
 BY_CLASSES: Final = "classes"
 PROTOSTARS: Final = "protostars"
+PROTOSTAR_LIFETIME = 0.5 * u.Myr
 SUPPLIES = ("closed", "steady")
 
 _ERRORS = "Errors to propagate"
@@ -101,7 +103,10 @@ class AnalysisOptions(ExtractionOptions):
         PAPER_RUNGS, "EPS,EPS", "Rungs for eps_rung. Default 0.005 to 0.1.", METHOD
     )
     protostar_lifetime: QuantityLike = declare(
-        0.5 * u.Myr, "TIME", "For --age classes or protostars. Default 0.5Myr.", CLASSES
+        PROTOSTAR_LIFETIME,
+        "TIME",
+        "For --age classes or protostars. Default 0.5Myr.",
+        CLASSES,
     )
     protostar_lifetime_error: ErrorLike | None = declare(
         None, "ERROR", "As 0.1Myr, 0.2 or 20%.", CLASSES
@@ -135,14 +140,31 @@ class AnalysisOptions(ExtractionOptions):
             "gas_supply": self.gas_supply != "closed",
             "test_law": self.test_law,
         }
-        if not method.on_pixels and (name := next(filter(asked.get, asked), None)):
-            raise InputError(
-                f"Only the map fit takes {label(name)}; the {self.method} method is "
-                "at the beam, in a closed clump, with the law as it stands. Use "
-                f"method='map' (--method map), or leave {name} out."
-            )
+        reason = (
+            f"Only the map fit takes it. The {self.method} method is at the beam, in a "
+            "closed clump, with the law as it stands. Use method='map' (--method map), "
+            "or leave it out"
+        )
+        if not method.on_pixels:
+            reject_unused({name: reason for name in asked if asked[name]})
         self._share("yso_mass", self.mean_mass)
         self._share("protostar_lifetime", self.lifetime)
+
+    def unused(
+        self, *, has_classes: bool, uses_lifetime: bool = True
+    ) -> dict[str, str]:
+        """Return why each option would have no effect, for those that would not."""
+        reasons = super().unused(has_classes=has_classes)
+        if self.method != "ladder":
+            reasons["rungs"] = "only the ladder has rungs"
+        if METHODS[self.method].on_pixels:
+            reasons["annuli"] = "the map fit uses no annuli"
+        if not uses_lifetime:
+            reason = "it is for age='classes' or age='protostars'"
+            reasons |= dict.fromkeys(
+                ("protostar_lifetime", "protostar_lifetime_error"), reason
+            )
+        return reasons
 
     def for_method(self, name: str) -> Self:
         """Return them for another method, on annuli, less those that it cannot take."""
@@ -214,10 +236,11 @@ class AnalysisOptions(ExtractionOptions):
         }
         if isinstance(age, str):
             if self.errors["age"].value:
-                raise InputError(
-                    f"With age={age!r}, the clock is the protostars' lifetime. In "
-                    "place of age_error (--age-error), give protostar_lifetime_error."
+                reason = (
+                    f"With age={age!r}, the clock is the protostars' lifetime. In its "
+                    "place, give protostar_lifetime_error"
                 )
+                reject_unused({"age_error": reason})
             values["protostar_lifetime"] = self.lifetime
         return {name: self._share(name, value) for name, value in values.items()}
 

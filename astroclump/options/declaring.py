@@ -1,15 +1,16 @@
 """Declaring an option once, for Python keywords and the command line alike."""
 
-import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
+import astropy.units as u
+import numpy as np
+
+from astroclump.grammar import parse_quantity
 from astroclump.input_types import Record
 from astroclump.io.files import is_path
-
-_Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 @dataclass(frozen=True)
@@ -41,45 +42,35 @@ class Options:
                 getattr(self, name)
 
     @classmethod
-    def from_keywords(cls, keywords: Mapping[str, Any], caller: str) -> Self:
-        """Check a function's keywords, failing as Python does on an unknown one."""
-        if unknown := keywords.keys() - {option.name for option in fields(cls)}:
-            raise TypeError(
-                f"{caller}() got an unexpected keyword argument {min(unknown)!r}"
-            )
-        return cls(**keywords)
-
-    @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
         """Pick the options from a function's arguments. None stands for the default."""
         names = (option.name for option in fields(cls))
         return cls(**{x: arguments[x] for x in names if arguments.get(x) is not None})
+
+    def changed(self) -> list[str]:
+        """Return the names of the options that are not at their defaults."""
+        return [
+            x.name
+            for x in fields(self)
+            if is_changed(getattr(self, x.name), x.metadata["usage"].default)
+        ]
 
     def given(self) -> Record:
         """Return every option as it was given, or its default."""
         return {option.name: getattr(self, option.name) for option in fields(self)}
 
 
-def takes(options: type[Options]) -> Callable[[_Function], _Function]:
-    """Show a function's ``**options`` by name, in `help` and in the manual."""
-
-    def decorate(function: _Function) -> _Function:
-        signature = inspect.signature(function)
-        own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
-        shared = [
-            inspect.Parameter(
-                option.name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=option.metadata["usage"].default,
-                annotation=option.type,
-            )
-            for option in fields(options)
-            if option.name not in signature.parameters
-        ]
-        function.__signature__ = signature.replace(parameters=own + shared)  # type: ignore[attr-defined]
-        return function
-
-    return decorate
+def is_changed(value: Any, default: Any) -> bool:
+    """Tell whether an option has a value other than its default."""
+    if value is None or default is None:
+        return value is not None
+    if isinstance(default, u.Quantity) and isinstance(value, str):
+        value = parse_quantity(value)
+    if isinstance(default, u.Quantity):
+        return bool(np.any(value != default))
+    if isinstance(default, str):
+        return not (isinstance(value, str) and value == default)
+    return not np.array_equal(value, default)
 
 
 def as_recorded(option: object) -> str | None:

@@ -15,6 +15,7 @@ from astroclump.checks import (
     number_within,
     one_of,
     positive,
+    reject_unused,
     star_density,
 )
 from astroclump.errors import InputError
@@ -167,6 +168,22 @@ class ExtractionOptions(Options):
         if is_estimated(self.gas_background) or is_estimated(self.yso_background):
             return max(reach, self.outer_annulus[1])
         return reach
+
+    def unused(self, *, has_classes: bool) -> dict[str, str]:
+        """Return why each option would have no effect, for those that would not."""
+        reasons = {}
+        if self.binning != "neighbors":
+            reasons["neighbor"] = "it is for binning='neighbors'"
+        if not (is_estimated(self.gas_background) or is_estimated(self.yso_background)):
+            reasons["background_annulus"] = "no background is 'annulus'"
+        if not has_classes:
+            reasons["flat"] = "the catalogue was read without its classes"
+        return reasons
+
+    def warn_of(self, *uses: dict[str, str]) -> None:
+        """Warn of each option that was set, and that none of a call's fits can use."""
+        idle = [name for name in self.changed() if all(name in x for x in uses)]
+        reject_unused({name: uses[0][name] for name in idle}, only_warn=True)
 
     def completeness_points(
         self, conversions: Conversions

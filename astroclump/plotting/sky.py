@@ -11,13 +11,24 @@ from matplotlib.patches import Polygon
 from matplotlib.ticker import LogLocator, NullLocator
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
+from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.bad_pixels import screen
 from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS
+from astroclump.input_types import (
+    Part,
+    QuantityLike,
+    UnitLike,
+)
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.catalogs.classes import is_protostar
-from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
+from astroclump.io.maps.gas_map import (
+    GasMap,
+    MapLike,
+    as_recorded_map,
+    map_keywords,
+)
 from astroclump.plotting import style
 from astroclump.results.quantities import assumptions_of
 from astroclump.results.result import Result
@@ -38,8 +49,16 @@ _AXIS_NAMES = {
 
 
 @style.journal
+@short_signature
 def plot_map(
-    result: Result, map: MapLike, catalog: CatalogLike, *, ax: WCSAxes | None = None
+    result: Result,
+    map: MapLike,
+    catalog: CatalogLike,
+    *,
+    ax: WCSAxes | None = None,
+    map_unit: UnitLike | None = None,
+    hdu: Part | None = None,
+    beam: QuantityLike | None = None,
 ) -> WCSAxes:
     """Draw the gas around a clump, with its YSOs, and its annuli or prediction.
 
@@ -51,6 +70,9 @@ def plot_map(
         What was given to `~astroclump.analyze`.
     ax : `~astropy.visualization.wcsaxes.WCSAxes` or `~matplotlib.axes.Axes`, optional
         Axes with ``projection=gas_map.wcs``. Plain axes are replaced by such.
+    map_unit, hdu, beam : optional
+        As for `~astroclump.read_map`. By default, they are those that the analysis
+        recorded.
 
     Returns
     -------
@@ -66,8 +88,7 @@ def plot_map(
     >>> ax = Figure().add_subplot()
     >>> ax = astroclump.plotting.plot_map(result, mock.map, mock.catalog, ax=ax)
     """
-    recorded = result.inputs["map"]
-    gas_map = map if isinstance(map, GasMap) else as_map(map, recorded["map_unit"])
+    gas_map = as_recorded_map(map, result.inputs["map"], map_keywords(locals()))
     place = result.inputs["clump"]
     center = unit_vectors(place["ra_deg"], place["dec_deg"])
     angle = float(result.radius / result.distance)

@@ -4,8 +4,14 @@ import textwrap
 
 from matplotlib.figure import Figure
 
+from astroclump.checks import short_signature
+from astroclump.input_types import (
+    Part,
+    QuantityLike,
+    UnitLike,
+)
 from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.maps.gas_map import MapLike
+from astroclump.io.maps.gas_map import MapLike, map_keywords
 from astroclump.plotting import style
 from astroclump.plotting.map_fit import plot_counts, plot_prediction
 from astroclump.plotting.relation import plot_ladder, plot_profiles
@@ -16,8 +22,16 @@ from astroclump.results.result import Result
 
 
 @style.journal
+@short_signature
 def plot_result(
-    result: Result, map: MapLike, catalog: CatalogLike, *, title: str | None = None
+    result: Result,
+    map: MapLike,
+    catalog: CatalogLike,
+    *,
+    title: str | None = None,
+    map_unit: UnitLike | None = None,
+    hdu: Part | None = None,
+    beam: QuantityLike | None = None,
 ) -> Figure:
     """Draw the map, the radial profiles, and the relation on its ladder.
 
@@ -31,6 +45,9 @@ def plot_result(
         What was given to `~astroclump.analyze`.
     title : str, optional
         Shown as typed, never as TeX.
+    map_unit, hdu, beam : optional
+        As for `~astroclump.read_map`. By default, they are those that the analysis
+        recorded.
 
     Returns
     -------
@@ -44,6 +61,7 @@ def plot_result(
     >>> result = astroclump.analyze(mock.map, mock.catalog, **mock.clump)
     >>> figure = astroclump.plotting.plot_result(result, mock.map, mock.catalog)
     """
+    map_options = map_keywords(locals())
     on_map = result.method == "map"
     notes = _numbers(result)
     flags = (
@@ -58,7 +76,7 @@ def plot_result(
         figure.add_axes((left / width, bottom / height, side / width, side / height))
         for left in (0.68, 3.57, 5.78)
     )
-    plot_map(result, map, catalog, ax=sky)
+    plot_map(result, map, catalog, ax=sky, **map_options)
     (plot_prediction if on_map else plot_profiles)(result, ax=profiles)
     (plot_counts if on_map else plot_ladder)(result, ax=ladder)
     figure.text(

@@ -7,11 +7,23 @@ from astropy.table import Table
 from astropy.visualization.wcsaxes import WCSAxes
 from matplotlib.axes import Axes
 
+from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.flags import DOES_NOT_APPLY
-from astroclump.input_types import ClumpsLike, Record
+from astroclump.input_types import (
+    ClumpsLike,
+    Part,
+    QuantityLike,
+    Record,
+    UnitLike,
+)
 from astroclump.io.clump_lists import read_listing
-from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
+from astroclump.io.maps.gas_map import (
+    GasMap,
+    MapLike,
+    as_recorded_map,
+    map_keywords,
+)
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.plotting import style
@@ -278,12 +290,16 @@ def plot_trend(
 
 
 @style.journal
+@short_signature
 def plot_clumps(
     table: Table,
     map: MapLike,
     *,
     clumps: ClumpsLike | None = None,
     ax: WCSAxes | None = None,
+    map_unit: UnitLike | None = None,
+    hdu: Part | None = None,
+    beam: QuantityLike | None = None,
 ) -> WCSAxes:
     """Draw a survey's clumps on the map: limits dotted, failures dashed.
 
@@ -297,6 +313,9 @@ def plot_clumps(
         The survey's list, for the true outlines. The default is circles of equal area.
     ax : `~matplotlib.axes.Axes`, optional
         As for `plot_map`.
+    map_unit, hdu, beam : optional
+        As for `~astroclump.read_map`. By default, they are those that the analysis
+        recorded.
 
     Returns
     -------
@@ -311,7 +330,10 @@ def plot_clumps(
     >>> table = astroclump.survey(mock.map, mock.catalog, distance="400pc", age="1Myr")
     >>> ax = astroclump.plotting.plot_clumps(table, mock.map, ax=Figure().add_subplot())
     """
-    gas_map = as_map(map)
+    # A FITS table keeps no nested record.
+    inputs = table.meta.get("inputs")
+    recorded = inputs["map"] if isinstance(inputs, dict) else {}
+    gas_map = as_recorded_map(map, recorded, map_keywords(locals()))
     corner = np.array(gas_map.shape[::-1]) - 0.5
     centers = unit_vectors(as_numbers(table["ra"]), as_numbers(table["dec"]))
     distances = as_numbers(table["distance"])

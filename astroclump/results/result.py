@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from html import escape
 from pathlib import Path
-from types import MappingProxyType
-from typing import Any
+from typing import Any, NoReturn
 
 import astropy.units as u
 import numpy as np
@@ -258,12 +257,29 @@ def from_dict(record: Record, planes: Images | None = None) -> Result:
     return Result(**values, _relation=relation_table(columns, meta), _images=planes)
 
 
+class FrozenDict(dict):
+    """A mapping that cannot be changed, and that `pickle` and `json` take."""
+
+    def __reduce__(self) -> tuple:
+        return FrozenDict, (dict(self),)
+
+    def _refuse(self, *args: Any, **keywords: Any) -> NoReturn:
+        raise TypeError(
+            "A result is frozen. Use .copy() for a dict that can be changed."
+        )
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+
 def _frozen(value: Any) -> Any:
     if isinstance(value, u.Quantity):
         value = value.copy()
         value.setflags(write=False)
     elif isinstance(value, Mapping):
-        return MappingProxyType({key: _frozen(item) for key, item in value.items()})
+        return FrozenDict({key: _frozen(item) for key, item in value.items()})
+    elif isinstance(value, np.generic):
+        return value.item()
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 

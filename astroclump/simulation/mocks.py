@@ -15,6 +15,8 @@ from astroclump.checks import (
     number_within,
     one_of,
     positive,
+    reject_unused,
+    short_signature,
     star_density,
 )
 from astroclump.errors import InputError
@@ -22,6 +24,7 @@ from astroclump.input_types import CenterLike, CubeLike, PathLike, QuantityLike,
 from astroclump.io import files
 from astroclump.io.maps.map_units import parse_column
 from astroclump.io.sky_areas import parse_center
+from astroclump.options.declaring import is_changed
 from astroclump.physics.ladder import mean_surface_density
 from astroclump.simulation import clumps, cubes
 from astroclump.simulation.observing import Telescope
@@ -34,6 +37,16 @@ FILE_NAMES = ("map.fits", "ysos.ecsv")
 # The map reaches this many clump radii, beyond the default background annulus.
 _REACH = 1.6
 DEFAULT_MASS = 3000.0
+#: The kinds that can use each option, for the options that some cannot.
+_KINDS_OF = {
+    **dict.fromkeys(("p0", "pixels_per_radius"), KINDS),
+    "r_core": (*KINDS, "filament"),
+    **dict.fromkeys(("sigma_ln", "spectrum"), ("turbulent", "fractal")),
+    "box": ("filament", "fractal", "cube"),
+    "axis": ("cube",),
+    "periodic": ("cube", "fractal"),
+    **dict.fromkeys(("length", "tilt"), ("filament",)),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +113,7 @@ class Mock:
         return paths
 
 
+@short_signature
 def simulate(
     kind: str = "spherical",
     *,
@@ -201,11 +215,13 @@ def simulate(
     >>> print(f"{result.eps_int:.2f}")
     0.02
     """
+    arguments = dict(locals())
     kind = "cube" if density is not None and kind == "spherical" else kind
     if (one_of(kind, "kind", (*KINDS, "filament", "fractal", "cube")) == "cube") == (
         density is None
     ):
         raise InputError("density (--density) goes with the kind 'cube', and no other.")
+    _warn_of_unused(kind, arguments)
     rng = np.random.default_rng(integer_within(seed, "seed", 0, 2**63))
     place = make_clump(parse_center(center), radius, distance)
     mass = None if m_clump is None else _value(m_clump, "m_clump", u.Msun)
@@ -281,6 +297,16 @@ def simulate(
         catalog["class"] = np.where(young, "I", "II")
     sizes = truth.radius * u.pc, place.distance * u.pc, truth.age * u.Myr
     return Mock(hdu, catalog, sky_coord(place.center), *sizes, truth.eps_int)
+
+
+def _warn_of_unused(kind: str, arguments: Record) -> None:
+    defaults = simulate.__kwdefaults__ or {}
+    reasons = {
+        name: f"it is for the kinds {', '.join(kinds)}"
+        for name, kinds in _KINDS_OF.items()
+        if kind not in kinds and is_changed(arguments[name], defaults[name])
+    }
+    reject_unused(reasons, only_warn=True)
 
 
 def _value(quantity: QuantityLike, name: str, unit: u.UnitBase) -> float:

@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
+from astroclump.checks import reject_unused
 from astroclump.errors import InputError
 from astroclump.extraction.completeness import catalog_reaches
 from astroclump.extraction.cutout import own_scale
@@ -188,11 +189,8 @@ def _states_its_unit(path: str, options: Record) -> bool:
 def _as_read(source: Any, kind: type, read: Callable[..., Any], options: Record) -> Any:
     if not isinstance(source, kind):
         return read(source, **options)
-    if options:
-        raise InputError(
-            f"This {kind.__name__} is already read. Give {', '.join(options)} to "
-            f"{read.__name__} instead."
-        )
+    reason = f"This {kind.__name__} is already read. Give it to {read.__name__}"
+    reject_unused(dict.fromkeys(options, reason))
     return source
 
 

@@ -2,11 +2,10 @@
 
 import pickle
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
-from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -14,17 +13,33 @@ from astropy.table import QTable
 
 from astroclump import __version__
 from astroclump.analysis.analyze import check_classes
-from astroclump.checks import integer_within, positive
+from astroclump.checks import integer_within, positive, short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.completeness import SurveyCoverage
-from astroclump.input_types import ClumpsLike, PathLike, QuantityLike, Record, UnitLike
+from astroclump.input_types import (
+    AreaLike,
+    ClumpsLike,
+    CompletenessLike,
+    ErrorLike,
+    Part,
+    PathLike,
+    QuantityLike,
+    Record,
+    UnitLike,
+)
 from astroclump.io import exports, files, records
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.clump_columns import parse_roles
 from astroclump.io.clump_lists import read_listing
-from astroclump.io.maps.gas_map import MapLike
-from astroclump.options.analysis import METHODS, AnalysisOptions, parse_age
-from astroclump.options.declaring import as_recorded, takes
+from astroclump.io.maps.gas_map import MapLike, map_keywords
+from astroclump.options.analysis import (
+    METHODS,
+    PROTOSTAR_LIFETIME,
+    AnalysisOptions,
+    parse_age,
+)
+from astroclump.options.declaring import as_recorded
+from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
 from astroclump.populations.joint_index import fit_law
 from astroclump.surveying import workers
 from astroclump.surveying.fingerprint import digest
@@ -43,7 +58,7 @@ from astroclump.surveying.tasks import FAILED, Row
 from astroclump.surveying.workers import progress_bar
 
 
-@takes(AnalysisOptions)
+@short_signature
 def survey(
     map: MapLike,
     catalog: CatalogLike,
@@ -61,9 +76,33 @@ def survey(
     executor: Executor | None = None,
     progress: bool = True,
     map_unit: UnitLike | None = None,
+    hdu: Part | None = None,
+    beam: QuantityLike | None = None,
     map_options: Record | None = None,
     catalog_options: Record | None = None,
-    **options: Any,
+    method: str = "ladder",
+    resolution: QuantityLike | None = None,
+    gas_supply: str = "closed",
+    test_law: bool = False,
+    rungs: Sequence[float] | str | None = None,
+    protostar_lifetime: QuantityLike = PROTOSTAR_LIFETIME,
+    protostar_lifetime_error: ErrorLike | None = None,
+    distance_error: ErrorLike | None = None,
+    age_error: ErrorLike | None = None,
+    yso_mass_error: ErrorLike | None = None,
+    calibration_error: ErrorLike | None = None,
+    yso_mass: QuantityLike = YSO_MASS,
+    binning: str = "annuli",
+    annuli: QuantityLike | Sequence[QuantityLike] = "linear",
+    n_annuli: int | None = None,
+    neighbor: int = 11,
+    gas_background: QuantityLike | None = None,
+    yso_background: QuantityLike | None = None,
+    background_annulus: tuple[float, float] = BACKGROUND_ANNULUS,
+    completeness: CompletenessLike | None = None,
+    footprint: AreaLike | None = None,
+    flat: str = "disk",
+    class_iii: str = "count",
 ) -> QTable:
     """Analyse many clumps. The table is the same however the work is shared out.
 
@@ -103,8 +142,8 @@ def survey(
         Overrides the unit of ``map``. A row's own map keeps any that it states.
     map_options, catalog_options : dict, optional
         Keywords of `read_map` and `read_catalog`, for every file.
-    **options
-        Other keywords of `analyze`, such as ``method``. The map fit brings every
+    method, resolution
+        These, and every other keyword, are as for `analyze`. The map fit brings every
         row to one ``resolution``: by default 0.05 pc, or the widest beam if finer.
 
     Returns
@@ -123,7 +162,8 @@ def survey(
     >>> print(table["name"][0], table["status"][0], f"{table['eps_int'][0]:.2f}")
     clump-1 ok 0.01
     """
-    checked = AnalysisOptions.from_keywords(options, "survey")
+    arguments = dict(locals())
+    checked = AnalysisOptions.from_arguments(arguments)
     _check_workers(jobs, scheduler, executor, checked)
     named = parse_roles(clump_columns)
     if distance is not None:
@@ -135,9 +175,7 @@ def survey(
         )
     if output is not None:
         files.check_output(output, exports.SUFFIXES, overwrite=True)
-    map_options = (map_options or {}) | (
-        {} if map_unit is None else {"map_unit": map_unit}
-    )
+    map_options = (map_options or {}) | map_keywords(arguments)
     sources = Sources(map, catalog, map_options, catalog_options or {})
     if isinstance(given_age, str):
         check_classes(sources.catalog, given_age)

@@ -7,6 +7,7 @@ import astropy.units as u
 import numpy as np
 from astropy.modeling.fitting import Fitter
 
+from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.gas_volume import GasVolume
 from astroclump.extraction.observation import Observation, require_stars
@@ -68,6 +69,7 @@ class MapFitter(Fitter):
         self.fit_info: Estimate | None = None
         self.likelihood: MapLikelihood | None = None
 
+    @short_signature
     def __call__(
         self,
         model: YSOSurfaceDensity,

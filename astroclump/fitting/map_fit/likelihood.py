@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation, observe_ysos
 from astroclump.fitting.map_fit.drift import STRAYS
@@ -54,6 +55,7 @@ class MapLikelihood(FreeParameters):
     (('eps_int', 'drift'), True)
     """
 
+    @short_signature
     def __init__(
         self,
         model: YSOSurfaceDensity,
@@ -107,6 +109,7 @@ def observe_with(model: YSOSurfaceDensity, arguments: Record) -> Observation:
             "YSOSurfaceDensity(deproject(...), eps_int, age)."
         )
     options = ExtractionOptions.from_arguments(arguments | {"yso_mass": model.yso_mass})
+    options.warn_of(options.unused(has_classes=False))
     return observe_ysos(model.volume.gas, as_catalog(arguments["catalog"]), options)
 
 

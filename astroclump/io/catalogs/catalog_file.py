@@ -7,7 +7,7 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 
-from astroclump.checks import number_within, positive
+from astroclump.checks import number_within, positive, reject_unused, short_signature
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.input_types import (
     PathLike,
@@ -30,6 +30,7 @@ from astroclump.sky.directions import unit_vectors
 MAX_PAIRED_ROWS = 50_000
 
 
+@short_signature
 def read_catalog(
     catalog: TableLike,
     *,
@@ -118,6 +119,8 @@ def read_catalog(
             "Give either class_column (--class-column), with any class_map, or "
             "index_column (--index-column)."
         )
+    if mass_unit and not mass_column:
+        reject_unused({"mass_unit": "no mass_column is named"}, only_warn=True)
     accepted = parse_accepted(accept)
     reach, coarsest = (
         None if x is None else float(positive(x, name, u.arcsec).value)

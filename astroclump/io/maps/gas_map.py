@@ -1,18 +1,21 @@
 """A gas map: an image on the sky, and how its values become surface density."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import astropy.units as u
 import numpy as np
+from astropy.io import fits
 from astropy.wcs import WCS
 
 from astroclump import units
-from astroclump.checks import number_within, positive
+from astroclump.checks import number_within, positive, reject_unused, short_signature
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.input_types import ImageLike, QuantityLike, Record, UnitLike
+from astroclump.io import files
 from astroclump.io.maps import arrays, companions
 from astroclump.io.maps.header_cards import given_beam
 from astroclump.io.maps.images import (
@@ -27,6 +30,8 @@ from astroclump.io.maps.images import (
 from astroclump.io.maps.map_units import Conversions, MapUnit, parse_map_unit
 from astroclump.sky.grid import SkyGrid
 
+#: The keywords of `read_map` that every function which takes a map takes too.
+COMMON_KEYWORDS = ("map_unit", "hdu", "beam")
 #: Typical columns outside this range, in Msun/pc2, suggest a wrong unit.
 PLAUSIBLE_COLUMNS = (0.05, 1e5)
 
@@ -101,6 +106,7 @@ class GasMap:
 MapLike: TypeAlias = ImageLike | GasMap
 
 
+@short_signature
 def read_map(
     map: ImageLike,
     *,
@@ -193,6 +199,8 @@ def read_map(
         gas_to_dust=gas_to_dust,
     )
     factor = to_gas(unit)
+    if opacity is not None and unit.unit != u.one:
+        reject_unused({"opacity": f"the map is of {unit}"}, only_warn=True)
     if error_map is None and getattr(map, "uncertainty", None) is not None:
         error_map = arrays.standard_deviation(map)
     error = None
@@ -238,13 +246,33 @@ def read_map(
     return gas_map
 
 
-def as_map(map: MapLike, map_unit: UnitLike | None = None) -> GasMap:
-    """Return a map that has been read, reading it if need be."""
+def map_keywords(arguments: Record) -> Record:
+    """Pick from a function's arguments those that it passes on to `read_map`."""
+    return {x: arguments[x] for x in COMMON_KEYWORDS if arguments.get(x) is not None}
+
+
+def as_map(map: MapLike, **options: Any) -> GasMap:
+    """Return a map that has been read, reading it with these options if need be."""
     if not isinstance(map, GasMap):
-        return read_map(map, map_unit=map_unit)
-    if map_unit is not None:
-        raise InputError("This map is already read. Give map_unit to read_map instead.")
+        return read_map(map, **options)
+    reject_unused(
+        dict.fromkeys(options, "The map is already read. Give it to read_map")
+    )
     return map
+
+
+def as_recorded_map(
+    map: MapLike, provenance: Mapping[str, Any], options: Record
+) -> GasMap:
+    """Return a map as an analysis read it, unless the options say otherwise."""
+    if isinstance(map, GasMap) or not provenance:
+        return as_map(map, **options)
+    recorded: Record = {name: provenance.get(name) for name in COMMON_KEYWORDS}
+    if provenance.get("beam_given"):
+        recorded["beam"] = provenance["beam_arcsec"] * u.arcsec
+    if not (files.is_path(map) or isinstance(map, fits.HDUList)):
+        recorded["hdu"] = None
+    return read_map(map, **recorded | options)
 
 
 def implausibility(unit: str, column: float) -> str:

@@ -149,7 +149,9 @@ def test_bad_scales_are_refused(coarse, options, match):
 
 def test_compare_passes_over_methods_that_stay_at_a_coarse_beam():
     table = fit(
-        astroclump.simulate(beam_pixels=9, yso_mass="0.05Msun"), astroclump.compare
+        astroclump.simulate(beam_pixels=9, yso_mass="0.05Msun"),
+        astroclump.compare,
+        method=None,
     )
     assert all("coarse_beam" in flags for flags in table["flags"][1:])
     assert table.meta["quote"] == "map"
@@ -158,10 +160,10 @@ def test_compare_passes_over_methods_that_stay_at_a_coarse_beam():
 
 def test_compare_names_no_untested_extrapolation():
     mock = cloud(36)
-    table = fit(mock, astroclump.compare)
+    table = fit(mock, astroclump.compare, method=None)
     assert table.meta["quote"] is None
     assert "--resolution" in table.meta["advice"]
-    table = fit(mock, astroclump.compare, resolution="0.2pc")
+    table = fit(mock, astroclump.compare, method=None, resolution="0.2pc")
     assert (table.meta["quote"], table["resolution"][-1]) == ("map", 0.2 * u.pc)
 
 

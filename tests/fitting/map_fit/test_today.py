@@ -89,12 +89,20 @@ def test_ysos_without_a_class_are_announced(mock):
 
 
 def test_compare_turns_to_the_protostars_of_a_cleared_cluster(mock):
-    table = run(mock, cleared(mock), astroclump.compare, age="2Myr", age_error="50%")
+    table = run(
+        mock,
+        cleared(mock),
+        astroclump.compare,
+        method=None,
+        age="2Myr",
+        age_error="50%",
+    )
     assert table.meta["quote"] == table["method"][-1] == "map-protostars"
     assert table["eps_int"][-1] == pytest.approx(run(mock).eps_int)
     assert "last 0.5 Myr. All the YSOs, over 2 Myr, give" in table.meta["advice"]
     assert (
-        run(mock, job=astroclump.compare, age="2Myr").meta["quote"] != "map-protostars"
+        run(mock, job=astroclump.compare, method=None, age="2Myr").meta["quote"]
+        != "map-protostars"
     )
     unread = astroclump.compare(mock.map, cleared(mock), **mock.clump).meta
     assert unread["quote"] is None
@@ -103,7 +111,7 @@ def test_compare_turns_to_the_protostars_of_a_cleared_cluster(mock):
 
 def test_compare_and_survey_without_a_protostar(mock):
     older = mock.catalog[mock.catalog["class"] == "II"]
-    table = run(mock, older, astroclump.compare)
+    table = run(mock, older, astroclump.compare, method=None)
     assert "Quote the map fit as a limit" in table.meta["advice"]
     assert "no protostar" in table["status"][1]
     ysos = read_catalog(older, class_column="class")
