@@ -127,6 +127,7 @@ def test_the_readers_and_the_mocks_follow_the_same_rule(hdu):
         lambda: astroclump.read_map(hdu, opacity="0.1 cm2/g"),
         lambda: astroclump.read_catalog(STARS, mass_unit="Msun"),
         lambda: astroclump.simulate(tilt="30deg"),
+        lambda: astroclump.survey(hdu, STARS, distance="300pc", **AGE, neighbor=5),
     ):
         with pytest.warns(AstroclumpWarning, match="has no effect"):
             call()

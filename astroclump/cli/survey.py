@@ -106,7 +106,7 @@ def survey(
     If it is interrupted, the same command resumes it.
     """
     from astroclump.io import exports
-    from astroclump.surveying.output import clumps_file
+    from astroclump.surveying.found_clumps import clumps_file
 
     excluded = [
         one_of(name, "exclude_flags", FLAGS)

@@ -95,10 +95,14 @@ def other_supply(result: Quantities) -> tuple[str, float]:
     return "closed", others.eps_int_closed
 
 
+def result_numbers(result: Quantities) -> dict[str, float]:
+    """Return a result's numbers in Msun, pc and Myr."""
+    return {name: float(u.Quantity(getattr(result, name)).value) for name in NUMBERS}
+
+
 def result_row(result: Quantities) -> Record:
-    """Return a result's numbers in Msun, pc and Myr, and its flags."""
-    numbers = {name: float(u.Quantity(getattr(result, name)).value) for name in NUMBERS}
-    return numbers | {"flags": list(result.flags)}
+    """Return those, and its flags."""
+    return result_numbers(result) | {"flags": list(result.flags)}
 
 
 def summary_table(rows: list[Record], columns: Columns = NUMBERS) -> QTable:

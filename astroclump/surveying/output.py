@@ -1,33 +1,92 @@
-"""A survey on disk: its journal and table, found clumps, and each clump's result."""
+"""A survey on disk: its journal, its table, and each clump's result and figure."""
 
-import hashlib
 import json
 import re
-import warnings
-from dataclasses import dataclass
-from io import BytesIO
-from itertools import count
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from astropy.io import fits
 from astropy.table import QTable
 
-from astroclump.errors import AstroclumpWarning, InputError
-from astroclump.extraction.clump_finder import find_clumps, find_labels
-from astroclump.input_types import ClumpsLike, PathLike, QuantityLike
+from astroclump.errors import InputError
+from astroclump.input_types import PathLike
 from astroclump.io import exports, files, records
-from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.tables.cells import as_text, is_numeric
 from astroclump.io.tables.numbers import as_numbers
-from astroclump.results.result import Result
+from astroclump.options.analysis import METHODS
+from astroclump.results.result import Result, read_result
+from astroclump.surveying.found_clumps import clumps_file
+from astroclump.surveying.plan import Plan
+from astroclump.surveying.rows import Row
 from astroclump.surveying.sources import Sources
 from astroclump.surveying.targets import Target
-from astroclump.surveying.tasks import FAILED, Row
 
-#: A larger label image is saved in compressed tiles.
-_MAX_PLAIN_PIXELS = 4096**2
-_MARK = b"\n# Unedited while its checksum is "
+
+class Output:
+    """A survey's finished rows, and every file that it writes."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        table: PathLike | None,
+        results: PathLike | None,
+        *,
+        overwrite: bool,
+    ) -> None:
+        """Check every path before anything is written, and take up earlier rows."""
+        self._plan = plan
+        self._paths = [] if results is None else result_paths(results, plan.targets)
+        self._clumps = None
+        if table is not None and plan.found is not None:
+            self._clumps = clumps_file(
+                table, segments=METHODS[plan.options.method].on_pixels
+            )
+        own = [path for pair in self._paths for path in pair]
+        files.keep_inputs(
+            [table, table and journal_of(table), self._clumps, *own], plan.files
+        )
+        self._store = (
+            None
+            if table is None
+            else Store(table, plan.fingerprint, overwrite=overwrite)
+        )
+        self.rows = dict(self._store.rows) if self._store else {}
+        if plan.found and self._clumps:
+            plan.found.check(self._clumps, overwrite=overwrite)
+        if results is not None:
+            names = [path.name for path in own]
+            files.output_folder(results, names, overwrite=overwrite or bool(self.rows))
+            self.rows = {
+                n: row
+                for n, row in self.rows.items()
+                if not row.is_ok or _is_saved(row, self._paths[n])
+            }
+        self.n_resumed = len(self.rows)
+
+    @property
+    def keeps_results(self) -> bool:
+        """Whether each clump's whole result is wanted."""
+        return bool(self._paths)
+
+    def add(self, index: int, row: Row) -> None:
+        """Put a finished row, and its result, on disk."""
+        if row.result is not None:
+            save_result(
+                row.result,
+                self._plan.targets[index],
+                self._plan.sources,
+                self._paths[index],
+            )
+        self.rows[index] = row = replace(row, result=None)
+        if self._store and row.is_final:
+            self._store.add(index, row)
+
+    def finish(self, table: QTable) -> None:
+        """Write the table, and any clumps that were found."""
+        if self._store:
+            self._store.finish(table)
+        if self._plan.found and self._clumps:
+            self._plan.found.save(self._clumps)
 
 
 class Store:
@@ -83,18 +142,12 @@ class Store:
                 as_text(table[name]).tolist() for name in ("flags", "status", "method")
             )
         for index, status in enumerate(statuses):
-            if not status.startswith(FAILED):
-                numbers = {
-                    name: x[index]
-                    for name, x in columns.items()
-                    if not np.isnan(x[index])
-                }
-                words = [word for word in flags[index].split(",") if word]
-                self.rows[index] = numbers | {
-                    "flags": words,
-                    "status": status,
-                    "method": methods[index],
-                }
+            numbers = {
+                name: x[index] for name, x in columns.items() if not np.isnan(x[index])
+            }
+            words = tuple(filter(None, flags[index].split(",")))
+            if (row := Row(status, numbers, words, methods[index])).is_final:
+                self.rows[index] = row
         self.is_complete = len(self.rows) == len(table)
 
     def _load_journal(self, overwrite: bool) -> None:
@@ -104,8 +157,9 @@ class Store:
             header, *entries = [json.loads(x) for x in whole.splitlines()] or [
                 self._header
             ]
-            rows = dict(entries) if header == self._header else None
-        except (TypeError, ValueError):
+            is_ours = header == self._header
+            rows = {n: Row.from_record(x) for n, x in entries} if is_ours else None
+        except (KeyError, TypeError, ValueError):
             rows = None
         if rows is None and not overwrite:
             raise self._refuse(self.journal)
@@ -119,7 +173,7 @@ class Store:
     def add(self, index: int, row: Row) -> None:
         """Put a finished row on disk at once."""
         if self._is_stale:
-            if row["status"] != "ok":
+            if not row.is_ok:
                 return
             self.journal.unlink()
             self._is_stale = False
@@ -129,7 +183,10 @@ class Store:
             self.journal.open("a", encoding="ascii") as file,
         ):
             file.write(
-                "".join(json.dumps(line) + "\n" for line in [*lines, [index, row]])
+                "".join(
+                    json.dumps(line) + "\n"
+                    for line in [*lines, [index, row.as_record()]]
+                )
             )
 
     def finish(self, table: QTable) -> None:
@@ -150,92 +207,6 @@ def journal_of(output: PathLike) -> Path:
     """Return where a survey keeps its rows while it runs."""
     path = Path(output).expanduser()
     return path.with_name(f"{path.name}.journal")
-
-
-@dataclass(frozen=True, eq=False)
-class FoundClumps:
-    """The clumps as their file gives them, so that passing it back changes nothing."""
-
-    clumps: ClumpsLike
-    content: bytes
-
-    def check(self, path: Path, *, overwrite: bool) -> None:
-        """Refuse to replace other clumps unasked."""
-        if not self._is_saved(path):
-            files.check_output(path, overwrite=overwrite)
-
-    def save(self, path: Path) -> None:
-        """Write the file. One that was edited is set aside, and that is said."""
-        if self._is_saved(path):
-            return
-        if path.exists() and _is_edited(path):
-            names = (
-                path.with_name(f"{path.stem}_edited{n}{path.suffix}") for n in count(1)
-            )
-            kept = path.rename(next(name for name in names if not name.exists()))
-            warnings.warn(
-                f"{path} had been edited, and is kept as {kept}.",
-                AstroclumpWarning,
-                stacklevel=3,
-            )
-        with files.replacing(path) as scratch:
-            scratch.write_bytes(self.content)
-
-    def _is_saved(self, path: Path) -> bool:
-        return (
-            path.is_file()
-            and path.stat().st_size == len(self.content)
-            and path.read_bytes() == self.content
-        )
-
-
-def clumps_file(output: PathLike, *, segments: bool) -> Path:
-    """Return where a survey saves the clumps that it found."""
-    path = Path(output).expanduser()
-    return path.with_name(f"{path.stem}_clumps.{'fits' if segments else 'reg'}")
-
-
-def find_for_survey(
-    gas_map: GasMap, threshold: QuantityLike | None, *, segments: bool
-) -> FoundClumps:
-    """Return circles, or segments that do not overlap."""
-    if not segments:
-        circles = find_clumps(gas_map, threshold=threshold)
-        text = circles.serialize(format="ds9")
-        content = text.rstrip().encode()
-        return FoundClumps(
-            type(circles).parse(text, format="ds9"),
-            content + _MARK + _checksum(content) + b"\n",
-        )
-    labels = find_labels(gas_map, threshold)
-    header = gas_map.wcs.to_header(relax=True)
-    header["BTYPE"] = "clump label", "0 is no clump"
-    header["LABELSUM"] = _label_sum(labels), "Differs once it is edited"
-    hdus = fits.HDUList([fits.PrimaryHDU(labels, header)])
-    if labels.size > _MAX_PLAIN_PIXELS:
-        hdus = fits.HDUList([fits.PrimaryHDU(), fits.CompImageHDU(labels, header)])
-    hdus.writeto(saved := BytesIO())
-    return FoundClumps(labels, saved.getvalue())
-
-
-def _checksum(content: bytes) -> bytes:
-    return hashlib.sha256(content).hexdigest()[:16].encode()
-
-
-def _label_sum(labels: np.ndarray) -> str:
-    return _checksum(labels.astype(labels.dtype.newbyteorder("<")).tobytes()).decode()
-
-
-def _is_edited(path: Path) -> bool:
-    if path.suffix != ".fits":
-        content, _, checksum = path.read_bytes().rpartition(_MARK)
-        return checksum.strip() != _checksum(content)
-    try:
-        with files.parsing(path):
-            labels, header = fits.getdata(path, header=True, memmap=False)
-    except InputError:
-        return True
-    return header.get("LABELSUM") != _label_sum(labels)
 
 
 def result_paths(folder: PathLike, targets: list[Target]) -> list[tuple[Path, Path]]:
@@ -261,4 +232,20 @@ def save_result(
     result.write(paths[0], overwrite=True)
     style.save(
         plot_result(result, *sources.inputs_of(target), title=target.name), paths[1]
+    )
+
+
+def _is_saved(row: Row, paths: tuple[Path, Path]) -> bool:
+    """Tell whether a row's files exist, and are not those of another run."""
+    try:
+        saved = Row.of(read_result(paths[0])).numbers
+    except InputError:
+        return False
+    names = [name for name in saved if name in row.numbers]
+    return paths[1].exists() and np.allclose(
+        [saved[x] for x in names],
+        [row.numbers[x] for x in names],
+        1e-9,
+        0,
+        equal_nan=True,
     )

@@ -1,7 +1,7 @@
 """One clump's row, also where it has no YSO."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.options.analysis import (
     BY_CLASSES,
+    METHODS,
     PROTOSTARS,
     AnalysisOptions,
     GivenAge,
@@ -23,10 +24,64 @@ from astroclump.populations.common_errors import shared_errors
 from astroclump.populations.likelihood import is_few
 from astroclump.results.quantities import (
     diagnostics_of,
-    result_row,
+    result_numbers,
 )
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
+
+#: Begins the status of a row that may succeed if it is tried again.
+_FAILED = "failed: "
+
+
+@dataclass(frozen=True)
+class Row:
+    """What a survey keeps of one clump."""
+
+    #: "ok", or the reason why the clump has no efficiency.
+    status: str
+    numbers: dict[str, float] = field(default_factory=dict)
+    flags: tuple[str, ...] = ()
+    method: str = ""
+    #: The whole result, on its way to a file.
+    result: Result | None = None
+
+    @classmethod
+    def of(cls, result: Result, count: Record | None = None) -> "Row":
+        """Return the row of a result, with any numbers that describe its count."""
+        numbers = {name: float(value) for name, value in result.details.items()}
+        numbers |= result_numbers(result) | (count or {})
+        numbers |= {f"error_{name}": dex for name, dex in shared_errors(result).items()}
+        return cls("ok", numbers, result.flags, result.method, result)
+
+    @classmethod
+    def failure(cls, reason: object) -> "Row":
+        """Return that of a clump that was not analysed, through no fault of its own."""
+        return cls(_FAILED + " ".join(str(reason).split()))
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Row":
+        """Undo `as_record`."""
+        numbers = dict(record)
+        status, flags, method = map(numbers.pop, ("status", "flags", "method"))
+        return cls(status, numbers, tuple(flags), method)
+
+    def as_record(self) -> Record:
+        """Return it as one mapping, without the result."""
+        return self.numbers | {
+            "status": self.status,
+            "flags": self.flags,
+            "method": self.method,
+        }
+
+    @property
+    def is_ok(self) -> bool:
+        """Whether it has an efficiency or a limit."""
+        return self.status == "ok"
+
+    @property
+    def is_final(self) -> bool:
+        """Whether another try would give the same."""
+        return not self.status.startswith(_FAILED)
 
 
 def clump_row(
@@ -36,70 +91,80 @@ def clump_row(
     age: GivenAge,
     options: AnalysisOptions,
     covered: str,
-) -> tuple[Record, Result | None]:
-    """Return a clump's row and result, or raise why it has neither."""
+) -> Row:
+    """Return a clump's row, or raise why it has none."""
     seen = observe_for(gas_map, catalog, clump, age, options)
-    counting, result = options.for_counting(), None
+    result = _fit_if_possible(seen, age, options)
+    if METHODS[options.method].on_pixels:
+        return _counted_row(seen, result, age, options, covered)
+    if result and not _needs_count(seen, age):
+        return Row.of(result)
+    # So few stars trace no relation, but their number has a likelihood.
+    counting = options.for_counting()
+    seen = observe_for(gas_map, catalog, clump, age, counting)
+    return _counted_row(seen, result, age, counting, covered)
+
+
+def _fit_if_possible(
+    seen: Observation, age: GivenAge, options: AnalysisOptions
+) -> Result | None:
     if len(seen.members):
         with suppress(NoExcess):
-            result = analyze_observation(seen, age, options)
-    if result and counting is not options and not _needs_count(seen, age):
-        return _row(result), result
-    # So few stars trace no relation, but their number has a likelihood.
-    if counting is not options:
-        seen = observe_for(gas_map, catalog, clump, age, counting)
+            return analyze_observation(seen, age, options)
+    return None
+
+
+def _counted_row(
+    seen: Observation,
+    result: Result | None,
+    age: GivenAge,
+    options: AnalysisOptions,
+    covered: str,
+) -> Row:
+    """Return a row that also holds the clump's count, as a map fit describes it."""
     if not len(seen.members):
         if covered == "no" or not seen.searched_area > 0:
             reason = "The catalogue does not cover the clump, so it has no limit."
-            return {"m_gas": field_gas(seen)[0], "status": reason}, None
+            return Row(reason, {"m_gas": field_gas(seen)[0]})
         if covered == "perhaps":
             seen = replace(seen, flags=seen.flags | flag("outside_catalog"))
     if age == BY_CLASSES:
-        return _dated_row(seen, result, counting)
+        return _dated_row(seen, result, options)
+    is_map_fit = result is not None and result.method == options.method
     counted = (
-        result
-        if result and counting is options
-        else analyze_observation(seen, age, counting)
+        result if result and is_map_fit else analyze_observation(seen, age, options)
     )
-    result = result or counted
-    return _row(result) | _likelihood(counted, seen), result
+    return Row.of(result or counted, _likelihood(counted, seen))
 
 
 def _dated_row(
     seen: Observation, result: Result | None, options: AnalysisOptions
-) -> tuple[Record, Result | None]:
+) -> Row:
     """With an age from the classes, it is the protostars that fix the efficiency."""
     young = seen.protostars()
     counted = analyze_observation(young, PROTOSTARS, replace(options, test_law=False))
+    count = _likelihood(counted, young)
     if len(seen.members):
-        result = result or analyze_observation(seen, BY_CLASSES, options)
-        return _row(result) | _likelihood(counted, young), result
-    reason = "The clump has no YSO to date it by. Give it an age, for a limit."
-    row = _row(counted)
-    kept = ("m_gas", "n_yso", "resolution", *(x for x in row if x.startswith("error_")))
-    flags = [name for name in counted.flags if name in DOES_NOT_APPLY]
-    row = {name: row[name] for name in kept} | {"flags": flags, "status": reason}
-    return row | _likelihood(counted, young), None
+        return Row.of(result or analyze_observation(seen, BY_CLASSES, options), count)
+    kept = {
+        name: value
+        for name, value in Row.of(counted).numbers.items()
+        if name in ("m_gas", "n_yso", "resolution") or name.startswith("error_")
+    }
+    return Row(
+        "The clump has no YSO to date it by. Give it an age, for a limit.",
+        kept | count,
+        tuple(name for name in counted.flags if name in DOES_NOT_APPLY),
+    )
 
 
 def _needs_count(seen: Observation, age: GivenAge) -> bool:
     stars = (seen := seen.protostars() if age == BY_CLASSES else seen).members
     if not len(stars):
         return True
-    field = seen.yso_background.level * seen.searched_area / stars.masses.mean()
+    background = seen.yso_background.level * seen.searched_area / stars.masses.mean()
     own = stars.masses / stars.weights
-    return bool(is_few(len(stars), field, masses_vary=np.ptp(own) > 1e-9 * own[0]))
-
-
-def _row(result: Result) -> Record:
-    numbers = {name: float(value) for name, value in result.details.items()}
-    shared = {f"error_{name}": dex for name, dex in shared_errors(result).items()}
-    return (
-        numbers
-        | result_row(result)
-        | shared
-        | {"method": result.method, "status": "ok"}
-    )
+    return bool(is_few(len(stars), background, masses_vary=np.ptp(own) > 1e-9 * own[0]))
 
 
 def _likelihood(result: Result, seen: Observation) -> Record:

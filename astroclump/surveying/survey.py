@@ -4,18 +4,12 @@ import pickle
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing, suppress
-from dataclasses import replace
+from contextlib import ExitStack, closing
 
-import astropy.units as u
-import numpy as np
 from astropy.table import QTable
 
-from astroclump import __version__
-from astroclump.analysis.analyze import check_classes
-from astroclump.checks import integer_within, positive, short_signature
+from astroclump.checks import integer_within, short_signature
 from astroclump.errors import InputError
-from astroclump.extraction.completeness import SurveyCoverage
 from astroclump.input_types import (
     AreaLike,
     ClumpsLike,
@@ -27,35 +21,18 @@ from astroclump.input_types import (
     Record,
     UnitLike,
 )
-from astroclump.io import exports, files, records
+from astroclump.io import exports, files
 from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.clump_columns import parse_roles
-from astroclump.io.clump_lists import read_listing
-from astroclump.io.maps.gas_map import MapLike, map_keywords
+from astroclump.io.maps.gas_map import MapLike
 from astroclump.options.analysis import (
-    METHODS,
     PROTOSTAR_LIFETIME,
     AnalysisOptions,
-    parse_age,
 )
-from astroclump.options.declaring import as_recorded
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
-from astroclump.populations.joint_index import fit_law
 from astroclump.surveying import workers
-from astroclump.surveying.fingerprint import digest
-from astroclump.surveying.output import (
-    Store,
-    clumps_file,
-    find_for_survey,
-    journal_of,
-    result_paths,
-    save_result,
-)
-from astroclump.surveying.sources import Sources, as_sent
-from astroclump.surveying.table import survey_table
-from astroclump.surveying.targets import Target, make_targets
-from astroclump.surveying.tasks import FAILED, Row
-from astroclump.surveying.workers import progress_bar
+from astroclump.surveying.output import Output
+from astroclump.surveying.plan import Plan
+from astroclump.surveying.rows import Row
 
 
 @short_signature
@@ -163,155 +140,56 @@ def survey(
     clump-1 ok 0.01
     """
     arguments = dict(locals())
-    checked = AnalysisOptions.from_arguments(arguments)
-    _check_workers(jobs, scheduler, executor, checked)
-    named = parse_roles(clump_columns)
-    if distance is not None:
-        positive(distance, "distance", u.pc)
-    given_age = None if age is None else parse_age(age)
-    if clumps is not None and threshold is not None:
-        raise InputError(
-            "threshold (--threshold) is for finding clumps; drop it or clumps."
-        )
+    options = AnalysisOptions.from_arguments(arguments)
+    _check_workers(jobs, scheduler, executor, options)
     if output is not None:
         files.check_output(output, exports.SUFFIXES, overwrite=True)
-    map_options = (map_options or {}) | map_keywords(arguments)
-    sources = Sources(map, catalog, map_options, catalog_options or {})
-    if isinstance(given_age, str):
-        check_classes(sources.catalog, given_age)
-        checked.relative_errors(np.inf, given_age)
-    read = [
-        map,
-        catalog,
-        clumps,
-        checked.footprint,
-        checked.completeness,
-        *map_options.values(),
-        *(catalog_options or {}).values(),
-    ]
-    read.append(sources.catalog.provenance.get("readme"))
-    settings = checked.given()
-    search = as_sent(SurveyCoverage.of(checked, sources.map))
-    checked = replace(
-        checked,
-        footprint=search.footprint,
-        completeness=search.shares or checked.completeness,
-    )
-
-    segments = METHODS[checked.method].on_pixels
-    found = (
-        None
-        if clumps is not None
-        else find_for_survey(sources.map, threshold, segments=segments)
-    )
-    listing = read_listing(
-        clumps if found is None else found.clumps, named, sources.map
-    )
-    targets = make_targets(listing, distance, age)
-    fingerprint = digest(
-        [
-            __version__,
-            checked.given(),
-            [x.identity for x in targets],
-            listing.unused,
-            sources.digest(targets),
-        ]
-    )[:32]
-
-    if segments and checked.resolution is None:
-        checked = replace(checked, resolution=sources.common_scale(targets) * u.pc)
-
-    # Everything is checked before anything is written.
-    paths = [] if results is None else result_paths(results, targets)
-    saved = (
-        None
-        if output is None or found is None
-        else clumps_file(output, segments=segments)
-    )
-    written = [
-        output,
-        output and journal_of(output),
-        saved,
-        *(x for pair in paths for x in pair),
-    ]
-    read += [x for target in targets for x in (target.entry.map, target.entry.catalog)]
-    files.keep_inputs(written, read)
-    store = None if output is None else Store(output, fingerprint, overwrite=overwrite)
-    rows = dict(store.rows) if store else {}
-    if found and saved:
-        found.check(saved, overwrite=overwrite)
-    if results is not None:
-        files.output_folder(
-            results,
-            [x.name for pair in paths for x in pair],
-            overwrite=overwrite or bool(rows),
-        )
-        rows = {
-            n: row
-            for n, row in rows.items()
-            if row["status"] != "ok" or all(path.exists() for path in paths[n])
-        }
-    resumed = len(rows)
-    if progress and 0 < resumed < len(targets):
-        print(
-            f"Resuming: {resumed} of {len(targets)} clumps are done already.",
-            file=sys.stderr,
-        )
-
-    def finish(index: int, row: Row) -> None:
-        if (result := row.pop("result", None)) is not None:
-            save_result(result, targets[index], sources, paths[index])
-        rows[index] = row
-        if store and not row["status"].startswith(FAILED):
-            store.add(index, row)
+    plan = Plan.read(arguments, options)
+    saved = Output(plan, output, results, overwrite=overwrite)
 
     with ExitStack() as stack:
         if scheduler is not None:
             executor = stack.enter_context(workers.dask_executor(scheduler))
-        tasks = _tasks(
-            sources, targets, checked, rows, keep_results=results is not None
-        )
-        finished = stack.enter_context(closing(workers.run(tasks, jobs, executor)))
-        show = stack.enter_context(progress_bar(len(targets), wanted=progress))
-        for index, row in finished:
-            finish(index, row)
-            show(len(rows))
+        _run(plan, saved, jobs, executor, progress=progress)
 
-    table = survey_table(listing, targets, rows, sources)
-    table.meta = records.stamp() | {
-        "fingerprint": fingerprint,
-        "n_clumps": len(table),
-        "settings": _as_text(settings | dict(sources.map.conversions))
-        | {"clump_columns": named},
-        "inputs": records.plain(
-            {
-                "map": sources.map.provenance,
-                "catalog": sources.catalog.provenance,
-                "clumps": {
-                    "columns": listing.columns,
-                    "unused_columns": list(listing.unused),
-                },
-            }
-        ),
-    }
-    if checked.test_law:
-        with suppress(InputError):
-            table.meta |= vars(fit_law(table)) | {"n_clumps": len(table)}
-    if store:
-        store.finish(table)
-    if found and saved:
-        found.save(saved)
-    table.meta["n_resumed"] = resumed
+    table = plan.table(saved.rows)
+    saved.finish(table)
+    table.meta["n_resumed"] = saved.n_resumed
     return table
 
 
-def _as_text(settings: Record) -> Record:
-    return {
-        name: records.plain(value)
-        if isinstance(value, int | float | str | tuple | None)
-        else getattr(value, "__qualname__", None) or as_recorded(value)
-        for name, value in settings.items()
-    }
+def _run(
+    plan: Plan, saved: Output, jobs: int, executor: Executor | None, *, progress: bool
+) -> None:
+    """Analyse the clumps that are left, and keep each row as it finishes."""
+    total = len(plan.targets)
+    if progress and 0 < saved.n_resumed < total:
+        print(
+            f"Resuming: {saved.n_resumed} of {total} clumps are done already.",
+            file=sys.stderr,
+        )
+    with (
+        closing(workers.run(_tasks(plan, saved), jobs, executor)) as finished,
+        workers.progress_bar(total, wanted=progress) as show,
+    ):
+        for index, row in finished:
+            saved.add(index, row)
+            show(len(saved.rows))
+
+
+def _tasks(plan: Plan, saved: Output) -> Iterator[workers.Numbered]:
+    """Yield the work that is left. A row that cannot be begun gets its reason."""
+    for index, target in enumerate(plan.targets):
+        if index not in saved.rows:
+            try:
+                yield (
+                    index,
+                    plan.sources.task(
+                        target, plan.options, keep_result=saved.keeps_results
+                    ),
+                )
+            except InputError as error:
+                saved.rows[index] = Row(str(error))
 
 
 def _check_workers(
@@ -333,20 +211,3 @@ def _check_workers(
                 "With jobs, a completeness function must be importable: define it at "
                 "the top level of a module, not as a lambda."
             ) from None
-
-
-def _tasks(
-    sources: Sources,
-    targets: list[Target],
-    options: AnalysisOptions,
-    rows: dict[int, Row],
-    *,
-    keep_results: bool,
-) -> Iterator[workers.Numbered]:
-    """Yield the work that is left; a row that cannot be begun goes into ``rows``."""
-    for index, target in enumerate(targets):
-        if index not in rows:
-            try:
-                yield index, sources.task(target, options, keep_result=keep_results)
-            except InputError as error:
-                rows[index] = {"status": str(error)}

@@ -4,12 +4,13 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
+from astroclump.input_types import Record
 from astroclump.io.clump_lists import Listing
 from astroclump.physics import ladder, law
 from astroclump.results.quantities import NUMBERS, Columns, summary_table
+from astroclump.surveying.rows import Row
 from astroclump.surveying.sources import Sources
 from astroclump.surveying.targets import Target, as_line, overlaps
-from astroclump.surveying.tasks import Row
 from astroclump.units import DENSITY, SURFACE_DENSITY
 
 DERIVED: Columns = {
@@ -54,10 +55,10 @@ def survey_table(
 ) -> QTable:
     """Return a row for each target, with the list's other columns at the end."""
     overlapping = set() if listing.is_disjoint else overlaps(targets)
-    ordered: list[Row] = []
+    ordered: list[Record] = []
     units = []
     for index, target in enumerate(targets):
-        row = dict(rows[index])
+        row = rows[index].as_record()
         if target.clump is not None:
             row = {
                 "radius": target.clump.radius,
@@ -66,7 +67,7 @@ def survey_table(
             } | row
         unit, against = sources.about_map(target)
         flags = [
-            *row.get("flags", ()),
+            *row["flags"],
             *target.entry.flags,
             *["overlapping"] * (index in overlapping),
             *["unit_conflict"] * against,
@@ -78,7 +79,7 @@ def survey_table(
     ra, dec = np.transpose([(target.ra, target.dec) for target in targets]) * u.deg
     table.add_columns([names, ra, dec], indexes=[0, 0, 0], names=["name", "ra", "dec"])
     table["status"] = [as_line(row["status"]) for row in ordered]
-    table["method"] = [row.get("method", "") for row in ordered]
+    table["method"] = [row["method"] for row in ordered]
     _add_derived(table)
     details = {
         name

@@ -11,7 +11,6 @@ import numpy as np
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.extraction.cutout import center_pixel, check_limit
 from astroclump.extraction.surroundings import MARGIN_BEAMS
-from astroclump.input_types import Record
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.gas_map import GasMap, read_map
@@ -20,11 +19,7 @@ from astroclump.options.analysis import AnalysisOptions, GivenAge
 from astroclump.sky.clump import Clump
 from astroclump.sky.directions import displaced
 from astroclump.sky.grid import SkyGrid
-from astroclump.surveying.rows import clump_row
-
-#: Begins the status of a row that may succeed if it is tried again.
-FAILED = "failed: "
-Row = Record
+from astroclump.surveying.rows import Row, clump_row
 
 
 @dataclass(frozen=True)
@@ -47,7 +42,7 @@ class Task:
     options: AnalysisOptions
     #: Whether the catalogue covers the clump: yes, perhaps or no.
     covered: str
-    #: Send the whole result back, under "result".
+    #: Send the whole result back.
     keep_result: bool
 
 
@@ -58,19 +53,14 @@ def run_task(task: Task) -> Row:
             _open(task.map) if isinstance(task.map, MapFile) else pickle.loads(task.map)
         )
     except (InputError, OSError) as error:
-        return failure(f"A worker could not read the map. {error}")
+        return Row.failure(f"A worker could not read the map. {error}")
     try:
-        row, result = clump_row(
+        row = clump_row(
             gas_map, task.catalog, task.clump, task.age, task.options, task.covered
         )
     except InputError as error:
-        return {"status": str(error)}
-    return row | {"result": result} if task.keep_result and result else row
-
-
-def failure(reason: object) -> Row:
-    """Return the row of a clump that was not analysed, through no fault of its own."""
-    return {"status": FAILED + " ".join(str(reason).split())}
+        return Row(str(error))
+    return row if task.keep_result else replace(row, result=None)
 
 
 @lru_cache(maxsize=4)

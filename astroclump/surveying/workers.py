@@ -20,7 +20,8 @@ from contextlib import contextmanager
 from typing import TypeAlias
 
 from astroclump.errors import InputError, require
-from astroclump.surveying.tasks import Row, Task, failure, run_task
+from astroclump.surveying.rows import Row
+from astroclump.surveying.tasks import Task, run_task
 
 Numbered: TypeAlias = tuple[int, Task]
 Finished: TypeAlias = Generator[tuple[int, Row], None, None]
@@ -76,7 +77,9 @@ def run_in_processes(jobs: int, tasks: Iterator[Numbered]) -> Finished:
             for index, _ in guilty:
                 yield (
                     index,
-                    failure("Its worker died twice; it may have run out of memory."),
+                    Row.failure(
+                        "Its worker died twice; it may have run out of memory."
+                    ),
                 )
 
 
@@ -110,7 +113,7 @@ def _run_until_broken(
 
 
 def _unexpected(error: Exception) -> Row:
-    return failure(f"{type(error).__name__}: {error}")
+    return Row.failure(f"{type(error).__name__}: {error}")
 
 
 @contextmanager

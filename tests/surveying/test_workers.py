@@ -15,6 +15,7 @@ from astropy.io import fits
 from astropy.table import QTable, vstack
 from helpers import assert_same_rows, fatal_completeness, survey
 
+import astroclump
 from astroclump import InputError
 from astroclump.surveying import fingerprint, workers
 
@@ -202,3 +203,16 @@ def test_rows_survive_a_signal(cloud, serial, tmp_path, stop, jobs):
     table = survey(cloud, clumps=clumps, output=output, executor=executor)
     assert 0 < len(executor.sizes) <= 157
     np.testing.assert_array_equal(table["eps_int"], np.tile(serial["eps_int"], 10))
+
+
+def test_saved_results_are_those_of_the_table(cloud, tmp_path):
+    paths = {"output": tmp_path / "out.ecsv", "clumps": cloud[2][:1]}
+    survey(cloud, **paths, results=tmp_path / "each")
+    survey(cloud, **paths, age="2Myr", overwrite=True)
+    table = survey(cloud, **paths, age="2Myr", results=tmp_path / "each")
+    (saved,) = map(astroclump.read_result, tmp_path.glob("each/*.fits"))
+    assert (saved.age.value, saved.eps_int) == (2, table["eps_int"][0])
+    assert (
+        survey(cloud, **paths, age="2Myr", results=tmp_path / "each").meta["n_resumed"]
+        == 1
+    )
