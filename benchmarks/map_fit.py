@@ -59,6 +59,21 @@ def against_peer() -> None:
     )
 
 
+def likelihood_calls() -> None:
+    """Count the calls of the likelihood that take as long as one map fit."""
+    mock, fitter = draw("whole clouds", 0), astroclump.MapFitter()
+    place = {name: mock.clump[name] for name in ("center", "radius", "distance")}
+    volume = astroclump.deproject(mock.map, **place)
+    fitter(astroclump.models.YSOSurfaceDensity(volume, 0.01, mock.age), mock.catalog)
+    whole, call = best_times(
+        partial(astroclump.analyze, mock.map, mock.catalog, **mock.clump, method="map"),
+        partial(fitter.likelihood, fitter.likelihood.start),
+        repeats=10,
+    )
+    detail = f"{call:.3g} s against {whole:.3g} s"
+    report("Likelihood calls in one map fit", whole / call, 20, detail, at_least=True)
+
+
 def write_cloud(folder: Path, side: int) -> list[object]:
     """Tile a cloud, which is periodic, and return the words that fit all of it."""
     mock = draw("whole clouds", 0)
@@ -133,6 +148,7 @@ def long_catalog(folder: Path) -> None:
 if __name__ == "__main__":
     against_ladder()
     against_peer()
+    likelihood_calls()
     with tempfile.TemporaryDirectory() as name:
         long_catalog(Path(name))
         at_scale(Path(name))

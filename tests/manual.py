@@ -1,14 +1,17 @@
 """The commands that the manual shows, and their output.
 
 As a script, this runs the tutorials and renews their figures in docs/figures.
+Its arguments may name some of the pages.
 """
 
 import contextlib
+import doctest
 import math
 import os
 import re
 import shlex
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -17,7 +20,7 @@ from typer.testing import CliRunner
 from astroclump.cli import app
 
 ROOT = Path(__file__).parents[1]
-TUTORIALS = ["docs/own_data.rst", "docs/today.rst", "docs/cloud.rst"]
+TUTORIALS = ["docs/own_data.rst", "docs/today.rst", "docs/cloud.rst", "docs/models.rst"]
 _PINNED = r"https://raw\.githubusercontent\.com/[\w-]+/[\w-]+/[0-9a-f]{40}/\S+"
 _DECIMAL = r"(\d+\.\d+)"
 
@@ -65,10 +68,13 @@ def matches(shown, printed, tolerance):
 
 if __name__ == "__main__":
     data = Path(os.environ["ASTROCLUMP_TEST_DATA"]).resolve()
-    for page in (ROOT.resolve() / name for name in TUTORIALS):
+    for page in (ROOT.resolve() / name for name in sys.argv[1:] or TUTORIALS):
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             fetch(page, folder, data)
             for words, _ in commands(page):
                 print("$ astroclump", shlex.join(words), f"\n{run(words)}")
+            doctest.testfile(
+                str(page), module_relative=False, optionflags=doctest.ELLIPSIS
+            )
             for name in re.findall(r":: figures/(\S+)", page.read_text("utf-8")):
                 shutil.copy(name, page.parent / "figures")
