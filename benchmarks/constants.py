@@ -34,8 +34,8 @@ TRIALS = {
     "filament": ["extraction.gas_grid:TILT_ERROR"],
     "cleared": ["fitting.map_fit.goodness:CELL_SCATTER"],
     "coarse": [
-        "physics.subbeam:FIRST_OCTAVE TYPICAL_SHARE SHARE_POWER FADING",
-        "physics.subbeam:ROUGH_RATIO RATIO_POWER",
+        "physics.beam:FIRST_OCTAVE TYPICAL_SHARE SHARE_POWER FADING",
+        "physics.beam:ROUGH_RATIO RATIO_POWER",
         "resolution:GAIN_ERROR OCTAVE_ERROR FEW_BEAMS SMOOTH_ERROR",
     ],
     "untested": ["resolution:UNTESTED_GROWTH"],
@@ -48,7 +48,7 @@ TRIALS = {
     "population": ["populations.likelihood:FEW_COUNTS"],
     "population with masses": ["populations.likelihood:FEW_MASSES"],
     "ladder": [
-        "fitting.crossing:WIDTH MIN_COUNTS _SLOPE_PRIOR",
+        "fitting.ladder:WIDTH MIN_COUNTS _SLOPE_PRIOR",
         "fitting.ladder:ERROR_FLOOR PER_LUMPINESS PER_CONCENTRATION",
     ],
     "neighbors": ["fitting.ladder:NEIGHBOR_OFFSET"],

@@ -6,7 +6,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from astroclump import __version__
-from astroclump.cli import compare, contours, fit, inspect, reproduce, simulate, survey
+from astroclump.cli import compare, contours, examples, fit, inspect, survey
 from astroclump.cli.options import command
 
 
@@ -38,14 +38,14 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for function in (
-    simulate.demo,
+    examples.demo,
     compare.compare,
     fit.fit,
     inspect.inspect,
     survey.survey,
     contours.contours,
-    simulate.simulate,
-    reproduce.reproduce,
+    examples.simulate,
+    examples.reproduce,
 ):
     app.command(cls=_Command)(command(function))
 

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import ndimage
 
 from astroclump.errors import InputError
-from astroclump.extraction.completeness import Detection
 from astroclump.extraction.cutout import ClumpImage
 from astroclump.extraction.gas_profile import (
     GasAnnuli,
@@ -17,7 +16,7 @@ from astroclump.extraction.gas_profile import (
     mean_error,
 )
 from astroclump.extraction.relation import Columns
-from astroclump.extraction.ysos import Stars
+from astroclump.extraction.ysos import Detection, Stars
 from astroclump.options.extraction import MIN_ANNULI, ExtractionOptions
 from astroclump.physics.images import mean_of_known
 from astroclump.sky.clump import Clump

@@ -32,7 +32,7 @@ from astroclump.options.declaring import as_recorded
 from astroclump.physics.beam import FWHM_PER_SIGMA, beam_area
 from astroclump.physics.images import mean_of_known, smooth_known
 from astroclump.sky.clump import Clump, make_clump
-from astroclump.sky.directions import offsets_from, sky_coord
+from astroclump.sky.coordinates import offsets_from, sky_coord
 
 #: A larger map is searched in blocks, so that its longer side has this many.
 MAX_SEARCH_PIXELS = 4096

@@ -12,7 +12,7 @@ from astroclump.io.maps.gas_map import GasMap
 from astroclump.physics import images
 from astroclump.physics.beam import beam_area
 from astroclump.sky.clump import Clump
-from astroclump.sky.directions import angles, displaced
+from astroclump.sky.coordinates import angles, displaced
 
 MAX_CUTOUT_PIXELS = 8000**2
 #: A map that covers less of the clump than this is refused.

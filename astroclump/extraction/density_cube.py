@@ -22,7 +22,7 @@ from astroclump.io import files
 from astroclump.io.maps.gas_map import GasMap, read_map
 from astroclump.physics import images
 from astroclump.physics.depth import Strip
-from astroclump.sky.directions import displaced
+from astroclump.sky.coordinates import displaced
 from astroclump.units import DENSITY, SURFACE_DENSITY, number_density
 
 #: No cube is read or built with more cells. In single precision they take 1 GB.

@@ -10,7 +10,7 @@ from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS, center_pixel, read
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.physics.beam import beam_area
 from astroclump.sky.clump import Clump
-from astroclump.sky.directions import displaced
+from astroclump.sky.coordinates import displaced
 from astroclump.sky.shapes import Mask
 
 #: There are so many contours by default, of which the highest holds this many beams.

@@ -7,8 +7,15 @@ import numpy as np
 from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS, ClumpImage
 from astroclump.extraction.gas_profile import white_noise
 from astroclump.extraction.observation import ObservedGas
-from astroclump.physics import depth, images, law, subbeam
-from astroclump.physics.beam import FWHM_PER_SIGMA, Beam, beam_area
+from astroclump.physics import depth, images, law
+from astroclump.physics.beam import (
+    FWHM_PER_SIGMA,
+    Beam,
+    Structure,
+    band_rates,
+    beam_area,
+    spread,
+)
 
 #: Densities come from every pixel, but stars are compared on at most this many.
 MAX_GRID_PIXELS = 768**2
@@ -59,7 +66,7 @@ class MapSource:
         """Return the rate in each of the map's two finest bands, on the grid."""
         image = self.image
         shown = max(self.beam.width, image.resolution / FWHM_PER_SIGMA / image.pixel)
-        return subbeam.band_rates(
+        return band_rates(
             self._column(), self.beam, shown, image.pixel, block_size(image)
         )
 
@@ -135,18 +142,18 @@ class GasGrid:
             axis=1, dtype=float
         )
 
-    def structure(self, bands: np.ndarray, weights: np.ndarray) -> subbeam.Structure:
+    def structure(self, bands: np.ndarray, weights: np.ndarray) -> Structure:
         """Return how fine the structure of the weighted gas is."""
         sums = np.sum(bands * weights, axis=(1, 2), dtype=float)
         finest, next_finest = np.maximum(sums, 0).tolist()
-        return subbeam.Structure(
+        return Structure(
             finest / max(self.rates(weights).sum(), 1e-300),
             finest / max(next_finest, 1e-300),
         )
 
     def with_gain(self, gain: float) -> "GasGrid":
         """Return it with structure below the beam that adds this to ln(rate)."""
-        return replace(self, cells=subbeam.spread(self.cells, gain))
+        return replace(self, cells=spread(self.cells, gain))
 
     def noise_error(
         self, births: np.ndarray, weights: np.ndarray, typical: float

@@ -27,10 +27,10 @@ from astroclump.input_types import (
 from astroclump.io.maps.gas_map import MapLike, as_map, map_keywords
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.options.extraction import BACKGROUND_ANNULUS
-from astroclump.physics import depth, images, law, subbeam
+from astroclump.physics import depth, images, law
+from astroclump.physics.beam import spread_kernel
 from astroclump.resolution import Extrapolation
-from astroclump.sky.directions import angles
-from astroclump.sky.grid import tangent_wcs
+from astroclump.sky.coordinates import angles, tangent_wcs
 from astroclump.units import DENSITY
 
 #: A wider region has more structures, whose errors average. The depth error of zeta is
@@ -250,7 +250,7 @@ class GasVolume(Reconstruction):
         weights = images.padded(share, self.grid.block, "constant")
         levels, mass, roots = depth.mass_by_density(self._densities(), weights)
         if self._gain:
-            levels, kernel = subbeam.spread_kernel(levels, self._gain, 1)
+            levels, kernel = spread_kernel(levels, self._gain, 1)
             mass, roots = kernel @ mass, kernel @ roots
         # That mean gives each bin its true mass over free-fall time.
         density = (

@@ -9,17 +9,18 @@ import numpy as np
 from astroclump.errors import InputError, NoExcess
 from astroclump.extraction.backgrounds import Background, gas_level, yso_level
 from astroclump.extraction.bad_pixels import negative_share, pixel_flags
-from astroclump.extraction.completeness import (
-    Detection,
-    SurveyCoverage,
-    catalog_reaches,
-    detection_chance,
-)
 from astroclump.extraction.cutout import ClumpImage, cut_out
 from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.relation import Assumptions
 from astroclump.extraction.surroundings import cut_field
-from astroclump.extraction.ysos import Stars, find_stars
+from astroclump.extraction.ysos import (
+    Detection,
+    Stars,
+    SurveyCoverage,
+    catalog_reaches,
+    detection_chance,
+    find_stars,
+)
 from astroclump.flags import flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog

@@ -14,7 +14,8 @@ from astroclump.extraction.observation import ObservedGas
 from astroclump.extraction.surroundings import MIN_RADIUS_BEAMS
 from astroclump.flags import flag
 from astroclump.options.analysis import AnalysisOptions
-from astroclump.physics import depth, subbeam
+from astroclump.physics import depth
+from astroclump.physics.beam import Structure
 from astroclump.resolution import ASSUMED_BEAM_ERROR, Extrapolation
 
 #: Flagged: this share of the stars comes from gas that is blank or off the map.
@@ -89,7 +90,7 @@ class Reconstruction:
         return errors
 
     @cached_property
-    def structure(self) -> subbeam.Structure:
+    def structure(self) -> Structure:
         """How fine the structure is that a map shows at its beam."""
         assert isinstance(self.source, MapSource)
         weights = self.at_beam.share if self.weights is None else self.weights

@@ -18,7 +18,7 @@ from astroclump.io.maps.gas_map import GasMap
 from astroclump.physics import images
 from astroclump.physics.beam import FWHM_PER_SIGMA
 from astroclump.sky.clump import Clump
-from astroclump.sky.directions import displaced
+from astroclump.sky.coordinates import displaced
 
 #: Of the clump's bounding box and its margin together.
 MAX_FIELD_PIXELS = 5000**2

@@ -1,23 +1,40 @@
-"""The YSOs in and around a clump."""
+"""A clump's YSOs, and the survey coverage and completeness of their catalogue."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
 from astroclump.errors import InputError
+from astroclump.extraction.cutout import ClumpImage
+from astroclump.extraction.surroundings import pixel_shares
 from astroclump.flags import flag
 from astroclump.io.catalogs import classes
 from astroclump.io.catalogs.catalog import Catalog
+from astroclump.io.maps.gas_map import GasMap
+from astroclump.io.maps.map_units import Conversions
+from astroclump.io.sky_areas import Layer, read_footprint, read_layer
 from astroclump.options.extraction import ExtractionOptions
+from astroclump.physics import images
+from astroclump.physics.images import mean_of_known
 from astroclump.sky.clump import Clump
-from astroclump.sky.directions import offsets_from
+from astroclump.sky.coordinates import displaced, offsets_from
 from astroclump.sky.shapes import Coverage
+from astroclump.units import SURFACE_DENSITY
 
 NEEDS_CLASSES = (
     "needs the classes of the YSOs. Give read_catalog a class_column or an "
     "index_column (--class-column, --index-column)."
 )
+
+_SAMPLES = 2**20
+
+#: Without a footprint, a catalogue with no source this near does not cover a clump:
+#: in clump radii, and at least in radians.
+FAR = (30, np.radians(3))
+#: It surely does if its sources lie all around, or one is within this many radii.
+NEAR = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,4 +127,143 @@ def find_stars(
         Stars(offsets, masses * weights, weights, inside, young, older),
         flags,
         members,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """Layers on a clump's image; None stands for 1 everywhere."""
+
+    #: The share of each pixel that the catalogue's footprint covers.
+    searched: np.ndarray | None
+    #: That, times the completeness.
+    chance: np.ndarray | None
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyCoverage:
+    """What is known of where YSOs were sought. Sky without completeness was not."""
+
+    footprint: Coverage | None
+    shares: Layer | None
+
+    @classmethod
+    def of(cls, options: ExtractionOptions, gas_map: GasMap) -> "SurveyCoverage":
+        """Read the footprint, and the completeness if that is an image."""
+        return cls(
+            None
+            if options.footprint is None
+            else read_footprint(options.footprint, gas_map),
+            read_layer(options.completeness, "completeness", gas_map)
+            if options.has_completeness_image
+            else None,
+        )
+
+    @property
+    def parts(self) -> list[Coverage]:
+        """Those that are given."""
+        return [part for part in (self.footprint, self.shares) if part is not None]
+
+    def contains(self, vectors: np.ndarray) -> np.ndarray:
+        """Tell which directions were searched."""
+        inside = np.ones(vectors.shape[:-1], dtype=bool)
+        for part in self.parts if inside.size else ():
+            inside &= part.contains(vectors)
+        return inside
+
+
+def detection_chance(
+    image: ClumpImage,
+    gas_background: float,
+    clump: Clump,
+    search: SurveyCoverage,
+    options: ExtractionOptions,
+    conversions: Conversions,
+) -> Detection:
+    """Return where, and how completely, YSOs were searched for."""
+
+    def directions(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return displaced(clump.center, image.to_offsets(x, y) / clump.distance)
+
+    searched, shape = None, image.sigma.shape
+    if search.parts:
+        across = image.radius / image.pixel
+        searched = pixel_shares(
+            lambda x, y: search.contains(directions(x, y)), shape, across
+        ).astype(image.sigma.dtype)
+    if options.completeness is None:
+        return Detection(searched, searched)
+    if search.shares is None:
+        # Where the map is blank, the column is that of the gas around.
+        share = _completeness(image.filled + gas_background, options, conversions)
+    else:
+        share = _mean_shares(search.shares, directions, shape).astype(image.sigma.dtype)
+    return Detection(searched, share if searched is None else share * searched)
+
+
+def _mean_shares(
+    shares: Layer,
+    directions: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    shape: tuple[int, ...],
+) -> np.ndarray:
+    """Return the completeness of the searched part of each pixel."""
+    parts = int(np.clip(np.sqrt(_SAMPLES / np.prod(shape)), 1, 3))
+    means = np.empty(shape)
+    x = (np.arange(shape[1] * parts) + 0.5) / parts - 0.5
+    for top in range(0, shape[0], height := max(_SAMPLES // (x.size * parts), 1)):
+        rows = means[top : top + height]
+        y = top + (np.arange(len(rows) * parts) + 0.5) / parts - 0.5
+        values = shares.at(directions(*np.meshgrid(x, y)))
+        if not 0 <= values.min() <= values.max() <= 1 + 1e-6:
+            raise InputError(
+                f"The completeness {shares.image.name} runs from {values.min():.3g} "
+                f"to {values.max():.3g}. Give shares from 0 to 1, and NaN where it is "
+                "not known."
+            )
+        blocks = np.where(values > 0, values, np.nan).reshape(
+            len(rows), parts, -1, parts
+        )
+        rows[:] = mean_of_known(blocks, (1, 3))
+    return np.zeros(shape) if np.isnan(means).all() else images.filled(means)
+
+
+def _completeness(
+    sigma: np.ndarray, options: ExtractionOptions, conversions: Conversions
+) -> np.ndarray:
+    """Return the share of YSOs that are found at each gas column."""
+    if not callable(options.completeness):
+        columns, shares = np.transpose(options.completeness_points(conversions))
+        return np.interp(sigma, columns, shares).astype(sigma.dtype)
+    layer = np.empty_like(sigma)
+    try:
+        layer[:] = np.reshape(
+            options.completeness(
+                np.maximum(sigma, 0, dtype=float).ravel() * SURFACE_DENSITY
+            )
+            * np.ones(sigma.size),
+            sigma.shape,
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "The completeness function must turn an array Quantity in Msun/pc2 into "
+            f"plain numbers: {error}"
+        ) from error
+    if not np.all((layer >= 0) & (layer <= 1)):
+        raise InputError("The completeness function must return values from 0 to 1.")
+    return layer
+
+
+def catalog_reaches(catalog: Catalog, clump: Clump) -> str:
+    """Judge from the sources around a clump if it is searched: yes, perhaps or no."""
+    if len(catalog.near(clump.center, NEAR * clump.extent)):
+        return "yes"
+    around = catalog.near(clump.center, min(max(FAR[0] * clump.angle, FAR[1]), 1))
+    if not len(around):
+        return "no"
+    east, north = offsets_from(clump.center, around.vectors).T
+    turns = np.sort(np.arctan2(east, north))
+    return (
+        "yes"
+        if np.diff(turns, append=turns[0] + 2 * np.pi).max() < np.pi
+        else "perhaps"
     )

@@ -1,4 +1,4 @@
-"""The likelihood of the power-law index of the star formation law."""
+"""Testing the star formation law: the likelihood of its power-law index."""
 
 from dataclasses import dataclass
 

@@ -50,8 +50,7 @@ from astroclump.io.tables.numbers import as_numbers, is_fill_value
 from astroclump.io.tables.table_file import as_table
 from astroclump.io.text import GUESSED, is_blank, plain, warn_of_guessed_text
 from astroclump.sky.clump import Clump, make_clump, shaped_clump
-from astroclump.sky.directions import sky_coord, unit_vectors
-from astroclump.sky.grid import SkyGrid
+from astroclump.sky.coordinates import SkyGrid, sky_coord, unit_vectors
 from astroclump.sky.shapes import Mask, Shapes, has_area, is_included, is_ordered
 
 if TYPE_CHECKING:

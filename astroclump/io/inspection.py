@@ -17,7 +17,7 @@ from astroclump.io.maps.images import (
     sky_grid,
 )
 from astroclump.io.tables.table_file import as_table
-from astroclump.sky.directions import angles
+from astroclump.sky.coordinates import angles
 
 #: Without a map, positions are coarse if they are so for this beam, in arcsec.
 _USUAL_BEAM = 18

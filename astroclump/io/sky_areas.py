@@ -15,16 +15,14 @@ from astropy.table import Table
 from astroclump.errors import InputError, require
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike
 from astroclump.io import files
-from astroclump.io.catalogs.frames import FRAMES
-from astroclump.io.catalogs.positions import find_positions
+from astroclump.io.catalogs.positions import FRAMES, find_positions
 from astroclump.io.maps.companions import open_on_sky, strips
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import IMAGE_TYPES, Image, holds_image
 from astroclump.io.outlines.region_file import read_regions, without_notes
 from astroclump.io.text import plain
 from astroclump.sky.clump import Clump, make_clump, shaped_clump
-from astroclump.sky.directions import angles, directions_of, unit_vectors
-from astroclump.sky.grid import SkyGrid
+from astroclump.sky.coordinates import SkyGrid, angles, directions_of, unit_vectors
 from astroclump.sky.shapes import Area, Coverage, Mask, Shapes, has_area, is_included
 
 if TYPE_CHECKING:

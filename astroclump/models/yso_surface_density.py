@@ -22,7 +22,7 @@ from astroclump.options.extraction import YSO_MASS
 from astroclump.physics import images
 from astroclump.physics.law import LAW_INDEX
 from astroclump.physics.numerics import Floats
-from astroclump.sky.directions import offsets_from, unit_vectors
+from astroclump.sky.coordinates import offsets_from, unit_vectors
 
 
 class YSOSurfaceDensity(PhysicalModel):

@@ -1,7 +1,7 @@
 """Figures. Each panel is a function that draws on an ``ax`` and returns it."""
 
-from astroclump.plotting.map_fit import plot_counts, plot_prediction
 from astroclump.plotting.relation import plot_ladder, plot_profiles
+from astroclump.plotting.result import plot_counts, plot_prediction, plot_result
 from astroclump.plotting.robustness import (
     plot_comparison,
     plot_contours,
@@ -9,7 +9,6 @@ from astroclump.plotting.robustness import (
     plot_scales,
 )
 from astroclump.plotting.sky import plot_map
-from astroclump.plotting.summary import plot_result
 from astroclump.plotting.surveys import plot_clumps, plot_efficiencies, plot_trend
 
 __all__ = [

@@ -7,8 +7,8 @@ from astropy.table import QTable
 from matplotlib.axes import Axes
 
 from astroclump.extraction.relation import Relation
-from astroclump.fitting.crossing import local_line
 from astroclump.fitting.forward import predicted_relation
+from astroclump.fitting.ladder import local_line
 from astroclump.fitting.poisson import EMPTY_LIMIT, Samples
 from astroclump.models import TopHatLadder
 from astroclump.plotting import style

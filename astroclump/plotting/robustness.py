@@ -8,11 +8,7 @@ from astropy.table import Table
 from matplotlib.axes import Axes
 
 from astroclump.errors import InputError
-from astroclump.fitting.law_index import (
-    FINE,
-    MISMATCH_SIGMAS,
-    IndexLikelihood,
-)
+from astroclump.fitting.law_index import FINE, MISMATCH_SIGMAS, IndexLikelihood
 from astroclump.flags import INPUT_FLAGS
 from astroclump.input_types import Record
 from astroclump.io.tables.cells import as_text

@@ -33,8 +33,7 @@ from astroclump.plotting import style
 from astroclump.results.quantities import assumptions_of
 from astroclump.results.result import Result
 from astroclump.sky.clump import RING
-from astroclump.sky.directions import displaced, unit_vectors
-from astroclump.sky.grid import SkyGrid
+from astroclump.sky.coordinates import SkyGrid, displaced, unit_vectors
 
 _MARGIN = 1.15
 _MAX_PIXELS = 1500

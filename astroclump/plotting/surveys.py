@@ -35,7 +35,7 @@ from astroclump.populations.population import Population
 from astroclump.populations.trend import Trend, trend_values
 from astroclump.results.report import quoted
 from astroclump.sky.clump import Clump
-from astroclump.sky.directions import displaced, unit_vectors
+from astroclump.sky.coordinates import displaced, unit_vectors
 
 _SYMBOLS = {
     "m_gas": r"$M_\mathrm{gas}$ ($M_\odot$)",

@@ -28,7 +28,7 @@ from astroclump.results.quantities import (
     summary_table,
 )
 from astroclump.results.report import report_rows
-from astroclump.sky.grid import tangent_wcs
+from astroclump.sky.coordinates import tangent_wcs
 from astroclump.units import DENSITY
 
 SUFFIXES = (*records.SUFFIXES, *exports.ONE_WAY)

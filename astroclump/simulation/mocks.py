@@ -29,7 +29,7 @@ from astroclump.physics.ladder import mean_surface_density
 from astroclump.simulation import clumps, cubes
 from astroclump.simulation.observing import Telescope
 from astroclump.sky.clump import make_clump
-from astroclump.sky.directions import angles, displaced, sky_coord
+from astroclump.sky.coordinates import angles, displaced, sky_coord
 
 #: The kinds that start from a cored power law.
 KINDS = ("spherical", "triaxial", "turbulent", "blended")

@@ -11,7 +11,7 @@ from astroclump.io.maps.map_units import parse_map_unit
 from astroclump.physics import law
 from astroclump.physics.beam import FWHM_PER_SIGMA
 from astroclump.simulation.clumps import Sky, Truth, star_count
-from astroclump.sky.directions import angles
+from astroclump.sky.coordinates import angles
 
 #: Protostars are younger, so they have drifted this share of the distance.
 PROTOSTAR_DRIFT = 0.25

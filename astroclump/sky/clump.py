@@ -8,7 +8,7 @@ import numpy as np
 from astroclump.checks import positive
 from astroclump.errors import InputError
 from astroclump.input_types import QuantityLike
-from astroclump.sky.directions import angles, displaced, offsets_from
+from astroclump.sky.coordinates import angles, displaced, offsets_from
 from astroclump.sky.shapes import Area, Moved
 
 #: Beyond this, a clump is no longer a flat disc at one distance.

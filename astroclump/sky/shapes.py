@@ -14,7 +14,8 @@ import numpy as np
 from astropy.wcs import WCS
 
 from astroclump.errors import InputError
-from astroclump.sky.directions import (
+from astroclump.sky.coordinates import (
+    SkyGrid,
     angles,
     directions_of,
     displaced,
@@ -22,7 +23,6 @@ from astroclump.sky.directions import (
     offsets_from,
     sky_coord,
 )
-from astroclump.sky.grid import SkyGrid
 
 if TYPE_CHECKING:
     from regions import PixelRegion, Region

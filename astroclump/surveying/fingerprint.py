@@ -14,7 +14,7 @@ from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import Image, OnDisk
 from astroclump.io.sky_areas import Layer, Moc
-from astroclump.sky.grid import SkyGrid
+from astroclump.sky.coordinates import SkyGrid
 from astroclump.sky.shapes import Mask, Shapes
 from astroclump.units import SURFACE_DENSITY
 

@@ -11,7 +11,7 @@ from astroclump import __version__
 from astroclump.analysis.analyze import check_classes
 from astroclump.checks import positive, reject_unused
 from astroclump.errors import InputError
-from astroclump.extraction.completeness import SurveyCoverage
+from astroclump.extraction.ysos import SurveyCoverage
 from astroclump.input_types import (
     Record,
 )

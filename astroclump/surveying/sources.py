@@ -9,9 +9,8 @@ from typing import Any, TypeAlias, TypeVar
 
 from astroclump.checks import reject_unused
 from astroclump.errors import InputError
-from astroclump.extraction.completeness import catalog_reaches
 from astroclump.extraction.cutout import own_scale
-from astroclump.extraction.ysos import search_angle
+from astroclump.extraction.ysos import catalog_reaches, search_angle
 from astroclump.input_types import PathLike, Record
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
@@ -23,7 +22,7 @@ from astroclump.options.analysis import AnalysisOptions
 from astroclump.resolution import REFERENCE, default_scale
 from astroclump.surveying.fingerprint import digest
 from astroclump.surveying.targets import Target
-from astroclump.surveying.tasks import MapFile, Task, pickled_cutout
+from astroclump.surveying.workers import MapFile, Task, pickled_cutout
 
 _OPEN_FILES = 16
 _Value = TypeVar("_Value")

@@ -9,7 +9,7 @@ from astroclump.input_types import QuantityLike
 from astroclump.io.clump_lists import Entry, Listing
 from astroclump.options.analysis import GivenAge, parse_age
 from astroclump.sky.clump import Clump
-from astroclump.sky.directions import angles
+from astroclump.sky.coordinates import angles
 
 #: Shapes overlap if they share more of either than this, which sampling may not tell.
 _MIN_OVERLAP = 0.005

@@ -95,7 +95,7 @@ def test_options_reach_the_analysis(files):
 def test_options_are_the_python_keywords():
     from inspect import signature
 
-    from astroclump.cli import options, simulate
+    from astroclump.cli import examples, options
 
     def keywords(*functions):
         parameters = [p for f in functions for p in signature(f).parameters.values()]
@@ -109,7 +109,7 @@ def test_options_are_the_python_keywords():
     for group, expected in [
         (options.MapOptions, keywords(astroclump.read_map) - {"wcs"}),
         (options.CatalogOptions, keywords(astroclump.read_catalog)),
-        (simulate.MockOptions, keywords(astroclump.simulate) | {"kind"}),
+        (examples.MockOptions, keywords(astroclump.simulate) | {"kind"}),
     ]:
         assert set(signature(group).parameters) == expected
 

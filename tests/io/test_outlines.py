@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import astroclump
 from astroclump import InputError
 from astroclump.io.sky_areas import read_area
-from astroclump.sky.directions import directions_of
+from astroclump.sky.coordinates import directions_of
 
 FRAMES = {
     "icrs": ("icrs", "ICRS"),

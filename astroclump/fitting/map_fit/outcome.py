@@ -26,7 +26,7 @@ from astroclump.flags import flag
 from astroclump.io.records import Interval
 from astroclump.physics import law
 from astroclump.physics.beam import FWHM_PER_SIGMA
-from astroclump.sky.directions import angles
+from astroclump.sky.coordinates import angles
 
 #: Flagged: the drift's interval reaches this many clump radii. Its range ends at 1.
 MAX_DRIFT = 0.8

@@ -8,7 +8,7 @@ from astropy.coordinates import SkyCoord
 
 from astroclump.input_types import Record, TableLike
 from astroclump.io.catalogs.quality_flags import QualityFlag
-from astroclump.sky.directions import sky_coord
+from astroclump.sky.coordinates import sky_coord
 
 
 @dataclass(frozen=True, eq=False)

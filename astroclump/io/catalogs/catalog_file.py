@@ -24,7 +24,7 @@ from astroclump.io.catalogs.quality_flags import parse_accepted
 from astroclump.io.catalogs.selection import chosen_rows, columns_of, parse_clauses
 from astroclump.io.tables.column_names import find_column
 from astroclump.io.tables.table_file import as_table
-from astroclump.sky.directions import unit_vectors
+from astroclump.sky.coordinates import unit_vectors
 
 #: A longer catalogue is searched for twins clump by clump, and by ``inspect``.
 MAX_PAIRED_ROWS = 50_000

@@ -9,7 +9,7 @@ from astroclump.errors import InputError
 from astroclump.input_types import ImageLike, Part
 from astroclump.io.maps.images import Image, open_image, own_unit, sky_grid
 from astroclump.io.maps.map_units import MapUnit, counting_nuclei, parse_map_unit
-from astroclump.sky.grid import SkyGrid
+from astroclump.sky.coordinates import SkyGrid
 
 _STRIP_PIXELS = 2**22
 

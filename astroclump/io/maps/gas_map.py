@@ -28,7 +28,7 @@ from astroclump.io.maps.images import (
     sky_grid,
 )
 from astroclump.io.maps.map_units import Conversions, MapUnit, parse_map_unit
-from astroclump.sky.grid import SkyGrid
+from astroclump.sky.coordinates import SkyGrid
 
 #: The keywords of `read_map` that every function which takes a map takes too.
 COMMON_KEYWORDS = ("map_unit", "hdu", "beam")

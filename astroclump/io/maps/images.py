@@ -24,8 +24,7 @@ from astroclump.io.maps.header_cards import (
     table_beam,
 )
 from astroclump.io.maps.map_units import MapUnit, parse_map_unit
-from astroclump.sky.directions import angles, offsets_from
-from astroclump.sky.grid import SkyGrid
+from astroclump.sky.coordinates import SkyGrid, angles, offsets_from
 
 _IMAGE_HDUS = (fits.PrimaryHDU, fits.ImageHDU, fits.CompImageHDU)
 IMAGE_TYPES = (np.ndarray, NDData, Cutout2D, fits.HDUList, *_IMAGE_HDUS)

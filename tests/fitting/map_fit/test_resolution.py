@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import astroclump
 from astroclump.cli import app
-from astroclump.physics import law, subbeam
+from astroclump.physics import beam, law
 from astroclump.physics.depth import LEVEL_STEP, GasCells
 
 TRUTH = 0.02
@@ -46,7 +46,7 @@ def test_a_lognormal_spread_has_its_closed_form_moments(gain):
     rate = np.zeros((44, 1, 1), np.float32)
     rate[10] = 1
     cells = GasCells(1e5 * np.exp(-LEVEL_STEP * np.arange(44)), rate, rate[0])
-    spread = subbeam.spread(cells, gain)
+    spread = beam.spread(cells, gain)
     weights = spread.rate.ravel()
     assert_allclose(weights.sum(), np.exp(gain), rtol=1e-5)
     # The rate over the free-fall rate is the mass, which must not change.
@@ -56,7 +56,7 @@ def test_a_lognormal_spread_has_its_closed_form_moments(gain):
 
 @given(st.floats(0, 1), st.floats(0, 2), st.floats(0, 6), st.floats(0.01, 2))
 def test_each_octave_adds_and_none_more_than_a_point_would(share, ratio, start, more):
-    structure = subbeam.Structure(share, ratio)
+    structure = beam.Structure(share, ratio)
     added = structure.gain(start + more) - structure.gain(start)
     assert 0 <= added <= 1.5 * np.log(2) * more * 1.2
     assert structure.gain(0) == 0

@@ -1,4 +1,4 @@
-"""``astroclump simulate`` and ``astroclump demo``."""
+"""The commands that need no data: ``demo``, ``simulate`` and ``reproduce``."""
 
 import shlex
 from dataclasses import dataclass
@@ -163,3 +163,21 @@ def _fit_command(mock: "astroclump.Mock", paths: list[Path]) -> str:
         words += [f"--{name}", f"{getattr(mock, name):g}".replace(" ", "")]
     yso_mass = mock.catalog.meta["truth"]["yso_mass"]
     return shlex.join(words + ["--yso-mass", f"{yso_mass:g}Msun"] * (yso_mass != 0.5))
+
+
+def reproduce(
+    folder: Annotated[
+        Path, argument("DIR", "Where to write grid.ecsv and the figures.")
+    ],
+    overwrite: Overwrite = False,
+) -> None:
+    """Recompute the 8000 models of Parmentier's paper, and redraw its six figures."""
+    grid = astroclump.reproduce(folder, overwrite=overwrite)
+    rows = [
+        (name, f"{grid[name].min():.3g} to {grid[name].max():.3g}")
+        for name in ("eps_meas", "eps_rung", "eps_int", "zeta_now")
+    ]
+    print(f"{len(grid)} models, each with a true efficiency of 0.01:")
+    print_rows(
+        [*rows, ("saved", f"grid.ecsv and figure1.png to figure6.png in {folder}")]
+    )
