@@ -6,7 +6,7 @@ import numpy as np
 
 from astroclump.fitting.law_index import CAVEAT
 from astroclump.flags import NOT_SPHERICAL
-from astroclump.io.catalogs.quality_flags import Impact
+from astroclump.io.quality_flags import Impact
 from astroclump.results.quantities import (
     assumptions_of,
     beam_of,

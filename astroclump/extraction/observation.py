@@ -25,8 +25,8 @@ from astroclump.flags import flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.catalogs.quality_checks import check_sources
-from astroclump.io.catalogs.quality_flags import quality_messages
 from astroclump.io.maps.gas_map import GasMap
+from astroclump.io.quality_flags import quality_messages
 from astroclump.options.declaring import as_recorded
 from astroclump.options.extraction import ExtractionOptions
 from astroclump.sky.clump import Clump

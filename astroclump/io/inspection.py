@@ -7,7 +7,6 @@ from astroclump.input_types import PathLike, Record
 from astroclump.io import files
 from astroclump.io.catalogs.catalog_file import read_catalog
 from astroclump.io.catalogs.quality_checks import check_sources
-from astroclump.io.catalogs.quality_flags import quality_messages
 from astroclump.io.maps.gas_map import read_map
 from astroclump.io.maps.images import (
     geometry,
@@ -16,6 +15,7 @@ from astroclump.io.maps.images import (
     own_beam,
     sky_grid,
 )
+from astroclump.io.quality_flags import quality_messages
 from astroclump.io.tables.table_file import as_table
 from astroclump.sky.coordinates import angles
 

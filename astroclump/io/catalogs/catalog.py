@@ -7,7 +7,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 
 from astroclump.input_types import Record, TableLike
-from astroclump.io.catalogs.quality_flags import QualityFlag
+from astroclump.io.quality_flags import QualityFlag
 from astroclump.sky.coordinates import sky_coord
 
 

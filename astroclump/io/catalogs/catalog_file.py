@@ -20,8 +20,8 @@ from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.catalogs.masses import read_masses, read_weights
 from astroclump.io.catalogs.positions import find_positions
 from astroclump.io.catalogs.quality_checks import other_objects, truncation
-from astroclump.io.catalogs.quality_flags import parse_accepted
 from astroclump.io.catalogs.selection import chosen_rows, columns_of, parse_clauses
+from astroclump.io.quality_flags import parse_accepted
 from astroclump.io.tables.column_names import find_column
 from astroclump.io.tables.table_file import as_table
 from astroclump.sky.coordinates import unit_vectors

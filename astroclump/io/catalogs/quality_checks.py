@@ -10,7 +10,7 @@ from astropy.table import Column, Table
 
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.catalogs.classes import class_of
-from astroclump.io.catalogs.quality_flags import QualityFlag
+from astroclump.io.quality_flags import QualityFlag
 from astroclump.io.tables.cells import as_text, header_keywords, notes, sampled
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
 from astroclump.io.text import is_blank, plain

@@ -1,4 +1,4 @@
-"""Warnings that the rows of a catalogue may not be the YSOs, each listed once."""
+"""Warnings that an input reads well, and may still not be what the analysis needs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
