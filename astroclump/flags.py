@@ -10,7 +10,16 @@ CATALOG_FLAGS = {
     "coarse_positions": "Some positions are coarser than the map's beam.",
     "fill_values": "One value of a column is too common to have been measured.",
 }
-INPUT_FLAGS = CATALOG_FLAGS | {
+#: The map reads well, and may still not show the gas as it is.
+MAP_FLAGS = {
+    "saturated_map": "The map is saturated, so it misses the densest gas.",
+    "filtered_map": "The map lacks its large scales.",
+    "high_background": "The map's floor is unlikely to be the cloud's own gas.",
+}
+#: A user who has looked into one of these can accept it.
+QUALITY_FLAGS = CATALOG_FLAGS | MAP_FLAGS
+
+INPUT_FLAGS = QUALITY_FLAGS | {
     "implausible_values": "The map's values are implausible for its unit.",
     "blank_pixels": "Blank pixels in the clump were left out of the gas means.",
     "suspect_pixels": "Pixels that look like fill values were treated as blank.",
@@ -72,6 +81,7 @@ NOT_SPHERICAL = (
 #: The efficiency of a clump with any of these is not to be quoted.
 DOES_NOT_APPLY = (
     *NOT_SPHERICAL,
+    *MAP_FLAGS,
     "poor_fit",
     "implausible_values",
     "impossible_result",

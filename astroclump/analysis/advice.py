@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from astroclump.fitting.law_index import CAVEAT
-from astroclump.flags import NOT_SPHERICAL
+from astroclump.flags import MAP_FLAGS, NOT_SPHERICAL
 from astroclump.io.quality_flags import Impact
 from astroclump.results.quantities import (
     assumptions_of,
@@ -42,11 +42,21 @@ def advise(
     if refusal := _refusal(results):
         return None, refusal
     name, reason = _choice(results, failed)
-    if name and (open_doubts := _open_doubts(results[name])):
-        return (
-            None,
-            "Quote none of these yet: the catalogue is in doubt by more than the "
-            f"interval. {open_doubts}",
+    judged = (
+        results[name] if name else results.get("map") or next(iter(results.values()))
+    )
+    if flags := _open_flags(judged):
+        inputs = {"map" if x in MAP_FLAGS else "catalogue" for x in flags}
+        sentences = " ".join(f"{x}: {judged.messages[x]}" for x in flags)
+        if name is None:
+            return (
+                None,
+                f"{reason} The {' or the '.join(sorted(inputs))} may be the cause. "
+                f"{sentences}",
+            )
+        return None, (
+            f"Quote none of these yet: the {' or the '.join(sorted(inputs))} is in "
+            f"doubt by more than the interval. {sentences}"
         )
     remarks = [] if name is None else _remarks(name, results)
     return name, " ".join([reason, *remarks, *_class_hint(results)])
@@ -131,18 +141,16 @@ def _choice(
     return "map", f"Quote the map fit{_as_limit(fit)}: {reason}."
 
 
-def _open_doubts(result: Result) -> str:
-    """Return the doubts about the catalogue, if they could matter."""
+def _open_flags(result: Result) -> list[str]:
+    """Return the flags on the map and the catalogue, if they could matter."""
     uses_classes = assumptions_of(result).age_from is not None
     impacts = map(Impact.from_record, result.inputs["doubts"])
     doubts = [x for x in impacts if uses_classes or not x.of_classes]
     sure = np.prod([1 - x.share for x in doubts])
     own = [x for name, x in result.error_budget.items() if name not in _GIVEN_ERRORS]
     if sure >= 10 ** -np.linalg.norm(own):
-        return ""
-    return " ".join(
-        f"{x}: {result.messages[x]}" for x in dict.fromkeys(x.flag for x in doubts)
-    )
+        return []
+    return list(dict.fromkeys(x.flag for x in doubts))
 
 
 def _as_limit(result: Result) -> str:

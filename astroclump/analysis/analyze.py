@@ -19,8 +19,8 @@ from astroclump.extraction.observation import (
 from astroclump.extraction.relation import Relation
 from astroclump.extraction.ysos import NEEDS_CLASSES
 from astroclump.fitting.ages import Census, date
-from astroclump.fitting.diagnostics import ClassAge
-from astroclump.fitting.error_propagation import propagate_errors
+from astroclump.fitting.diagnostics import ClassAge, Subtraction
+from astroclump.fitting.error_propagation import propagate_errors, with_gas_added
 from astroclump.fitting.estimate import Estimate, widened
 from astroclump.fitting.poisson import relation_slope
 from astroclump.flags import flag
@@ -42,6 +42,7 @@ from astroclump.io.maps.gas_map import (
     as_map,
     map_keywords,
 )
+from astroclump.io.quality_flags import quality_messages
 from astroclump.options.analysis import (
     BY_CLASSES,
     METHODS,
@@ -84,6 +85,9 @@ def analyze(
     map_unit: UnitLike | None = None,
     hdu: Part | None = None,
     beam: QuantityLike | None = None,
+    noise: QuantityLike | float | None = None,
+    tracer: str | None = None,
+    accept: Sequence[str] | str | None = None,
     method: str = "ladder",
     resolution: QuantityLike | None = None,
     gas_supply: str = "closed",
@@ -152,7 +156,7 @@ def analyze(
     region : region, path or mask, optional
         In place of centre and radius: `regions` shapes, a DS9 or CRTF file, or a
         mask on any grid. Only the map fit takes more than a circle.
-    map_unit, hdu, beam : optional
+    map_unit, hdu, beam, noise, tracer, accept : optional
         As for `read_map`.
     yso_mass, binning, annuli, n_annuli, neighbor, flat, class_iii : optional
         As for `extract_relation`.
@@ -204,7 +208,7 @@ class Call:
         options = AnalysisOptions.from_arguments(arguments | changes)
         age = parse_age(arguments["age"])
         gas_map = as_map(arguments["map"], **map_keywords(arguments))
-        catalog = as_catalog(arguments["catalog"])
+        catalog = as_catalog(arguments["catalog"], arguments["accept"])
         check_classes(catalog, age)
         return cls(gas_map, catalog, age, options, dict(arguments))
 
@@ -275,6 +279,10 @@ def analyze_observation(
         fit = _with_class_age(fit, seen, subject, options, relative_errors)
     fit = propagate_errors(fit, subject, options, relative_errors).with_errors()
 
+    fit = _with_floor_subtracted(
+        replace(fit, relation=fit.relation or subject), seen, subject, options
+    )
+
     relation: Relation = fit.relation or subject
     assumptions = replace(
         relation.assumptions,
@@ -316,6 +324,42 @@ def _with_class_age(
         class_age=ClassAge(*ends, census.young, census.older),
     )
     return age.applied_to(replace(fit, diagnostics=diagnostics))
+
+
+def _with_floor_subtracted(
+    fit: Estimate,
+    seen: Observation,
+    subject: Relation | Observation,
+    options: AnalysisOptions,
+) -> Estimate:
+    """Under ``high_background``, also give the efficiency without the floor."""
+    flaw = next((x for x in seen.flaws if x.flag == "high_background"), None)
+    relation = fit.relation
+    assert relation is not None
+    if flaw is None or relation.m_gas <= flaw.level * np.pi * relation.radius**2:
+        return fit
+    try:
+        efficiency = METHODS[options.method].load().efficiency
+        eps = efficiency(with_gas_added(subject, -flaw.level), fit.age.value, options)
+    except InputError:
+        return fit
+    flaw = replace(
+        flaw,
+        evidence=f"{flaw.evidence}. With that subtracted, the efficiency is {eps:.3g}",
+        shift=float(np.log10(fit.eps_int / eps)),
+    )
+    impacts = [
+        flaw.impact().as_record() if x["flag"] == flaw.flag else x
+        for x in relation.inputs["doubts"]
+    ]
+    return replace(
+        fit,
+        messages=fit.messages | quality_messages([flaw]),
+        relation=replace(relation, inputs=relation.inputs | {"doubts": impacts}),
+        diagnostics=replace(
+            fit.diagnostics, subtraction=Subtraction(float(eps), flaw.level)
+        ),
+    )
 
 
 def _result(relation: Relation, fit: Estimate, method: str) -> Result:

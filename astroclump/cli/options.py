@@ -41,6 +41,10 @@ Overwrite = Annotated[
 Json = Annotated[
     bool, option(None, "Print one JSON object and nothing else.", None, "--json")
 ]
+Accept = Annotated[
+    list[str] | None,
+    option("FLAG[,FLAG]", "Go on despite these flags on the map or the catalogue."),
+]
 Text = str | None
 Number = float | None
 
@@ -74,6 +78,13 @@ class MapOptions:
     error_map: Annotated[
         Text, option("FILE", "Standard deviations of the map.", _MAP)
     ] = None
+    noise: Annotated[
+        Text,
+        option("COLUMN", "Or one for all pixels, as 0.3Av. Default: measured.", _MAP),
+    ] = None
+    tracer: Annotated[
+        Text, option("NAME", "emission or extinction. Default: from the unit.", _MAP)
+    ] = None
     mask: Annotated[
         Text, option("FILE", "Image that is not 0 where the map is bad.", _MAP)
     ] = None
@@ -100,6 +111,7 @@ class MapOptions:
     ] = None
     ak_per_av: Annotated[Number, option("X", "A_K / A_V. Default 0.112.", _MAP)] = None
     r_v: Annotated[Number, option("X", "A_V / E(B-V). Default 3.1.", _MAP)] = None
+    accept: Accept = None
 
 
 @dataclass(frozen=True)
@@ -160,12 +172,7 @@ class CatalogOptions:
     fill_value: Annotated[
         Number, option("X", "A mass or an index that means none.", _CATALOG)
     ] = None
-    accept: Annotated[
-        list[str] | None,
-        option(
-            "FLAG[,FLAG]", "Take the rows as they stand, despite such doubts.", _CATALOG
-        ),
-    ] = None
+    accept: Accept = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -204,11 +211,12 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)
     }
     fields = {name: _parameters(group) for name, group in groups.items()}
-    spread = [
-        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+    # An option that two groups have is given once, and goes to both.
+    spread = {
+        parameter.name: parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
         for name in own
         for parameter in (fields[name].values() if name in groups else [own[name]])
-    ]
+    }
 
     @wraps(function)
     def run(**values: Any) -> None:
@@ -222,9 +230,9 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
                 warn_once = cache(partial(complain, "Warning"))
                 warnings.showwarning = lambda text, *_, **__: warn_once(str(text))
                 for name, group in groups.items():
-                    taken = {field: values.pop(field) for field in fields[name]}
+                    taken = {field: values[field] for field in fields[name]}
                     values[name] = group(**_set(taken))
-                function(**values)
+                function(**{name: values[name] for name in own})
         except (InputError, OSError) as error:
             complain("Error", error)
             raise typer.Exit(1) from None
@@ -236,8 +244,8 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         finally:
             log.setLevel(level)
 
-    run.__signature__ = inspect.Signature(spread)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in spread}
+    run.__signature__ = inspect.Signature(list(spread.values()))  # type: ignore[attr-defined]
+    run.__annotations__ = {name: x.annotation for name, x in spread.items()}
     return run
 
 

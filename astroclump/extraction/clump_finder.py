@@ -1,6 +1,7 @@
 """Finding clumps in a map, by photutils' segmentation and deblending."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import astropy.units as u
@@ -11,7 +12,7 @@ from scipy import ndimage
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.bad_pixels import screen
-from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS
+from astroclump.extraction.cutout import beam_in_pixels
 from astroclump.input_types import (
     AreaLike,
     CenterLike,
@@ -55,6 +56,9 @@ def find_clumps(
     map_unit: UnitLike | None = None,
     hdu: Part | None = None,
     beam: QuantityLike | None = None,
+    noise: QuantityLike | float | None = None,
+    tracer: str | None = None,
+    accept: Sequence[str] | str | None = None,
 ) -> RegionList:
     """Find the clumps in a map, most massive first.
 
@@ -69,7 +73,7 @@ def find_clumps(
     threshold : `~astropy.units.Quantity` or str, optional
         The column at a clump's edge, such as ``"4 Av"``. The default is five
         standard deviations above the background, both sigma-clipped.
-    map_unit, hdu, beam : optional
+    map_unit, hdu, beam, noise, tracer, accept : optional
         As for `~astroclump.read_map`.
 
     Returns
@@ -128,10 +132,7 @@ def _search(
     """Return labels, the side of their blocks, and each clump's label and circle."""
     block = -(-max(gas_map.shape) // MAX_SEARCH_PIXELS)
     sigma = _overview(gas_map, block)
-    beam = float(ASSUMED_BEAM_PIXELS)
-    if gas_map.beam is not None:
-        beam = gas_map.beam.value / np.sqrt(np.prod(gas_map.provenance["pixel_arcsec"]))
-    beam = max(beam / block, 1) if np.isfinite(beam) else ASSUMED_BEAM_PIXELS
+    beam = max(beam_in_pixels(gas_map) / block, 1)
     known = ~np.isnan(sigma)
     smooth = _smoothed(sigma, beam)
     level = (

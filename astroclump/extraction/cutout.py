@@ -230,6 +230,8 @@ def read_window(
         return np.pad(part, padding, constant_values=np.nan) if padding.any() else part
 
     values = gas_map.values(*window)
+    if gas_map.noise is not None:
+        return padded(values), padded(np.full(values.shape, gas_map.noise))
     if gas_map.error is None:
         return padded(values), None
     slope, base = gas_map.factor, gas_map.unit.log_base
@@ -279,3 +281,11 @@ def _resampled(
         max(beam, pixel),
         counts,
     )
+
+
+def beam_in_pixels(gas_map: GasMap) -> float:
+    """Return the FWHM of a map's beam, stated or assumed."""
+    if gas_map.beam is None:
+        return float(ASSUMED_BEAM_PIXELS)
+    beam = gas_map.beam.value / np.sqrt(np.prod(gas_map.provenance["pixel_arcsec"]))
+    return float(beam) if np.isfinite(beam) else float(ASSUMED_BEAM_PIXELS)

@@ -6,7 +6,11 @@ import numpy as np
 
 from astroclump.errors import InputError
 from astroclump.extraction.bad_pixels import screen
-from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS, center_pixel, read_window
+from astroclump.extraction.cutout import (
+    beam_in_pixels,
+    center_pixel,
+    read_window,
+)
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.physics.beam import beam_area
 from astroclump.sky.clump import Clump
@@ -46,12 +50,7 @@ class ContourMap:
 
     def levels(self) -> np.ndarray:
         """Return columns from near the lowest to the highest that is well resolved."""
-        beam, pixels = self.gas_map.beam, self.gas_map.provenance["pixel_arcsec"]
-        width = (
-            ASSUMED_BEAM_PIXELS
-            if beam is None
-            else beam.value / np.sqrt(np.prod(pixels))
-        )
+        width = beam_in_pixels(self.gas_map)
         least = int(LEAST_BEAMS * max(beam_area(width), 1))
         ranked = np.sort(self.sigma[self.sigma > 0])
         if ranked.size < 2 * least:

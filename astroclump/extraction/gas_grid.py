@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS, ClumpImage
-from astroclump.extraction.gas_profile import white_noise
+from astroclump.extraction.noise import measure_noise
 from astroclump.extraction.observation import ObservedGas
 from astroclump.physics import depth, images, law
 from astroclump.physics.beam import (
@@ -30,8 +30,8 @@ SHAPELESS = 0.02
 PARTS = 3
 #: The error from the tilt of a straight filament, at a random angle to the sky.
 TILT_ERROR = 0.1
-#: So many negative pixels show how noisy a map without errors is, at the least.
-_MIN_NEGATIVE = 30
+# Noise below this share of the mean column changes no result, and is left in.
+_NEGLIGIBLE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,9 @@ class MapSource:
     """A map, from which densities are reconstructed."""
 
     image: ClumpImage
-    #: The beam in pixels, with the noise that it has left.
+    #: The image without its blanks or its smooth noise, padded to fit the grid.
+    column: np.ndarray
+    #: The beam in pixels, with the white noise that is left.
     beam: Beam
     #: The noise of a typical pixel, in Msun/pc2.
     noise: float
@@ -48,30 +50,28 @@ class MapSource:
     def of(cls, gas: ObservedGas) -> "MapSource":
         """Measure the noise of a clump's image."""
         image = gas.image
-        white, total = _noise(image, gas.gas_background.level)
-        smooth = float(np.sqrt(max(total**2 - white**2, 0)))
+
         # Gas that fills a blank has no noise, which thins the noise of the whole.
         thinning = float(np.sqrt(np.mean(~np.isnan(image.sigma))))
         width = float(np.hypot(image.beam, image.blur)) / FWHM_PER_SIGMA / image.pixel
-        return cls(image, Beam(width, white * thinning, smooth * thinning), total)
+        noise = measure_noise(image.sigma, image.error, width)
+        column = images.padded(image.filled, block_size(image), "edge")
+        if noise.smooth > _NEGLIGIBLE * abs(np.mean(column, dtype=float)):
+            column = Beam(width).denoised(column, noise.smooth)
+        return cls(image, column, Beam(width, noise.white * thinning), noise.total)
 
     def densities(self, resolution: float) -> depth.Densities:
         """Return the densities at a resolution in pc, but no finer than the beam."""
         image, width = self.image, self._width(resolution)
         finest = max(width, ASSUMED_BEAM_PIXELS / FWHM_PER_SIGMA) * image.pixel
-        column = self.beam.sharpened(self._column(), width)
+        column = self.beam.sharpened(self.column, width)
         return depth.Deprojection.of(column, image.pixel, finest, image.radius)
 
     def bands(self) -> np.ndarray:
         """Return the rate in each of the map's two finest bands, on the grid."""
         image = self.image
         shown = max(self.beam.width, image.resolution / FWHM_PER_SIGMA / image.pixel)
-        return band_rates(
-            self._column(), self.beam, shown, image.pixel, block_size(image)
-        )
-
-    def _column(self) -> np.ndarray:
-        return images.padded(self.image.filled, block_size(self.image), "edge")
+        return band_rates(self.column, self.beam, shown, image.pixel, block_size(image))
 
     def _width(self, resolution: float) -> float:
         # Binning widens the beam, as it would that of a map which came at the
@@ -208,19 +208,3 @@ def depth_error(
     doubled = (across + 1j * up) ** 2 * reaching
     alignment = abs(doubled.sum()) / (np.abs(doubled).sum() or 1)
     return float(np.hypot(parts, TILT_ERROR * alignment**2))
-
-
-def _noise(image: ClumpImage, background: float) -> tuple[float, float]:
-    """Return the white noise and all the noise of a typical pixel."""
-    every = -(-len(image.sigma) // 256)
-    # Bands of whole rows keep the neighbours that the stencil needs.
-    rows = np.arange(len(image.sigma)) // 16 % every == 0
-    sample = image.sigma[rows]
-    white = white_noise(sample)
-    if image.error is not None:
-        errors = image.error[rows][~np.isnan(sample + image.error[rows])]
-        return white, max(white, float(np.median(errors)) if errors.size else 0.0)
-    negative = sample[sample < -background] + background
-    shown = -np.median(negative) / 0.6745 if negative.size >= _MIN_NEGATIVE else 0.0
-    # A median of negative pixels is itself noisy, so it must clear the white noise.
-    return white, float(shown) if shown > 1.5 * white else white

@@ -13,6 +13,7 @@ from photutils.aperture import CircularAperture, EllipticalAperture
 
 from astroclump.errors import InputError
 from astroclump.extraction.cutout import MIN_COVERAGE, ClumpImage
+from astroclump.extraction.noise import white_noise
 
 # An equal-area circle stands in for an ellipse this round; it is far faster.
 _ROUND = 1e-3
@@ -171,14 +172,6 @@ def measure_gas(image: ClumpImage, edges: np.ndarray) -> GasAnnuli:
 def mean_error(image: ClumpImage, noise: np.ndarray, area: np.ndarray) -> np.ndarray:
     """Return the error of a mean over an area, in which only beams are independent."""
     return noise / np.sqrt(np.maximum(area / image.resolution_area, 1))
-
-
-def white_noise(sigma: np.ndarray) -> float:
-    """Return the noise of pixels, from mixed differences, which smooth gas lacks."""
-    roughness = np.abs(np.diff(np.diff(sigma, 2, axis=0), 2, axis=1))
-    roughness = roughness[~np.isnan(roughness)]
-    # That stencil multiplies white noise by 6; 0.6745 turns a median into a sigma.
-    return float(np.median(roughness) / 6 / 0.6745) if roughness.size else 0.0
 
 
 def check_coverage(covered: float) -> None:

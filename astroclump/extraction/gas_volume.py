@@ -1,5 +1,6 @@
 """The gas of a region in three dimensions, from a map or from a user's cube."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import astropy.units as u
@@ -16,6 +17,7 @@ from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.measurement import field_gas
 from astroclump.extraction.observation import observe_gas
 from astroclump.extraction.reconstruction import Reconstruction
+from astroclump.flags import MAP_FLAGS
 from astroclump.input_types import (
     AreaLike,
     CenterLike,
@@ -131,7 +133,9 @@ class GasVolume(Reconstruction):
         clump = locate(column, distance, center, radius, region)
         # With a beam of one pixel, the image is not binned.
         cell = np.sqrt(abs(np.linalg.det(column.grid.jacobian(clump.center)))) * u.rad
-        column = replace(column, beam=cell.to(u.arcsec))
+        # A cube is taken as it is, and so is not checked as a map would be.
+        provenance = column.provenance | {"accept": list(MAP_FLAGS)}
+        column = replace(column, beam=cell.to(u.arcsec), provenance=provenance)
         gas = observe_gas(column, clump, AnalysisOptions(), on_pixels=True)
         field_gas(gas)  # Refuses a region that has too little gas.
         source, own = CubeSource.of(cube, gas), gas.image.resolution
@@ -347,6 +351,9 @@ def deproject(
     map_unit: UnitLike | None = None,
     hdu: Part | None = None,
     beam: QuantityLike | None = None,
+    noise: QuantityLike | float | None = None,
+    tracer: str | None = None,
+    accept: Sequence[str] | str | None = None,
 ) -> GasVolume:
     """Reconstruct the gas densities of a region from its map. No stars are needed.
 
@@ -359,7 +366,7 @@ def deproject(
         As for `analyze`.
     gas_background, background_annulus
         As for `analyze`.
-    map_unit, hdu, beam
+    map_unit, hdu, beam, noise, tracer, accept
         As for `read_map`.
 
     Returns

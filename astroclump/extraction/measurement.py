@@ -60,6 +60,9 @@ def extract_relation(
     map_unit: UnitLike | None = None,
     hdu: Part | None = None,
     beam: QuantityLike | None = None,
+    noise: QuantityLike | float | None = None,
+    tracer: str | None = None,
+    accept: Sequence[str] | str | None = None,
     yso_mass: QuantityLike = YSO_MASS,
     binning: str = "annuli",
     annuli: QuantityLike | Sequence[QuantityLike] = "linear",
@@ -89,7 +92,7 @@ def extract_relation(
         A length or an angle; by default estimated from the map.
     region : `regions.CircleSkyRegion` or path, optional
         A circle, or a DS9 or CRTF file of one, in place of centre and radius.
-    map_unit, hdu, beam : optional
+    map_unit, hdu, beam, noise, tracer, accept : optional
         As for `read_map`.
     yso_mass : `~astropy.units.Quantity`
         The mass of a YSO that has none in the catalogue.
@@ -141,7 +144,7 @@ def extract_relation(
     """
     arguments = dict(locals())
     checked = ExtractionOptions.from_arguments(arguments)
-    gas_map, stars = as_map(map, **map_keywords(arguments)), as_catalog(catalog)
+    gas_map, stars = as_map(map, **map_keywords(arguments)), as_catalog(catalog, accept)
     checked.warn_of(checked.unused(has_classes=stars.classes is not None))
     clump = locate(gas_map, distance, center, radius, region)
     return measure_relation(observe(gas_map, stars, clump, checked)).to_table()

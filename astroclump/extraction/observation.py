@@ -11,6 +11,7 @@ from astroclump.extraction.backgrounds import Background, gas_level, yso_level
 from astroclump.extraction.bad_pixels import negative_share, pixel_flags
 from astroclump.extraction.cutout import ClumpImage, cut_out
 from astroclump.extraction.gas_profile import clump_window
+from astroclump.extraction.map_checks import check_map
 from astroclump.extraction.relation import Assumptions
 from astroclump.extraction.surroundings import cut_field
 from astroclump.extraction.ysos import (
@@ -26,7 +27,7 @@ from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.catalogs.quality_checks import check_sources
 from astroclump.io.maps.gas_map import GasMap
-from astroclump.io.quality_flags import quality_messages
+from astroclump.io.quality_flags import QualityFlag, quality_messages
 from astroclump.options.declaring import as_recorded
 from astroclump.options.extraction import ExtractionOptions
 from astroclump.sky.clump import Clump
@@ -47,6 +48,8 @@ class ObservedGas:
     #: The screened gas, less its background, with the beam.
     image: ClumpImage
     gas_background: Background
+    #: Those of the map, which are among the flags too.
+    flaws: list[QualityFlag]
     #: What reading the inputs called for.
     flags: dict[str, str]
     inputs: Record
@@ -115,6 +118,9 @@ def observe_gas(
         )
     image = (cut_field if on_pixels else cut_out)(gas_map, clump, options.reach)
     background, lacking = gas_level(gas_map, image, options)
+    flaws = check_map(
+        gas_map, clump, image, has_background=options.gas_background is not None
+    )
     clump = replace(clump, radius=image.radius)
     return ObservedGas(
         gas_map,
@@ -123,11 +129,13 @@ def observe_gas(
         if background.level
         else image,
         background,
-        _place_flags(clump) | _pixel_flags(image),
+        flaws,
+        _place_flags(clump) | _pixel_flags(image) | quality_messages(flaws),
         {
             "map": copy.deepcopy(gas_map.provenance),
             "clump": clump.describe() | {"region": clump.region},
             "pixels": image.pixel_counts | {"blank_in_background": lacking},
+            "doubts": [x.impact().as_record() for x in flaws],
         },
         _assumptions(gas_map, clump, image, options),
     )
@@ -150,17 +158,23 @@ def observe_ysos(
     )
     arcsec = float(np.degrees(3600 / clump.distance))
     quality = check_sources(members, image.resolution * arcsec)
+    accepted = catalog.provenance["accept"]
+    flaws = [x for x in gas.flaws if x.flag not in accepted]
+    flags = {name: text for name, text in gas.flags.items() if name not in accepted}
     has_classes = catalog.classes is not None
     return Observation(
         gas.gas_map,
         clump,
         image,
         gas.gas_background,
-        gas.flags | row_flags | quality_messages(quality, "in the clump"),
+        flaws,
+        flags | row_flags | quality_messages(quality),
         gas.inputs
         | {
             "catalog": copy.deepcopy(catalog.provenance),
-            "doubts": [x.impact(clump.radius * arcsec).as_record() for x in quality],
+            "doubts": [
+                x.impact(clump.radius * arcsec).as_record() for x in quality + flaws
+            ],
         },
         replace(
             gas.assumptions,

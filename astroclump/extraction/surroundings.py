@@ -14,6 +14,7 @@ from astroclump.extraction.cutout import (
     read_window,
     resolution,
 )
+from astroclump.extraction.noise import sampled_rows, white_noise
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.physics import images
 from astroclump.physics.beam import FWHM_PER_SIGMA
@@ -199,12 +200,18 @@ def _binned(image: ClumpImage, block: int) -> ClumpImage:
         total = images.block_sum(np.where(known, layer, 0), block)
         return total / np.where(2 * count >= block**2, count, np.nan)
 
+    error = None
+    if image.error is not None:
+        # White noise averages down, and noise that the beam has smoothed does not.
+        variance = mean(image.error**2)
+        white = white_noise(image.sigma[sampled_rows(len(image.sigma))])
+        error = np.sqrt(variance - np.minimum(white**2, variance) * (1 - block**-2))
     assert image.share is not None
     widening = FWHM_PER_SIGMA**2 * (block**2 - 1) * image.pixel_area / 12
     return replace(
         image,
         sigma=mean(image.sigma),
-        error=None if image.error is None else np.sqrt(mean(image.error**2)),
+        error=error,
         center=(image.center + 0.5) / block - 0.5,
         jacobian=image.jacobian * block,
         share=images.block_sum(image.share, block) / block**2,

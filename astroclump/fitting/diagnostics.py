@@ -118,6 +118,14 @@ class ClassAge(Recorded):
 
 
 @dataclass(frozen=True)
+class Subtraction(Recorded):
+    """Under ``high_background``: the efficiency without the floor, and that floor."""
+
+    eps_int_subtracted: float
+    sigma_floor: float
+
+
+@dataclass(frozen=True)
 class Diagnostics(Recorded):
     """The groups that apply to one fit; the others are None."""
 
@@ -128,6 +136,7 @@ class Diagnostics(Recorded):
     law_test: LawTest | None = None
     alternatives: Alternatives | None = None
     class_age: ClassAge | None = None
+    subtraction: Subtraction | None = None
     #: Of the stellar against the gas surface density.
     slope: float | None = None
     slope_err: float | None = None

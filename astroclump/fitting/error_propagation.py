@@ -100,17 +100,15 @@ def _less_background(subject: _Subject) -> dict[str, _Subject]:
     moved: dict[str, _Subject] = {}
     if isinstance(subject, Relation):
         if subject.gas_background_err > 0:
-            moved["gas_background"] = _less_gas_background(subject)
+            moved["gas_background"] = with_gas_added(
+                subject, subject.gas_background_err
+            )
         if subject.yso_background_err > 0:
             moved["yso_background"] = _less_yso_background(subject)
         return moved
     gas, field = subject.gas_background, subject.yso_background
     if gas.error > 0:
-        moved["gas_background"] = replace(
-            subject,
-            image=replace(subject.image, sigma=subject.image.sigma + gas.error),
-            gas_background=replace(gas, level=gas.level - gas.error),
-        )
+        moved["gas_background"] = with_gas_added(subject, gas.error)
     if field.error > 0:
         level = field.level + (-1 if field.level >= field.error else 1) * field.error
         moved["yso_background"] = replace(
@@ -134,14 +132,20 @@ def _rescaled_relation(
     return replace(relation, columns=columns, **totals)
 
 
-def _less_gas_background(relation: Relation) -> Relation:
-    change = relation.gas_background_err
+def with_gas_added(subject: _Subject, column: float) -> _Subject:
+    """Return it with a gas background that is lower by this column."""
+    if isinstance(subject, Observation):
+        gas = subject.gas_background
+        return replace(
+            subject,
+            image=replace(subject.image, sigma=subject.image.sigma + column),
+            gas_background=replace(gas, level=gas.level - column),
+        )
     return replace(
-        relation,
-        columns=relation.columns
-        | {"sigma_gas": relation.columns["sigma_gas"] + change},
-        gas_background=relation.gas_background - change,
-        m_gas=relation.m_gas + change * np.pi * relation.radius**2,
+        subject,
+        columns=subject.columns | {"sigma_gas": subject.columns["sigma_gas"] + column},
+        gas_background=subject.gas_background - column,
+        m_gas=subject.m_gas + column * np.pi * subject.radius**2,
     )
 
 

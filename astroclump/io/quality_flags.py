@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from astroclump.checks import one_of
-from astroclump.flags import CATALOG_FLAGS, flag
+from astroclump.flags import QUALITY_FLAGS, flag
 from astroclump.io.records import Recorded
 
 
@@ -22,7 +22,7 @@ class Impact(Recorded):
 
 @dataclass(frozen=True, eq=False)
 class QualityFlag:
-    """One of `CATALOG_FLAGS`, with what calls for it and the option that removes it."""
+    """One of `QUALITY_FLAGS`, with what calls for it and the option that removes it."""
 
     flag: str
     evidence: str
@@ -33,10 +33,14 @@ class QualityFlag:
     is_of_classes: bool = False
     #: It only misplaces them, within a square of this side in arcsec.
     step: float | None = None
+    #: For a flaw of a map: about how many dex too high it makes the efficiency, and the
+    #: column in Msun/pc2 at which it shows.
+    shift: float | None = None
+    level: float = np.nan
 
-    def impact(self, radius: float) -> Impact:
+    def impact(self, radius: float = np.inf) -> Impact:
         """Return how much it could matter to a clump of this radius in arcsec."""
-        share = 1.0
+        share = 1.0 if self.shift is None else 1 - 10 ** -abs(self.shift)
         if self.rows is not None:
             # Misplaced YSOs look drifted, which matters as they near the clump's size.
             share = float(self.rows.mean()) * min(2 * (self.step or np.inf) / radius, 1)
@@ -48,18 +52,26 @@ class QualityFlag:
 
     def sentence(self, where: str) -> str:
         """Say what was found, and how to settle it either way."""
-        count = (
+        effect = (
             ""
             if self.rows is None
             else f" That is {self.rows.sum()} of the {self.rows.size} {where}."
         )
+        if self.shift is not None:
+            effect = (
+                " The efficiency is probably too "
+                f"{'high' if self.shift > 0 else 'low'}, by a factor of about "
+                f"{10 ** abs(self.shift):.2g}."
+            )
         return (
-            f"{self.evidence}.{count} {self.remedy}, or go on knowingly with --accept "
+            f"{self.evidence}.{effect} {self.remedy}, or go on knowingly with --accept "
             f"{self.flag}."
         )
 
 
-def quality_messages(doubts: list[QualityFlag], where: str) -> dict[str, str]:
+def quality_messages(
+    doubts: list[QualityFlag], where: str = "in the clump"
+) -> dict[str, str]:
     """Return a flag for each kind."""
     flags: dict[str, str] = {}
     for name in dict.fromkeys(x.flag for x in doubts):
@@ -73,4 +85,4 @@ def parse_accepted(given: Sequence[str] | str | None) -> list[str]:
     """Read a list of flags, or text like 'not_ysos,fill_values'."""
     texts = [given] if isinstance(given, str) else given or []
     words = (word.strip() for text in texts for word in str(text).split(","))
-    return sorted({one_of(word, "accept", CATALOG_FLAGS) for word in words})
+    return sorted({one_of(word, "accept", QUALITY_FLAGS) for word in words})

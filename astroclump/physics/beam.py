@@ -14,6 +14,10 @@ from astroclump.physics.depth import LEVEL_STEP, GasCells
 FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 #: The beam is undone only for waves of which it left more than about this power.
 WIENER_FLOOR = 0.01
+#: A band's variance is averaged over this many of its own smoothing lengths, and is all
+#: noise up to this many times the variance that the noise has on average. Noise that is
+#: left in the finest band matters most, since it is carried down below the beam.
+LOCAL_WIDTH, NOISE_MARGINS = 2.0, (2.0, 1.5, 1.0, 1.0)
 _SAMPLE = 2**18
 
 #: The smoothing lengths of the two finest bands, in the beam's standard deviations.
@@ -39,17 +43,38 @@ def beam_area(fwhm: float) -> float:
 
 @dataclass(frozen=True)
 class Beam:
-    """A standard deviation in pixels, with noise that is white or as smooth as it."""
+    """A standard deviation in pixels, and that of the map's white noise."""
 
     width: float
-    white: float
-    smooth: float
+    white: float = 0.0
 
-    def noise(self, squared_waves: np.ndarray) -> np.ndarray:
-        """Return the noise's power in each mode."""
+    def smoothed_noise(self, squared_waves: np.ndarray) -> np.ndarray:
+        """Return the power in each mode of noise as smooth as it, of unit variance."""
         # Float32 is slow on numbers near its lower limit.
         fall = np.exp(-np.minimum(self.width**2 * squared_waves, 40))
-        return self.white**2 + 4 * np.pi * (self.smooth * self.width) ** 2 * fall
+        return 4 * np.pi * self.width**2 * fall
+
+    def denoised(self, column: np.ndarray, smooth: float) -> np.ndarray:
+        """Damp noise that it has smoothed, wherever the gas does not rise above that.
+
+        One filter for the whole map would let a bright core keep the noise of faint
+        gas.
+        """
+        spectrum, result = images.transformed(column), column.copy()
+        rows, columns = (images.waves(size) ** 2 for size in column.shape)
+        noise = smooth**2 * self.smoothed_noise(rows[:, np.newaxis] + columns)
+        finer: np.ndarray | float = 1.0
+        for octave, margin in enumerate(NOISE_MARGINS):
+            length = self.width * 2**octave
+            coarser = _transfer(column.shape, length)
+            passed, finer = finer - coarser, coarser
+            band = images.restored(spectrum * passed)
+            variance = images.blurred(band**2, LOCAL_WIDTH * length)
+            expected = margin * float(np.mean(passed**2 * noise, dtype=float))
+            result -= band * (
+                1 - np.sqrt(np.maximum(1 - expected / (variance + 1e-30), 0))
+            )
+        return result
 
     def undoing(self, shape: tuple[int, ...], wanted: float) -> np.ndarray:
         """Return the filter that blurs a map to a beam no finer, and sharpens that."""
@@ -70,8 +95,7 @@ class Beam:
         sample = ring.ravel()[every]
         modes = np.maximum(np.bincount(sample, minlength=46), 1)
         power = np.bincount(sample, spectrum.ravel()[every] ** 2, 46) / modes
-        noise = self.noise(((np.arange(46) + 0.5) / 10) ** 2)
-        signal = np.clip(1 - noise / np.maximum(power, 1e-30), 0, 1)
+        signal = np.clip(1 - self.white**2 / np.maximum(power, 1e-30), 0, 1)
         signal[0] = 1
         # Wiener's own weight would leave the gas with less power than it has.
         spectrum *= np.sqrt(signal, dtype=np.float32)[ring]
@@ -94,7 +118,7 @@ def band_rates(
     spectrum, undoing = images.transformed(column), beam.undoing(column.shape, finest)
     rows, columns = (images.waves(size) ** 2 for size in column.shape)
     squared = rows[:, np.newaxis] + columns
-    noise, rates = beam.noise(squared), []
+    noise, rates = beam.white**2, []
     for band in BANDS:
         # Float32 is slow on numbers near its lower limit.
         passed = np.minimum(squared * float(band * finest) ** 2 / 2, 20)

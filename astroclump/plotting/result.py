@@ -1,6 +1,7 @@
 """The figure of one result, and the panels that show how well a map fit does."""
 
 import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -36,6 +37,9 @@ def plot_result(
     map_unit: UnitLike | None = None,
     hdu: Part | None = None,
     beam: QuantityLike | None = None,
+    noise: QuantityLike | float | None = None,
+    tracer: str | None = None,
+    accept: Sequence[str] | str | None = None,
 ) -> Figure:
     """Draw the map, the radial profiles, and the relation on its ladder.
 
@@ -49,7 +53,7 @@ def plot_result(
         What was given to `~astroclump.analyze`.
     title : str, optional
         Shown as typed, never as TeX.
-    map_unit, hdu, beam : optional
+    map_unit, hdu, beam, noise, tracer, accept : optional
         As for `~astroclump.read_map`. By default, they are those that the analysis
         recorded.
 

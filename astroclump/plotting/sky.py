@@ -1,5 +1,7 @@
 """Maps in sky coordinates, with the beam, a scale bar, circles and YSOs on them."""
 
+from collections.abc import Sequence
+
 import astropy.units as u
 import numpy as np
 from astropy.visualization.wcsaxes import WCSAxes
@@ -58,6 +60,9 @@ def plot_map(
     map_unit: UnitLike | None = None,
     hdu: Part | None = None,
     beam: QuantityLike | None = None,
+    noise: QuantityLike | float | None = None,
+    tracer: str | None = None,
+    accept: Sequence[str] | str | None = None,
 ) -> WCSAxes:
     """Draw the gas around a clump, with its YSOs, and its annuli or prediction.
 
@@ -69,7 +74,7 @@ def plot_map(
         What was given to `~astroclump.analyze`.
     ax : `~astropy.visualization.wcsaxes.WCSAxes` or `~matplotlib.axes.Axes`, optional
         Axes with ``projection=gas_map.wcs``. Plain axes are replaced by such.
-    map_unit, hdu, beam : optional
+    map_unit, hdu, beam, noise, tracer, accept : optional
         As for `~astroclump.read_map`. By default, they are those that the analysis
         recorded.
 

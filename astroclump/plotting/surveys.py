@@ -1,6 +1,6 @@
 """The figures of a survey."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from astropy.table import Table
@@ -300,6 +300,9 @@ def plot_clumps(
     map_unit: UnitLike | None = None,
     hdu: Part | None = None,
     beam: QuantityLike | None = None,
+    noise: QuantityLike | float | None = None,
+    tracer: str | None = None,
+    accept: Sequence[str] | str | None = None,
 ) -> WCSAxes:
     """Draw a survey's clumps on the map: limits dotted, failures dashed.
 
@@ -313,7 +316,7 @@ def plot_clumps(
         The survey's list, for the true outlines. The default is circles of equal area.
     ax : `~matplotlib.axes.Axes`, optional
         As for `plot_map`.
-    map_unit, hdu, beam : optional
+    map_unit, hdu, beam, noise, tracer, accept : optional
         As for `~astroclump.read_map`. By default, they are those that the analysis
         recorded.
 

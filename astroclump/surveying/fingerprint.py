@@ -45,8 +45,9 @@ def _content(value: Any) -> str:
             ]
         )
     if isinstance(value, GasMap | Image):
-        incidental = ("provenance", "name", "header", "wcs")
-        return digest({k: v for k, v in vars(value).items() if k not in incidental})
+        incidental = ("provenance", "name", "header", "wcs", "peak")
+        content = {k: v for k, v in vars(value).items() if k not in incidental}
+        return digest([content, getattr(value, "provenance", {}).get("accept")])
     if isinstance(value, Layer):
         return digest([value.image, value.grid.to_vectors(*np.eye(3)[:2]).round(10)])
     if isinstance(value, Moc):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 from astroclump.checks import reject_unused
 from astroclump.errors import InputError
@@ -14,8 +14,8 @@ from astroclump.extraction.ysos import catalog_reaches, search_angle
 from astroclump.input_types import PathLike, Record
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
-from astroclump.io.catalogs.catalog_file import read_catalog
-from astroclump.io.maps.gas_map import GasMap, MapLike, read_map
+from astroclump.io.catalogs.catalog_file import as_catalog, read_catalog
+from astroclump.io.maps.gas_map import GasMap, MapLike, as_map, read_map
 from astroclump.io.maps.images import open_image, own_unit
 from astroclump.io.maps.map_units import parse_map_unit
 from astroclump.options.analysis import AnalysisOptions
@@ -43,8 +43,17 @@ class Sources:
         catalog_options: Record,
     ) -> None:
         self._map_source, self._map_options = map, map_options
-        self.map = _as_read(map, GasMap, read_map, map_options)
-        self.catalog = _as_read(catalog, Catalog, read_catalog, catalog_options)
+        self.map = as_map(map, **map_options)
+        if isinstance(catalog, Catalog):
+            reason = "The catalogue is already read. Give it to read_catalog"
+            reject_unused(dict.fromkeys(catalog_options, reason))
+        accept = map_options.get("accept")
+        catalog_options = {"accept": accept} | catalog_options
+        self.catalog = (
+            as_catalog(catalog, accept)
+            if isinstance(catalog, Catalog)
+            else read_catalog(catalog, **catalog_options)
+        )
         self._other_map = lru_cache(_OPEN_FILES)(self._read_other)
         self._other_catalog = lru_cache(_OPEN_FILES)(
             lambda path: read_catalog(path, **catalog_options)
@@ -183,14 +192,6 @@ def _states_its_unit(path: str, options: Record) -> bool:
     except InputError:
         return False
     return True
-
-
-def _as_read(source: Any, kind: type, read: Callable[..., Any], options: Record) -> Any:
-    if not isinstance(source, kind):
-        return read(source, **options)
-    reason = f"This {kind.__name__} is already read. Give it to {read.__name__}"
-    reject_unused(dict.fromkeys(options, reason))
-    return source
 
 
 def _absolute(path: PathLike) -> str:

@@ -28,6 +28,7 @@ import numpy as np
 
 from astroclump.errors import AstroclumpWarning, InputError, require
 from astroclump.extraction.cutout import center_pixel, check_limit
+from astroclump.extraction.map_checks import context_of
 from astroclump.extraction.surroundings import MARGIN_BEAMS
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog
@@ -122,6 +123,7 @@ def pickled_cutout(gas_map: GasMap, clump: Clump, reach: float) -> bytes:
             error=gas_map.error and cut(gas_map.error),
             mask=gas_map.mask and cut(gas_map.mask),
             grid=SkyGrid(gas_map.wcs[window]),
+            context=context_of(gas_map, clump),
         )
     )
 

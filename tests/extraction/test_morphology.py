@@ -25,7 +25,8 @@ def test_uniform_sphere_is_concentrated_enough():
 
 
 def test_flat_and_cleared_gas():
-    assert flags(make_map(column=lambda r: 100 - 10 * r)) == {"flat_profile"}
+    flat = make_map(column=lambda r: 100 - 10 * r)
+    assert flags(flat) == {"flat_profile", "high_background"}
     assert "central_hole" in flags(make_map(column=lambda r: blob(r - 0.5)))
 
 

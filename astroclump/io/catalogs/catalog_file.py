@@ -9,6 +9,7 @@ import numpy as np
 
 from astroclump.checks import number_within, positive, reject_unused, short_signature
 from astroclump.errors import AstroclumpWarning, InputError
+from astroclump.flags import CATALOG_FLAGS
 from astroclump.input_types import (
     PathLike,
     QuantityLike,
@@ -242,9 +243,18 @@ def _checked(catalog: Catalog, n_unmerged: int) -> Catalog:
     )
 
 
-def as_catalog(catalog: CatalogLike) -> Catalog:
+def as_catalog(
+    catalog: CatalogLike, accept: Sequence[str] | str | None = None
+) -> Catalog:
     """Return a catalogue that has been read, reading it if need be."""
-    return catalog if isinstance(catalog, Catalog) else read_catalog(catalog)
+    accepted = [name for name in parse_accepted(accept) if name in CATALOG_FLAGS]
+    if not isinstance(catalog, Catalog):
+        return read_catalog(catalog, accept=accepted)
+    if set(accepted) - set(catalog.provenance["accept"]):
+        reject_unused(
+            {"accept": "The catalogue is already read. Give it to read_catalog"}
+        )
+    return catalog
 
 
 def _south_to_north(vectors: np.ndarray) -> np.ndarray:

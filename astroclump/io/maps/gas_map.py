@@ -1,10 +1,10 @@
 """A gas map: an image on the sky, and how its values become surface density."""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, TypeAlias
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -12,8 +12,15 @@ from astropy.io import fits
 from astropy.wcs import WCS
 
 from astroclump import units
-from astroclump.checks import number_within, positive, reject_unused, short_signature
+from astroclump.checks import (
+    number_within,
+    one_of,
+    positive,
+    reject_unused,
+    short_signature,
+)
 from astroclump.errors import AstroclumpWarning, InputError
+from astroclump.grammar import parse_quantity
 from astroclump.input_types import ImageLike, QuantityLike, Record, UnitLike
 from astroclump.io import files
 from astroclump.io.maps import arrays, companions
@@ -27,13 +34,30 @@ from astroclump.io.maps.images import (
     own_unit,
     sky_grid,
 )
-from astroclump.io.maps.map_units import Conversions, MapUnit, parse_map_unit
+from astroclump.io.maps.map_units import (
+    Conversions,
+    MapUnit,
+    parse_column,
+    parse_map_unit,
+)
+from astroclump.io.quality_flags import parse_accepted
 from astroclump.sky.coordinates import SkyGrid
 
 #: The keywords of `read_map` that every function which takes a map takes too.
-COMMON_KEYWORDS = ("map_unit", "hdu", "beam")
+COMMON_KEYWORDS = ("map_unit", "hdu", "beam", "noise", "tracer", "accept")
+TRACERS = ("emission", "extinction")
 #: Typical columns outside this range, in Msun/pc2, suggest a wrong unit.
 PLAUSIBLE_COLUMNS = (0.05, 1e5)
+_PEAK_PIXELS = 2**22
+
+
+class Context(NamedTuple):
+    """What a map shows far around a clump, in Msun/pc2."""
+
+    floor: float
+    median: float
+    #: The highest column of a whole extinction map; NaN for other maps.
+    peak: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +94,12 @@ class GasMap:
     valid_range: tuple[float, float]
     keep_zeros: bool
     provenance: Record = field(default_factory=dict)
+    #: "emission" or "extinction".
+    tracer: str = "emission"
+    #: The stated noise of a pixel, in Msun/pc2.
+    noise: float | None = None
+    #: For the cutout of one clump, what the whole map showed.
+    context: Context | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -80,6 +110,19 @@ class GasMap:
     def wcs(self) -> WCS:
         """The celestial WCS."""
         return self.grid.wcs
+
+    @cached_property
+    def peak(self) -> float:
+        """The highest column, from at most a few million pixels, and without spikes."""
+        rows, columns = self.shape
+        step = -(-rows * columns // _PEAK_PIXELS)
+        sigma = self.to_column(self.values(slice(0, rows, step), slice(0, columns)))
+        sigma[~(sigma < PLAUSIBLE_COLUMNS[1])] = -np.inf
+        # No real peak is over twice as high as both pixels beside it.
+        beside = np.maximum(sigma[:, :-2], sigma[:, 2:])
+        return float(
+            np.max(sigma[:, 1:-1], where=sigma[:, 1:-1] < 2 * beside, initial=0)
+        )
 
     def values(self, rows: slice, columns: slice) -> np.ndarray:
         """Return a window in the map's own unit, with NaN where it is blank."""
@@ -116,6 +159,9 @@ def read_map(
     plane: int | str | None = None,
     beam: QuantityLike | None = None,
     error_map: ImageLike | None = None,
+    noise: QuantityLike | float | None = None,
+    tracer: str | None = None,
+    accept: Sequence[str] | str | None = None,
     mask: ImageLike | None = None,
     blank: float | None = None,
     valid_range: tuple[float | None, float | None] | None = None,
@@ -148,6 +194,17 @@ def read_map(
     error_map : path, HDU or array, optional
         Standard deviations on the same pixels, in the map's unit unless they
         state another. ``"file.fits[NAME]"`` picks an extension.
+    noise : `~astropy.units.Quantity` or float, optional
+        One standard deviation for all pixels, such as ``"0.3 Av"``. A plain number is
+        in the map's unit. Without it or an error map, the map fit measures the noise in
+        the faint parts of the map.
+    tracer : {"emission", "extinction"}, optional
+        How the column was measured. It sets the default error of the calibration, and
+        the check for saturation. The default is extinction for a map in magnitudes, and
+        otherwise dust emission.
+    accept : str or list of str, optional
+        The :ref:`flags on the map <map-flags>` that you have looked into. They are then
+        not raised, and results record that.
     mask : path, HDU or array, optional
         Pixels where this is not zero are blank.
     blank : float, optional
@@ -201,7 +258,13 @@ def read_map(
     factor = to_gas(unit)
     if opacity is not None and unit.unit != u.one:
         reject_unused({"opacity": f"the map is of {unit}"}, only_warn=True)
-    if error_map is None and getattr(map, "uncertainty", None) is not None:
+    if noise is not None and error_map is not None:
+        reject_unused({"noise": "The error map gives the noise already"})
+    if (
+        error_map is None
+        and noise is None
+        and getattr(map, "uncertainty", None) is not None
+    ):
         error_map = arrays.standard_deviation(map)
     error = None
     if error_map is not None:
@@ -221,6 +284,8 @@ def read_map(
         blank,
         _valid_range(valid_range),
         keep_zeros,
+        tracer=one_of(tracer or unit.tracer, "tracer", TRACERS),
+        noise=None if noise is None else _noise(noise, unit, factor, conversions),
     )
     gas_map.provenance.update(
         source=image.name,
@@ -240,6 +305,9 @@ def read_map(
         blank=blank,
         valid_range=valid_range and [x if x is None else float(x) for x in valid_range],
         keep_zeros=keep_zeros,
+        tracer=gas_map.tracer,
+        noise_msun_pc2=gas_map.noise,
+        accept=parse_accepted(accept),
     )
     if doubt := implausibility(str(unit), _typical_column(gas_map)):
         warnings.warn(doubt, AstroclumpWarning, stacklevel=2)
@@ -255,6 +323,9 @@ def as_map(map: MapLike, **options: Any) -> GasMap:
     """Return a map that has been read, reading it with these options if need be."""
     if not isinstance(map, GasMap):
         return read_map(map, **options)
+    if accepted := parse_accepted(options.pop("accept", None)):
+        accepted = parse_accepted([*accepted, *map.provenance["accept"]])
+        map = replace(map, provenance=map.provenance | {"accept": accepted})
     reject_unused(
         dict.fromkeys(options, "The map is already read. Give it to read_map")
     )
@@ -270,6 +341,7 @@ def as_recorded_map(
     recorded: Record = {name: provenance.get(name) for name in COMMON_KEYWORDS}
     if provenance.get("beam_given"):
         recorded["beam"] = provenance["beam_arcsec"] * u.arcsec
+    recorded["noise"] = None  # No figure shows it.
     if not (files.is_path(map) or isinstance(map, fits.HDUList)):
         recorded["hdu"] = None
     return read_map(map, **recorded | options)
@@ -297,6 +369,20 @@ def _typical_column(gas_map: GasMap) -> float:
         return np.nan
     median, high = np.percentile(sample, [50, 99], method="lower")
     return float(np.clip(PLAUSIBLE_COLUMNS[0], median, high))
+
+
+def _noise(
+    given: object, unit: MapUnit, factor: float, conversions: Conversions
+) -> float:
+    """Return a stated noise in Msun/pc2."""
+    plain = parse_quantity(given) if isinstance(given, str) else given
+    if plain is None or getattr(plain, "unit", u.one) != u.one:
+        return parse_column(given, "noise", conversions)
+    if unit.log_base:
+        raise InputError(
+            "The map holds logarithms, so noise (--noise) needs a unit, as in '0.3 Av'."
+        )
+    return factor * number_within(plain, "noise", 0, 1e99)
 
 
 def _valid_range(

@@ -73,6 +73,11 @@ class MapUnit:
         logarithm = {None: "", 10.0: "log10 of "}.get(self.log_base, "ln of ")
         return logarithm + linear
 
+    @property
+    def tracer(self) -> str:
+        """How a map in this unit was most likely measured."""
+        return "extinction" if self.unit in (Av, Ak, EBV) else "emission"
+
     def factor(
         self,
         conversions: Conversions,

@@ -1,0 +1,268 @@
+"""Checks that a map is not saturated, filtered, or raised by a foreground."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from astropy.stats import mad_std
+from scipy import ndimage
+
+from astroclump.extraction.bad_pixels import screen
+from astroclump.extraction.cutout import ClumpImage, beam_in_pixels
+from astroclump.io.maps.gas_map import Context, GasMap
+from astroclump.io.quality_flags import QualityFlag
+from astroclump.physics import images
+from astroclump.physics.beam import FWHM_PER_SIGMA, beam_area
+from astroclump.sky.clump import Clump
+from astroclump.units import SURFACE_DENSITY, Av, column_density
+
+# docs/flags.rst explains each threshold. Columns are in magnitudes of A_V.
+#: The floor is sought out to this many pc from the clump's centre, and at least to
+#: twice its extent. It is this percentile of the column.
+FLOOR_REACH, FLOOR_PERCENTILE = 2.0, 5
+#: A floor is high above this, plus its distance from the median, up to the second
+#: value.
+CLOUD_FLOOR, MAX_SPREAD = 3.0, 6.0
+#: Values are piled up if a band near the top has this many times the pixels of the
+#: bands below it. Each pair is a band's width as a share of the peak, and the least
+#: excess, in standard deviations of a count of beams.
+PILE_RATIO, PILE_BANDS = 2.5, ((0.005, 1), (0.05, 3))
+#: An extinction map saturates above this share of its highest column, if that column is
+#: in this range. It matters if such gas has this share of the squared column.
+NEAR_PEAK, EXTINCTION_PEAKS, MIN_SATURATED = 0.6, (6.0, 40.0), 0.2
+#: A bowl is this many times the noise, and this share of the clump's mean column.
+BOWL_SIGMAS, MIN_BOWL = 5, 0.03
+#: A floor that hides bowls covers this share of the clump's surroundings.
+MIN_CLIPPED = 0.1
+#: The efficiency is too high by this many dex times the saturated share of the squared
+#: column, and by at least the second value on a filtered map.
+SATURATION_SHIFT, FILTER_SHIFT = 0.7, 0.2
+# So many pixels can be equal by symmetry in a model without noise.
+_SYMMETRIC = 12
+_SIDE = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """A sample of the pixels of a map, in Msun/pc2. Exact zeros are kept."""
+
+    sigma: np.ndarray
+    #: The beam's FWHM, in pixels of the sample.
+    beam: float
+
+    @classmethod
+    def of(
+        cls, gas_map: GasMap, low: np.ndarray, high: np.ndarray, side: int = _SIDE
+    ) -> "Patch":
+        """Read between two corners, with about so many pixels along a side at most."""
+        (left, bottom), (right, top) = (
+            np.clip([low, high], 0, gas_map.shape[::-1]).astype(int).tolist()
+        )
+        step = max(-(-max(right - left, top - bottom) // side), 1)
+        values = np.full((1, 1), np.nan)
+        if right > left and top > bottom:
+            values = gas_map.values(slice(bottom, top, step), slice(left, right))[
+                :, ::step
+            ]
+        everywhere = np.ones(values.shape, dtype=bool)
+        sigma, _ = screen(replace(gas_map, keep_zeros=True), values, everywhere)
+        return cls(sigma, beam_in_pixels(gas_map) / step)
+
+    @classmethod
+    def around(cls, gas_map: GasMap, clump: Clump, angle: float) -> "Patch":
+        """Read a square that reaches this angle in radians from a clump's centre."""
+        center = gas_map.grid.to_pixels(clump.center)
+        half = angle * np.linalg.norm(
+            np.linalg.inv(gas_map.grid.jacobian(clump.center)), axis=1
+        )
+        return cls.of(gas_map, np.rint(center - half), np.rint(center + half) + 1)
+
+    @cached_property
+    def measured(self) -> np.ndarray:
+        """The sample without its zeros, which mostly stand for blanks."""
+        return np.where(self.sigma == 0, np.nan, self.sigma)
+
+    def smoothed(self, width: float) -> np.ndarray:
+        """Return the measured pixels, after smoothing by this standard deviation."""
+        smooth, _ = images.smooth_known(self.measured, width, "reflect")
+        return smooth[~np.isnan(self.measured)]
+
+    @property
+    def floor(self) -> tuple[float, float]:
+        """The lowest columns, and the median, after smoothing the white noise."""
+        if not (smooth := self.smoothed(1.5)).size:
+            return 0.0, 0.0
+        low, median = np.percentile(smooth, [FLOOR_PERCENTILE, 50]).tolist()
+        return low, median
+
+    @property
+    def bowl(self) -> float:
+        """How far the smoothed map dips below zero; 0 if noise could explain that."""
+        if not (self.sigma < 0).any():
+            return 0.0
+        smooth = self.smoothed(width := max(3 * self.beam / FWHM_PER_SIGMA, 2))
+        depth = -float(np.percentile(smooth, 2))
+        # Where there is no gas, the scatter about the smoothed map is the noise.
+        residuals = self.measured[~np.isnan(self.measured)] - smooth
+        scatter = mad_std(residuals[smooth <= np.median(smooth)])
+        samples = 1 + 4 * np.pi * width**2 / max(2 * beam_area(self.beam), 1)
+        return depth if depth > BOWL_SIGMAS * scatter / np.sqrt(samples) else 0.0
+
+    @property
+    def clipped(self) -> float:
+        """The share at the lowest value, if the gas falls smoothly to that."""
+        known = ~np.isnan(self.sigma)
+        lowest = self.sigma == np.min(self.sigma[known], initial=np.inf)
+        rim = self.sigma[ndimage.binary_dilation(lowest) & known & ~lowest]
+        if lowest.sum() < MIN_CLIPPED * known.sum() or rim.size < 20:
+            return 0.0
+        # A blank border, or a cut at a contour, ends in a step. Bowls lie among the
+        # gas.
+        least, typical = np.percentile(rim - self.sigma[lowest][0], [10, 50])
+        gas = known & ~lowest
+        among = np.logical_or.reduce([_between(gas, axis) for axis in (0, 1)]) & lowest
+        is_floor = least < 0.4 * typical and among.sum() > 0.2 * lowest.sum()
+        return float(lowest.sum() / known.sum()) if is_floor else 0.0
+
+
+def _between(chosen: np.ndarray, axis: int) -> np.ndarray:
+    """Tell which pixels have a chosen one on both sides, along an axis."""
+    count = np.cumsum(chosen, axis)
+    return (count > 0) & (count < chosen.sum(axis, keepdims=True))
+
+
+def context_of(gas_map: GasMap, clump: Clump, near: Patch | None = None) -> Context:
+    """Return what the checks need of the map beyond a clump's own surroundings."""
+    if gas_map.context is not None:
+        return gas_map.context
+    floor = (near or Patch.around(gas_map, clump, 2 * clump.extent)).floor
+    # A clump that lies deep in its cloud has a high floor of the cloud's own.
+    if (
+        floor[0] > CLOUD_FLOOR * magnitude(gas_map)
+        and 2 * clump.extent * clump.distance < FLOOR_REACH
+    ):
+        floor = Patch.around(gas_map, clump, FLOOR_REACH / clump.distance).floor
+    return Context(*floor, gas_map.peak if gas_map.tracer == "extinction" else np.nan)
+
+
+def check_map(
+    gas_map: GasMap, clump: Clump, image: ClumpImage, *, has_background: bool
+) -> list[QualityFlag]:
+    """Return the flaws of a map at one clump, but for those that are accepted."""
+    near = Patch.around(gas_map, clump, 2 * clump.extent)
+    context = context_of(gas_map, clump, near)
+    step = max(int(image.radius / image.pixel / _SIDE), 1)
+    columns = image.sigma[::step, ::step][image.inside[::step, ::step]]
+    beam = image.beam / image.pixel / step
+    flaws = find_flaws(
+        gas_map, columns[~np.isnan(columns)].astype(float), beam, near, context
+    )
+    return [x for x in flaws if not (has_background and x.flag == "high_background")]
+
+
+def find_flaws(
+    gas_map: GasMap, columns: np.ndarray, beam: float, near: Patch, context: Context
+) -> list[QualityFlag]:
+    """Judge a region by its columns and its surroundings. The beam is in pixels."""
+    if not (columns > 0).any():
+        return []
+    mag = magnitude(gas_map)
+    flaws = (
+        _saturation(columns, beam, context, mag),
+        _filtering(columns, near, mag),
+        _high_floor(columns, context, mag),
+    )
+    return [x for x in flaws if x and x.flag not in gas_map.provenance["accept"]]
+
+
+def magnitude(gas_map: GasMap) -> float:
+    """Return the Msun/pc2 of one magnitude of A_V."""
+    return float(Av.to(SURFACE_DENSITY, 1.0, column_density(**gas_map.conversions)))
+
+
+def _in_words(column: float, mag: float) -> str:
+    return f"{column:.3g} Msun/pc2 (A_V = {column / mag:.3g})"
+
+
+def _saturation(
+    columns: np.ndarray, beam: float, context: Context, mag: float
+) -> QualityFlag | None:
+    base = max(context.floor, 0)
+    gas = np.maximum(columns - base, 0)
+    if not gas.max() > 0:
+        return None
+    if ceiling := _pile(gas, beam):
+        level, share = (
+            base + ceiling,
+            np.sum(gas[gas > 0.9 * ceiling] ** 2) / np.sum(gas**2),
+        )
+        evidence = f"Its values pile up near {_in_words(level, mag)}"
+    else:
+        level = np.fmax(context.peak, columns.max())
+        share = np.sum(gas[columns > NEAR_PEAK * level] ** 2) / np.sum(gas**2)
+        in_range = EXTINCTION_PEAKS[0] < level / mag < EXTINCTION_PEAKS[1]
+        if np.isnan(context.peak) or not in_range or share < MIN_SATURATED:
+            return None
+        evidence = (
+            "Much of the star-forming gas lies near the highest extinction that the "
+            f"map shows, A_V = {level / mag:.3g}"
+        )
+    remedy = "Use a map of dust emission that reaches higher columns"
+    return QualityFlag(
+        "saturated_map",
+        evidence,
+        remedy,
+        shift=SATURATION_SHIFT * float(share),
+        level=float(level),
+    )
+
+
+def _pile(gas: np.ndarray, beam: float) -> float:
+    """Return the value near the top at which columns pile up, or 0."""
+    area = max(beam_area(beam), 1)
+    for width, sigmas in PILE_BANDS:
+        edges = (1 - width * np.arange(12, -1, -1)) * gas.max()
+        beams = np.histogram(gas, edges)[0] / area
+        fullest = 6 + int(np.argmax(beams[6:]))
+        below = beams[fullest - 6 : fullest - 1].mean()
+        least = (
+            PILE_RATIO * below,
+            below + sigmas * np.sqrt(below + 1),
+            _SYMMETRIC / area,
+        )
+        if beams[fullest] > max(least):
+            return float(edges[fullest + 1])
+    return 0.0
+
+
+def _filtering(columns: np.ndarray, near: Patch, mag: float) -> QualityFlag | None:
+    gas, shift = np.maximum(columns, 0), FILTER_SHIFT
+    if (bowl := near.bowl) > MIN_BOWL * gas.mean():
+        level, evidence = -bowl, f"Its negative bowls reach {_in_words(-bowl, mag)}"
+        shift = float(np.clip(bowl * gas.sum() / np.sum(gas**2), shift, 1))
+    elif clipped := near.clipped:
+        level = float(np.nanmin(near.sigma))
+        evidence = (
+            f"{clipped:.0%} of the pixels around the clump lie at its lowest value"
+        )
+    else:
+        return None
+    remedy = "Use a map that has its large scales"
+    return QualityFlag("filtered_map", evidence, remedy, shift=shift, level=level)
+
+
+def _high_floor(
+    columns: np.ndarray, context: Context, mag: float
+) -> QualityFlag | None:
+    floor = context.floor
+    if floor <= CLOUD_FLOOR * mag + min(context.median - floor, MAX_SPREAD * mag):
+        return None
+    return QualityFlag(
+        "high_background",
+        f"The column around the clump hardly falls below {_in_words(floor, mag)}",
+        f"Subtract it with --gas-background {floor / mag:.3g}Av, keep it with "
+        "--gas-background 0",
+        # A rough value, until a fit without the floor is made.
+        shift=float(np.log10(max(1 - floor / abs(columns.mean()), 0.01)) / 2),
+        level=floor,
+    )
