@@ -13,6 +13,7 @@ from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.measurement import measure_relation
 from astroclump.extraction.observation import (
     Observation,
+    ObservedGas,
     observe,
     require_stars,
 )
@@ -20,9 +21,14 @@ from astroclump.extraction.relation import Relation
 from astroclump.extraction.ysos import NEEDS_CLASSES
 from astroclump.fitting.ages import Census, date
 from astroclump.fitting.diagnostics import ClassAge, Subtraction
-from astroclump.fitting.error_propagation import propagate_errors, with_gas_added
-from astroclump.fitting.estimate import Estimate, widened
+from astroclump.fitting.error_propagation import (
+    propagate_errors,
+    response_by_refit,
+    with_gas_added,
+)
+from astroclump.fitting.estimate import Estimate, total_interval, widened
 from astroclump.fitting.poisson import relation_slope
+from astroclump.fitting.systematics import default_errors, in_dex
 from astroclump.flags import flag
 from astroclump.input_types import (
     AreaLike,
@@ -99,6 +105,7 @@ def analyze(
     age_error: ErrorLike | None = None,
     yso_mass_error: ErrorLike | None = None,
     calibration_error: ErrorLike | None = None,
+    beam_error: ErrorLike | None = None,
     yso_mass: QuantityLike = YSO_MASS,
     binning: str = "annuli",
     annuli: QuantityLike | Sequence[QuantityLike] = "linear",
@@ -152,7 +159,11 @@ def analyze(
         How long a YSO is a protostar, and the error of that.
     distance_error, age_error, yso_mass_error, calibration_error : optional
         Standard errors, as fractions, percentages (``"10%"``) or with units. They
-        widen the interval, and `Result.error_budget` shows their shares.
+        widen the interval, and `Result.error_budget` shows their shares. Each then
+        takes the place of its default in `Result.systematics`.
+    beam_error : optional
+        The error of the stated beam, by default 10%. It enters `Result.systematics`,
+        and not the interval.
     region : region, path or mask, optional
         In place of centre and radius: `regions` shapes, a DS9 or CRTF file, or a
         mask on any grid. Only the map fit takes more than a circle.
@@ -275,6 +286,9 @@ def analyze_observation(
     age = options.lifetime if isinstance(given, str) else given
 
     fit: Estimate = method.load().estimate(subject, age, options)
+    fit = replace(
+        fit, response=fit.response or response_by_refit(fit, subject, options)
+    )
     if given == BY_CLASSES:
         fit = _with_class_age(fit, seen, subject, options, relative_errors)
     fit = propagate_errors(fit, subject, options, relative_errors).with_errors()
@@ -294,7 +308,7 @@ def analyze_observation(
         gas_supply=options.gas_supply,
         relative_errors=relative_errors,
     )
-    return _result(replace(relation, assumptions=assumptions), fit, options.method)
+    return make_result(seen, replace(relation, assumptions=assumptions), fit, options)
 
 
 def _with_class_age(
@@ -306,8 +320,12 @@ def _with_class_age(
 ) -> Estimate:
     """Return the fit at the age that the share of protostars gives."""
     assert fit.clock is not None
+    assert fit.response is not None
     census, lifetime = Census.of(seen), options.lifetime
     age = date(census, fit.clock, lifetime)
+    response = fit.response.with_class_age(
+        max(np.log(lifetime / census.shares()[0] / age.value), 0)
+    )
     if np.isfinite(fit.eps_rung):  # The choice among the rungs depends on the age.
         fit = METHODS[options.method].load().estimate(subject, age.value, options)
     else:
@@ -323,7 +341,7 @@ def _with_class_age(
         alternatives=alternatives,
         class_age=ClassAge(*ends, census.young, census.older),
     )
-    return age.applied_to(replace(fit, diagnostics=diagnostics))
+    return age.applied_to(replace(fit, diagnostics=diagnostics, response=response))
 
 
 def _with_floor_subtracted(
@@ -362,7 +380,20 @@ def _with_floor_subtracted(
     )
 
 
-def _result(relation: Relation, fit: Estimate, method: str) -> Result:
+def make_result(
+    gas: ObservedGas, relation: Relation, fit: Estimate, options: AnalysisOptions
+) -> Result:
+    """Gather what a fit found, and what it assumed."""
+    assumed, response = relation.assumptions, fit.response
+    assert response is not None
+    errors = options.systematic_errors(
+        default_errors(gas.gas_map.tracer, by_lifetime=assumed.age_from is not None),
+        None if assumed.beam_assumed else assumed.beam_arcsec,
+    )
+    systematics = in_dex(errors, response)
+    low, high = total_interval(
+        fit.eps_int, fit.eps_int_low, fit.eps_int_high, systematics
+    )
     slope, slope_err = relation_slope(relation)
     return Result(
         n_yso=relation.n_yso,
@@ -379,7 +410,11 @@ def _result(relation: Relation, fit: Estimate, method: str) -> Result:
         eps_rung=fit.eps_rung,
         distance=relation.assumptions.distance_pc * u.pc,
         age=fit.age,
-        method=method,
+        method=options.method,
+        eps_int_total_low=low,
+        eps_int_total_high=high,
+        systematics=systematics,
+        scalings=response.scalings.as_record(),
         resolution=(fit.resolution or relation.beam) * u.pc,
         messages=fit.messages | impossibility(relation, fit),
         error_budget=fit.error_budget,

@@ -70,6 +70,7 @@ def sensitivity(
     age_error: ErrorLike | None = None,
     yso_mass_error: ErrorLike | None = None,
     calibration_error: ErrorLike | None = None,
+    beam_error: ErrorLike | None = None,
     yso_mass: QuantityLike = YSO_MASS,
     binning: str = "annuli",
     annuli: QuantityLike | Sequence[QuantityLike] = "linear",

@@ -151,6 +151,13 @@ class GasGrid:
             finest / max(next_finest, 1e-300),
         )
 
+    def cloud_share(self, weights: np.ndarray) -> float:
+        """Return about how much of the weighted rate is due to the smooth remainder."""
+        column = np.average(self.cells.mass, weights=weights) / self.pixel**2
+        density = column / np.sqrt(2 * np.pi * depth.CLOUD_DEPTH * self.image.radius)
+        shares = np.minimum(density / self.cells.density, 1)
+        return float(np.average(shares, weights=self.rates(weights) + 1e-300))
+
     def with_gain(self, gain: float) -> "GasGrid":
         """Return it with structure below the beam that adds this to ln(rate)."""
         return replace(self, cells=spread(self.cells, gain))

@@ -252,7 +252,7 @@ class GasVolume(Reconstruction):
         share = self.gas.image.share
         assert share is not None
         weights = images.padded(share, self.grid.block, "constant")
-        levels, mass, roots = depth.mass_by_density(self._densities(), weights)
+        levels, mass, roots = depth.mass_by_density(self._densities(self.step), weights)
         if self._gain:
             levels, kernel = spread_kernel(levels, self._gain, 1)
             mass, roots = kernel @ mass, kernel @ roots
@@ -296,7 +296,7 @@ class GasVolume(Reconstruction):
         >>> print(cube.ndim, cube.unit)
         3 solMass / pc3
         """
-        image, densities = self.gas.image, self._densities()
+        image, densities = self.gas.image, self._densities(self.step)
         (rows, columns), share = clump_window(image)
         count, plane_depth = densities.depth_axis
         check_cube_size(

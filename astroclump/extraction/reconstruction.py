@@ -1,5 +1,6 @@
 """A region's gas in depth, brought from the map's beam to the wanted resolution."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -22,6 +23,9 @@ from astroclump.resolution import ASSUMED_BEAM_ERROR, Extrapolation
 MAX_UNMAPPED = 0.05
 #: Flagged: a region of fewer beams in radius shows little of its structure.
 RESOLVED_BEAMS = 3
+#: A wider stated beam sharpens the map more, and adds more structure below it. This is
+#: the slope of ln(rate) with ln(beam), over the gains of one octave and of the step.
+BEAM_RESPONSE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +59,16 @@ class Reconstruction:
     @cached_property
     def grid(self) -> GasGrid:
         """The gas at the resolution: blurred, or extrapolated below the beam."""
-        if self.step.octaves < 0:
-            return GasGrid.of(self.gas.image, self._densities())
-        return self.at_beam.with_gain(self._gain) if self.step.octaves else self.at_beam
+        return self._grid_after(self.step)
+
+    def _grid_after(self, step: Extrapolation) -> GasGrid:
+        if step.octaves > 0:
+            return self.at_beam.with_gain(self.structure.gain(step.octaves))
+        return (
+            GasGrid.of(self.gas.image, self._densities(step))
+            if step.octaves
+            else self.at_beam
+        )
 
     def weighted(self, weights: np.ndarray) -> Self:
         """Return it with the structure below the beam judged from this gas."""
@@ -93,8 +104,33 @@ class Reconstruction:
     def structure(self) -> Structure:
         """How fine the structure is that a map shows at its beam."""
         assert isinstance(self.source, MapSource)
-        weights = self.at_beam.share if self.weights is None else self.weights
-        return self.at_beam.structure(self.source.bands(), weights)
+        return self.at_beam.structure(self.source.bands(), self._weights)
+
+    @property
+    def beam_slope(self) -> float:
+        """The derivative of ln(rate) with respect to ln(stated beam)."""
+        step, structure = self.step, self.structure
+        gains = structure.rough_gain(1) + structure.rough_gain(max(step.octaves, 0))
+        return BEAM_RESPONSE * gains * min(step.beam / step.scale, 1) ** 2
+
+    def gain_if_farther(
+        self, factor: float, options: AnalysisOptions, rate: Callable[[GasGrid], float]
+    ) -> float:
+        """Return what ln(rate) gains from lengths in pc, at so many times the distance.
+
+        These are the resolution, and the depth of the cloud around the clump.
+        """
+        clump, beam = self.gas.clump, self.step.beam
+        farther = replace(clump, distance=factor * clump.distance)
+        step = Extrapolation(beam, options.scale_for(farther, factor * beam) / factor)
+        gain = float(np.log(factor)) / 4 * self.at_beam.cloud_share(self._weights)
+        if np.isclose(step.octaves, self.step.octaves):
+            return gain
+        return gain + float(np.log(rate(self._grid_after(step)) / rate(self.grid)))
+
+    @property
+    def _weights(self) -> np.ndarray:
+        return self.at_beam.share if self.weights is None else self.weights
 
     def unmapped_share(self, births: np.ndarray, weights: np.ndarray) -> float:
         """Return the share of a weighted sum of births that is from guessed gas."""
@@ -125,8 +161,8 @@ class Reconstruction:
     def _gain(self) -> float:
         return self.structure.gain(self.step.octaves) if self.step.octaves > 0 else 0.0
 
-    def _densities(self) -> depth.Densities:
+    def _densities(self, step: Extrapolation) -> depth.Densities:
         # They are made again when needed, since they take far more room than the grid.
         if isinstance(self.source, CubeSource):
             return self.source
-        return self.source.densities(self.step.scale if self.step.octaves < 0 else 0)
+        return self.source.densities(step.scale if step.octaves < 0 else 0)

@@ -9,6 +9,7 @@ import numpy as np
 from astroclump.extraction.observation import Observation
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.estimate import Estimate
+from astroclump.fitting.systematics import RATIOS, Response
 from astroclump.options.analysis import METHODS, AnalysisOptions
 
 _STEP = 0.02
@@ -55,6 +56,19 @@ def propagate_errors(
         | {name: (x, x) for name, x in errors.items()}
         | background_errors(subject, shift),
     )
+
+
+def response_by_refit(
+    fit: Estimate, relation: Relation, options: AnalysisOptions
+) -> Response:
+    """Return the response of a method that works on a relation."""
+    efficiency = METHODS[options.method].load().efficiency
+    changed = (_rescaled(relation, "yso_mass", ratio) for ratio in RATIOS[::2])
+    first, last = np.log(
+        [efficiency(x, fit.age.value, options) / fit.eps_int for x in changed]
+    )
+    # A parabola through two refits and the fit itself gives the third.
+    return Response((float(first), float((last - first) / 3), float(last)))
 
 
 def background_errors(

@@ -1,6 +1,7 @@
 """What a fitter reports."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.diagnostics import Alternatives, Diagnostics
+from astroclump.fitting.systematics import Response
 
 #: A fit is poor if its p-value is below this.
 POOR_FIT = 1e-3
@@ -68,6 +70,7 @@ class Estimate:
     #: What a method that works on pixels adds.
     relation: Relation | None = None
     images: Images | None = None
+    response: Response | None = None
     clock: Clock | None = field(default=None, repr=False, compare=False)
     #: The resolution in pc, if that is not simply the beam.
     resolution: float | None = None
@@ -130,3 +133,11 @@ def widened(
     with np.errstate(divide="ignore"):
         below, above = np.hypot(np.log(np.divide([low, high], value)), [down, up])
     return float(value * np.exp(-below)), float(value * np.exp(above))
+
+
+def total_interval(
+    value: float, low: float, high: float, systematics: Mapping[str, float]
+) -> tuple[float, float]:
+    """Return an interval with systematic uncertainties, in dex, added in quadrature."""
+    error = np.log(10) * math.hypot(*systematics.values())
+    return widened(value, low, high, error, error)

@@ -44,6 +44,7 @@ _ERROR_UNITS = {
     "age": u.Myr,
     "yso_mass": u.Msun,
     "calibration": u.one,
+    "beam": u.arcsec,
     "protostar_lifetime": u.Myr,
 }
 
@@ -124,6 +125,10 @@ class AnalysisOptions(ExtractionOptions):
         None, "ERROR", "Of the map, as 0.3 or 30%.", _ERRORS
     )
 
+    beam_error: ErrorLike | None = declare(
+        None, "ERROR", "As 3arcsec, 0.1 or 10% (default).", _ERRORS
+    )
+
     def __post_init__(self) -> None:
         method = METHODS[one_of(self.method, "method", METHODS)]
         super().__post_init__()
@@ -159,6 +164,8 @@ class AnalysisOptions(ExtractionOptions):
             reasons["rungs"] = "only the ladder has rungs"
         if METHODS[self.method].on_pixels:
             reasons["annuli"] = "the map fit uses no annuli"
+        else:
+            reasons["beam_error"] = "only the map fit depends on the stated beam"
         if not uses_lifetime:
             reason = "it is for age='classes' or age='protostars'"
             reasons |= dict.fromkeys(
@@ -243,6 +250,24 @@ class AnalysisOptions(ExtractionOptions):
                 reject_unused({"age_error": reason})
             values["protostar_lifetime"] = self.lifetime
         return {name: self._share(name, value) for name, value in values.items()}
+
+    def systematic_errors(
+        self, defaults: dict[str, float], beam: float | None
+    ) -> dict[str, float]:
+        """Return the relative errors that the interval does not hold.
+
+        An error that was given is in the interval, and so is that of a beam which is
+        not known, in arcsec. The error of a stated beam is not.
+        """
+        errors = {
+            name: error if getattr(self, f"{name}_error", None) is None else 0.0
+            for name, error in defaults.items()
+        }
+        if beam is None:
+            return errors | {"beam": 0.0}
+        return errors | (
+            {} if self.beam_error is None else {"beam": self._share("beam", beam)}
+        )
 
     def _share(self, name: str, value: float) -> float:
         error = self.errors[name]

@@ -31,6 +31,8 @@ NUMBERS = {
     "distance": (u.pc, "Distance"),
     "age": (u.Myr, "Time since star formation began"),
     "resolution": (u.pc, "Scale (FWHM) to which the efficiency belongs"),
+    "eps_int_total_low": (None, "Lower end of the interval with the systematics"),
+    "eps_int_total_high": (None, "Upper end of the interval with the systematics"),
 }
 
 Columns = Mapping[str, tuple[u.UnitBase | None, str]]
@@ -63,6 +65,11 @@ class Quantities:
     _relation: QTable
     _images: Images | None = None
     resolution: u.Quantity = field(default_factory=lambda: np.nan * u.pc)
+    #: These are unknown for a result that was saved before format 4.
+    eps_int_total_low: float = np.nan
+    eps_int_total_high: float = np.nan
+    systematics: Mapping[str, float] = field(default_factory=dict)
+    scalings: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def flags(self) -> tuple[str, ...]:

@@ -32,7 +32,15 @@ from astroclump.sky.coordinates import tangent_wcs
 from astroclump.units import DENSITY
 
 SUFFIXES = (*records.SUFFIXES, *exports.ONE_WAY)
-_MAPPINGS = ("messages", "error_budget", "details", "inputs", "assumptions")
+_MAPPINGS = (
+    "messages",
+    "error_budget",
+    "details",
+    "inputs",
+    "assumptions",
+    "systematics",
+    "scalings",
+)
 
 PLANES = {
     "yso_density": (u.pc**-2, "Predicted YSOs per area, after their drift"),
@@ -59,6 +67,16 @@ class Result(Quantities):
         The intrinsic efficiency and its 68% interval, which includes any errors
         that were given. For an upper limit, the low end is 0; for a lower limit,
         the high end is infinite.
+    eps_int_total_low, eps_int_total_high : float
+        That interval with the ``systematics`` added in quadrature. Use it to compare
+        with other work. NaN for a result that a release before 0.4.0 saved.
+    systematics : mapping
+        The :ref:`systematic uncertainties <systematics>` of log10(``eps_int``) that the
+        interval does not hold. An error that you gave is in the interval, so it is 0
+        here.
+    scalings : mapping
+        ``eps_int`` goes as the ``column``, ``distance``, ``age`` and ``yso_mass`` to
+        these powers. The clump keeps its size on the sky.
     resolution : `~astropy.units.Quantity`
         The scale to which that efficiency belongs, as a FWHM. Quote it too. For the
         ladder and the forward fit it is the beam.
@@ -240,16 +258,19 @@ def from_dict(record: Record, planes: Images | None = None) -> Result:
     """Undo `Result.to_dict`."""
     # Before format 3, every efficiency was that at the beam.
     record = {"resolution": record["relation"]["meta"]["beam"]} | record
+    # Before format 4, the systematics were not known.
+    record = {"systematics": {}, "scalings": {}} | record
     values = {name: record[name] for name in ("method", *_MAPPINGS)}
-    for name in ("error_budget", "details"):
+    for name in ("error_budget", "details", "systematics", "scalings"):
         values[name] = {
             key: records.number(value) for key, value in values[name].items()
         }
     for name, (unit, _) in NUMBERS.items():
-        values[name] = records.number(record[name]) * (unit or 1)
+        values[name] = records.number(record.get(name)) * (unit or 1)
     # JSON has no infinity.
     if "lower_limit" in values["messages"]:
         values["eps_int_high"] = np.inf
+        values["eps_int_total_high"] = np.inf if values["systematics"] else np.nan
     if np.isnan(values["details"].get("age_high", 0)):
         values["details"]["age_high"] = np.inf
     columns, meta = records.table_from_dict(record["relation"])

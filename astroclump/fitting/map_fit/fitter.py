@@ -9,6 +9,7 @@ from astropy.modeling.fitting import Fitter
 
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
+from astroclump.extraction.gas_grid import GasGrid
 from astroclump.extraction.gas_volume import GasVolume
 from astroclump.extraction.observation import Observation, require_stars
 from astroclump.fitting.diagnostics import LawTest
@@ -23,6 +24,7 @@ from astroclump.fitting.map_fit.likelihood import (
 from astroclump.fitting.map_fit.outcome import Parameters, describe
 from astroclump.fitting.map_fit.scene import Scene
 from astroclump.fitting.map_fit.solution import YSOFit
+from astroclump.fitting.systematics import FACTOR, RATIOS, Response
 from astroclump.flags import flag
 from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike
 from astroclump.io.catalogs.catalog import CatalogLike
@@ -124,6 +126,7 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
         volume, 0, age, gas_supply=supply, yso_mass=options.yso_mass
     )
     found, fit = fit_model(model, seen)
+    found = replace(found, response=_response(model.volume, fit, options))
     if not options.test_law:
         return found
     test = LawTest()
@@ -178,6 +181,27 @@ def _solve(
     if volume.step.octaves:
         fit = YSOFit.of(seen, replace(scene, gas=volume.grid), supply)
     return volume, at_beam, fit
+
+
+def _response(volume: GasVolume, fit: YSOFit, options: AnalysisOptions) -> Response:
+    solution = fit.generations.solution
+    shifts = np.log(
+        [solution.eps_t(fit.counts * ratio) / fit.eps_t for ratio in RATIOS]
+    )
+
+    def rate(gas: GasGrid) -> float:
+        other = replace(
+            solution,
+            scene=replace(fit.scene, gas=gas),
+            rates=gas.rates(solution.reaching),
+        )
+        return 1 / other.eps_t(fit.counts * RATIOS[-1])
+
+    return Response(
+        tuple(shifts.tolist()),
+        volume.gain_if_farther(FACTOR, options, rate),
+        volume.beam_slope,
+    )
 
 
 def _shift(
