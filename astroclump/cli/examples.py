@@ -47,6 +47,15 @@ class MockOptions:
     noise: Annotated[Number, option("X", "Share of the mean column. Default 0.02.")] = (
         None
     )
+    smooth_noise: Annotated[Number, option("X", "The same, smoothed by the beam.")] = (
+        None
+    )
+    saturation: Annotated[Text, option("COLUMN", "Highest column shown, as 30Av.")] = (
+        None
+    )
+    filter_scale: Annotated[
+        Text, option("SIZE", "Remove larger scales, as 5arcmin.")
+    ] = None
     gas_background: Annotated[Text, option("COLUMN", "As 2Av.")] = None
     yso_background: Annotated[Text, option("DENSITY", "As '2 pc-2'.")] = None
     sigma_ln: Annotated[

@@ -130,6 +130,9 @@ def simulate(
     pixels_per_radius: int = 60,
     beam_pixels: float | None = None,
     noise: float = 0.02,
+    smooth_noise: float = 0.0,
+    saturation: QuantityLike | None = None,
+    filter_scale: QuantityLike | None = None,
     gas_background: QuantityLike | None = None,
     yso_background: QuantityLike | None = None,
     sigma_ln: float | None = None,
@@ -175,8 +178,15 @@ def simulate(
         The beam's full width at half maximum: by default 3, or 8 for a fractal.
     noise : float
         White noise, as a share of the mean gas column of the clump, or of the box.
+    smooth_noise : float
+        Noise that the beam has smoothed, as the same share.
+    saturation : `~astropy.units.Quantity` or str, optional
+        The highest column that the map can show, such as ``"30 Av"``.
+    filter_scale : `~astropy.units.Quantity`, optional
+        A length or an angle. The map, smoothed to this FWHM, is subtracted from itself,
+        which removes the large scales as a bolometer camera does.
     gas_background : `~astropy.units.Quantity` or str, optional
-        A uniform column, such as ``"2 Av"``.
+        A uniform column, such as a foreground of ``"10 Av"``.
     yso_background : `~astropy.units.Quantity`, optional
         Uniform YSOs per pc2.
     sigma_ln, spectrum : float
@@ -257,6 +267,8 @@ def simulate(
         if protostar_lifetime is None
         else _value(protostar_lifetime, "protostar_lifetime", u.Myr),
         is_fractal or (bool(periodic) and kind == "cube"),
+        number_within(smooth_noise, "smooth_noise", 0, 100),
+        None if saturation is None else parse_column(saturation, "saturation", {}),
     )
     settings: Record = {"yso_mass": _value(yso_mass, "yso_mass", u.Msun)}
     if kind in KINDS:
@@ -286,6 +298,10 @@ def simulate(
         sky = cubes.project(cube, truth.eps_int * truth.age, settings["yso_mass"], rng)
         mean = sky.gas.mean()
 
+    if filter_scale is not None:
+        scale = positive(filter_scale, "filter_scale", u.pc, u.rad)
+        parsecs = float(scale.value) * (place.distance if scale.unit == u.rad else 1)
+        telescope = replace(telescope, filter_pixels=parsecs / pixel)
     gas = telescope.see_gas(sky, mean, rng)
     hdu = telescope.as_hdu(gas, place.center, np.degrees(pixel / place.distance))
     stars, young = telescope.see_stars(sky, truth, pixel, rng)

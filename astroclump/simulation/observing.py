@@ -28,12 +28,30 @@ class Telescope:
     drift: float
     protostar_lifetime: float | None
     periodic: bool
+    smooth_noise: float = 0.0
+    saturation: float | None = None
+    #: The FWHM, in pixels, of the smoothed map that is subtracted.
+    filter_pixels: float | None = None
 
     def see_gas(self, sky: Sky, mean: float, rng: np.random.Generator) -> np.ndarray:
         """Return the map, whose noise is a share of this mean column."""
+        gas = self._smoothed(sky.gas, self.beam_pixels)
+        gas = gas + (self.gas_background + rng.normal(0, self.noise * mean, gas.shape))
+        if self.smooth_noise:
+            # Its own stream, so that a seed gives the same YSOs with and without it.
+            noise = self._smoothed(
+                rng.spawn(1)[0].normal(size=gas.shape), self.beam_pixels
+            )
+            gas += self.smooth_noise * mean * noise / noise.std()
+        if self.filter_pixels is not None:
+            gas -= self._smoothed(gas, self.filter_pixels)
+        return gas if self.saturation is None else np.minimum(gas, self.saturation)
+
+    def _smoothed(self, image: np.ndarray, fwhm: float) -> np.ndarray:
         mode = "wrap" if self.periodic else "reflect"
-        gas = gaussian_filter(sky.gas, self.beam_pixels / FWHM_PER_SIGMA, mode=mode)
-        return gas + (self.gas_background + rng.normal(0, self.noise * mean, gas.shape))
+        # A wider kernel gives the mean of the image too, only more slowly.
+        width = min(fwhm / FWHM_PER_SIGMA, max(image.shape))
+        return gaussian_filter(image, width, mode=mode)
 
     def see_stars(
         self, sky: Sky, truth: Truth, pixel: float, rng: np.random.Generator
