@@ -12,8 +12,9 @@ from astroclump.results.quantities import (
     beam_of,
     diagnostics_of,
     other_supply,
+    systematics_of,
 )
-from astroclump.results.report import power_in_words, quoted, rounded
+from astroclump.results.report import power_in_words, quoted, rounded, span
 from astroclump.results.result import Result
 
 #: The row of the map fit on the protostars alone.
@@ -170,7 +171,11 @@ def _own_interval(ladder: Result) -> np.ndarray:
 
 def _remarks(name: str, results: Mapping[str, Result]) -> list[str]:
     chosen, fit, today = results[name], results.get("map"), results.get(TODAY)
-    remarks = []
+    total = span(chosen.eps_int_total_low, chosen.eps_int_total_high, 2)
+    remarks = [
+        f"With the systematics, {systematics_of(chosen).systematic:.2f} dex, it is "
+        f"{total}."
+    ]
     if name != "ladder" and "coarse_beam" in chosen.flags:
         remarks.append(
             "Say that it was carried down from a coarser beam (coarse_beam)."

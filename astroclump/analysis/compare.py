@@ -17,7 +17,9 @@ from astroclump.analysis.analyze import (
 from astroclump.checks import reject_unused, short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation, observe, require_stars
+from astroclump.fitting.estimate import total_interval
 from astroclump.fitting.poisson import count_interval
+from astroclump.fitting.systematics import RATIOS, Response, default_errors, in_dex
 from astroclump.flags import INPUT_FLAGS
 from astroclump.input_types import (
     AreaLike,
@@ -32,6 +34,7 @@ from astroclump.input_types import (
 from astroclump.io import records
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.maps.gas_map import MapLike
+from astroclump.io.shared_systematics import SharedSystematics, as_columns
 from astroclump.options.analysis import (
     METHODS,
     PROTOSTAR_LIFETIME,
@@ -40,7 +43,7 @@ from astroclump.options.analysis import (
     GivenAge,
 )
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
-from astroclump.results.quantities import result_row, summary_table
+from astroclump.results.quantities import assumptions_of, result_row, summary_table
 from astroclump.results.result import Result
 
 #: The map fit's details that get a column.
@@ -223,13 +226,30 @@ def _averages(result: Result) -> Record:
     _, low, high = (
         np.divide(count_interval(counts, counts, 0), counts) * result.eps_meas
     )
-    return result_row(result) | {
-        "eps_int": result.eps_meas,
-        "eps_int_low": low,
-        "eps_int_high": high,
-        "eps_t": (result.eps_meas * result.age).to_value(u.Myr),
-        "zeta": 1.0,
-        "eps_rung": np.nan,
-        "resolution": np.nan,
-        "flags": [name for name in result.flags if name in INPUT_FLAGS],
-    }
+    # It is in proportion to the stars over the gas, and does not depend on the beam.
+    response, assumed = Response(tuple(np.log(RATIOS))), assumptions_of(result)
+    errors = default_errors(
+        result.inputs["map"]["tracer"], by_lifetime=assumed.age_from is not None
+    )
+    given = {name: x for name, x in (assumed.relative_errors or {}).items() if x}
+    shared = SharedSystematics(
+        systematics=in_dex(errors | given, response),
+        scalings=response.scalings.as_record(),
+    )
+    total = total_interval(result.eps_meas, low, high, shared.systematics)
+    return (
+        result_row(result)
+        | as_columns(shared)
+        | {
+            "eps_int_total_low": total[0],
+            "eps_int_total_high": total[1],
+            "eps_int": result.eps_meas,
+            "eps_int_low": low,
+            "eps_int_high": high,
+            "eps_t": (result.eps_meas * result.age).to_value(u.Myr),
+            "zeta": 1.0,
+            "eps_rung": np.nan,
+            "resolution": np.nan,
+            "flags": [name for name in result.flags if name in INPUT_FLAGS],
+        }
+    )

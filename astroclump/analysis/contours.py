@@ -32,7 +32,7 @@ from astroclump.io.maps.map_units import parse_column
 from astroclump.options.analysis import PROTOSTAR_LIFETIME
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
 from astroclump.results.quantities import (
-    NUMBERS,
+    COLUMNS,
     Columns,
     assumptions_of,
     result_row,
@@ -47,7 +47,7 @@ _COLUMNS: Columns = {
     "area": (u.pc**2, "Area within it"),
     "sigma_gas": (SURFACE_DENSITY, "Mean gas column within it"),
     "sfr": (u.Msun / u.Myr, "Star formation rate within it"),
-    **NUMBERS,
+    **COLUMNS,
     "eps_meas_low": (None, "Lower end of the 68% Poisson interval of eps_meas"),
     "eps_meas_high": (None, "Upper end of that interval"),
 }

@@ -23,6 +23,7 @@ from astroclump.cli.printing import (
     print_efficiencies,
     print_json,
     print_rows,
+    print_systematics,
     printable,
     table_records,
 )
@@ -87,6 +88,9 @@ def compare(
         print_json(record)
         return
     print_efficiencies(table, "method")
+    quoted = table["method"] == table.meta["quote"]
+    print()
+    print_systematics(table[quoted] if quoted.any() else table)
     print(f"\n{printable(table.meta['advice'])}")
     if saved := [("saved", path) for path in (output, plot) if path]:
         print_rows(saved)

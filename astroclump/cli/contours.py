@@ -23,6 +23,7 @@ from astroclump.cli.printing import (
     print_efficiencies,
     print_json,
     print_rows,
+    print_systematics,
     table_records,
 )
 from astroclump.io import files
@@ -82,5 +83,6 @@ def contours(
     table["level (Msun/pc2)"] = [f"{level:.4g}" for level in table["level"].value]
     print_efficiencies(table, "level (Msun/pc2)")
     print("\nThe usual estimate is eps_meas, and the map fit is eps_int.")
+    print_systematics(table)
     if saved := [("saved", path) for path in (output, plot) if path]:
         print_rows(saved)

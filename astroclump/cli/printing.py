@@ -66,14 +66,13 @@ def table_records(table: "QTable") -> list[Record]:
 
 def print_efficiencies(table: "QTable", key: str) -> None:
     """Print each row's efficiencies and flags, or why it has none."""
-    from astroclump.results.report import quoted, rounded
+    from astroclump.results.report import quoted, rounded, span
 
-    rows = [
-        [key, "n_yso", "eps_meas", "eps_int", "68%", "scale (pc)", "flags or status"]
-    ]
+    headings = ["n_yso", "eps_meas", "eps_int", "68%", "total", "scale (pc)"]
+    rows = [[key, *headings, "flags or status"]]
     for row in table:
         if row["status"] != "ok":
-            rows.append([row[key], *[""] * 5, row["status"].split(". ")[0]])
+            rows.append([row[key], *[""] * len(headings), row["status"].split(". ")[0]])
             continue
         numbers = [row[f"eps_int{end}"] for end in ("", "_low", "_high")]
         measured, eps, low, high = map(
@@ -88,8 +87,17 @@ def print_efficiencies(table: "QTable", key: str) -> None:
                 measured,
                 eps,
                 interval or f"{low} to {high}",
+                span(row["eps_int_total_low"], row["eps_int_total_high"], 2),
                 "" if isnan(scale := row["resolution"].value) else rounded(scale, 2),
                 flags,
             ]
         )
     print_rows(rows, header=True)
+
+
+def print_systematics(table: "QTable") -> None:
+    """Print the systematics and the scalings that the rows share."""
+    from astroclump.io.shared_systematics import in_words, of_table
+
+    if rows := in_words(of_table(table)):
+        print_rows(rows)

@@ -286,6 +286,7 @@ class Summary:
     def rows(self) -> list[tuple[str, object]]:
         """Return it in words."""
         from astroclump.fitting.law_index import CAVEAT
+        from astroclump.io.shared_systematics import in_words, of_table
         from astroclump.populations.population import pooled_in_words
 
         table, counts = self.table, self.flag_counts
@@ -305,6 +306,7 @@ class Summary:
             and (_typical(self.applicable) or self.problems["applicable"]),
             "  whole cloud": against and pooled_in_words(self.applicable),
             "trend": self.trend,
+            **dict(in_words(self.population or of_table(table))),
             "law_index": f"{self.law}. {CAVEAT}"
             if self.law
             else self.problems.get("law"),

@@ -139,5 +139,7 @@ def total_interval(
     value: float, low: float, high: float, systematics: Mapping[str, float]
 ) -> tuple[float, float]:
     """Return an interval with systematic uncertainties, in dex, added in quadrature."""
+    if not systematics:
+        return np.nan, np.nan
     error = np.log(10) * math.hypot(*systematics.values())
     return widened(value, low, high, error, error)

@@ -75,6 +75,7 @@ def in_dex(errors: dict[str, float], response: Response) -> dict[str, float]:
     scalings = response.scalings
     slopes = {
         "calibration": scalings.column,
+        "distance": scalings.distance,
         "beam": response.beam,
         "age": scalings.age,
         "protostar_lifetime": scalings.age,

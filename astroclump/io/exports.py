@@ -13,7 +13,7 @@ from astropy.table import QTable, Row
 
 from astroclump.flags import FLAGS
 from astroclump.input_types import Record
-from astroclump.io import files, records
+from astroclump.io import files, records, shared_systematics
 
 #: These lose a table's metadata and precision or units, and are never read back.
 ONE_WAY = (".csv", ".tex")
@@ -35,6 +35,7 @@ _COLUMNS = {
     "age": ("Age", "Myr", None),
     "eps_meas": (r"$\epsilon_\mathrm{ff,meas}$", "", None),
     "eps_int": (r"$\epsilon_\mathrm{ff,int}$", "", None),
+    "eps_int_total_low": ("Total interval", "", None),
     "resolution": ("Resolution", "pc", None),
 }
 _SPECIAL = {x: "\\" + x for x in "#$%&_{}"} | {
@@ -179,6 +180,7 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
     comments = [
         r"Intervals are 68\%, and limits 84\%.",
         *common,
+        *_systematics(table),
         escape(table.meta.get("advice", "")),
         *legend,
     ]
@@ -202,6 +204,18 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
             r"\end{deluxetable*}" + "\n",
         ]
     )
+
+
+def _systematics(table: QTable) -> list[str]:
+    if not (shared := shared_systematics.of_table(table)).systematics:
+        return []
+    size = dict(shared_systematics.in_words(shared))["systematics"]
+    return [
+        f"The total interval adds the systematic uncertainties, {escape(size)}, which "
+        "all rows share.",
+        "With the gas column, the distance, the age and the mean YSO mass, "
+        f"${shared_systematics.scalings_as_tex(shared)}$.",
+    ]
 
 
 def escape(text: str) -> str:
@@ -238,13 +252,16 @@ def _cell(row: Row, name: str) -> str:
         return r"\nodata" if value is None else escape(value)
     if (decimals := _COLUMNS[name][2]) is not None:
         return f"${value:.{decimals}f}$"
-    if f"{name}_low" not in row.colnames:
+    stem = name.removesuffix("_low")
+    if f"{stem}_low" not in row.colnames:
         return f"${_digits(value, 3)}$"
-    low, high = (records.plain(row[f"{name}_{end}"]) for end in ("low", "high"))
+    low, high = (records.plain(row[f"{stem}_{end}"]) for end in ("low", "high"))
     if low is None:
         return f"${_digits(value, 3)}$"
     if low == 0 or high is None:
         return f"$<{_digits(high, 2)}$" if high is not None else f"$>{_digits(low, 2)}$"
+    if name != stem:
+        return f"${_digits(low, 2)}$--${_digits(high, 2)}$"
     decimals = _decimals(min(high - value, value - low) or value, 2)
     best, up, down = (f"{x:.{decimals}f}" for x in (value, high - value, value - low))
     return f"${best}^{{+{up}}}_{{-{down}}}$"

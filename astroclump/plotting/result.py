@@ -21,8 +21,8 @@ from astroclump.io.maps.gas_map import MapLike, map_keywords
 from astroclump.plotting import style
 from astroclump.plotting.relation import draw_stars, plot_ladder, plot_profiles
 from astroclump.plotting.sky import plot_map
-from astroclump.results.quantities import assumptions_of, diagnostics_of
-from astroclump.results.report import rounded
+from astroclump.results.quantities import assumptions_of, diagnostics_of, systematics_of
+from astroclump.results.report import rounded, span
 from astroclump.results.result import Result
 
 
@@ -78,7 +78,9 @@ def plot_result(
     # Laid out by hand, in inches: automatic layouts misjudge sky axes.
     side, bottom = 1.5, 0.48 + 0.14 * len(flags.splitlines())
     legends = 0.5 if on_map else 0.75
-    height = bottom + side + legends + 0.16 + 0.22 * bool(title)
+    height = (
+        bottom + side + legends + 0.16 * len(notes.splitlines()) + 0.22 * bool(title)
+    )
     figure = style.new_figure(width := style.PAGE, height, layout=None)
     sky, profiles, ladder = (
         figure.add_axes((left / width, bottom / height, side / width, side / height))
@@ -109,13 +111,15 @@ def _numbers(result: Result) -> str:
     relation = ">" if "upper_limit" in result.flags else "="
     on_map = diagnostics_of(result).map_fit
     drift = f", drift {rounded(on_map.drift.value, 2)} pc" if on_map else ""
+    total = span(result.eps_int_total_low, result.eps_int_total_high, 2)
+    shared = style.systematics_in_words(systematics_of(result))
     return (
         f"{result.n_yso} {kind} in {rounded(result.m_gas.value)} $M_\\odot$ of gas at "
         f"{result.distance:g}, {result.age:.3g}{drift}; "
         f"${style.EPS_MEAS}={rounded(result.eps_meas, 2)}$, "
         f"$\\zeta{relation}{rounded(result.zeta, 2)}$ ({result.method}, at "
         f"{rounded(result.resolution.value, 2)} pc)"
-    )
+    ) + (f"\nTotal interval: {total}. {shared}" if shared else "")
 
 
 @style.journal

@@ -15,6 +15,7 @@ from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.physics.law import LAW_INDEX
 from astroclump.plotting import style
+from astroclump.populations.common_errors import column
 from astroclump.populations.joint_index import joint_curve
 from astroclump.results.quantities import diagnostics_of
 from astroclump.results.report import quoted, rounded
@@ -66,12 +67,16 @@ def plot_comparison(
     ax = style.current_axes(ax, comparison_size(table, title))
     methods, flags = as_text(table["method"]).tolist(), as_text(table["flags"])
     columns = (as_numbers(table[f"eps_int{end}"]) for end in ("", "_low", "_high"))
+    totals = np.transpose(
+        [column(table, f"eps_int_total_{x}") for x in ("low", "high")]
+    )
     for row, (eps, low, high) in enumerate(zip(*columns, strict=True)):
         chosen = methods[row] == table.meta.get("quote")
         color = style.FIT if chosen else style.GAS
         marker = "<" if low == 0 else ">" if high == np.inf else "o"
         if marker == "o":
             ax.plot([low, high], [row, row], color=color, lw=2)
+            ax.hlines(row, *totals[row], color=color, lw=0.5)
         shown = quoted(eps, low, high)
         face = color if chosen else "white"
         ax.plot(shown, row, marker, color=color, mfc=face, ms=4)
@@ -101,6 +106,8 @@ def plot_comparison(
     low, high = ax.get_xlim()
     ax.set_xlim(low / 1.3, high * 1.3)
     ax.set_xlabel(r"$\epsilon_\mathrm{ff}$, with its 68% interval")
+    if np.isfinite(totals).any():
+        ax.set_xlabel(f"{ax.get_xlabel()}\n(thin line: with the systematics)")
     ax.set_title(
         _heading(table, title),
         size=style.SMALL + bool(title),
@@ -116,7 +123,7 @@ def plot_comparison(
 def comparison_size(table: Table, title: str | None) -> tuple[float, float]:
     """Return the width and height in inches that the rows and the heading need."""
     lines = len(textwrap.wrap(_heading(table, title), _LETTERS))
-    return style.COLUMN, 0.55 + 0.5 * len(table) + 0.12 * lines
+    return style.COLUMN, 0.68 + 0.5 * len(table) + 0.12 * lines
 
 
 def _heading(table: Table, title: str | None) -> str:
@@ -165,6 +172,7 @@ def plot_contours(table: Table, *, ax: Axes | None = None) -> Axes:
             ax.plot(level[rows], end[rows], arrow, ms=4, color=color, mfc="none")
     ax.set_xlabel(f"Contour of {style.SIGMA_GAS} {style.COLUMN_UNIT}")
     ax.set_ylabel(r"$\epsilon_\mathrm{ff}$ within the contour")
+    style.note_systematics(ax, table)
     style.log_axes(ax)
     style.legend(ax)
     return ax

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
+from astropy.table import Table
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -17,6 +18,11 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocato
 
 from astroclump.input_types import PathLike
 from astroclump.io import files
+from astroclump.io.shared_systematics import (
+    SharedSystematics,
+    of_table,
+    scalings_as_tex,
+)
 from astroclump.results.report import quoted, rounded
 from astroclump.results.result import Result
 
@@ -255,3 +261,26 @@ def draw_names(
             parse_math=False,
             usetex=False,
         ).set_in_layout(False)
+
+
+def systematics_in_words(shared: SharedSystematics) -> str:
+    """Return the size of the systematics and the scalings, or nothing if unknown."""
+    if not shared.systematics:
+        return ""
+    return f"Systematics $\\pm{shared.systematic:.2f}$ dex; ${scalings_as_tex(shared)}$"
+
+
+def note_systematics(ax: Axes, table: Table) -> None:
+    """Write below the axes what the rows share, which no error bar shows."""
+    if text := systematics_in_words(of_table(table)):
+        ax.annotate(
+            text.replace("; ", ", shared by all points\n"),
+            (0.5, 0),
+            (0, -4),
+            xycoords=ax.xaxis.label,
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            size=SMALL,
+            color="0.35",
+        )

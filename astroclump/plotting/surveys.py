@@ -189,6 +189,7 @@ def plot_efficiencies(
     style.plain_log_ticks(ax.yaxis)
     if shown.size:
         style.legend(ax)
+    style.note_systematics(ax, table)
     if "name" in table.colnames:
         named = (eps > 0) & (measured >= 0)
         draw_names(
@@ -286,6 +287,7 @@ def plot_trend(
         style.plain_log_ticks(ax.xaxis)
     style.plain_log_ticks(ax.yaxis)
     style.legend(ax)
+    style.note_systematics(ax, table[used])
     return ax
 
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.table import Table
 
+from astroclump.fitting.estimate import total_interval
 from astroclump.fitting.poisson import EMPTY_LIMIT
+from astroclump.io.shared_systematics import SharedSystematics, of_table
 from astroclump.populations.common_errors import CommonErrors, check_resolutions, column
 from astroclump.populations.likelihood import (
     MAX_SCATTER,
@@ -16,10 +18,11 @@ from astroclump.populations.likelihood import (
     least,
     with_common_error,
 )
+from astroclump.results.report import span
 
 
 @dataclass(frozen=True)
-class Population:
+class Population(SharedSystematics):
     """A lognormal distribution of efficiencies, as `fit_population` returns it.
 
     Attributes
@@ -35,6 +38,11 @@ class Population:
         All the stars over all that the gas would yield at an efficiency of one, and its
         68% interval. This is the cloud's efficiency, where ``eps_int`` is a typical
         clump's. NaN for a table without ``m_stars``.
+    systematics, scalings : mapping
+        The means of the clumps' own. The clumps share the systematics, so these move
+        ``eps_int`` and ``pooled``, and not the scatter. Empty if the table has none.
+    eps_int_total_low, eps_int_total_high, pooled_total_low, pooled_total_high : float
+        The intervals with the systematics added in quadrature, or NaN.
 
     Examples
     --------
@@ -55,13 +63,18 @@ class Population:
     pooled: float = np.nan
     pooled_low: float = np.nan
     pooled_high: float = np.nan
+    eps_int_total_low: float = np.nan
+    eps_int_total_high: float = np.nan
+    pooled_total_low: float = np.nan
+    pooled_total_high: float = np.nan
 
     def __str__(self) -> str:
+        total = _total_in_words(self.eps_int_total_low, self.eps_int_total_high)
         text = (
-            "mean {eps_int:.3g} (68%: {eps_int_low:.3g} to {eps_int_high:.3g}), "
+            "mean {eps_int:.3g} (68%: {eps_int_low:.3g} to {eps_int_high:.3g}{total}), "
             "intrinsic scatter {scatter:.2f} dex ({scatter_low:.2f} to "
             "{scatter_high:.2f}), from {n_clumps} clumps of which {n_limits} are limits"
-        ).format(**vars(self))
+        ).format(**vars(self), total=total)
         pooled = pooled_in_words(self)
         return f"a typical clump: {text}; {pooled}" if pooled else text
 
@@ -70,10 +83,15 @@ def pooled_in_words(population: Population | None) -> str:
     """Return the pooled efficiency and what it means, or nothing if there is none."""
     if not (population and population.pooled > 0):
         return ""
+    total = _total_in_words(population.pooled_total_low, population.pooled_total_high)
     return (
         "all the gas together: pooled {pooled:.3g} (68%: {pooled_low:.3g} to "
-        "{pooled_high:.3g})"
-    ).format(**vars(population))
+        "{pooled_high:.3g}{total})"
+    ).format(**vars(population), total=total)
+
+
+def _total_in_words(low: float, high: float) -> str:
+    return f"; total {total}" if (total := span(low, high, 2)) else ""
 
 
 def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Population:
@@ -120,6 +138,7 @@ def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Popu
     ones = np.ones(clumps.count)
     shared = clumps.shared_error(mean[0] * ones, scatter[0], [ones])
     centre, below, above = (10**x for x in with_common_error(*mean, shared))
+    together, common = pooled(table[clumps.rows]), of_table(table[clumps.rows])
     return Population(
         centre,
         below,
@@ -127,7 +146,10 @@ def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Popu
         *scatter,
         clumps.count,
         clumps.n_limits,
-        *pooled(table[clumps.rows]),
+        *together,
+        *total_interval(centre, below, above, common.systematics),
+        *total_interval(*together, common.systematics),
+        **vars(common),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from astropy.table import Table
 
 from astroclump.errors import InputError
+from astroclump.io.shared_systematics import SharedSystematics, of_table
 from astroclump.io.tables.column_names import find_column
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
 from astroclump.populations.common_errors import check_resolutions
@@ -20,7 +21,7 @@ from astroclump.populations.likelihood import (
 
 
 @dataclass(frozen=True)
-class Trend:
+class Trend(SharedSystematics):
     """A line in log10(efficiency), as `fit_trend` returns it.
 
     Attributes
@@ -37,6 +38,8 @@ class Trend:
         The intrinsic scatter about the line, in dex.
     n_clumps, n_limits : int
         The rows used, and how many of them are limits.
+    systematics, scalings : mapping
+        As for `Population`. They move ``eps_int``, and not the slope or the scatter.
 
     Examples
     --------
@@ -67,6 +70,10 @@ class Trend:
             f"{'log ' * self.log}{self.column}; {self.eps_int:.3g} at "
             f"{self.pivot:.4g}, scatter {self.scatter:.2f} dex, from {self.n_clumps} "
             f"clumps of which {self.n_limits} are limits"
+        ) + (
+            f"; the systematics, {self.systematic:.2f} dex, do not change the slope"
+            if self.systematics
+            else ""
         )
 
 
@@ -169,4 +176,5 @@ def fit_trend(
         float(abs(scatter)),
         clumps.count,
         clumps.n_limits,
+        **vars(of_table(table[clumps.rows])),
     )

@@ -12,7 +12,8 @@ from astroclump.extraction.relation import Assumptions
 from astroclump.fitting.diagnostics import Diagnostics
 from astroclump.fitting.estimate import Images
 from astroclump.input_types import Record
-from astroclump.io import records
+from astroclump.io import records, shared_systematics
+from astroclump.io.shared_systematics import SharedSystematics
 
 #: The numbers that every result has, with their units and meanings.
 NUMBERS = {
@@ -36,6 +37,8 @@ NUMBERS = {
 }
 
 Columns = Mapping[str, tuple[u.UnitBase | None, str]]
+#: The columns of a result in a table.
+COLUMNS: Columns = {**NUMBERS, **shared_systematics.COLUMNS}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,6 +90,11 @@ def assumptions_of(result: Quantities) -> Assumptions:
     return Assumptions.from_record(result.assumptions)
 
 
+def systematics_of(result: Quantities) -> SharedSystematics:
+    """Return its ``systematics`` and ``scalings`` as one object."""
+    return SharedSystematics(systematics=result.systematics, scalings=result.scalings)
+
+
 def beam_of(result: Quantities) -> float:
     """Return the map's own resolution in pc, which a map fit may have left."""
     on_map = diagnostics_of(result).map_fit
@@ -103,8 +111,9 @@ def other_supply(result: Quantities) -> tuple[str, float]:
 
 
 def result_numbers(result: Quantities) -> dict[str, float]:
-    """Return a result's numbers in Msun, pc and Myr."""
-    return {name: float(u.Quantity(getattr(result, name)).value) for name in NUMBERS}
+    """Return a result's `COLUMNS`, in Msun, pc and Myr."""
+    numbers = {name: float(u.Quantity(getattr(result, name)).value) for name in NUMBERS}
+    return numbers | shared_systematics.as_columns(systematics_of(result))
 
 
 def result_row(result: Quantities) -> Record:
@@ -112,7 +121,7 @@ def result_row(result: Quantities) -> Record:
     return result_numbers(result) | {"flags": list(result.flags)}
 
 
-def summary_table(rows: list[Record], columns: Columns = NUMBERS) -> QTable:
+def summary_table(rows: list[Record], columns: Columns = COLUMNS) -> QTable:
     """Return a row for each record. A missing number is NaN, and a count masked."""
     table = QTable()
     for name, (unit, description) in columns.items():

@@ -7,6 +7,7 @@ from scipy.special import chdtrc
 
 from astroclump.fitting.diagnostics import INDICES, Diagnostics
 from astroclump.fitting.law_index import CAVEAT
+from astroclump.io import shared_systematics
 from astroclump.io.records import Interval
 from astroclump.results.quantities import (
     Quantities,
@@ -14,6 +15,7 @@ from astroclump.results.quantities import (
     beam_of,
     diagnostics_of,
     other_supply,
+    systematics_of,
 )
 
 
@@ -54,6 +56,7 @@ def report_rows(result: Quantities) -> list[tuple[str, str]]:
         below, above = below or "> ", above or "< "
     rows = [
         ("eps_int", f"{below}{eps}  ({interval}; {_method(result.method)})"),
+        *_total_rows(result),
         ("resolution", _resolution(result)),
         *_supply_rows(result),
         ("eps_meas", rounded(result.eps_meas)),
@@ -71,8 +74,23 @@ def report_rows(result: Quantities) -> list[tuple[str, str]]:
     if np.isfinite(result.eps_rung):
         rows.insert(1, ("eps_rung", f"{result.eps_rung:g}"))
     rows += _detail_rows(diagnostics_of(result)) + _error_rows(result.error_budget)
+    rows += shared_systematics.in_words(systematics_of(result))
     flags = [(f"! {name}", text) for name, text in result.messages.items()]
     return rows + _input_rows(result) + flags
+
+
+def span(low: float, high: float, digits: int = 3) -> str:
+    """Return the ends of an interval, or a limit; nothing if they are not known."""
+    if np.isnan(low + high):
+        return ""
+    if low == 0 or high == np.inf:
+        return f"{'over' if low else 'under'} {rounded(low or high, digits)}"
+    return f"{rounded(low, digits)} to {rounded(high, digits)}"
+
+
+def _total_rows(result: Quantities) -> list[tuple[str, str]]:
+    total = span(result.eps_int_total_low, result.eps_int_total_high)
+    return [("total", f"{total}  (with the systematics)")] if total else []
 
 
 def _resolution(result: Quantities) -> str:

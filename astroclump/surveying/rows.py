@@ -149,7 +149,8 @@ def _dated_row(
     kept = {
         name: value
         for name, value in Row.of(counted).numbers.items()
-        if name in ("m_gas", "n_yso", "resolution") or name.startswith("error_")
+        if name in ("m_gas", "n_yso", "resolution")
+        or name.startswith(("error_", "systematic_", "scaling_"))
     }
     return Row(
         "The clump has no YSO to date it by. Give it an age, for a limit.",

@@ -7,7 +7,7 @@ from astropy.table import QTable
 from astroclump.input_types import Record
 from astroclump.io.clump_lists import Listing
 from astroclump.physics import ladder, law
-from astroclump.results.quantities import NUMBERS, Columns, summary_table
+from astroclump.results.quantities import COLUMNS, Columns, summary_table
 from astroclump.surveying.rows import Row
 from astroclump.surveying.sources import Sources
 from astroclump.surveying.targets import Target, as_line, overlaps
@@ -39,7 +39,7 @@ _DETAIL_UNITS = {
     "sigma_": SURFACE_DENSITY,
 }
 _NOT_DETAILS = {
-    *NUMBERS,
+    *COLUMNS,
     *DERIVED,
     *LIKELIHOOD,
     "flags",

@@ -1,0 +1,79 @@
+"""Systematic uncertainties and scalings, as the columns of a table and in words."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from astropy.table import Table
+
+from astroclump.io.tables.numbers import as_numbers
+
+SOURCES = ("calibration", "beam", "age", "protostar_lifetime", "yso_mass", "geometry")
+SCALED = ("column", "distance", "age", "yso_mass")
+COLUMNS = {
+    **{f"systematic_{x}": (None, f"Systematic error in dex: {x}") for x in SOURCES},
+    **{f"scaling_{x}": (None, f"Power of {x} as which eps_int goes") for x in SCALED},
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedSystematics:
+    """Those of one result, or the means over a table. Both are empty if not known."""
+
+    systematics: Mapping[str, float] = field(default_factory=dict, hash=False)
+    scalings: Mapping[str, float] = field(default_factory=dict, hash=False)
+
+    @property
+    def systematic(self) -> float:
+        """The systematics in quadrature, in dex; NaN if they are not known."""
+        return math.hypot(*self.systematics.values()) if self.systematics else np.nan
+
+
+def of_table(table: Table) -> SharedSystematics:
+    """Return the means over the rows: a shared error does not average down."""
+    # The clump averages, in a comparison, are no estimate of the intrinsic efficiency.
+    if "method" in table.colnames:
+        table = table[np.asarray(table["method"]).astype(str) != "averages"]
+
+    def means(prefix: str, names: tuple[str, ...]) -> dict[str, float]:
+        names = tuple(x for x in names if f"{prefix}_{x}" in table.colnames)
+        values = np.array([as_numbers(table[f"{prefix}_{x}"]) for x in names])
+        if not (known := ~np.isnan(values)).any():
+            return {}
+        rows = known.any(axis=0)
+        return {
+            name: float(np.nan_to_num(column[rows]).mean())
+            for name, column in zip(names, values, strict=True)
+            if not np.isnan(column).all()
+        }
+
+    return SharedSystematics(
+        systematics=means("systematic", SOURCES), scalings=means("scaling", SCALED)
+    )
+
+
+def as_columns(shared: SharedSystematics) -> dict[str, float]:
+    """Return them under the names of `COLUMNS`."""
+    return {f"systematic_{name}": x for name, x in shared.systematics.items()} | {
+        f"scaling_{name}": x for name, x in shared.scalings.items()
+    }
+
+
+def in_words(shared: SharedSystematics) -> list[tuple[str, str]]:
+    """Return a line for each of the two, or nothing if they are not known."""
+    if not shared.systematics:
+        return []
+    parts = ", ".join(f"{k} {x:.2f}" for k, x in shared.systematics.items() if x)
+    powers = " ".join(f"{k}^{x:.2f}" for k, x in shared.scalings.items())
+    return [
+        ("systematics", f"{shared.systematic:.2f} dex  ({parts})"),
+        ("scalings", f"eps_int goes as {powers}"),
+    ]
+
+
+def scalings_as_tex(shared: SharedSystematics) -> str:
+    """Return the scalings as the inside of a formula."""
+    symbols = dict(zip(SCALED, (r"\Sigma", "d", "t", r"m_\mathrm{YSO}"), strict=True))
+    powers = (f"{symbols[name]}^{{{x:.2f}}}" for name, x in shared.scalings.items())
+    return r"\epsilon_\mathrm{ff,int} \propto " + r"\,".join(powers)
