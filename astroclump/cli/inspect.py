@@ -24,7 +24,7 @@ def inspect(
     catalog_options: CatalogOptions,
 ) -> None:
     """Show how a map or a table will be read."""
-    from astroclump.io.inspection import describe
+    from astroclump.analysis.inspection import describe
 
     facts = describe(file, given(map_options), given(catalog_options))
     if json:
