@@ -3,6 +3,8 @@
 import numpy as np
 
 from astroclump.errors import InputError
+from astroclump.extraction.map_checks import MapOverview
+from astroclump.flags import MAP_FLAGS
 from astroclump.input_types import PathLike, Record
 from astroclump.io import files
 from astroclump.io.catalogs.catalog_file import read_catalog
@@ -68,6 +70,16 @@ def _add_map(facts: Record, path: PathLike, options: Record) -> None:
         "share_blank": round(1 - known.size / values.size, 4),
         "share_zero": round(float(np.mean(values == 0)), 4),
         "share_negative": round(float(np.mean(values < 0)), 4),
+    }
+    overview = MapOverview.of(gas_map)
+    raised = quality_messages(overview.flaws)
+    facts |= {
+        "noise_msun_pc2": overview.noise,
+        "floor_msun_pc2": overview.floor,
+        "checks_passed": [
+            x for x in MAP_FLAGS if x not in (*raised, *gas_map.provenance["accept"])
+        ],
+        "doubts": raised,
     }
 
 

@@ -5,28 +5,49 @@ from typing import Annotated
 
 import typer
 
+import astroclump
 from astroclump.cli.options import (
     CatalogOptions,
     Json,
     MapOptions,
+    Overwrite,
     argument,
     complain,
     given,
+    named_files,
+    option,
 )
 from astroclump.cli.printing import print_json, print_rows
+from astroclump.errors import InputError
+from astroclump.io import files
 
 
 def inspect(
     file: Annotated[Path, argument("FILE", "A map or a table.")],
     *,
+    plot: Annotated[
+        Path | None, option("FILE", "Figure of a map and its distribution of column.")
+    ] = None,
     json: Json = False,
+    overwrite: Overwrite = False,
     map_options: MapOptions,
     catalog_options: CatalogOptions,
 ) -> None:
-    """Show how a map or a table will be read."""
+    """Show how a map or a table will be read, and check it for flaws."""
     from astroclump.analysis.inspection import describe
 
+    if plot:
+        from astroclump.plotting import map_checks, style
+
+        files.keep_inputs([plot], [file, *named_files(map_options, catalog_options)])
+        plot = style.figure_path(plot, overwrite=overwrite)
     facts = describe(file, given(map_options), given(catalog_options))
+    if plot and facts["kind"] != "map":
+        raise InputError(f"--plot draws a map, and {file} is a table. Leave it out.")
+    if plot and not facts["problem"]:
+        gas_map = astroclump.read_map(file, **given(map_options))
+        style.save(map_checks.plot_checks(gas_map), plot)
+        facts["saved"] = str(plot)
     if json:
         print_json(facts)
     else:

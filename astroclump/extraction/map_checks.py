@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from astropy.stats import mad_std
@@ -9,6 +10,7 @@ from scipy import ndimage
 
 from astroclump.extraction.bad_pixels import screen
 from astroclump.extraction.cutout import ClumpImage, beam_in_pixels
+from astroclump.extraction.noise import measure_noise
 from astroclump.io.maps.gas_map import Context, GasMap
 from astroclump.io.quality_flags import QualityFlag
 from astroclump.physics import images
@@ -39,7 +41,7 @@ MIN_CLIPPED = 0.1
 SATURATION_SHIFT, FILTER_SHIFT = 0.7, 0.2
 # So many pixels can be equal by symmetry in a model without noise.
 _SYMMETRIC = 12
-_SIDE = 128
+_SIDE, _TILE = 128, 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,9 +244,7 @@ def _filtering(columns: np.ndarray, near: Patch, mag: float) -> QualityFlag | No
         shift = float(np.clip(bowl * gas.sum() / np.sum(gas**2), shift, 1))
     elif clipped := near.clipped:
         level = float(np.nanmin(near.sigma))
-        evidence = (
-            f"{clipped:.0%} of the pixels around the clump lie at its lowest value"
-        )
+        evidence = f"{clipped:.0%} of the pixels lie at its lowest value"
     else:
         return None
     remedy = "Use a map that has its large scales"
@@ -259,10 +259,49 @@ def _high_floor(
         return None
     return QualityFlag(
         "high_background",
-        f"The column around the clump hardly falls below {_in_words(floor, mag)}",
+        f"The column hardly falls below {_in_words(floor, mag)}",
         f"Subtract it with --gas-background {floor / mag:.3g}Av, keep it with "
         "--gas-background 0",
         # A rough value, until a fit without the floor is made.
         shift=float(np.log10(max(1 - floor / abs(columns.mean()), 0.01)) / 2),
         level=floor,
     )
+
+
+@dataclass(frozen=True, eq=False)
+class MapOverview:
+    """The same checks for a whole map. Columns are in Msun/pc2."""
+
+    columns: np.ndarray
+    floor: float
+    noise: float
+    flaws: list[QualityFlag]
+
+    @classmethod
+    def of(cls, gas_map: GasMap) -> "MapOverview":
+        """Check a sample of the map's pixels."""
+        patch = Patch.of(gas_map, np.zeros(2), np.array(gas_map.shape[::-1]), _TILE)
+        columns = patch.measured[~np.isnan(patch.measured)].astype(float)
+        peak = gas_map.peak if gas_map.tracer == "extinction" else np.nan
+        context = Context(*patch.floor, peak)
+        # The densest tenth stands for the clumps, which are a small part of a wide map.
+        dense = np.sort(columns)[9 * columns.size // 10 :]
+        flaws = find_flaws(gas_map, dense, patch.beam, patch, context)
+        return cls(columns, context.floor, _map_noise(gas_map), flaws)
+
+
+def _map_noise(gas_map: GasMap) -> float:
+    """Return the noise that was stated, or the median over up to nine tiles."""
+    if gas_map.noise is not None:
+        return gas_map.noise
+    starts = (
+        np.linspace(0, max(size - _TILE, 0), min(max(size // _TILE, 1), 3))
+        for size in gas_map.shape[::-1]
+    )
+    found = []
+    for corner in map(np.array, product(*starts)):
+        tile = Patch.of(gas_map, corner, corner + _TILE, _TILE)
+        if np.isfinite(tile.measured).sum() > 0.1 * tile.sigma.size:
+            width = tile.beam / FWHM_PER_SIGMA
+            found.append(measure_noise(tile.measured, None, width).total)
+    return float(np.median(found)) if found else np.nan
