@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from astroclump import InputError, read_catalog
-from astroclump.io.inspection import describe
+from astroclump.analysis.inspection import describe
 from astroclump.io.tables.numbers import as_numbers, with_decimal_mark
 
 #: 05:46:36 -00:01:48 and 05:46:48 -00:06:00, from south to north.
