@@ -16,6 +16,7 @@ import astropy.units as u
 import numpy as np
 from beams import blurred
 from families import draw, steady_cloud
+from flaws import with_noise
 from populations import tiled_survey
 from validation import show
 
@@ -37,6 +38,10 @@ TRIALS = {
         "physics.beam:FIRST_OCTAVE TYPICAL_SHARE SHARE_POWER FADING",
         "physics.beam:ROUGH_RATIO RATIO_POWER",
         "resolution:GAIN_ERROR OCTAVE_ERROR FEW_BEAMS SMOOTH_ERROR",
+    ],
+    "noisy": [
+        "physics.beam:LOCAL_WIDTH NOISE_MARGINS",
+        "extraction.noise:FAINT_SHARE STRUCTURE_RATIO",
     ],
     "untested": ["resolution:UNTESTED_GROWTH"],
     "assumed": ["resolution:ASSUMED_BEAM_ERROR"],
@@ -62,6 +67,7 @@ FITS = {
     "filament": ("filaments", 1, {}),
     "cleared": ("cloud clumps", 1, {}),
     "coarse": ("whole clouds", 4, {}),
+    "noisy": ("cloud clumps", 1, {}),
     "untested": ("whole clouds", 4, {"resolution": "0.01pc"}),
     "assumed": ("whole clouds", 1, {}),
     "ladder": ("turbulent", 1, {"method": "ladder"}),
@@ -80,6 +86,8 @@ def inputs(kind: str, seed: int) -> tuple:
         family, factor, options = FITS[kind]
         mock = draw(family, seed)
     gas = blurred(mock.map, factor, "wrap")
+    if kind == "noisy":
+        gas = with_noise(gas, 1, seed)
     if kind == "assumed":
         del gas.header["BMAJ"], gas.header["BMIN"]
     if kind == "cleared":
