@@ -15,6 +15,7 @@ MAP_FLAGS = {
     "saturated_map": "The map is saturated, so it misses the densest gas.",
     "filtered_map": "The map lacks its large scales.",
     "high_background": "The map's floor is unlikely to be the cloud's own gas.",
+    "optically_thick": "The dust emission is optically thick.",
 }
 #: A user who has looked into one of these can accept it.
 QUALITY_FLAGS = CATALOG_FLAGS | MAP_FLAGS

@@ -387,7 +387,9 @@ def make_result(
     assumed, response = relation.assumptions, fit.response
     assert response is not None
     errors = options.systematic_errors(
-        default_errors(gas.gas_map.tracer, by_lifetime=assumed.age_from is not None),
+        default_errors(
+            gas.gas_map.provenance, by_lifetime=assumed.age_from is not None
+        ),
         None if assumed.beam_assumed else assumed.beam_arcsec,
     )
     systematics = in_dex(errors, response)

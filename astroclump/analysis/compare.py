@@ -229,7 +229,7 @@ def _averages(result: Result) -> Record:
     # It is in proportion to the stars over the gas, and does not depend on the beam.
     response, assumed = Response(tuple(np.log(RATIOS))), assumptions_of(result)
     errors = default_errors(
-        result.inputs["map"]["tracer"], by_lifetime=assumed.age_from is not None
+        result.inputs["map"], by_lifetime=assumed.age_from is not None
     )
     given = {name: x for name, x in (assumed.relative_errors or {}).items() if x}
     shared = SharedSystematics(

@@ -73,12 +73,13 @@ def _add_map(facts: Record, path: PathLike, options: Record) -> None:
     }
     overview = MapOverview.of(gas_map)
     raised = quality_messages(overview.flaws)
+    skipped = gas_map.provenance["accept"] + ["optically_thick"] * (
+        "opacity_cm2_g" not in facts
+    )
     facts |= {
         "noise_msun_pc2": overview.noise,
         "floor_msun_pc2": overview.floor,
-        "checks_passed": [
-            x for x in MAP_FLAGS if x not in (*raised, *gas_map.provenance["accept"])
-        ],
+        "checks_passed": [x for x in MAP_FLAGS if x not in (*raised, *skipped)],
         "doubts": raised,
     }
 

@@ -33,7 +33,9 @@ def argument(metavar: str, help: str) -> Any:
     return typer.Argument(metavar=metavar, help=help, show_default=False)
 
 
-MapPath = Annotated[Path, argument("MAP", "FITS map of gas column or extinction.")]
+MapPath = Annotated[
+    Path, argument("MAP", "FITS map of gas column, extinction or dust emission.")
+]
 CatalogPath = Annotated[Path, argument("CATALOG", "Table of YSOs.")]
 Overwrite = Annotated[
     bool, option(None, "Replace output files that exist.", None, "--overwrite")
@@ -97,8 +99,19 @@ class MapOptions:
     keep_zeros: Annotated[
         bool, option(None, "Take exact zeros as empty sky.", _MAP, "--keep-zeros")
     ] = False
+    temperature: Annotated[
+        Text,
+        option("T|FILE", "Of the dust, as 20K, for a map in Jy/beam or MJy/sr.", _MAP),
+    ] = None
+    wavelength: Annotated[
+        Text,
+        option(
+            "LENGTH", "Of such a map, as 850um or 230GHz. Default: the header's.", _MAP
+        ),
+    ] = None
     opacity: Annotated[
-        Text, option("KAPPA", "Per mass of gas, as '0.1 cm2/g', for tau.", _MAP)
+        Text,
+        option("KAPPA", "Per mass of gas, as '0.1 cm2/g', for tau or continuum.", _MAP),
     ] = None
     gas_to_dust: Annotated[
         Number, option("X", "Mass ratio, for a map of dust.", _MAP)

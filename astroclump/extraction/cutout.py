@@ -230,17 +230,8 @@ def read_window(
         return np.pad(part, padding, constant_values=np.nan) if padding.any() else part
 
     values = gas_map.values(*window)
-    if gas_map.noise is not None:
-        return padded(values), padded(np.full(values.shape, gas_map.noise))
-    if gas_map.error is None:
-        return padded(values), None
-    slope, base = gas_map.factor, gas_map.unit.log_base
-    if base is not None:
-        slope = gas_map.to_column(values) * np.log(base)
-    error = gas_map.error.window(*window) * slope
-    return padded(values), padded(
-        np.where(np.isfinite(error) & (error >= 0), error, np.nan)
-    )
+    errors = gas_map.errors(values, *window)
+    return padded(values), None if errors is None else padded(errors)
 
 
 def _resampled(

@@ -1,9 +1,10 @@
-"""Checks that a map is not saturated, filtered, or raised by a foreground."""
+"""Checks that a map is not saturated, filtered, opaque, or raised by a foreground."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
+import astropy.units as u
 import numpy as np
 from astropy.stats import mad_std
 from scipy import ndimage
@@ -39,6 +40,9 @@ MIN_CLIPPED = 0.1
 #: The efficiency is too high by this many dex times the saturated share of the squared
 #: column, and by at least the second value on a filtered map.
 SATURATION_SHIFT, FILTER_SHIFT = 0.7, 0.2
+#: Dust emission is flagged if gas above this optical depth has this share of the
+#: squared column.
+THICK_DEPTH, MIN_THICK = 1.0, 0.1
 # So many pixels can be equal by symmetry in a model without noise.
 _SYMMETRIC = 12
 _SIDE, _TILE = 128, 512
@@ -173,6 +177,7 @@ def find_flaws(
         _saturation(columns, beam, context, mag),
         _filtering(columns, near, mag),
         _high_floor(columns, context, mag),
+        _optical_depth(columns, gas_map.provenance.get("opacity_cm2_g")),
     )
     return [x for x in flaws if x and x.flag not in gas_map.provenance["accept"]]
 
@@ -247,8 +252,24 @@ def _filtering(columns: np.ndarray, near: Patch, mag: float) -> QualityFlag | No
         evidence = f"{clipped:.0%} of the pixels lie at its lowest value"
     else:
         return None
-    remedy = "Use a map that has its large scales"
+    remedy = "Add the large scales from a second map, with combine_maps (--wide-map)"
     return QualityFlag("filtered_map", evidence, remedy, shift=shift, level=level)
+
+
+def _optical_depth(columns: np.ndarray, opacity: float | None) -> QualityFlag | None:
+    if opacity is None:
+        return None
+    level = THICK_DEPTH * float((u.g / u.cm**2).to(SURFACE_DENSITY)) / opacity
+    gas = np.maximum(columns, 0)
+    if (share := np.sum(gas[gas > level] ** 2) / np.sum(gas**2)) < MIN_THICK:
+        return None
+    return QualityFlag(
+        "optically_thick",
+        f"The optical depth is over {THICK_DEPTH:g} in {share:.0%} of the star-forming "
+        "gas. The column allows for that, but depends strongly on the temperature",
+        "Check the temperature, or use a map at a longer wavelength",
+        level=level,
+    )
 
 
 def _high_floor(

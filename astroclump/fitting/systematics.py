@@ -1,6 +1,9 @@
 """How an efficiency scales with what was assumed, and its systematic uncertainty."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -56,13 +59,18 @@ class Response:
         )
 
 
-def default_errors(tracer: str, *, by_lifetime: bool) -> dict[str, float]:
+def default_errors(
+    map_record: Mapping[str, Any], *, by_lifetime: bool
+) -> dict[str, float]:
     """Return the typical relative error of each quantity that a result assumes."""
     clock = (
         {"protostar_lifetime": LIFETIME_ERROR} if by_lifetime else {"age": AGE_ERROR}
     )
     return {
-        "calibration": CALIBRATION_ERRORS[tracer],
+        "calibration": math.hypot(
+            CALIBRATION_ERRORS[map_record["tracer"]],
+            map_record.get("temperature_error", 0),
+        ),
         "beam": BEAM_ERROR,
         **clock,
         "yso_mass": YSO_MASS_ERROR,

@@ -14,6 +14,7 @@ from astroclump.plotting.sky import draw_gas
 _MARKS = {
     "saturated_map": (style.STARS, 0.8),
     "filtered_map": (style.GAS, 0.5),
+    "optically_thick": ("#E69F00", 1.0),
     "high_background": ("#CC79A7", 1.2),
 }
 

@@ -196,9 +196,15 @@ def _input_rows(result: Quantities) -> list[tuple[str, str]]:
         f"{counts.pop('in_clump')} pixels",
         *(f"{n} {k}" for k, n in counts.items() if n),
     ]
+    unit = (gas := result.inputs["map"])["unit"]
+    if "temperature_k" in gas:
+        unit += (
+            " at {wavelength_um:.4g} um, {temperature_k:.3g} K and {opacity_cm2_g:.3g} "
+            "cm2/g"
+        ).format(**gas)
     columns = ", ".join(catalog["position_columns"])
     return [
-        ("map", f"{result.inputs['map']['unit']}; {beam}; {', '.join(pixels)}"),
+        ("map", f"{unit}; {beam}; {', '.join(pixels)}"),
         (
             "catalog",
             f"{catalog['n_sources']} of {catalog['n_rows']} rows; "

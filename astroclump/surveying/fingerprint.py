@@ -11,6 +11,7 @@ import numpy as np
 
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog
+from astroclump.io.maps.continuum import Dust
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import Image, OnDisk
 from astroclump.io.sky_areas import Layer, Moc
@@ -44,7 +45,7 @@ def _content(value: Any) -> str:
                 [list(vars(x).values()) for x in value.doubts],
             ]
         )
-    if isinstance(value, GasMap | Image):
+    if isinstance(value, GasMap | Image | Dust):
         incidental = ("provenance", "name", "header", "wcs", "peak")
         content = {k: v for k, v in vars(value).items() if k not in incidental}
         return digest([content, getattr(value, "provenance", {}).get("accept")])

@@ -11,10 +11,11 @@ from astroclump.checks import reject_unused
 from astroclump.errors import InputError
 from astroclump.extraction.cutout import own_scale
 from astroclump.extraction.ysos import catalog_reaches, search_angle
-from astroclump.input_types import PathLike, Record
+from astroclump.input_types import PathLike, Record, UnitLike
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog, read_catalog
+from astroclump.io.maps.continuum import intensity_unit
 from astroclump.io.maps.gas_map import GasMap, MapLike, as_map, read_map
 from astroclump.io.maps.images import open_image, own_unit
 from astroclump.io.maps.map_units import parse_map_unit
@@ -78,7 +79,7 @@ class Sources:
         against = (
             options["map_unit"] is None
             and common is not None
-            and gas_map.unit != parse_map_unit(common)
+            and not _is_in_unit(gas_map, common)
         )
         return gas_map, options, against
 
@@ -98,7 +99,7 @@ class Sources:
             gas_map, _, against = self._map_of(target)
         except InputError:
             return "", False
-        return str(gas_map.unit), against
+        return gas_map.provenance["unit"], against
 
     def common_scale(self, targets: list[Target]) -> float:
         """Return the default resolution in pc of the row whose beam is widest."""
@@ -143,6 +144,8 @@ class Sources:
         gas_map, map_options, _ = self._map_of(target)
         path = target.entry.map or self._map_source
         extras = {name: map_options.get(name) for name in ("error_map", "mask")}
+        if gas_map.dust and gas_map.provenance["temperature_map"]:
+            extras["temperature"] = map_options.get("temperature")
         source: MapFile | bytes
         if files.is_path(path) and all(
             x is None or files.is_path(x) for x in extras.values()
@@ -188,10 +191,15 @@ def _is_same_file(path: str, other: object) -> bool:
 def _states_its_unit(path: str, options: Record) -> bool:
     image = open_image(path, hdu=options.get("hdu"), plane=options.get("plane"))
     try:
-        own_unit(image)
+        return bool(intensity_unit(image.unit) or own_unit(image))
     except InputError:
         return False
-    return True
+
+
+def _is_in_unit(gas_map: GasMap, unit: UnitLike) -> bool:
+    if (intensity := intensity_unit(unit)) or gas_map.dust:
+        return intensity == intensity_unit(gas_map.image.unit)
+    return gas_map.unit == parse_map_unit(unit)
 
 
 def _absolute(path: PathLike) -> str:

@@ -114,7 +114,11 @@ def pickled_cutout(gas_map: GasMap, clump: Clump, reach: float) -> bytes:
         values = image.window(
             *window, gas_map.blank if image is gas_map.image else None
         )
-        return Image(image.name, values, ((None, None),), values.shape, None, None)
+        return Image.of_array(image.name, values)
+
+    dust = gas_map.dust
+    if dust and isinstance(dust.temperature, Image):
+        dust = replace(dust, temperature=cut(dust.temperature))
 
     return pickle.dumps(
         replace(
@@ -124,6 +128,7 @@ def pickled_cutout(gas_map: GasMap, clump: Clump, reach: float) -> bytes:
             mask=gas_map.mask and cut(gas_map.mask),
             grid=SkyGrid(gas_map.wcs[window]),
             context=context_of(gas_map, clump),
+            dust=dust,
         )
     )
 

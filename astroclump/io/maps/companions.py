@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from astroclump.errors import InputError
+from astroclump.errors import InputError, require
 from astroclump.input_types import ImageLike, Part
+from astroclump.io import files
 from astroclump.io.maps.images import Image, open_image, own_unit, sky_grid
 from astroclump.io.maps.map_units import MapUnit, counting_nuclei, parse_map_unit
 from astroclump.sky.coordinates import SkyGrid
@@ -19,6 +20,37 @@ def open_companion(
 ) -> Image:
     """Open an image that must lie on the map's pixels."""
     other = open_image(source, role, plane=plane)
+    if not _on_same_pixels(other, image):
+        raise InputError(
+            f"The {role} {other.name} is not on the map's pixel grid. "
+            "Reproject it onto the map first."
+        )
+    return other
+
+
+def on_grid_of(image: Image, other: Image, role: str) -> Image:
+    """Return another image on the pixels of a map; blank where it does not reach."""
+    if _on_same_pixels(other, image):
+        return other
+    if other.wcs is None:
+        raise InputError(
+            f"The {role} {other.name} is not on the map's pixel grid, and has no WCS "
+            "of its own. Give it as FITS or NDData with one."
+        )
+    reproject = require("reproject", "reproject", f"A {role} on another grid")
+    for each in (image, other):
+        check_in_memory(each)
+    values = other.window(slice(0, other.shape[0]), slice(0, other.shape[1]))
+    values, _ = reproject.reproject_interp((values, other.wcs), image.wcs, image.shape)
+    return Image.of_array(other.name, values, image.wcs)
+
+
+def check_in_memory(image: Image) -> None:
+    """Refuse an image that is too large for a step that needs all of it."""
+    files.check_size(image.name, 8 * int(np.prod(image.shape)))
+
+
+def _on_same_pixels(other: Image, image: Image) -> bool:
     same_pixels = other.shape == image.shape
     if same_pixels and other.wcs is not None:
         # The corners of an all-sky map are off the sky, so they prove nothing.
@@ -27,12 +59,7 @@ def open_companion(
         step = np.linalg.norm(sky_grid(image).to_vectors(x + 0.1, y) - ours, axis=-1)
         close = np.linalg.norm(ours - theirs, axis=-1) <= step
         same_pixels = bool(np.all(close | np.isnan(step)))
-    if not same_pixels:
-        raise InputError(
-            f"The {role} {other.name} is not on the map's pixel grid. "
-            "Reproject it onto the map first."
-        )
-    return other
+    return same_pixels
 
 
 def open_on_sky(source: ImageLike, role: str, image: Image) -> tuple[Image, SkyGrid]:

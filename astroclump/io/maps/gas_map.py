@@ -1,7 +1,7 @@
 """A gas map: an image on the sky, and how its values become surface density."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeAlias
@@ -23,7 +23,7 @@ from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.grammar import parse_quantity
 from astroclump.input_types import ImageLike, QuantityLike, Record, UnitLike
 from astroclump.io import files
-from astroclump.io.maps import arrays, companions
+from astroclump.io.maps import arrays, companions, continuum
 from astroclump.io.maps.header_cards import given_beam
 from astroclump.io.maps.images import (
     Image,
@@ -100,6 +100,8 @@ class GasMap:
     noise: float | None = None
     #: For the cutout of one clump, what the whole map showed.
     context: Context | None = None
+    #: For a map of dust emission. Its `values` are then in Msun/pc2.
+    dust: continuum.Dust | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -133,7 +135,23 @@ class GasMap:
         if self.mask is not None:
             values[self.mask.window(rows, columns) != 0] = np.nan
         values[np.isinf(values)] = np.nan
-        return values
+        return self.dust.column(values, rows, columns) if self.dust else values
+
+    def errors(
+        self, values: np.ndarray, rows: slice, columns: slice
+    ) -> np.ndarray | None:
+        """Return the errors in Msun/pc2, if any are stated, of a window's `values`."""
+        if self.noise is not None:
+            return np.full(values.shape, self.noise)
+        if self.error is None:
+            return None
+        slope: float | np.ndarray = self.factor
+        if self.dust:
+            slope = self.dust.slope(values, rows, columns)
+        elif self.unit.log_base is not None:
+            slope = self.to_column(values) * np.log(self.unit.log_base)
+        error = self.error.window(rows, columns) * slope
+        return np.where(np.isfinite(error) & (error >= 0), error, np.nan)
 
     def to_column(self, values: np.ndarray) -> np.ndarray:
         """Return values in the map's own unit as Msun/pc2."""
@@ -143,7 +161,8 @@ class GasMap:
 
     def __repr__(self) -> str:
         rows, columns = self.shape
-        return f"<GasMap {self.image.name}: {columns} x {rows} pixels, {self.unit}>"
+        unit = self.provenance.get("unit", self.unit)
+        return f"<GasMap {self.image.name}: {columns} x {rows} pixels, {unit}>"
 
 
 MapLike: TypeAlias = ImageLike | GasMap
@@ -166,6 +185,8 @@ def read_map(
     blank: float | None = None,
     valid_range: tuple[float | None, float | None] | None = None,
     keep_zeros: bool = False,
+    temperature: QuantityLike | ImageLike | None = None,
+    wavelength: QuantityLike | None = None,
     opacity: QuantityLike | None = None,
     gas_to_dust: float | None = None,
     mu_h2: float = units.MU_H2,
@@ -173,7 +194,9 @@ def read_map(
     ak_per_av: float = units.AK_PER_AV,
     r_v: float = units.R_V,
 ) -> GasMap:
-    """Read a map of gas column. Pixels stay on disk until a clump needs them.
+    """Read a map of gas column or of dust emission.
+
+    The pixels stay on disk until a clump needs them.
 
     Parameters
     ----------
@@ -181,8 +204,8 @@ def read_map(
         The map. An NDData brings its mask and uncertainty along. A ``Cutout2D`` and a
         ``Projection`` of spectral-cube will do too.
     map_unit : str or unit, optional
-        Such as ``"cm-2"``, ``"N(H) cm-2"``, ``"g/cm2"``, ``"Av"``, ``"tau"`` or
-        ``"log10(cm-2)"``. It overrides the map's own unit.
+        Such as ``"cm-2"``, ``"N(H) cm-2"``, ``"g/cm2"``, ``"Av"``, ``"tau"``,
+        ``"log10(cm-2)"`` or ``"mJy/beam"``. It overrides the map's own unit.
     wcs : `~astropy.wcs.WCS`, optional
         Needed for an array; it overrides the map's own.
     hdu : int or str, optional
@@ -214,8 +237,14 @@ def read_map(
         off the search for fill values and failed fits.
     keep_zeros : bool
         Take exact zeros as empty sky rather than as blank.
+    temperature : `~astropy.units.Quantity`, path or HDU, optional
+        Of the dust: one value, or a map on any grid. A :ref:`continuum map <continuum>`
+        needs it.
+    wavelength : `~astropy.units.Quantity`, optional
+        The wavelength or frequency of a continuum map, if its header has none.
     opacity : `~astropy.units.Quantity`, optional
-        Cross-section per mass of gas, for a map of optical depth.
+        Cross-section per mass of gas, for a map of optical depth or of continuum. For
+        continuum, the default is 0.1 cm2/g at 1000 GHz, and goes as frequency squared.
     gas_to_dust : float, optional
         The ratio of the masses, for a map of dust mass.
     mu_h2, nh2_per_av, ak_per_av, r_v
@@ -237,7 +266,27 @@ def read_map(
     plane = as_plane(plane)
     image = open_image(map, hdu=hdu, plane=plane, wcs=wcs)
     grid = sky_grid(image)
-    unit = own_unit(image) if map_unit is None else parse_map_unit(map_unit)
+    width = own_beam(image, grid) if beam is None else given_beam(beam)
+    dust = None
+    if intensity := continuum.intensity_unit(
+        image.unit if map_unit is None else map_unit
+    ):
+        if temperature is None:
+            raise continuum.needs_temperature(intensity)
+        if beam is not None and intensity.area == "beam":
+            continuum.check_beams(width, own_beam(image, grid))
+        middle = grid.to_vectors(*(np.array(image.shape[::-1]) - 1) / 2)
+        pixel = abs(np.linalg.det(grid.jacobian(middle))) * u.sr
+        in_mjy_sr = partial(continuum.IntensityUnit.in_mjy_sr, beam=width, pixel=pixel)
+        dust = continuum.Dust.of(
+            image, in_mjy_sr(intensity), temperature, wavelength, opacity
+        )
+        unit = parse_map_unit(units.SURFACE_DENSITY)
+    else:
+        unit = own_unit(image) if map_unit is None else parse_map_unit(map_unit)
+        given = {"temperature": temperature, "wavelength": wavelength}
+        reason = f"It is for a map of dust emission, and this map is of {unit}"
+        reject_unused({name: reason for name, x in given.items() if x is not None})
     conversions = {
         "mu_h2": mu_h2,
         "nh2_per_av": positive(nh2_per_av, "nh2_per_av", u.cm**-2),
@@ -256,7 +305,7 @@ def read_map(
         gas_to_dust=gas_to_dust,
     )
     factor = to_gas(unit)
-    if opacity is not None and unit.unit != u.one:
+    if opacity is not None and unit.unit != u.one and not dust:
         reject_unused({"opacity": f"the map is of {unit}"}, only_warn=True)
     if noise is not None and error_map is not None:
         reject_unused({"noise": "The error map gives the noise already"})
@@ -269,7 +318,15 @@ def read_map(
     error = None
     if error_map is not None:
         error = companions.open_companion(error_map, "error map", image, plane)
-        error = companions.in_map_unit(error, image, unit, to_gas)
+        error = (
+            _in_intensity_unit(error, image, in_mjy_sr, dust.scale)
+            if dust
+            else companions.in_map_unit(error, image, unit, to_gas)
+        )
+    if noise is not None:
+        if dust and (stated := continuum.intensity_unit(noise)):
+            noise = in_mjy_sr(stated) / dust.scale
+        noise = _noise(noise, unit, dust.thin_factor if dust else factor, conversions)
     if blank is not None:
         blank = number_within(blank, "blank", -np.inf, np.inf)
     gas_map = GasMap(
@@ -278,14 +335,15 @@ def read_map(
         unit,
         factor,
         conversions,
-        own_beam(image, grid) if beam is None else given_beam(beam),
+        width,
         error,
         None if mask is None else companions.open_companion(mask, "mask", image, plane),
         blank,
         _valid_range(valid_range),
         keep_zeros,
         tracer=one_of(tracer or unit.tracer, "tracer", TRACERS),
-        noise=None if noise is None else _noise(noise, unit, factor, conversions),
+        noise=noise,
+        dust=dust,
     )
     gas_map.provenance.update(
         source=image.name,
@@ -293,8 +351,8 @@ def read_map(
         plane=plane,
         header_unit=None if image.unit is None else str(image.unit),
         map_unit=None if map_unit is None else str(map_unit),
-        unit=str(unit),
-        msun_pc2_per_unit=factor,
+        unit=f"dust emission in {intensity}" if dust else str(unit),
+        msun_pc2_per_unit=dust.thin_factor if dust else factor,
         gas_to_dust=gas_to_dust,
         opacity=None if opacity is None else str(opacity),
         **geometry(image, grid),
@@ -308,8 +366,9 @@ def read_map(
         tracer=gas_map.tracer,
         noise_msun_pc2=gas_map.noise,
         accept=parse_accepted(accept),
+        **(dust.describe() if dust else {}),
     )
-    if doubt := implausibility(str(unit), _typical_column(gas_map)):
+    if doubt := implausibility(gas_map.provenance["unit"], _typical_column(gas_map)):
         warnings.warn(doubt, AstroclumpWarning, stacklevel=2)
     return gas_map
 
@@ -342,6 +401,12 @@ def as_recorded_map(
     if provenance.get("beam_given"):
         recorded["beam"] = provenance["beam_arcsec"] * u.arcsec
     recorded["noise"] = None  # No figure shows it.
+    if "temperature_k" in provenance:
+        recorded["temperature"] = (
+            provenance["temperature_map"] or provenance["temperature_k"]
+        )
+        recorded["wavelength"] = provenance["wavelength_um"] * u.um
+        recorded["opacity"] = provenance["opacity_cm2_g"] * u.cm**2 / u.g
     if not (files.is_path(map) or isinstance(map, fits.HDUList)):
         recorded["hdu"] = None
     return read_map(map, **recorded | options)
@@ -369,6 +434,23 @@ def _typical_column(gas_map: GasMap) -> float:
         return np.nan
     median, high = np.percentile(sample, [50, 99], method="lower")
     return float(np.clip(PLAUSIBLE_COLUMNS[0], median, high))
+
+
+def _in_intensity_unit(
+    error: Image, image: Image, in_mjy_sr: Callable[..., float], scale: float
+) -> Image:
+    """Return the error map of a continuum map in that map's unit."""
+    ratio = 1.0
+    if error.unit and str(error.unit) != str(image.unit):
+        if (own := continuum.intensity_unit(error.unit)) is None:
+            raise InputError(
+                f"The error map's unit {str(error.unit)!r} is not an intensity. Give "
+                "it the map's BUNIT, or none."
+            )
+        ratio = in_mjy_sr(own) / scale
+    return replace(
+        error, is_error=True, scale=error.scale * ratio, zero=error.zero * ratio
+    )
 
 
 def _noise(

@@ -28,7 +28,17 @@ from astroclump.sky.coordinates import SkyGrid, angles, offsets_from
 
 _IMAGE_HDUS = (fits.PrimaryHDU, fits.ImageHDU, fits.CompImageHDU)
 IMAGE_TYPES = (np.ndarray, NDData, Cutout2D, fits.HDUList, *_IMAGE_HDUS)
-_UNIT_AND_BEAM = ("BUNIT", "BTYPE", "BMAJ", "BMIN")
+#: The cards that state a wavelength or a frequency, with the unit that each has unless
+#: its comment names one: Starlink's, Herschel's, others, and the FITS standard's.
+SPECTRAL_CARDS = {
+    "WAVELEN": u.m,
+    "WAVELNTH": u.um,
+    **dict.fromkeys(("WAVE", "LAMBDA", "FREQ")),
+    "RESTFRQ": u.Hz,
+    "RESTFREQ": u.Hz,
+    "RESTWAV": u.m,
+}
+_INHERITED = ("BUNIT", "BTYPE", "BMAJ", "BMIN", *SPECTRAL_CARDS)
 
 #: An index for each stored axis, and None for the two on the sky.
 Selector: TypeAlias = tuple[int | None, ...]
@@ -66,6 +76,11 @@ class Image:
     beam: u.Quantity | None = None
     #: The planes are errors, which add in quadrature.
     is_error: bool = False
+
+    @classmethod
+    def of_array(cls, name: str, values: np.ndarray, wcs: WCS | None = None) -> "Image":
+        """Return a plane that is in memory."""
+        return cls(name, values, ((None, None),), values.shape, wcs, fits.Header())
 
     def window(
         self, rows: slice, columns: slice, blank: float | None = None
@@ -225,7 +240,7 @@ def _from_hdu(
     own, primary = hdus[index].header, hdus[0]
     header = own.copy()
     if not is_image_hdu(primary):
-        for key in _UNIT_AND_BEAM:
+        for key in _INHERITED:
             if key in primary.header and key not in header:
                 header.append(primary.header.cards[key])
     whole = hdus if isinstance(hdus, fits.HDUList) else None
