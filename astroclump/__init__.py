@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from astroclump.analysis.sensitivity import sensitivity
     from astroclump.errors import AstroclumpWarning, InputError
     from astroclump.extraction.clump_finder import find_clumps
+    from astroclump.extraction.combining import combine_maps
     from astroclump.extraction.gas_volume import GasVolume, deproject
     from astroclump.extraction.measurement import extract_relation
     from astroclump.fitting.forward import ForwardFitter
@@ -56,6 +57,7 @@ _HOMES = {
     "analyze": "analysis.analyze",
     "compare": "analysis.compare",
     "contour_efficiency": "analysis.contours",
+    "combine_maps": "extraction.combining",
     "deproject": "extraction.gas_volume",
     "extract_relation": "extraction.measurement",
     "find_clumps": "extraction.clump_finder",
@@ -88,6 +90,7 @@ __all__ = [
     "TopHatLadderFitter",
     "Trend",
     "analyze",
+    "combine_maps",
     "compare",
     "contour_efficiency",
     "deproject",

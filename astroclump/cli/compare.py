@@ -14,6 +14,7 @@ from astroclump.cli.options import (
     Overwrite,
     Place,
     Text,
+    WideMap,
     changed,
     given,
     named_files,
@@ -55,6 +56,7 @@ def compare(
     overwrite: Overwrite = False,
     analysis: EveryMethod,
     map_options: MapOptions,
+    wide: WideMap,
     catalog_options: CatalogOptions,
 ) -> None:
     """Apply every method to one clump, and say which to quote."""
@@ -62,7 +64,11 @@ def compare(
 
     files.keep_inputs(
         [output, plot],
-        [map, catalog, *named_files(place, analysis, map_options, catalog_options)],
+        [
+            map,
+            catalog,
+            *named_files(place, analysis, map_options, wide, catalog_options),
+        ],
     )
     if output:
         output = files.check_output(
@@ -73,7 +79,7 @@ def compare(
 
         plot = style.figure_path(plot, overwrite=overwrite)
     table = astroclump.compare(
-        astroclump.read_map(map, **given(map_options)),
+        wide.read(map, map_options),
         astroclump.read_catalog(catalog, **given(catalog_options)),
         **given(place) | changed(analysis),
     )

@@ -14,6 +14,7 @@ from astroclump.cli.options import (
     Outline,
     Overwrite,
     Text,
+    WideMap,
     changed,
     given,
     named_files,
@@ -51,12 +52,13 @@ def contours(
     overwrite: Overwrite = False,
     analysis: EveryMethod,
     map_options: MapOptions,
+    wide: WideMap,
     catalog_options: CatalogOptions,
 ) -> None:
     """Give the literature's estimate within gas contours, beside the map fit."""
     from astroclump.io import exports
 
-    groups = outline, analysis, map_options, catalog_options
+    groups = outline, analysis, map_options, wide, catalog_options
     files.keep_inputs([output, plot], [map, catalog, *named_files(*groups)])
     output = output and files.check_output(
         output, exports.SUFFIXES, overwrite=overwrite
@@ -66,7 +68,7 @@ def contours(
 
         plot = style.figure_path(plot, overwrite=overwrite)
     table = astroclump.contour_efficiency(
-        astroclump.read_map(map, **given(map_options)),
+        wide.read(map, map_options),
         astroclump.read_catalog(catalog, **given(catalog_options)),
         distance=distance,
         age=age,

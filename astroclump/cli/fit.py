@@ -13,6 +13,7 @@ from astroclump.cli.options import (
     Overwrite,
     Place,
     Text,
+    WideMap,
     changed,
     check_law_figure,
     given,
@@ -59,6 +60,7 @@ def fit(
     overwrite: Overwrite = False,
     analysis: AnalysisOptions,
     map_options: MapOptions,
+    wide: WideMap,
     catalog_options: CatalogOptions,
 ) -> None:
     """Estimate one clump's intrinsic efficiency.
@@ -71,7 +73,11 @@ def fit(
     check_law_figure(plot_law, analysis)
     files.keep_inputs(
         [output, plot, plot_scales, plot_law],
-        [map, catalog, *named_files(place, analysis, map_options, catalog_options)],
+        [
+            map,
+            catalog,
+            *named_files(place, analysis, map_options, wide, catalog_options),
+        ],
     )
     if output:
         files.check_output(output, SUFFIXES, overwrite=overwrite)
@@ -83,7 +89,7 @@ def fit(
             for x in (plot, plot_scales, plot_law)
         )
     inputs = (
-        astroclump.read_map(map, **given(map_options)),
+        wide.read(map, map_options),
         astroclump.read_catalog(catalog, **given(catalog_options)),
     )
     options = given(place) | changed(analysis)

@@ -18,6 +18,7 @@ from astroclump.cli.options import (
     MapPath,
     Overwrite,
     Text,
+    WideMap,
     changed,
     check_law_figure,
     complain,
@@ -99,6 +100,7 @@ def survey(
     overwrite: Overwrite = False,
     analysis: AnalysisOptions,
     map_options: MapOptions,
+    wide: WideMap,
     catalog_options: CatalogOptions,
 ) -> None:
     """Estimate the efficiency of every clump in a cloud or a list.
@@ -117,7 +119,12 @@ def survey(
         raise InputError("--plot-trend needs --trend, which names the column.")
     check_law_figure(plot_law, analysis)
     extras = [plot, plot_map, plot_trend, plot_law, export]
-    read = [map, catalog, clumps, *named_files(analysis, map_options, catalog_options)]
+    read = [
+        map,
+        catalog,
+        clumps,
+        *named_files(analysis, map_options, wide, catalog_options),
+    ]
     files.keep_inputs([output, *extras], read)
     if export:
         export = files.check_output(export, exports.ONE_WAY, overwrite=overwrite)
@@ -127,9 +134,10 @@ def survey(
         plot, plot_map, plot_trend, plot_law = (
             x and style.figure_path(x, overwrite=overwrite) for x in extras[:4]
         )
+    combined = wide.read(map, map_options) if given(wide) else None
     try:
         table = astroclump.survey(
-            map,
+            combined or map,
             catalog,
             distance=distance,
             age=age,
@@ -141,7 +149,7 @@ def survey(
             overwrite=overwrite,
             jobs=jobs,
             scheduler=scheduler,
-            map_options=given(map_options),
+            map_options=None if combined else given(map_options),
             catalog_options=given(catalog_options),
             **changed(analysis),
         )
@@ -175,7 +183,7 @@ def survey(
     if plot_map:
         from astroclump.plotting.sky import SKY_BOX, SKY_SIZE
 
-        gas_map = astroclump.read_map(map, **given(map_options))
+        gas_map = combined or wide.read(map, map_options)
         ax = style.new_figure(*SKY_SIZE, layout=None).add_axes(SKY_BOX)
         ax = astroclump.plotting.plot_clumps(
             table, gas_map, clumps=clumps or found, ax=ax

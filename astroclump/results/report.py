@@ -202,6 +202,10 @@ def _input_rows(result: Quantities) -> list[tuple[str, str]]:
             " at {wavelength_um:.4g} um, {temperature_k:.3g} K and {opacity_cm2_g:.3g} "
             "cm2/g"
         ).format(**gas)
+    if joined := gas.get("combined"):
+        unit += (
+            f", combined with a wide map (ratio {joined['ratio']:.2f} on shared scales)"
+        )
     columns = ", ".join(catalog["position_columns"])
     return [
         ("map", f"{unit}; {beam}; {', '.join(pixels)}"),

@@ -29,6 +29,7 @@ OPACITY, OPACITY_FREQUENCY, BETA = 0.1 * u.cm**2 / u.g, 1000 * u.GHz, 2
 TEMPERATURE_ERROR, TEMPERATURE_MAP_ERROR = 0.25, 0.1
 #: A pixel that is as bright as the blackbody has no finite column, and gets this depth.
 MAX_DEPTH = 5.0
+_ASK = f"Give {label('wavelength')}, such as 850um or 230GHz."
 _KELVIN = (3, 2000)
 _MICRON = (20, 1e4)
 _INTENSITY = u.MJy / u.sr
@@ -181,6 +182,18 @@ class Dust:
             "temperature_error": float(error * x / -np.expm1(-x)),
         }
 
+    def keywords_for(self, header: fits.Header) -> Record:
+        """Return the wavelength and the opacity of another map of the same dust."""
+        try:
+            frequency = header_frequency(header)
+        except InputError as error:
+            raise InputError(
+                f"For the wide map: {str(error).removesuffix(_ASK)} Put the wavelength "
+                "in its header, as WAVELEN in metres."
+            ) from None
+        opacity = self.opacity * float(frequency / self.frequency) ** BETA
+        return {"wavelength": frequency, "opacity": opacity}
+
     def _source(self, rows: slice, columns: slice) -> np.ndarray:
         if not isinstance(self.temperature, Image):
             return self._blackbody(self.temperature)
@@ -218,8 +231,7 @@ def check_beams(given: u.Quantity, own: u.Quantity | None) -> None:
 
 def header_frequency(header: fits.Header) -> u.Quantity:
     """Return the frequency that a header states, or ask for it."""
-    ask = f"Give {label('wavelength')}, such as 850um or 230GHz."
-    found = _axis_frequency(header, ask)
+    found = _axis_frequency(header)
     for key, usual in SPECTRAL_CARDS.items():
         # The rest frequency of an image may be that of a line elsewhere in the band.
         if key.startswith("REST") and found:
@@ -227,24 +239,24 @@ def header_frequency(header: fits.Header) -> u.Quantity:
         if not (isinstance(value := header.get(key), int | float) and value > 0):
             continue
         if not (unit := _comment_unit(header.comments[key]) or usual):
-            raise InputError(f"The map's {key} = {value:g} has no unit. {ask}")
-        found[key] = _as_frequency(value * unit, f"The map's {key}", ask)
+            raise InputError(f"The map's {key} = {value:g} has no unit. {_ASK}")
+        found[key] = _as_frequency(value * unit, f"The map's {key}", _ASK)
     if not found:
-        raise InputError(f"The map does not state its wavelength. {ask}")
+        raise InputError(f"The map does not state its wavelength. {_ASK}")
     values = u.Quantity(list(found.values()))
     if values.max() > 1.1 * values.min():
-        raise InputError(f"The map's {' and '.join(found)} disagree. {ask}")
+        raise InputError(f"The map's {' and '.join(found)} disagree. {_ASK}")
     return values[0]
 
 
-def _axis_frequency(header: fits.Header, ask: str) -> dict[str, u.Quantity]:
+def _axis_frequency(header: fits.Header) -> dict[str, u.Quantity]:
     for axis in range(1, 6):
         kind = str(header.get(f"CTYPE{axis}", "")).upper()[:4]
         is_spectral = kind in ("FREQ", "WAVE", "VRAD", "VELO", "VOPT", "FELO")
         if is_spectral and header.get(f"NAXIS{axis}", 1) > 1:
             raise InputError(
                 "The map is a spectral cube, and molecular lines do not give a column. "
-                f"If the plane is of continuum, its frequency is needed. {ask}"
+                f"If the plane is of continuum, its frequency is needed. {_ASK}"
             )
         if kind in ("FREQ", "WAVE") and f"CRVAL{axis}" in header:
             steps = 1 - header.get(f"CRPIX{axis}", 1)
@@ -252,7 +264,7 @@ def _axis_frequency(header: fits.Header, ask: str) -> dict[str, u.Quantity]:
             unit = _comment_unit(header.get(f"CUNIT{axis}", ""))
             quantity = value * (unit or (u.Hz if kind == "FREQ" else u.m))
             return {
-                f"CRVAL{axis}": _as_frequency(quantity, f"The map's CRVAL{axis}", ask)
+                f"CRVAL{axis}": _as_frequency(quantity, f"The map's CRVAL{axis}", _ASK)
             }
     return {}
 

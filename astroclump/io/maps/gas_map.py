@@ -397,6 +397,10 @@ def as_recorded_map(
     """Return a map as an analysis read it, unless the options say otherwise."""
     if isinstance(map, GasMap) or not provenance:
         return as_map(map, **options)
+    if "combined" in provenance:
+        raise InputError(
+            "The map was combined with another. Give the result of combine_maps."
+        )
     recorded: Record = {name: provenance.get(name) for name in COMMON_KEYWORDS}
     if provenance.get("beam_given"):
         recorded["beam"] = provenance["beam_arcsec"] * u.arcsec
