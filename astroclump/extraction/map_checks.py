@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from astroclump.extraction.bad_pixels import screen
 from astroclump.extraction.cutout import ClumpImage, beam_in_pixels
-from astroclump.extraction.noise import measure_noise
+from astroclump.extraction.noise import measure_noise, white_noise
 from astroclump.io.maps.gas_map import Context, GasMap
 from astroclump.io.quality_flags import QualityFlag
 from astroclump.physics import images
@@ -111,8 +111,11 @@ class Patch:
         # Where there is no gas, the scatter about the smoothed map is the noise.
         residuals = self.measured[~np.isnan(self.measured)] - smooth
         scatter = mad_std(residuals[smooth <= np.median(smooth)])
-        samples = 1 + 4 * np.pi * width**2 / max(2 * beam_area(self.beam), 1)
-        return depth if depth > BOWL_SIGMAS * scatter / np.sqrt(samples) else 0.0
+        # White noise averages over pixels, and the rest only over beams.
+        white, pixels = min(white_noise(self.measured), scatter), 4 * np.pi * width**2
+        beams = 1 + pixels / max(2 * beam_area(self.beam), 1)
+        noise = np.sqrt(white**2 / pixels + (scatter**2 - white**2) / beams)
+        return depth if depth > BOWL_SIGMAS * noise else 0.0
 
     @property
     def clipped(self) -> float:

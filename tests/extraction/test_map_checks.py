@@ -133,7 +133,7 @@ def test_inspect_reports_and_draws_the_checks(tmp_path, flag):
     done = CliRunner().invoke(app, ["inspect", str(path), "--json", f"--plot={figure}"])
     facts = json.loads(done.stdout)
     assert list(facts["doubts"]) == [flag]
-    assert set(facts["checks_passed"]) == set(MAP_FLAGS) - {flag}
+    assert set(facts["checks_passed"]) == set(MAP_FLAGS) - {flag, "optically_thick"}
     assert figure.read_bytes().startswith(b"\x89PNG")
     refused = CliRunner().invoke(app, ["inspect", str(table), f"--plot={path}.png"])
     assert refused.exit_code != 0
