@@ -20,6 +20,7 @@ RANGES = {
     "protostar_lifetime": (1e-3, 100),
     "distance": (1, 1e9),
     "yso_mass": (1e-4, 1e6),
+    "sfr": (1e-4, 1e9),
     "m_clump": (1e-4, 1e12),
     "beam": (1e-4, 1e5),
     "nh2_per_av": (1e19, 1e24),

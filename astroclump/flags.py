@@ -64,6 +64,10 @@ FLAGS = INPUT_FLAGS | {
     "at_bound": "A parameter of the fit ended on a bound of its range.",
     "impossible_result": "No clump is like this, so an input is probably wrong.",
     "law_mismatch": "The YSOs do not go as the gas density to the power 1.5.",
+    "untested_model": (
+        "Nothing tested the model, because a rate has no positions of YSOs. The "
+        "efficiency is right only if the gas that formed the stars is still in place."
+    ),
     "poor_fit": "The model does not describe the data well.",
 }
 

@@ -92,6 +92,6 @@ class Extrapolation:
                 "untested_scale",
                 f"{step} Tests reach {TESTED_OCTAVES} octaves, and {TESTED_SCALE} pc. "
                 f"Use a sharper map, or a resolution (--resolution) over "
-                f"{nearest:.2g} pc.",
+                f"{nearest:.2g} pc, such as 'coarsest' in a survey.",
             )
         return flags

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from astroclump.checks import short_signature
+from astroclump.analysis.rates import analyze_rate, reconstruct
+from astroclump.checks import reject_unused, short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.measurement import measure_relation
@@ -18,10 +19,11 @@ from astroclump.extraction.observation import (
 from astroclump.extraction.relation import Relation
 from astroclump.extraction.ysos import NEEDS_CLASSES
 from astroclump.fitting.ages import Census, date
-from astroclump.fitting.diagnostics import ClassAge, Subtraction
+from astroclump.fitting.diagnostics import ClassAge
 from astroclump.fitting.error_propagation import (
     propagate_errors,
     response_by_refit,
+    with_floor_subtracted,
     with_gas_added,
 )
 from astroclump.fitting.estimate import Estimate, widened
@@ -43,7 +45,6 @@ from astroclump.io.maps.gas_map import (
     as_map,
     map_keywords,
 )
-from astroclump.io.quality_flags import quality_messages
 from astroclump.options.analysis import (
     BY_CLASSES,
     METHODS,
@@ -54,6 +55,7 @@ from astroclump.options.analysis import (
     parse_age,
 )
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
+from astroclump.options.rates import Rate, age_without_ysos, options_without_ysos
 from astroclump.results.assembly import make_result
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
@@ -62,10 +64,12 @@ from astroclump.sky.clump import Clump
 @short_signature
 def analyze(
     map: MapLike,
-    catalog: CatalogLike,
+    catalog: CatalogLike | None,
     *,
     distance: QuantityLike,
-    age: QuantityLike,
+    age: QuantityLike | None = None,
+    sfr: QuantityLike | None = None,
+    sfr_error: ErrorLike | None = None,
     center: CenterLike | None = None,
     radius: QuantityLike | None = None,
     region: AreaLike | None = None,
@@ -109,13 +113,18 @@ def analyze(
     ----------
     map : path, HDU, NDData or `GasMap`
         The gas map. For more options, pass the result of `read_map`.
-    catalog : path, Table, SkyCoord or `Catalog`
-        The YSOs. For more options, pass the result of `read_catalog`.
+    catalog : path, Table, SkyCoord, `Catalog` or None
+        The YSOs. For more options, pass the result of `read_catalog`. With None, give
+        ``sfr``.
     distance, age : `~astropy.units.Quantity`
         Distance, and time since star formation began. ``age="classes"`` fits that
         time to the share of protostars, in a catalogue read with its classes.
         ``age="protostars"`` gives today's efficiency, from the protostars alone; where
         there are none, it is the map fit's upper limit.
+    sfr, sfr_error : `~astropy.units.Quantity`, optional
+        The present star formation rate of the clump, in place of a catalogue. The
+        method is then the map fit, and no age is needed; one that is given only sets
+        ``eps_t``. The error may also be a fraction, a percentage, or in dex.
     center : `~astropy.coordinates.SkyCoord` or str, optional
         The clump's centre; by default that of the map's most massive clump.
     radius : `~astropy.units.Quantity`, optional
@@ -177,11 +186,31 @@ def analyze(
     >>> print(f"{result.eps_int:.2f}", result.flags)
     0.02 ()
     """
+    if catalog is None:
+        return _analyze_without_catalog(dict(locals()))
+    reason = "A rate takes the place of a catalogue, so give only one of the two"
+    given = {"sfr": sfr, "sfr_error": sfr_error}
+    reject_unused({name: reason for name, x in given.items() if x is not None})
     call = Call.read(locals())
     call.warn_of_unused()
     return analyze_clump(
         call.gas_map, call.catalog, call.locate(), call.age, call.options
     )
+
+
+def _analyze_without_catalog(arguments: Record) -> Result:
+    rate = Rate.read(arguments["sfr"], arguments["sfr_error"])
+    options = options_without_ysos(arguments)
+    options.warn_of(options.unused(has_classes=False))
+    age = np.nan if arguments["age"] is None else parse_age(arguments["age"])
+    gas_map = as_map(arguments["map"], **map_keywords(arguments))
+    volume = reconstruct(gas_map, _locate(gas_map, arguments), options)
+    return analyze_rate(volume, rate, age_without_ysos(age), options)
+
+
+def _locate(gas_map: GasMap, arguments: Record) -> Clump:
+    place = ("distance", "center", "radius", "region")
+    return locate(gas_map, *(arguments[name] for name in place))
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,6 +227,16 @@ class Call:
     def read(cls, arguments: Record, **changes: object) -> "Call":
         """Check the options, with any changes, and then read the files."""
         options = AnalysisOptions.from_arguments(arguments | changes)
+        if arguments["catalog"] is None:
+            raise InputError(
+                "This needs a catalogue of YSOs. With a rate, use analyze (fit --sfr). "
+                "For a map alone, use deproject."
+            )
+        if arguments["age"] is None:
+            raise InputError(
+                "Give age (--age): the time since star formation began, such as 2Myr, "
+                "or 'classes' or 'protostars'."
+            )
         age = parse_age(arguments["age"])
         gas_map = as_map(arguments["map"], **map_keywords(arguments))
         catalog = as_catalog(arguments["catalog"], arguments["accept"])
@@ -206,8 +245,7 @@ class Call:
 
     def locate(self) -> Clump:
         """Return the clump."""
-        place = ("distance", "center", "radius", "region")
-        return locate(self.gas_map, *(self.arguments[name] for name in place))
+        return _locate(self.gas_map, self.arguments)
 
     def unused(self, options: AnalysisOptions, age: GivenAge) -> dict[str, str]:
         """Return the options that one fit of these inputs cannot use."""
@@ -274,8 +312,12 @@ def analyze_observation(
         fit = _with_class_age(fit, seen, subject, options, relative_errors)
     fit = propagate_errors(fit, subject, options, relative_errors).with_errors()
 
-    fit = _with_floor_subtracted(
-        replace(fit, relation=fit.relation or subject), seen, subject, options
+    fit = with_floor_subtracted(
+        replace(fit, relation=fit.relation or subject),
+        seen,
+        lambda floor: method.load().efficiency(
+            with_gas_added(subject, -floor), float(fit.age.value), options
+        ),
     )
 
     relation: Relation = fit.relation or subject
@@ -323,39 +365,3 @@ def _with_class_age(
         class_age=ClassAge(*ends, census.young, census.older),
     )
     return age.applied_to(replace(fit, diagnostics=diagnostics, response=response))
-
-
-def _with_floor_subtracted(
-    fit: Estimate,
-    seen: Observation,
-    subject: Relation | Observation,
-    options: AnalysisOptions,
-) -> Estimate:
-    """Under ``high_background``, also give the efficiency without the floor."""
-    flaw = next((x for x in seen.flaws if x.flag == "high_background"), None)
-    relation = fit.relation
-    assert relation is not None
-    if flaw is None or relation.m_gas <= flaw.level * np.pi * relation.radius**2:
-        return fit
-    try:
-        efficiency = METHODS[options.method].load().efficiency
-        eps = efficiency(with_gas_added(subject, -flaw.level), fit.age.value, options)
-    except InputError:
-        return fit
-    flaw = replace(
-        flaw,
-        evidence=f"{flaw.evidence}. With that subtracted, the efficiency is {eps:.3g}",
-        shift=float(np.log10(fit.eps_int / eps)),
-    )
-    impacts = [
-        flaw.impact().as_record() if x["flag"] == flaw.flag else x
-        for x in relation.inputs["doubts"]
-    ]
-    return replace(
-        fit,
-        messages=fit.messages | quality_messages([flaw]),
-        relation=replace(relation, inputs=relation.inputs | {"doubts": impacts}),
-        diagnostics=replace(
-            fit.diagnostics, subtraction=Subtraction(float(eps), flaw.level)
-        ),
-    )

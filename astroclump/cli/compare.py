@@ -81,7 +81,7 @@ def compare(
     table = astroclump.compare(
         wide.read(map, map_options),
         astroclump.read_catalog(catalog, **given(catalog_options)),
-        **given(place) | changed(analysis),
+        **place.keywords() | changed(analysis),
     )
     record = {"methods": table_records(table)} | table.meta
     if plot:

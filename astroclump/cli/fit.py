@@ -1,15 +1,17 @@
 """``astroclump fit``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import astroclump
+from astroclump.checks import reject_unused
 from astroclump.cli.options import (
     CatalogOptions,
-    CatalogPath,
+    EveryMethod,
     Json,
     MapOptions,
     MapPath,
+    OptionalCatalog,
     Overwrite,
     Place,
     Text,
@@ -23,14 +25,17 @@ from astroclump.cli.options import (
 from astroclump.cli.printing import print_json, print_rows
 from astroclump.input_types import Record
 from astroclump.io import files
-from astroclump.options.analysis import AnalysisOptions
 
 
 def fit(
     map: MapPath,
-    catalog: CatalogPath,
+    catalog: OptionalCatalog = None,
     *,
     place: Place,
+    sfr: Annotated[
+        Text, option("RATE", "In place of a catalogue, as '2e-4 Msun/yr'.")
+    ] = None,
+    sfr_error: Annotated[Text, option("ERROR", "As 30%, 0.2dex or a rate.")] = None,
     output: Annotated[
         Path | None,
         option(
@@ -58,7 +63,7 @@ def fit(
     ] = None,
     json: Json = False,
     overwrite: Overwrite = False,
-    analysis: AnalysisOptions,
+    analysis: EveryMethod,
     map_options: MapOptions,
     wide: WideMap,
     catalog_options: CatalogOptions,
@@ -88,12 +93,15 @@ def fit(
             x and style.figure_path(x, overwrite=overwrite)
             for x in (plot, plot_scales, plot_law)
         )
-    inputs = (
-        wide.read(map, map_options),
-        astroclump.read_catalog(catalog, **given(catalog_options)),
-    )
-    options = given(place) | changed(analysis)
-    result = astroclump.analyze(*inputs, **options)
+    stars: Any = None
+    if catalog is None:
+        unused = given(catalog_options).keys() - {"accept"}
+        reject_unused(dict.fromkeys(unused, "There is no catalogue"))
+    else:
+        stars = astroclump.read_catalog(catalog, **given(catalog_options))
+    inputs = wide.read(map, map_options), stars
+    options = place.keywords() | changed(analysis)
+    result = astroclump.analyze(*inputs, sfr=sfr, sfr_error=sfr_error, **options)
     untested: Record = options | {"test_law": False}
     changes = (
         astroclump.sensitivity(*inputs, **untested)

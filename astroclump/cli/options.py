@@ -39,6 +39,13 @@ MapPath = Annotated[
     Path, argument("MAP", "FITS map of gas column, extinction or dust emission.")
 ]
 CatalogPath = Annotated[Path, argument("CATALOG", "Table of YSOs.")]
+OptionalCatalog = Annotated[
+    Path | None, argument("[CATALOG]", "Table of YSOs, if you have one.")
+]
+AssumedEfficiency = Annotated[
+    float | None,
+    option("X", "Predict the rate of a clump for this efficiency. Default 0.01."),
+]
 Overwrite = Annotated[
     bool, option(None, "Replace output files that exist.", None, "--overwrite")
 ]
@@ -56,7 +63,7 @@ _MAP, _CATALOG = "Reading the map", "Reading the catalogue"
 
 
 class EveryMethod(AnalysisOptions):
-    """For a command that chooses its own methods, and checks the options itself."""
+    """Options that are checked later, once the method has been chosen."""
 
     def __post_init__(self) -> None:
         pass
@@ -205,18 +212,28 @@ class Outline:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Place(Outline):
-    """Which clump, how far, and how old."""
+class Location(Outline):
+    """Which clump, and how far."""
 
     distance: Annotated[str, option("LENGTH", "As 300pc.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Place(Location):
+    """Which clump, how far, and how old."""
+
     age: Annotated[
-        str,
+        Text,
         option(
             "TIME",
             "Since star formation began, as 2Myr; 'classes' to fit it; or "
-            "'protostars' for today's efficiency.",
+            "'protostars' for today's efficiency. A catalogue needs it.",
         ),
-    ]
+    ] = None
+
+    def keywords(self) -> Record:
+        """Return those that were set, and the age in any case."""
+        return given(self) | {"age": self.age}
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:

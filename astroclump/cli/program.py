@@ -6,7 +6,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from astroclump import __version__
-from astroclump.cli import compare, contours, examples, fit, inspect, survey
+from astroclump.cli import compare, contours, deproject, examples, fit, inspect, survey
 from astroclump.cli.options import command
 
 
@@ -41,6 +41,7 @@ for function in (
     examples.demo,
     compare.compare,
     fit.fit,
+    deproject.deproject,
     inspect.inspect,
     survey.survey,
     contours.contours,

@@ -9,7 +9,7 @@ from astropy.nddata import CCDData, NDData
 from astropy.table import QTable
 from astropy.wcs import WCS
 
-from astroclump.checks import number_within, short_signature
+from astroclump.checks import number_within, positive, short_signature
 from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.density_cube import CubeSource, DensityCube, check_cube_size
 from astroclump.extraction.gas_grid import GasGrid
@@ -27,8 +27,8 @@ from astroclump.input_types import (
     UnitLike,
 )
 from astroclump.io.maps.gas_map import MapLike, as_map, map_keywords
-from astroclump.options.analysis import AnalysisOptions
-from astroclump.options.extraction import BACKGROUND_ANNULUS
+from astroclump.options.analysis import PROTOSTAR_LIFETIME, AnalysisOptions
+from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
 from astroclump.physics import depth, images, law
 from astroclump.physics.beam import spread_kernel
 from astroclump.resolution import Extrapolation
@@ -231,6 +231,39 @@ class GasVolume(Reconstruction):
         eps = [number_within(x, "eps_int", 0, 1e3) for x in np.ravel(eps_int)]
         rate = self.grid.rates(self.grid.share).sum() * u.Msun / u.Myr
         return np.reshape(eps, np.shape(eps_int)) * rate
+
+    def n_protostars(
+        self,
+        eps_int: float,
+        *,
+        protostar_lifetime: QuantityLike = PROTOSTAR_LIFETIME,
+        yso_mass: QuantityLike = YSO_MASS,
+    ) -> float:
+        """Return the number of protostars that a complete survey would find.
+
+        Parameters
+        ----------
+        eps_int : float
+            The intrinsic efficiency per free-fall time.
+        protostar_lifetime, yso_mass : `~astropy.units.Quantity`
+            As for `analyze`.
+
+        Returns
+        -------
+        float
+            The present rate, times the lifetime, over the mean mass.
+
+        Examples
+        --------
+        >>> import astroclump
+        >>> volume = astroclump.deproject(astroclump.simulate().map, distance="400 pc")
+        >>> print(f"{volume.n_protostars(0.01) / volume.sfr(0.01):.1f}")
+        1.0 Myr / solMass
+        """
+        lifetime = positive(protostar_lifetime, "protostar_lifetime", u.Myr)
+        return float(
+            self.sfr(eps_int) * lifetime / positive(yso_mass, "yso_mass", u.Msun)
+        )
 
     def density_pdf(self) -> QTable:
         """Return the distribution of the region's mass over gas density.

@@ -227,6 +227,32 @@ def contour_relation(
     )
 
 
+def gas_relation(gas: ObservedGas, m_gas: float, flags: dict[str, str]) -> Relation:
+    """Return the one row of a clump whose YSOs are not known."""
+    area = np.array([np.pi * gas.clump.radius**2])
+    return Relation(
+        columns={"sigma_gas": m_gas / area, "area": area},
+        binning="none",
+        n_yso=0,
+        m_gas=m_gas,
+        m_stars=np.nan,
+        radius=gas.clump.radius,
+        beam=gas.image.beam,
+        pixel=gas.image.pixel,
+        count_mass=gas.assumptions.yso_mass_msun,
+        gas_background=gas.gas_background.level,
+        gas_background_err=gas.gas_background.error,
+        yso_background=0.0,
+        yso_background_err=0.0,
+        pixel_noise=0.0,
+        axis_ratio=0.0,
+        azimuthal_power={},
+        flags=flags,
+        inputs=gas.inputs,
+        assumptions=gas.assumptions,
+    )
+
+
 def _relation(
     seen: Observation,
     columns: Columns,
@@ -235,26 +261,15 @@ def _relation(
     flags: dict[str, str],
 ) -> Relation:
     count_mass = seen.members.count_mass(seen.options.mean_mass)
-    return Relation(
+    return replace(
+        gas_relation(seen, m_gas, flags),
         columns=columns | _stellar_columns(seen, columns, count_mass),
         binning=seen.options.binning,
         n_yso=len(seen.members),
-        m_gas=m_gas,
         m_stars=m_stars,
-        radius=seen.clump.radius,
-        beam=seen.image.beam,
-        pixel=seen.image.pixel,
         count_mass=count_mass,
-        gas_background=seen.gas_background.level,
-        gas_background_err=seen.gas_background.error,
         yso_background=seen.yso_background.level,
         yso_background_err=seen.yso_background.error,
-        pixel_noise=0.0,
-        axis_ratio=0.0,
-        azimuthal_power={},
-        flags=flags,
-        inputs=seen.inputs,
-        assumptions=seen.assumptions,
     )
 
 

@@ -67,6 +67,16 @@ class MapDiagnostics(Recorded):
 
 
 @dataclass(frozen=True)
+class RateDiagnostics(Recorded):
+    """A rate that was given in place of YSOs, the interval of zeta, and the beam."""
+
+    sfr: float
+    zeta_low: float
+    zeta_high: float
+    beam: float
+
+
+@dataclass(frozen=True)
 class Alternatives(Recorded):
     """A map fit's efficiency for each gas supply, and at the map's own beam."""
 
@@ -132,6 +142,7 @@ class Diagnostics(Recorded):
     ladder: LadderCrossing | None = None
     forward: ForwardDiagnostics | None = None
     map_fit: MapDiagnostics | None = None
+    rate: RateDiagnostics | None = None
     goodness: GoodnessOfFit | None = None
     law_test: LawTest | None = None
     alternatives: Alternatives | None = None

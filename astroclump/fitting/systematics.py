@@ -19,6 +19,8 @@ CALIBRATION_ERRORS = {"emission": 0.35, "extinction": 0.25}
 BEAM_ERROR, AGE_ERROR, LIFETIME_ERROR, YSO_MASS_ERROR = 0.1, 0.5, 0.33, 0.2
 #: The gas may be this many times deeper or thinner than it is taken to be.
 DEPTH_FACTOR = 2.0
+#: A rate from a luminosity may be this many times too high or too low.
+RATE_FACTOR = 2.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Scalings(Recorded):
     distance: float
     age: float | None
     yso_mass: float | None
+    sfr: float | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class Response:
     gain: float = 0.0
     #: The derivative of ln(efficiency) with respect to ln(stated beam).
     beam: float = 0.0
+    #: The stars are given as a rate, and not as a number, a mass and an age.
+    is_of_rate: bool = False
 
     def with_class_age(self, shortening: float) -> "Response":
         """Allow for a ln(age) that the use of gas has shortened by this much."""
@@ -54,9 +59,10 @@ class Response:
         """The slopes. The free-fall time goes as the root of size over column."""
         step = float(np.log(FACTOR))
         of_mass, of_column, of_distance = (shift / step for shift in self.shifts)
-        return Scalings(
-            of_column - 0.5, of_distance + 0.5 - self.gain / step, -1.0, of_mass
-        )
+        of_gas = of_column - 0.5, of_distance + 0.5 - self.gain / step
+        if self.is_of_rate:
+            return Scalings(*of_gas, None, None, of_mass)
+        return Scalings(*of_gas, -1.0, of_mass)
 
 
 def default_errors(
@@ -74,12 +80,13 @@ def default_errors(
         "beam": BEAM_ERROR,
         **clock,
         "yso_mass": YSO_MASS_ERROR,
+        "sfr": float(np.log(RATE_FACTOR)),
         "geometry": float(np.log(DEPTH_FACTOR)),
     }
 
 
 def in_dex(errors: dict[str, float], response: Response) -> dict[str, float]:
-    """Return what each relative error does to log10(efficiency)."""
+    """Return what each relative error that applies does to log10(efficiency)."""
     scalings = response.scalings
     slopes = {
         "calibration": scalings.column,
@@ -88,6 +95,7 @@ def in_dex(errors: dict[str, float], response: Response) -> dict[str, float]:
         "age": scalings.age,
         "protostar_lifetime": scalings.age,
         "yso_mass": scalings.yso_mass,
+        "sfr": scalings.sfr,
         "geometry": 0.5,
     }
     return {

@@ -33,6 +33,8 @@ _COLUMNS = {
     "sfr": ("SFR", r"$M_\odot\,\mathrm{Myr}^{-1}$", None),
     "t_ff": (r"$t_\mathrm{ff}$", "Myr", None),
     "age": ("Age", "Myr", None),
+    "zeta": (r"$\zeta$", "", None),
+    "sfr_expected": ("Expected SFR", r"$M_\odot\,\mathrm{Myr}^{-1}$", None),
     "eps_meas": (r"$\epsilon_\mathrm{ff,meas}$", "", None),
     "eps_int": (r"$\epsilon_\mathrm{ff,int}$", "", None),
     "eps_int_total_low": ("Total interval", "", None),
@@ -153,6 +155,10 @@ def _inert(text: str) -> str:
 def deluxetable(table: QTable, caption: str | None = None) -> str:
     """Return the main columns, with intervals, limits and units. Flags become notes."""
     names = [name for name in _COLUMNS if name in table.colnames]
+    if "zeta_low" in table.colnames:  # There was no catalogue.
+        names = [x for x in names if any(_cell(row, x) != r"\nodata" for row in table)]
+    else:
+        names = [x for x in names if x != "zeta"]
     common = []
     if "distance" in names:
         distances = {_cell(row, "distance") for row in table} - {r"\nodata"}
@@ -213,8 +219,13 @@ def _systematics(table: QTable) -> list[str]:
     return [
         f"The total interval adds the systematic uncertainties, {escape(size)}, which "
         "all rows share.",
-        "With the gas column, the distance, the age and the mean YSO mass, "
-        f"${shared_systematics.scalings_as_tex(shared)}$.",
+        "With the gas column, the distance"
+        + (
+            " and the rate, "
+            if "sfr" in shared.scalings
+            else ", the age and the mean YSO mass, "
+        )
+        + f"${shared_systematics.scalings_as_tex(shared)}$.",
     ]
 
 

@@ -9,8 +9,16 @@ from astropy.table import Table
 
 from astroclump.io.tables.numbers import as_numbers
 
-SOURCES = ("calibration", "beam", "age", "protostar_lifetime", "yso_mass", "geometry")
-SCALED = ("column", "distance", "age", "yso_mass")
+SOURCES = (
+    "calibration",
+    "beam",
+    "age",
+    "protostar_lifetime",
+    "yso_mass",
+    "sfr",
+    "geometry",
+)
+SCALED = ("column", "distance", "age", "yso_mass", "sfr")
 COLUMNS = {
     **{f"systematic_{x}": (None, f"Systematic error in dex: {x}") for x in SOURCES},
     **{f"scaling_{x}": (None, f"Power of {x} as which eps_int goes") for x in SCALED},
@@ -74,6 +82,12 @@ def in_words(shared: SharedSystematics) -> list[tuple[str, str]]:
 
 def scalings_as_tex(shared: SharedSystematics) -> str:
     """Return the scalings as the inside of a formula."""
-    symbols = dict(zip(SCALED, (r"\Sigma", "d", "t", r"m_\mathrm{YSO}"), strict=True))
+    symbols = dict(
+        zip(
+            SCALED,
+            (r"\Sigma", "d", "t", r"m_\mathrm{YSO}", r"\mathrm{SFR}"),
+            strict=True,
+        )
+    )
     powers = (f"{symbols[name]}^{{{x:.2f}}}" for name, x in shared.scalings.items())
     return r"\epsilon_\mathrm{ff,int} \propto " + r"\,".join(powers)

@@ -34,6 +34,8 @@ GivenAge: TypeAlias = float | Literal["classes", "protostars"]
 BY_CLASSES: Final = "classes"
 PROTOSTARS: Final = "protostars"
 PROTOSTAR_LIFETIME = 0.5 * u.Myr
+#: As a resolution: the widest beam among the clumps of a survey, in pc.
+COARSEST = "coarsest"
 SUPPLIES = ("closed", "steady")
 
 _ERRORS = "Errors to propagate"
@@ -84,7 +86,7 @@ class AnalysisOptions(ExtractionOptions):
     resolution: QuantityLike | None = declare(
         None,
         "SIZE",
-        "Scale of the map fit, as 0.1pc, or 'beam'. Default 0.05pc, or a finer beam.",
+        "Of the map fit: 0.1pc, 'beam', or a survey's 'coarsest' beam. Default 0.05pc.",
         METHOD,
     )
     gas_supply: str = declare(
@@ -188,12 +190,14 @@ class AnalysisOptions(ExtractionOptions):
     @cached_property
     def scale(self) -> u.Quantity | None:
         """The resolution in pc or radians, if one is given as a number."""
-        if self.resolution is None or is_word(self.resolution, "beam"):
+        if self.resolution is None or any(
+            is_word(self.resolution, word) for word in ("beam", COARSEST)
+        ):
             return None
         try:
             return positive(self.resolution, "resolution", u.pc, u.rad)
         except InputError as error:
-            raise InputError(f"{error} It may also be 'beam'.") from None
+            raise InputError(f"{error} It may also be 'beam' or 'coarsest'.") from None
 
     def scale_for(self, clump: "Clump", beam: float) -> float:
         """Return the scale in pc at which to fit a map that has this beam."""

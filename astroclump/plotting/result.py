@@ -31,7 +31,7 @@ from astroclump.results.result import Result
 def plot_result(
     result: Result,
     map: MapLike,
-    catalog: CatalogLike,
+    catalog: CatalogLike | None,
     *,
     title: str | None = None,
     map_unit: UnitLike | None = None,
@@ -43,7 +43,8 @@ def plot_result(
 ) -> Figure:
     """Draw the map, the radial profiles, and the relation on its ladder.
 
-    For a map fit, the last two are `plot_prediction` and `plot_counts`.
+    For a map fit, the last two are `plot_prediction` and `plot_counts`. For a rate
+    without a catalogue, there is only the map.
 
     Parameters
     ----------
@@ -78,17 +79,20 @@ def plot_result(
     # Laid out by hand, in inches: automatic layouts misjudge sky axes.
     side, bottom = 1.5, 0.48 + 0.14 * len(flags.splitlines())
     legends = 0.5 if on_map else 0.75
+    if has_rate := diagnostics_of(result).rate is not None:
+        side, legends = 2.6, 0.2
     height = (
         bottom + side + legends + 0.16 * len(notes.splitlines()) + 0.22 * bool(title)
     )
     figure = style.new_figure(width := style.PAGE, height, layout=None)
-    sky, profiles, ladder = (
+    sky, *others = (
         figure.add_axes((left / width, bottom / height, side / width, side / height))
-        for left in (0.68, 3.57, 5.78)
+        for left in ([(width - side) / 2] if has_rate else [0.68, 3.57, 5.78])
     )
     plot_map(result, map, catalog, ax=sky, **map_options)
-    (plot_prediction if on_map else plot_profiles)(result, ax=profiles)
-    (plot_counts if on_map else plot_ladder)(result, ax=ladder)
+    panels = (plot_prediction, plot_counts) if on_map else (plot_profiles, plot_ladder)
+    for draw, ax in zip(panels, others, strict=False):
+        draw(result, ax=ax)
     figure.text(
         0.5,
         (bottom + side + legends - 0.04) / height,
@@ -113,9 +117,15 @@ def _numbers(result: Result) -> str:
     drift = f", drift {rounded(on_map.drift.value, 2)} pc" if on_map else ""
     total = span(result.eps_int_total_low, result.eps_int_total_high, 2)
     shared = style.systematics_in_words(systematics_of(result))
+    stars, age = f"{result.n_yso} {kind}", f", {result.age:.3g}{drift}"
+    if rate := diagnostics_of(result).rate:
+        stars, age = (
+            f"{rounded(rate.sfr)} $M_\\odot$/Myr",
+            f"; {style.solution(result)}",
+        )
     return (
-        f"{result.n_yso} {kind} in {rounded(result.m_gas.value)} $M_\\odot$ of gas at "
-        f"{result.distance:g}, {result.age:.3g}{drift}; "
+        f"{stars} in {rounded(result.m_gas.value)} $M_\\odot$ of gas at "
+        f"{result.distance:g}{age}; "
         f"${style.EPS_MEAS}={rounded(result.eps_meas, 2)}$, "
         f"$\\zeta{relation}{rounded(result.zeta, 2)}$ ({result.method}, at "
         f"{rounded(result.resolution.value, 2)} pc)"
@@ -231,5 +241,5 @@ def plot_counts(result: Result, *, ax: Axes | None = None) -> Axes:
 def _map_relation(result: Result) -> Relation:
     relation = Relation.from_table(result.relation)
     if relation.cells is None:
-        raise InputError(f"This panel is for method='map', not {result.method!r}.")
+        raise InputError("This panel is for method='map', with a catalogue of YSOs.")
     return relation

@@ -54,7 +54,7 @@ _AXIS_NAMES = {
 def plot_map(
     result: Result,
     map: MapLike,
-    catalog: CatalogLike,
+    catalog: CatalogLike | None,
     *,
     ax: WCSAxes | None = None,
     map_unit: UnitLike | None = None,
@@ -117,6 +117,8 @@ def plot_map(
         ax.plot(*circle(gas_map, center, angle).T, color=style.GAS, lw=0.9)
     if prediction is not None:
         _draw_prediction(ax, *prediction, outline="extent_arcsec" in place)
+    if catalog is None:
+        return ax
     stars = as_catalog(catalog).near(center, 1.5 * _MARGIN * extent)
     if assumptions_of(result).is_of_protostars and stars.classes is not None:
         stars = stars.rows(

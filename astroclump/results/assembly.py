@@ -5,10 +5,10 @@ from dataclasses import replace
 import astropy.units as u
 
 from astroclump.extraction.observation import ObservedGas
-from astroclump.extraction.relation import Relation
+from astroclump.extraction.relation import Assumptions, Relation
 from astroclump.fitting.estimate import Estimate, total_interval
 from astroclump.fitting.poisson import relation_slope
-from astroclump.fitting.systematics import default_errors, in_dex
+from astroclump.fitting.systematics import Response, default_errors, in_dex
 from astroclump.flags import flag
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.physics.law import mean_density, mean_free_fall_time
@@ -25,6 +25,7 @@ MAX_RADIUS, MAX_AGE = 200, 100
 
 _DISTANCE = "distance (--distance), as pc for kpc or the reverse"
 _AGE = "age (--age), as yr, kyr or Gyr for Myr"
+_RATE = "the unit of sfr (--sfr)"
 _MAP = "the map's unit (--map-unit)"
 _STARS = "yso_mass (--yso-mass), and whether all rows are YSOs"
 
@@ -33,19 +34,19 @@ def make_result(
     gas: ObservedGas, relation: Relation, fit: Estimate, options: AnalysisOptions
 ) -> Result:
     """Gather what a fit found, and what it assumed."""
-    assumed, response = relation.assumptions, fit.response
+    response = fit.response
     assert response is not None
-    errors = options.systematic_errors(
-        default_errors(
-            gas.gas_map.provenance, by_lifetime=assumed.age_from is not None
-        ),
-        None if assumed.beam_assumed else assumed.beam_arcsec,
+    # The error of a rate is that of the user, if the interval holds one.
+    systematics = systematics_for(gas, relation.assumptions, response, options) | (
+        {"sfr": 0.0} if "sfr" in fit.error_budget else {}
     )
-    systematics = in_dex(errors, response)
     low, high = total_interval(
         fit.eps_int, fit.eps_int_low, fit.eps_int_high, systematics
     )
-    slope, slope_err = relation_slope(relation)
+    diagnostics = fit.diagnostics
+    if not diagnostics.rate:
+        slope, slope_err = relation_slope(relation)
+        diagnostics = replace(diagnostics, slope=slope, slope_err=slope_err)
     return Result(
         n_yso=relation.n_yso,
         m_gas=relation.m_gas * u.Msun,
@@ -69,12 +70,25 @@ def make_result(
         resolution=(fit.resolution or relation.beam) * u.pc,
         messages=fit.messages | impossibility(relation, fit),
         error_budget=fit.error_budget,
-        details=replace(fit.diagnostics, slope=slope, slope_err=slope_err).as_record(),
+        details=diagnostics.as_record(),
         inputs=relation.inputs,
         assumptions=relation.assumptions.as_record(),
         _relation=relation.to_table(),
         _images=fit.images,
     )
+
+
+def systematics_for(
+    gas: ObservedGas, assumed: Assumptions, response: Response, options: AnalysisOptions
+) -> dict[str, float]:
+    """Return the uncertainties, in dex, that the interval does not hold."""
+    errors = options.systematic_errors(
+        default_errors(
+            gas.gas_map.provenance, by_lifetime=assumed.age_from is not None
+        ),
+        None if assumed.beam_assumed else assumed.beam_arcsec,
+    )
+    return in_dex(errors, response)
 
 
 def impossibility(relation: Relation, fit: Estimate) -> dict[str, str]:
@@ -91,7 +105,9 @@ def impossibility(relation: Relation, fit: Estimate) -> dict[str, str]:
         (
             fit.eps_int > MAX_EFFICIENCY and fit.eps_int_low > 0,
             f"the efficiency is {fit.eps_int:.3g}",
-            [_DISTANCE, _AGE, _MAP, _STARS],
+            [_DISTANCE, _MAP, _RATE]
+            if fit.diagnostics.rate
+            else [_DISTANCE, _AGE, _MAP, _STARS],
         ),
         (
             not DENSITIES[0] < density < DENSITIES[1],

@@ -97,7 +97,8 @@ def systematics_of(result: Quantities) -> SharedSystematics:
 
 def beam_of(result: Quantities) -> float:
     """Return the map's own resolution in pc, which a map fit may have left."""
-    on_map = diagnostics_of(result).map_fit
+    found = diagnostics_of(result)
+    on_map = found.map_fit or found.rate
     return (on_map and on_map.beam) or float(result.resolution.value)
 
 
@@ -113,6 +114,8 @@ def other_supply(result: Quantities) -> tuple[str, float]:
 def result_numbers(result: Quantities) -> dict[str, float]:
     """Return a result's `COLUMNS`, in Msun, pc and Myr."""
     numbers = {name: float(u.Quantity(getattr(result, name)).value) for name in NUMBERS}
+    if diagnostics_of(result).rate:  # No YSO was counted.
+        numbers["n_yso"] = np.nan
     return numbers | shared_systematics.as_columns(systematics_of(result))
 
 

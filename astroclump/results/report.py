@@ -61,10 +61,8 @@ def report_rows(result: Quantities) -> list[tuple[str, str]]:
         *_supply_rows(result),
         ("eps_meas", rounded(result.eps_meas)),
         ("zeta", above * ("age_limit" not in result.flags) + zeta),
-        *_age_rows(result, below, scale),
-        ("n_yso", str(result.n_yso)),
+        *_star_rows(result, below, scale),
         ("m_gas", f"{rounded(result.m_gas.value, 4)} Msun"),
-        ("m_stars", f"{rounded(result.m_stars.value)} Msun"),
         (
             "radius",
             f"{rounded(result.radius.value)} pc  (distance {result.distance:g})",
@@ -96,12 +94,13 @@ def _total_rows(result: Quantities) -> list[tuple[str, str]]:
 def _resolution(result: Quantities) -> str:
     scale, beam = float(result.resolution.value), beam_of(result)
     others = diagnostics_of(result).alternatives
-    if not others or np.isclose(scale, beam, rtol=1e-3):
+    if np.isclose(scale, beam, rtol=1e-3):
         return f"{rounded(scale, 2)} pc  (the beam)"
-    how = "carried down" if scale < beam else "blurred"
+    how = "extrapolated" if scale < beam else "smoothed"
+    at_beam = f", which gives {rounded(others.eps_int_beam)}" if others else ""
     return (
-        f"{rounded(scale, 2)} pc  ({how} from the beam of {rounded(beam, 2)} pc, "
-        f"which gives {rounded(others.eps_int_beam)})"
+        f"{rounded(scale, 2)} pc  ({how} from the beam of {rounded(beam, 2)} "
+        f"pc{at_beam})"
     )
 
 
@@ -118,6 +117,16 @@ def _interval(low: float, high: float) -> str:
     if np.isfinite(low):
         return f"no upper end; 84%: over {rounded(low)}"
     return f"no lower end; 84%: under {rounded(high)}"
+
+
+def _star_rows(result: Quantities, sign: str, scale: float) -> list[tuple[str, str]]:
+    if rate := diagnostics_of(result).rate:
+        return [("sfr", f"{rounded(rate.sfr)} Msun/Myr  (as given)")]
+    return [
+        *_age_rows(result, sign, scale),
+        ("n_yso", str(result.n_yso)),
+        ("m_stars", f"{rounded(result.m_stars.value)} Msun"),
+    ]
 
 
 def _age_rows(result: Quantities, sign: str, scale: float) -> list[tuple[str, str]]:
@@ -169,6 +178,8 @@ def _detail_rows(found: Diagnostics) -> list[tuple[str, str]]:
                 f"doubled for that, {fit.p_value:.2g})"
             )
         rows.append(("deviance", text + test))
+    if found.slope is None:
+        return rows
     slope = f"{found.slope:.2f} +/- {found.slope_err:.2f}  (of stars against gas)"
     return [*rows, ("slope", slope)]
 
@@ -187,7 +198,7 @@ def _error_rows(budget: Mapping[str, float]) -> list[tuple[str, str]]:
 
 
 def _input_rows(result: Quantities) -> list[tuple[str, str]]:
-    assumed, catalog = assumptions_of(result), result.inputs["catalog"]
+    assumed, catalog = assumptions_of(result), result.inputs.get("catalog")
     beam = (
         f"beam {assumed.beam_arcsec:.3g} arcsec" + " (assumed)" * assumed.beam_assumed
     )
@@ -206,9 +217,12 @@ def _input_rows(result: Quantities) -> list[tuple[str, str]]:
         unit += (
             f", combined with a wide map (ratio {joined['ratio']:.2f} on shared scales)"
         )
+    rows = [("map", f"{unit}; {beam}; {', '.join(pixels)}")]
+    if catalog is None:
+        return rows
     columns = ", ".join(catalog["position_columns"])
     return [
-        ("map", f"{unit}; {beam}; {', '.join(pixels)}"),
+        *rows,
         (
             "catalog",
             f"{catalog['n_sources']} of {catalog['n_rows']} rows; "

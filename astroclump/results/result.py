@@ -15,6 +15,7 @@ from astropy.nddata import CCDData
 from astropy.table import QTable
 from astropy.wcs import WCS
 
+from astroclump.errors import InputError
 from astroclump.extraction.relation import relation_table
 from astroclump.fitting.estimate import Images
 from astroclump.input_types import PathLike, Record
@@ -56,7 +57,8 @@ class Result(Quantities):
     Attributes
     ----------
     n_yso : int
-        The number of YSOs in the clump.
+        The number of YSOs in the clump. If a rate was given in their place, it is 0,
+        ``m_stars`` is NaN, and the rate is ``details["sfr"]``.
     m_gas, m_stars, radius, distance, age : `~astropy.units.Quantity`
         The clump's masses, size, distance and age.
     t_ff : `~astropy.units.Quantity`
@@ -76,7 +78,8 @@ class Result(Quantities):
         here.
     scalings : mapping
         ``eps_int`` goes as the ``column``, ``distance``, ``age`` and ``yso_mass`` to
-        these powers. The clump keeps its size on the sky.
+        these powers. The clump keeps its size on the sky. For a rate, ``sfr`` takes the
+        place of the last two.
     resolution : `~astropy.units.Quantity`
         The scale to which that efficiency belongs, as a FWHM. Quote it too. For the
         ladder and the forward fit it is the beam.
@@ -139,6 +142,10 @@ class Result(Quantities):
         never fitted. `MapFitter` returns the model that is:
         `~astroclump.models.YSOSurfaceDensity`.
         """
+        if diagnostics_of(self).rate:
+            raise InputError(
+                "No model was fitted to a rate. deproject gives the gas of the clump."
+            )
         if not (forward := diagnostics_of(self).forward):
             return TopHatLadder.from_relation(self._relation, self.age, self.eps_int)
         values = [forward.profile[name].value for name in CoredPowerLaw.param_names]
@@ -198,6 +205,9 @@ class Result(Quantities):
         for name in ("ra", "dec"):
             row[name] = self.inputs["clump"][f"{name}_deg"] * u.deg
         row["method"] = self.method
+        if rate := diagnostics_of(self).rate:
+            row["sfr"] = rate.sfr * u.Msun / u.Myr
+            row["zeta_low"], row["zeta_high"] = rate.zeta_low, rate.zeta_high
         target = files.check_output(path, SUFFIXES, overwrite=overwrite)
         if target.suffix.lower() in exports.ONE_WAY:
             if dated := diagnostics_of(self).class_age:

@@ -1,0 +1,149 @@
+"""Without a catalogue: the efficiency for a rate, and the rate for an efficiency."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import astropy.units as u
+import numpy as np
+
+from astroclump.checks import label, number_within
+from astroclump.errors import InputError
+from astroclump.extraction.gas_volume import GasVolume
+from astroclump.extraction.measurement import gas_relation
+from astroclump.extraction.observation import ObservedGas, observe_gas
+from astroclump.fitting.diagnostics import Diagnostics, RateDiagnostics
+from astroclump.fitting.error_propagation import with_floor_subtracted, with_gas_added
+from astroclump.fitting.estimate import Estimate
+from astroclump.fitting.systematics import FACTOR, RATIOS, Response, in_dex
+from astroclump.flags import flag
+from astroclump.io.maps.gas_map import GasMap
+from astroclump.io.records import Interval, Recorded
+from astroclump.options.analysis import AnalysisOptions
+from astroclump.options.rates import Rate
+from astroclump.results.assembly import make_result, systematics_for
+from astroclump.results.result import Result
+from astroclump.sky.clump import Clump
+
+#: A rate is refused if it gives an efficiency outside this range. Years in place of Myr
+#: move any real efficiency beyond it.
+EFFICIENCIES = (1e-6, 10)
+
+
+def reconstruct(gas_map: GasMap, clump: Clump, options: AnalysisOptions) -> GasVolume:
+    """Return the gas of a clump, from inputs that have been read."""
+    gas = observe_gas(gas_map, clump, options, on_pixels=True)
+    return GasVolume.from_gas(gas, options)
+
+
+def analyze_rate(
+    volume: GasVolume, rate: Rate, age: float, options: AnalysisOptions
+) -> Result:
+    """Return the efficiency at which today's gas forms stars at this rate."""
+    gas, response = volume.gas, _response(volume, options)
+
+    def efficiency(changed: ObservedGas) -> float:
+        return rate.value / float(GasVolume.from_gas(changed, options).sfr(1).value)
+
+    eps = _checked(rate.value / float(volume.sfr(1).value), rate)
+    given = options.relative_errors(gas.clump.distance, 1.0)
+    given = {x: given[x] for x in ("distance", "calibration")}
+    dex = volume.error_budget | in_dex({k: x for k, x in given.items() if x}, response)
+    errors = {name: float(np.log(10)) * x for name, x in dex.items()}
+    if rate.error is not None:
+        errors["sfr"] = given["sfr"] = rate.error
+    if error := gas.gas_background.error:
+        lower = efficiency(with_gas_added(gas, error))
+        errors["gas_background"] = float(abs(np.log(lower / eps)))
+
+    messages = volume.messages | flag("untested_model")
+    assumptions = replace(gas.assumptions, method="map", relative_errors=given)
+    fit = Estimate(
+        eps,
+        eps,
+        eps,
+        eps * volume.zeta,
+        age * u.Myr,
+        messages,
+        diagnostics=Diagnostics(
+            rate=RateDiagnostics(
+                rate.value, volume.zeta_low, volume.zeta_high, volume.step.beam
+            )
+        ),
+        errors={name: (x, x) for name, x in errors.items()},
+        relation=replace(
+            gas_relation(gas, float(volume.m_gas.value), messages),
+            assumptions=assumptions,
+        ),
+        response=response,
+        resolution=volume.step.scale,
+    ).with_errors()
+    # Nothing was counted, so nothing is statistical.
+    del fit.error_budget["statistical"]
+    fit = with_floor_subtracted(fit, gas, lambda x: efficiency(with_gas_added(gas, -x)))
+    assert fit.relation is not None
+    return make_result(gas, fit.relation, fit, options)
+
+
+@dataclass(frozen=True)
+class Prediction(Recorded):
+    """What a map alone tells of a clump, in Msun, pc and Myr."""
+
+    m_gas: float
+    radius: float
+    distance: float
+    t_ff: float
+    resolution: float
+    zeta: Interval
+    #: In dex: from the beam and the depth; and for a rate, from the calibration too.
+    zeta_systematic: float
+    expected_systematic: float
+    eps_int_assumed: float
+    sfr_expected: float
+    n_protostars_expected: float
+
+    @classmethod
+    def of(cls, volume: GasVolume, eps_int: float, options: AnalysisOptions) -> Self:
+        """Predict the star formation of the gas, at an assumed efficiency."""
+        gas, response = volume.gas, _response(volume, options)
+        dex = systematics_for(gas, gas.assumptions, response, options)
+        of_zeta = float(np.hypot(dex["beam"], dex["geometry"]))
+        return cls(
+            float(volume.m_gas.value),
+            gas.clump.radius,
+            gas.clump.distance,
+            float(volume.t_ff.value),
+            volume.step.scale,
+            Interval(volume.zeta, volume.zeta_low, volume.zeta_high),
+            of_zeta,
+            float(np.hypot(of_zeta, dex["calibration"])),
+            eps_int,
+            float(volume.sfr(eps_int).value),
+            volume.n_protostars(
+                eps_int,
+                protostar_lifetime=options.protostar_lifetime,
+                yso_mass=options.yso_mass,
+            ),
+        )
+
+
+def assumed_efficiency(eps_int: object) -> float:
+    """Check the efficiency for which a rate is predicted."""
+    return number_within(eps_int, "eps_int", *EFFICIENCIES)
+
+
+def _response(volume: GasVolume, options: AnalysisOptions) -> Response:
+    gain = volume.gain_if_farther(
+        FACTOR, options, lambda grid: float(grid.rates(grid.share).sum())
+    )
+    shifts = tuple(np.log(RATIOS).tolist())
+    return Response(shifts, gain, volume.beam_slope, is_of_rate=True)
+
+
+def _checked(eps: float, rate: Rate) -> float:
+    if not EFFICIENCIES[0] <= eps <= EFFICIENCIES[1]:
+        raise InputError(
+            f"A star formation rate of {rate.value:.3g} Msun/Myr means an efficiency "
+            f"of {eps:.2g}, which no clump has. Check the unit of {label('sfr')}, and "
+            "whether it is a logarithm. Then check the distance and the map's unit."
+        )
+    return eps

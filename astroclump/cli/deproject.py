@@ -1,0 +1,80 @@
+"""``astroclump deproject``."""
+
+from typing import Annotated
+
+from astroclump.cli.options import (
+    AssumedEfficiency,
+    Json,
+    Location,
+    MapOptions,
+    MapPath,
+    Text,
+    WideMap,
+    given,
+    option,
+)
+from astroclump.cli.printing import print_json, print_rows
+from astroclump.input_types import Record
+from astroclump.options.analysis import AnalysisOptions
+
+
+def deproject(
+    map: MapPath,
+    *,
+    place: Location,
+    eps_int: AssumedEfficiency = None,
+    resolution: Annotated[
+        Text, option("SIZE", "As 0.1pc, or 'beam'. Default 0.05pc.")
+    ] = None,
+    gas_background: Annotated[
+        Text, option("COLUMN", "As 2Av, or 'annulus' to measure it.")
+    ] = None,
+    protostar_lifetime: Annotated[Text, option("TIME", "Default 0.5Myr.")] = None,
+    yso_mass: Annotated[Text, option("MASS", "Mean YSO mass. Default 0.5Msun.")] = None,
+    json: Json = False,
+    map_options: MapOptions,
+    wide: WideMap,
+) -> None:
+    """From a map alone, find zeta and predict the star formation of a clump.
+
+    Divide a published efficiency by zeta to get the intrinsic one.
+    """
+    import astroclump
+    from astroclump.analysis.rates import Prediction, assumed_efficiency
+    from astroclump.options.rates import ASSUMED_EFFICIENCY
+    from astroclump.results.report import rounded, span
+
+    eps = assumed_efficiency(ASSUMED_EFFICIENCY if eps_int is None else eps_int)
+    of_gas: Record = {"resolution": resolution, "gas_background": gas_background}
+    of_stars = {"protostar_lifetime": protostar_lifetime, "yso_mass": yso_mass}
+    options = AnalysisOptions.from_arguments(of_gas | of_stars | {"method": "map"})
+    volume = astroclump.deproject(wide.read(map, map_options), **given(place), **of_gas)
+    found = Prediction.of(volume, eps, options)
+    if json:
+        warnings = {"flags": volume.flags, "messages": volume.messages}
+        print_json(found.as_record() | warnings)
+        return
+
+    def with_errors(value: float, unit: str, systematic: float) -> str:
+        low, high = (value * end / found.zeta.value for end in found.zeta[1:])
+        errors = f"68%: {span(low, high)}; systematics {systematic:.2f} dex"
+        return f"{rounded(value)}{unit}  ({errors})"
+
+    number = (
+        f"{rounded(found.n_protostars_expected)}  (for a lifetime of "
+        f"{options.lifetime:g} Myr and a mean mass of {options.mean_mass:g} Msun)"
+    )
+    rate = with_errors(found.sfr_expected, " Msun/Myr", found.expected_systematic)
+    print_rows(
+        [
+            ("zeta", with_errors(found.zeta.value, "", found.zeta_systematic)),
+            *((f"! {name}", text) for name, text in volume.messages.items()),
+            ("eps_int", f"{eps:g}  (assumed)"),
+            ("sfr", rate),
+            ("n_protostars", number),
+            ("resolution", f"{rounded(found.resolution, 2)} pc"),
+            ("m_gas", f"{rounded(found.m_gas, 4)} Msun"),
+            ("radius", f"{rounded(found.radius)} pc"),
+            ("t_ff", f"{rounded(found.t_ff)} Myr"),
+        ]
+    )
