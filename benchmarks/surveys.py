@@ -56,10 +56,42 @@ def map_fit_surveys(folder: Path) -> None:
     report("Map fit: 300 / 30 clumps", many / few, 11)
 
 
+def own_map_surveys(folder: Path) -> None:
+    """Report how a survey grows whose clumps each have a map and a rate."""
+    rows = []
+    for number in range(1000):
+        center = f"galactic {number / 5} 0"
+        mock = astroclump.simulate(
+            seed=number,
+            eps_int=0,
+            distance="2 kpc",
+            center=center,
+            pixels_per_radius=20,
+        )
+        mock.map.writeto(folder / f"own{number}.fits")
+        rows.append((number / 5, 0.0, "1pc", "1e-4 Msun/yr", f"own{number}.fits"))
+    clumps = QTable(rows=rows, names=["glon", "glat", "radius", "sfr", "map"])
+    memory = {}
+
+    def survey(count: int) -> None:
+        clumps[:count].write(folder / "own.ecsv", overwrite=True)
+        memory[count] = command(
+            *("survey", folder / "own0.fits", "--clumps", folder / "own.ecsv"),
+            *("--distance", "2kpc", "--output", folder / "out.ecsv", "--overwrite"),
+        )
+
+    few, many = best_times(partial(survey, 100), partial(survey, 1000), repeats=2)
+    assert set(QTable.read(folder / "out.ecsv")["status"]) == {"ok"}
+    report("Own maps, 1000 / 100: time", many / few, 12, f"{many:.3g} s")
+    detail = f"{memory[1000]:.0f} MB against {memory[100]:.0f} MB"
+    report("Own maps, 1000 / 100: peak memory", memory[1000] / memory[100], 1.1, detail)
+
+
 def main() -> None:
     """Print the ratios. Those of the ladder include reading the catalogue."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        own_map_surveys(folder)
         write_cloud(folder)
         map_fit_surveys(folder)
         memory = {}

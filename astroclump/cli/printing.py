@@ -68,7 +68,15 @@ def print_efficiencies(table: "QTable", key: str) -> None:
     """Print each row's efficiencies and flags, or why it has none."""
     from astroclump.results.report import quoted, rounded, span
 
-    headings = ["n_yso", "eps_meas", "eps_int", "68%", "total", "scale (pc)"]
+    stars = "sfr" if "zeta_low" in table.colnames else "n_yso"
+    headings = [
+        {"sfr": "sfr (Msun/Myr)"}.get(stars, stars),
+        "eps_meas",
+        "eps_int",
+        "68%",
+        "total",
+        "scale (pc)",
+    ]
     rows = [[key, *headings, "flags or status"]]
     for row in table:
         if row["status"] != "ok":
@@ -83,7 +91,7 @@ def print_efficiencies(table: "QTable", key: str) -> None:
         rows.append(
             [
                 row[key],
-                row["n_yso"],
+                rounded(row[stars].value) if stars == "sfr" else row[stars],
                 measured,
                 eps,
                 interval or f"{low} to {high}",
@@ -92,6 +100,33 @@ def print_efficiencies(table: "QTable", key: str) -> None:
                 flags,
             ]
         )
+    print_rows(rows, header=True)
+
+
+def print_predictions(table: "QTable") -> None:
+    """Print what each row's map alone gives, or why it gives nothing."""
+    from astroclump.results.report import rounded, span
+
+    headings = [
+        "zeta",
+        "68%",
+        "sfr_expected (Msun/Myr)",
+        "protostars",
+        "resolution (pc)",
+    ]
+    rows = [["name", *headings, "flags or status"]]
+    for row in table:
+        cells = [*[""] * len(headings), row["status"].split(". ")[0]]
+        if row["status"] == "ok":
+            cells = [
+                rounded(row["zeta"]),
+                span(row["zeta_low"], row["zeta_high"]),
+                rounded(row["sfr_expected"].value),
+                rounded(row["n_protostars_expected"]),
+                rounded(row["resolution"].value, 2),
+                row["flags"].replace(",", ", "),
+            ]
+        rows.append([row["name"], *cells])
     print_rows(rows, header=True)
 
 

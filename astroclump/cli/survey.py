@@ -11,11 +11,13 @@ import typer
 import astroclump
 from astroclump.checks import one_of
 from astroclump.cli.options import (
+    AssumedEfficiency,
     CatalogOptions,
-    CatalogPath,
+    EveryMethod,
     Json,
     MapOptions,
     MapPath,
+    OptionalCatalog,
     Overwrite,
     Text,
     WideMap,
@@ -29,6 +31,7 @@ from astroclump.cli.options import (
 from astroclump.cli.printing import (
     print_efficiencies,
     print_json,
+    print_predictions,
     print_rows,
     table_records,
 )
@@ -36,7 +39,7 @@ from astroclump.errors import InputError
 from astroclump.flags import DOES_NOT_APPLY, FLAGS
 from astroclump.input_types import Record
 from astroclump.io import files
-from astroclump.options.analysis import METHODS, AnalysisOptions
+from astroclump.options.analysis import METHODS
 
 if TYPE_CHECKING:
     from astropy.table import QTable
@@ -48,7 +51,7 @@ _Fit = TypeVar("_Fit")
 
 def survey(
     map: MapPath,
-    catalog: CatalogPath,
+    catalog: OptionalCatalog = None,
     *,
     output: Annotated[
         Path, option("FILE", "The table: .ecsv or .fits; or export .csv or .tex.")
@@ -69,6 +72,7 @@ def survey(
     threshold: Annotated[
         Text, option("COLUMN", "Edge of the clumps to find, as 4Av.")
     ] = None,
+    eps_int: AssumedEfficiency = None,
     jobs: Annotated[int, option("N", "Local processes. Default 1.")] = 1,
     scheduler: Annotated[
         Text, option("ADDRESS", "A dask.distributed scheduler.")
@@ -98,14 +102,17 @@ def survey(
     ] = None,
     json: Json = False,
     overwrite: Overwrite = False,
-    analysis: AnalysisOptions,
+    analysis: EveryMethod,
     map_options: MapOptions,
     wide: WideMap,
     catalog_options: CatalogOptions,
 ) -> None:
     """Estimate the efficiency of every clump in a cloud or a list.
 
-    If it is interrupted, the same command resumes it.
+    Without a catalogue, each clump gets zeta from its map, and an efficiency if the
+    list has a column of star formation rates. If it is interrupted, the same command
+    resumes
+    it.
     """
     from astroclump.io import exports
     from astroclump.surveying.found_clumps import clumps_file
@@ -144,6 +151,7 @@ def survey(
             clumps=clumps,
             clump_columns=clump_columns,
             threshold=threshold,
+            eps_int=eps_int,
             output=output,
             results=results,
             overwrite=overwrite,
@@ -160,7 +168,9 @@ def survey(
     found = (
         None
         if clumps
-        else clumps_file(output, segments=METHODS[analysis.method].on_pixels)
+        else clumps_file(
+            output, segments=METHODS[table.meta["settings"]["method"]].on_pixels
+        )
     )
     summary = Summary.of(table, excluded, trend)
     if export:
@@ -193,7 +203,10 @@ def survey(
     if json:
         print_json({"clumps": table_records(table)} | summary.record())
     else:
-        print_efficiencies(table[:_ROWS_SHOWN], "name")
+        if summary.is_of_maps_alone:
+            print_predictions(table[:_ROWS_SHOWN])
+        else:
+            print_efficiencies(table[:_ROWS_SHOWN], "name")
         print(
             f"... and {len(table) - _ROWS_SHOWN} more\n"
             if len(table) > _ROWS_SHOWN
@@ -275,6 +288,12 @@ class Summary:
         return dict(Counter(names).most_common())
 
     @property
+    def is_of_maps_alone(self) -> bool:
+        """Whether the survey had neither YSOs nor rates, and so no efficiencies."""
+        inputs = self.table.meta["inputs"]
+        return inputs["catalog"] is None and "sfr" not in inputs["clumps"]["columns"]
+
+    @property
     def unused_columns(self) -> list[str]:
         """The columns of the list of clumps that were only carried along."""
         return self.table.meta["inputs"]["clumps"]["unused_columns"]
@@ -305,20 +324,26 @@ class Summary:
             "resumed": resumed and f"{resumed} were done already",
             "unused columns": ", ".join(self.unused_columns),
             "flags": ", ".join(f"{name} {count}" for name, count in counts.items()),
-            "population": _typical(self.population) or self.problems["population"],
-            "whole cloud": pooled_in_words(self.population),
-            "where it applies": f"without {', '.join(against)}:"
-            if against
-            else "to every clump",
-            "  population": against
-            and (_typical(self.applicable) or self.problems["applicable"]),
-            "  whole cloud": against and pooled_in_words(self.applicable),
-            "trend": self.trend,
-            **dict(in_words(self.population or of_table(table))),
-            "law_index": f"{self.law}. {CAVEAT}"
-            if self.law
-            else self.problems.get("law"),
         }
+        rows |= (
+            {}
+            if self.is_of_maps_alone
+            else {
+                "population": _typical(self.population) or self.problems["population"],
+                "whole cloud": pooled_in_words(self.population),
+                "where it applies": f"without {', '.join(against)}:"
+                if against
+                else "to every clump",
+                "  population": against
+                and (_typical(self.applicable) or self.problems["applicable"]),
+                "  whole cloud": against and pooled_in_words(self.applicable),
+                "trend": self.trend,
+                **dict(in_words(self.population or of_table(table))),
+                "law_index": f"{self.law}. {CAVEAT}"
+                if self.law
+                else self.problems.get("law"),
+            }
+        )
         return [(name, text) for name, text in rows.items() if text]
 
 

@@ -35,6 +35,19 @@ _HEADINGS = {
     "map": ["map"],
     "catalog": ["catalog(ue)?"],
     "map_unit": ["mapunit"],
+    "sfr": ["(sfr|starformationrate)(log(10)?|dex)?"],
+    "sfr_error": [
+        "(e|err|error|sigma)(log(10)?)?sfr|sfr(log(10)?)?(err(or)?|unc(ertainty)?|sigma)(dex)?"
+    ],
+    # It is used only if the user names its column.
+    "temperature": [],
+}
+RATES = ("sfr", "sfr_error")
+_LOOKALIKES = {
+    "distance": r"dist|^d_?(kin|near|far|gaia)",
+    "age": r"(?<![a-z])age",
+    "sfr": r"sfr",
+    "temperature": r"^t_?d(ust)?\b|^temp",
 }
 POSITIONS = ("ra", "dec", "glon", "glat", "lon", "lat")
 TEXTS = ("name", "map", "catalog", "map_unit")
@@ -67,12 +80,16 @@ def parse_roles(given: Mapping[str, str] | str | None) -> dict[str, str]:
     return roles
 
 
-def find_roles(table: Table, named: Mapping[str, str]) -> dict[str, Source]:
+def find_roles(
+    table: Table, named: Mapping[str, str], *, with_rates: bool
+) -> dict[str, Source]:
     """Return the column of each role: the one that the user named, or the usual one."""
     roles = {role: _named(table, text) for role, text in named.items()}
     taken = {source.name for source in roles.values()}
     sized = roles.keys() & {"radius", "diameter", "major", "semi_major"}
     for role, tiers in _HEADINGS.items():
+        if role in RATES and not (with_rates and (role == "sfr" or "sfr" in roles)):
+            continue
         if role in roles or (
             sized and role in ("radius", "diameter", "major", "semi_major")
         ):
@@ -111,15 +128,10 @@ def find_roles(table: Table, named: Mapping[str, str]) -> dict[str, Source]:
     return roles
 
 
-def warn_of_lookalikes(unused: list[str], roles: Mapping[str, Source]) -> None:
-    """Warn where the survey's distance or age stands in for what may be a row's own."""
-    for role, pattern in [
-        ("distance", r"dist|^d_?(kin|near|far|gaia)"),
-        ("age", r"(?<![a-z])age"),
-    ]:
-        if role not in roles and (
-            similar := [x for x in unused if re.search(pattern, x.lower())]
-        ):
+def warn_of_lookalikes(unused: list[str], missing: list[str]) -> None:
+    """Warn of a column that is not used, and may be that of a missing role."""
+    for role in missing:
+        if similar := [x for x in unused if re.search(_LOOKALIKES[role], x.lower())]:
             warnings.warn(
                 f"The clumps' column {similar[0]} is not used. If it is their {role}, "
                 f"say so with {label('clump_columns')}, as '{role}={similar[0]}'.",

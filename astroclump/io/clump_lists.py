@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,6 +30,7 @@ from astroclump.io import files
 from astroclump.io.catalogs.positions import Positions, find_positions
 from astroclump.io.clump_columns import (
     POSITIONS,
+    RATES,
     TEXTS,
     Source,
     find_roles,
@@ -45,7 +46,7 @@ from astroclump.io.outlines.region_file import (
 )
 from astroclump.io.sky_areas import clump_of, is_image, read_clump
 from astroclump.io.tables.cells import as_text
-from astroclump.io.tables.column_units import own_unit
+from astroclump.io.tables.column_units import Scale, own_unit
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
 from astroclump.io.tables.table_file import as_table
 from astroclump.io.text import GUESSED, is_blank, plain, warn_of_guessed_text
@@ -57,6 +58,9 @@ if TYPE_CHECKING:
     from regions import Region
 
 _ROLE = "list of clumps"
+_OF_AN_ENTRY = ("distance", "age", "map", "catalog", "map_unit", "temperature", *RATES)
+
+_USUAL_UNITS = {"pa": u.deg, "temperature": u.K}
 
 Sizes = Mapping[str, QuantityLike | None]
 _IN_HEADINGS = (
@@ -82,6 +86,9 @@ class Entry:
     map: str | None = None
     catalog: str | None = None
     map_unit: str | None = None
+    temperature: QuantityLike | None = None
+    sfr: QuantityLike | None = None
+    sfr_error: QuantityLike | None = None
     #: What the list itself calls for.
     flags: tuple[str, ...] = ()
 
@@ -100,7 +107,11 @@ class Listing:
 
 
 def read_listing(
-    source: ClumpsLike, named: Mapping[str, str], gas_map: GasMap
+    source: ClumpsLike,
+    named: Mapping[str, str],
+    gas_map: GasMap,
+    *,
+    with_rates: bool = False,
 ) -> Listing:
     """Read a table, regions or a label image."""
     if is_structures(source) and not named:
@@ -117,7 +128,8 @@ def read_listing(
             and not is_region_file(files.existing_file(source, _ROLE))
         )
     ):
-        return from_table(source, named)
+        wanted = ["sfr" if with_rates else "age", *["temperature"] * bool(gas_map.dust)]
+        return from_table(source, named, ["distance", *wanted])
     if named:
         raise InputError("clump_columns (--clump-columns) is for a table of clumps.")
     return from_labels(source, gas_map) if is_labels else from_regions(source, gas_map)  # type: ignore[arg-type]
@@ -235,8 +247,10 @@ def _labelled(source: Any, gas_map: GasMap, first: int) -> Listing:
     return Listing(entries, is_disjoint=True)
 
 
-def from_table(source: TableLike, named: Mapping[str, str]) -> Listing:
-    """Return a clump for each row."""
+def from_table(
+    source: TableLike, named: Mapping[str, str], wanted: list[str]
+) -> Listing:
+    """Return a clump for each row, and warn if a wanted role seems to be missed."""
     longitude = next(
         (named[x].split(":")[0] for x in ("ra", "glon", "lon") if x in named), None
     )
@@ -248,7 +262,7 @@ def from_table(source: TableLike, named: Mapping[str, str]) -> Listing:
             AstroclumpWarning,
             stacklevel=4,
         )
-    roles = find_roles(table, named)
+    roles = find_roles(table, named, with_rates="sfr" in wanted)
     if not roles.keys() & {"radius", "diameter", "major", "semi_major"}:
         raise InputError(
             "The list of clumps needs the columns of a position, and of a radius or "
@@ -260,7 +274,7 @@ def from_table(source: TableLike, named: Mapping[str, str]) -> Listing:
     cells = {
         role: _texts(table, column, role, folder)
         if role in TEXTS
-        else _quantities(table, column, role)
+        else _quantities(table, column, role, _scale(table, roles, role))
         for role, column in roles.items()
         if role not in POSITIONS
     }
@@ -274,9 +288,7 @@ def from_table(source: TableLike, named: Mapping[str, str]) -> Listing:
     ):
         own = {role: column[row] for role, column in cells.items()}
         place = partial(_clump, position, own, pa_frame)
-        given: Record = {
-            x: own.get(x) for x in ("distance", "age", "map", "catalog", "map_unit")
-        }
+        given: Record = {x: own.get(x) for x in _OF_AN_ENTRY}
         entries.append(Entry(own.get("name") or "", place, position, **given))
     used = {
         role: column.name for role, column in roles.items() if role not in POSITIONS
@@ -286,7 +298,7 @@ def from_table(source: TableLike, named: Mapping[str, str]) -> Listing:
         for name in table.colnames
         if name not in (*used.values(), *positions.columns)
     ]
-    warn_of_lookalikes(unused, roles)
+    warn_of_lookalikes(unused, [x for x in wanted if x not in roles])
     warn_of_moments(table, roles)
     used["position"] = ", ".join(positions.columns)
     return Listing(entries, used, {name: _carried(table, name) for name in unused})
@@ -353,10 +365,22 @@ def _file(cell: str, folder: Path) -> str:
     return str(beside) if os.path.exists(files.split_extension(beside)[0]) else cell  # noqa: PTH110
 
 
-def _quantities(table: Table, column: Source, role: str) -> list[QuantityLike | None]:
+def _scale(table: Table, roles: Mapping[str, Source], role: str) -> Scale:
+    """Return a column's scale. An error without a unit has that of its rate."""
+    scale = roles[role].scale(table)
+    if role == "sfr_error" and "sfr" in roles:
+        rate = roles["sfr"].scale(table)
+        if base := scale.log_base or (scale.unit is None and rate.log_base):
+            return Scale(u.Unit(np.log10(base) * u.dex))
+        return scale if scale.unit else rate
+    return scale if scale.unit else replace(scale, unit=_USUAL_UNITS.get(role))
+
+
+def _quantities(
+    table: Table, column: Source, role: str, scale: Scale
+) -> list[QuantityLike | None]:
     """Return each cell with the column's unit, or as text that has its own."""
-    numbers, scale = as_numbers(table[column.name]), column.scale(table)
-    unit = scale.unit or (u.deg if role == "pa" else None)
+    numbers, unit = as_numbers(table[column.name]), scale.unit
     if unit is None and not np.isnan(numbers).all():
         raise InputError(
             f"The clumps' column {column.name} has no unit. Put one in its heading, "

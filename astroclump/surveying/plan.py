@@ -9,23 +9,27 @@ from astropy.table import QTable
 
 from astroclump import __version__
 from astroclump.analysis.analyze import check_classes
-from astroclump.checks import positive, reject_unused
+from astroclump.analysis.rates import assumed_efficiency
+from astroclump.checks import is_word, positive, reject_unused
 from astroclump.errors import InputError
 from astroclump.extraction.ysos import SurveyCoverage
 from astroclump.input_types import (
     Record,
 )
 from astroclump.io import records
-from astroclump.io.clump_columns import parse_roles
+from astroclump.io.clump_columns import RATES, parse_roles
 from astroclump.io.clump_lists import Listing, read_listing
 from astroclump.io.maps.gas_map import map_keywords
 from astroclump.options.analysis import (
+    COARSEST,
     METHODS,
     AnalysisOptions,
     parse_age,
 )
 from astroclump.options.declaring import as_recorded
+from astroclump.options.rates import ASSUMED_EFFICIENCY, age_without_ysos
 from astroclump.populations.joint_index import fit_law
+from astroclump.resolution import REFERENCE
 from astroclump.surveying.fingerprint import digest
 from astroclump.surveying.found_clumps import FoundClumps, find_for_survey
 from astroclump.surveying.rows import Row
@@ -50,6 +54,8 @@ class Plan:
     settings: Record
     #: Everything that might name an input file, which no output may replace.
     files: list[object]
+    #: Without a catalogue, the efficiency for which rates are predicted.
+    eps_int: float
 
     @classmethod
     def read(cls, arguments: Record, given: AnalysisOptions) -> "Plan":
@@ -68,8 +74,12 @@ class Plan:
         sources = Sources(
             arguments["map"], arguments["catalog"], map_options, catalog_options
         )
-        if isinstance(common_age, str):
-            check_classes(sources.catalog, common_age)
+        catalog = sources.catalog
+        eps_int = _assumed_efficiency(arguments, roles)
+        if catalog is None:
+            age_without_ysos(common_age or np.nan)
+        elif isinstance(common_age, str):
+            check_classes(catalog, common_age)
             given.relative_errors(np.inf, common_age)
         options = _with_coverage_read(given, sources)
         on_pixels = METHODS[options.method].on_pixels
@@ -79,12 +89,20 @@ class Plan:
             found = find_for_survey(
                 sources.map, arguments["threshold"], segments=on_pixels
             )
-        listing = read_listing(found.clumps if found else clumps, roles, sources.map)
-        targets = make_targets(listing, distance, age)
+        listing = read_listing(
+            found.clumps if found else clumps,
+            roles,
+            sources.map,
+            with_rates=catalog is None,
+        )
+        if catalog is None:
+            _check_without_catalog(listing, arguments)
+        targets = make_targets(listing, distance, age, has_catalog=catalog is not None)
         given.warn_of(
             given.unused(
-                has_classes=sources.catalog.classes is not None,
-                uses_lifetime=any(isinstance(x.age, str) for x in targets),
+                has_classes=catalog is not None and catalog.classes is not None,
+                uses_lifetime=catalog is None
+                or any(isinstance(x.age, str) for x in targets),
             )
         )
 
@@ -93,13 +111,16 @@ class Plan:
             [
                 __version__,
                 options.given(),
+                eps_int,
                 identities,
                 listing.unused,
                 sources.digest(targets),
             ]
         )
-        if on_pixels and options.resolution is None:
-            options = replace(options, resolution=sources.common_scale(targets) * u.pc)
+        is_coarsest = is_word(options.resolution, COARSEST)
+        if on_pixels and (options.resolution is None or is_coarsest):
+            scale = sources.widest_beam(targets, np.inf if is_coarsest else REFERENCE)
+            options = replace(options, resolution=scale * u.pc)
         settings = _as_text(given.given() | dict(sources.map.conversions))
         named = [
             *(
@@ -108,7 +129,7 @@ class Plan:
             ),
             *map_options.values(),
             *catalog_options.values(),
-            sources.catalog.provenance.get("readme"),
+            None if catalog is None else catalog.provenance.get("readme"),
             *(
                 x
                 for target in targets
@@ -117,7 +138,15 @@ class Plan:
         ]
         settings["clump_columns"] = roles
         return cls(
-            sources, options, listing, targets, found, fingerprint[:32], settings, named
+            sources,
+            options,
+            listing,
+            targets,
+            found,
+            fingerprint[:32],
+            settings,
+            named,
+            eps_int,
         )
 
     def table(self, rows: dict[int, Row]) -> QTable:
@@ -126,7 +155,7 @@ class Plan:
         table = survey_table(listing, self.targets, rows, sources)
         inputs = {
             "map": sources.map.provenance,
-            "catalog": sources.catalog.provenance,
+            "catalog": None if sources.catalog is None else sources.catalog.provenance,
             "clumps": {
                 "columns": listing.columns,
                 "unused_columns": list(listing.unused),
@@ -142,6 +171,27 @@ class Plan:
             with suppress(InputError):
                 table.meta |= vars(fit_law(table)) | {"n_clumps": len(table)}
         return table
+
+
+def _assumed_efficiency(arguments: Record, roles: dict[str, str]) -> float:
+    """Return it, and refuse what only a survey without a catalogue can use."""
+    eps_int = arguments["eps_int"]
+    if arguments["catalog"] is not None:
+        reason = "A rate or an assumed efficiency is for a survey without a catalogue"
+        unused = ["eps_int"] * (eps_int is not None)
+        unused += ["clump_columns"] * any(role in roles for role in RATES)
+        reject_unused(dict.fromkeys(unused, reason))
+    return assumed_efficiency(ASSUMED_EFFICIENCY if eps_int is None else eps_int)
+
+
+def _check_without_catalog(listing: Listing, arguments: Record) -> None:
+    if any(entry.catalog for entry in listing.entries):
+        raise InputError(
+            "The list of clumps names catalogues of YSOs. To use them, give one of "
+            "them as the catalogue of the survey. Otherwise, remove that column."
+        )
+    if "sfr" not in listing.columns and arguments["results"] is not None:
+        reject_unused({"results": "Without YSOs or rates, a clump has only its row"})
 
 
 def _with_coverage_read(options: AnalysisOptions, sources: Sources) -> AnalysisOptions:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from astroclump.analysis.analyze import analyze_observation, observe_for
+from astroclump.analysis.rates import Prediction, analyze_rate, reconstruct
 from astroclump.errors import NoExcess
 from astroclump.extraction.measurement import field_gas
 from astroclump.extraction.observation import Observation
@@ -20,6 +21,7 @@ from astroclump.options.analysis import (
     AnalysisOptions,
     GivenAge,
 )
+from astroclump.options.rates import Rate, age_without_ysos
 from astroclump.populations.common_errors import shared_errors
 from astroclump.populations.likelihood import is_few
 from astroclump.results.quantities import (
@@ -84,25 +86,47 @@ class Row:
         return not self.status.startswith(_FAILED)
 
 
-def clump_row(
-    gas_map: GasMap,
-    catalog: Catalog,
-    clump: Clump,
-    age: GivenAge,
-    options: AnalysisOptions,
-    covered: str,
-) -> Row:
-    """Return a clump's row, or raise why it has none."""
-    seen = observe_for(gas_map, catalog, clump, age, options)
-    result = _fit_if_possible(seen, age, options)
-    if METHODS[options.method].on_pixels:
-        return _counted_row(seen, result, age, options, covered)
-    if result and not _needs_count(seen, age):
-        return Row.of(result)
-    # So few stars trace no relation, but their number has a likelihood.
-    counting = options.for_counting()
-    seen = observe_for(gas_map, catalog, clump, age, counting)
-    return _counted_row(seen, result, age, counting, covered)
+@dataclass(frozen=True, eq=False)
+class NearbyYSOs:
+    """The part of a catalogue that one clump needs."""
+
+    catalog: Catalog
+    #: Whether the catalogue covers the clump: yes, perhaps or no.
+    covered: str
+
+    def row(
+        self, gas_map: GasMap, clump: Clump, age: GivenAge, options: AnalysisOptions
+    ) -> Row:
+        """Return the clump's row, or raise why it has none."""
+        seen = observe_for(gas_map, self.catalog, clump, age, options)
+        result = _fit_if_possible(seen, age, options)
+        if METHODS[options.method].on_pixels:
+            return _counted_row(seen, result, age, options, self.covered)
+        if result and not _needs_count(seen, age):
+            return Row.of(result)
+        # So few stars trace no relation, but their number has a likelihood.
+        counting = options.for_counting()
+        seen = observe_for(gas_map, self.catalog, clump, age, counting)
+        return _counted_row(seen, result, age, counting, self.covered)
+
+
+@dataclass(frozen=True)
+class WithoutYSOs:
+    """A clump's star formation rate, if it is known, and an efficiency to assume."""
+
+    rate: Rate | None
+    eps_int: float
+
+    def row(
+        self, gas_map: GasMap, clump: Clump, age: GivenAge, options: AnalysisOptions
+    ) -> Row:
+        """Return the clump's row, or raise why it has none."""
+        volume = reconstruct(gas_map, clump, options)
+        predicted = Prediction.of(volume, self.eps_int, options).as_record()
+        if self.rate is None:
+            return Row("ok", predicted, volume.flags, options.method)
+        row = Row.of(analyze_rate(volume, self.rate, age_without_ysos(age), options))
+        return replace(row, numbers=predicted | row.numbers)
 
 
 def _fit_if_possible(

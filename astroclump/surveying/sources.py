@@ -20,8 +20,10 @@ from astroclump.io.maps.gas_map import GasMap, MapLike, as_map, read_map
 from astroclump.io.maps.images import open_image, own_unit
 from astroclump.io.maps.map_units import parse_map_unit
 from astroclump.options.analysis import AnalysisOptions
-from astroclump.resolution import REFERENCE, default_scale
+from astroclump.resolution import REFERENCE
+from astroclump.sky.clump import Clump
 from astroclump.surveying.fingerprint import digest
+from astroclump.surveying.rows import NearbyYSOs, WithoutYSOs
 from astroclump.surveying.targets import Target
 from astroclump.surveying.workers import MapFile, Task, pickled_cutout
 
@@ -29,8 +31,8 @@ _OPEN_FILES = 16
 _Value = TypeVar("_Value")
 
 
-#: A row's own map and unit; None for the survey's.
-MapKey: TypeAlias = tuple[str | None, str | None]
+#: A row's own map, unit and dust temperature; None for those of the survey.
+MapKey: TypeAlias = tuple[str | None, str | None, str | None]
 
 
 class Sources:
@@ -39,7 +41,7 @@ class Sources:
     def __init__(
         self,
         map: MapLike,
-        catalog: CatalogLike,
+        catalog: CatalogLike | None,
         map_options: Record,
         catalog_options: Record,
     ) -> None:
@@ -48,10 +50,15 @@ class Sources:
         if isinstance(catalog, Catalog):
             reason = "The catalogue is already read. Give it to read_catalog"
             reject_unused(dict.fromkeys(catalog_options, reason))
+        if catalog is None:
+            unused = catalog_options.keys() - {"accept"}
+            reject_unused(dict.fromkeys(unused, "There is no catalogue"))
         accept = map_options.get("accept")
         catalog_options = {"accept": accept} | catalog_options
         self.catalog = (
-            as_catalog(catalog, accept)
+            None
+            if catalog is None
+            else as_catalog(catalog, accept)
             if isinstance(catalog, Catalog)
             else read_catalog(catalog, **catalog_options)
         )
@@ -63,13 +70,15 @@ class Sources:
 
     def _read_other(self, key: MapKey) -> tuple[GasMap, Record, bool]:
         """Return a row's map, how it was read, and if that was against map_unit."""
-        path, unit = key
+        path, unit, temperature = key
         options: Record = self._map_options | {"map_unit": unit}
+        options |= {"temperature": temperature} if temperature else {}
         common = self._map_options.get("map_unit")
         if path is None or _is_same_file(path, self._map_source):
             if isinstance(self._map_source, GasMap):
                 raise InputError(
-                    "The map is already read, so a row cannot give it a unit."
+                    "The map is already read, so a row cannot give it a unit or a "
+                    "temperature."
                 )
             options["map_unit"] = unit or common
             return read_map(self._map_source, **options), options, False
@@ -84,12 +93,12 @@ class Sources:
         return gas_map, options, against
 
     def _map_of(self, target: Target) -> tuple[GasMap, Record, bool]:
-        key = target.entry.map, target.entry.map_unit
+        key = _map_key(target)
         return (
             self._other_map(key) if any(key) else (self.map, self._map_options, False)
         )
 
-    def inputs_of(self, target: Target) -> tuple[GasMap, Catalog]:
+    def inputs_of(self, target: Target) -> tuple[GasMap, Catalog | None]:
         """Return a row's map and catalogue."""
         return self._map_of(target)[0], self._catalog(target.entry.catalog)
 
@@ -101,22 +110,22 @@ class Sources:
             return "", False
         return gas_map.provenance["unit"], against
 
-    def common_scale(self, targets: list[Target]) -> float:
-        """Return the default resolution in pc of the row whose beam is widest."""
+    def widest_beam(self, targets: list[Target], most: float) -> float:
+        """Return the widest beam of the rows in pc, or ``most`` if that is less."""
         scale = 0.0
         for target in targets:
-            if target.clump is not None and scale < REFERENCE:
+            if target.clump is not None and scale < most:
                 # Such a row fails later, and says why.
                 with suppress(InputError):
                     own = own_scale(self._map_of(target)[0], target.clump)
-                    scale = max(scale, default_scale(own))
+                    scale = max(scale, min(own, most))
         return scale or REFERENCE
 
-    def _catalog(self, path: str | None) -> Catalog:
+    def _catalog(self, path: str | None) -> Catalog | None:
         return self.catalog if path is None else self._other_catalog(path)
 
     def _map_digest(self, target: Target) -> str:
-        key = target.entry.map, target.entry.map_unit
+        key = _map_key(target)
         if key not in self._map_digests:
             self._map_digests[key] = _or_reason(lambda: digest(self._map_of(target)[0]))
         return self._map_digests[key]
@@ -135,7 +144,12 @@ class Sources:
         )
 
     def task(
-        self, target: Target, options: AnalysisOptions, *, keep_result: bool
+        self,
+        target: Target,
+        options: AnalysisOptions,
+        eps_int: float,
+        *,
+        keep_result: bool,
     ) -> Task:
         """Return what a worker needs for a row, or raise why the row is bad."""
         clump = target.clump
@@ -160,23 +174,33 @@ class Sources:
         else:
             source = pickled_cutout(gas_map, clump, options.reach)
         catalog = self._catalog(target.entry.catalog)
-        stars = catalog.near(clump.center, 1.001 * search_angle(clump, options.reach))
-        covered = (
-            "yes"
-            if len(stars)
-            or options.footprint is not None
-            or options.has_completeness_image
-            else catalog_reaches(catalog, clump)
-        )
         return Task(
             source,
-            stars,
+            WithoutYSOs(target.rate, eps_int)
+            if catalog is None
+            else _stars(catalog, clump, options),
             as_sent(clump) if clump.shape else clump,
             target.age,
             options,
-            covered,
             keep_result,
         )
+
+
+def _map_key(target: Target) -> MapKey:
+    kelvin = target.entry.temperature
+    return (
+        target.entry.map,
+        target.entry.map_unit,
+        None if kelvin is None else str(kelvin),
+    )
+
+
+def _stars(catalog: Catalog, clump: Clump, options: AnalysisOptions) -> NearbyYSOs:
+    stars = catalog.near(clump.center, 1.001 * search_angle(clump, options.reach))
+    is_known = options.footprint is not None or options.has_completeness_image
+    return NearbyYSOs(
+        stars, "yes" if len(stars) or is_known else catalog_reaches(catalog, clump)
+    )
 
 
 def as_sent(value: _Value) -> _Value:

@@ -29,6 +29,7 @@ from astroclump.options.analysis import (
     AnalysisOptions,
 )
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
+from astroclump.options.rates import options_without_ysos
 from astroclump.surveying import workers
 from astroclump.surveying.output import Output
 from astroclump.surveying.plan import Plan
@@ -38,13 +39,14 @@ from astroclump.surveying.rows import Row
 @short_signature
 def survey(
     map: MapLike,
-    catalog: CatalogLike,
+    catalog: CatalogLike | None,
     *,
     distance: QuantityLike | None = None,
     age: QuantityLike | None = None,
     clumps: ClumpsLike | None = None,
     clump_columns: Mapping[str, str] | str | None = None,
     threshold: QuantityLike | None = None,
+    eps_int: float | None = None,
     output: PathLike | None = None,
     results: PathLike | None = None,
     overwrite: bool = False,
@@ -90,19 +92,25 @@ def survey(
     Parameters
     ----------
     map, catalog
-        As for `analyze`; used for every clump that does not name its own.
+        As for `analyze`; used for every clump that does not name its own. If the
+        catalogue is None, each clump gets zeta from its map. It also gets an efficiency
+        if ``clumps`` has a column of star formation rates.
     distance, age : `~astropy.units.Quantity`, optional
         For every clump that does not have its own. The age may be ``"classes"``
         or ``"protostars"``.
     clumps : path, Table, `regions.Regions` or label image, optional
         A table of positions and sizes, with any of ``name, distance, age, map,
-        map_unit, catalog``; regions; or whole numbers on the map's grid, with 0 for
-        no clump. By default they are found, and saved beside the output: as circles
-        in ``<output>_clumps.reg``, or for the map fit as ``<output>_clumps.fits``.
+        map_unit, catalog, sfr, sfr_error``; regions; or whole numbers on the map's
+        grid, with 0 for no clump. By default they are found, and saved beside the
+        output: as circles in ``<output>_clumps.reg``, or for the map fit as
+        ``<output>_clumps.fits``.
     clump_columns : dict or str, optional
         A table's columns that are not recognised, as ``"ra=x,dec=y,radius=R:pc"``.
     threshold : `~astropy.units.Quantity` or str, optional
         For `find_clumps`.
+    eps_int : float, optional
+        Without a catalogue: the efficiency for which the rate and the number of
+        protostars are predicted. The default is 0.01.
     output : path, optional
         An ``.ecsv`` or ``.fits`` file, or an export to ``.csv`` or ``.tex``. With it,
         each row is kept on disk as it
@@ -126,6 +134,7 @@ def survey(
     method, resolution
         These, and every other keyword, are as for `analyze`. The map fit brings every
         row to one ``resolution``: by default 0.05 pc, or the widest beam if finer.
+        For distant clumps, ``"coarsest"`` smooths all to the widest beam in pc.
 
     Returns
     -------
@@ -144,7 +153,11 @@ def survey(
     clump-1 ok 0.01
     """
     arguments = dict(locals())
-    options = AnalysisOptions.from_arguments(arguments)
+    options = (
+        options_without_ysos(arguments, "protostar_lifetime", "yso_mass")
+        if catalog is None
+        else AnalysisOptions.from_arguments(arguments)
+    )
     _check_workers(jobs, scheduler, executor, options)
     if output is not None:
         files.check_output(output, exports.SUFFIXES, overwrite=True)
@@ -189,7 +202,10 @@ def _tasks(plan: Plan, saved: Output) -> Iterator[workers.Numbered]:
                 yield (
                     index,
                     plan.sources.task(
-                        target, plan.options, keep_result=saved.keeps_results
+                        target,
+                        plan.options,
+                        plan.eps_int,
+                        keep_result=saved.keeps_results,
                     ),
                 )
             except InputError as error:

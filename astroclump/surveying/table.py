@@ -17,6 +17,7 @@ DERIVED: Columns = {
     "sfr": (u.Msun / u.Myr, "Mean star formation rate"),
     "sfe": (None, "Share of the mass that is in stars"),
     "sigma_gas": (SURFACE_DENSITY, "Mean gas column"),
+    "r_galactocentric": (u.kpc, "Distance from the Galactic centre, in the plane"),
     "rho_gas": (DENSITY, "Mean gas density of a sphere of this radius"),
 }
 LIKELIHOOD: Columns = {
@@ -36,6 +37,7 @@ _DETAIL_UNITS = {
     "r_": u.pc,
     "m_": u.Msun,
     "age": u.Myr,
+    "sfr_": u.Msun / u.Myr,
     "sigma_": SURFACE_DENSITY,
 }
 _NOT_DETAILS = {
@@ -80,7 +82,9 @@ def survey_table(
     table.add_columns([names, ra, dec], indexes=[0, 0, 0], names=["name", "ra", "dec"])
     table["status"] = [as_line(row["status"]) for row in ordered]
     table["method"] = [row["method"] for row in ordered]
-    _add_derived(table)
+    _add_derived(table, np.array([x.rate.value if x.rate else np.nan for x in targets]))
+    if "r_galactocentric" in map(str.lower, listing.unused):  # The user's own stands.
+        del table["r_galactocentric"]
     details = {
         name
         for row in ordered
@@ -120,14 +124,23 @@ def _unit_of(detail: str) -> u.UnitBase | None:
     )
 
 
-def _add_derived(table: QTable) -> None:
+def _galactocentric_radius(table: QTable) -> np.ndarray:
+    from astropy.coordinates import ICRS, Galactocentric
+
+    place = ICRS(table["ra"], table["dec"], table["distance"])
+    x, y, _ = place.transform_to(Galactocentric()).cartesian.xyz.to_value(u.kpc)
+    return np.hypot(x, y)
+
+
+def _add_derived(table: QTable, given_rates: np.ndarray) -> None:
     gas, stars, radius, age = (
         table[name].value for name in ("m_gas", "m_stars", "radius", "age")
     )
     values = (
-        stars / age,
+        np.where(np.isnan(given_rates), stars / age, given_rates),
         stars / (stars + gas),
         ladder.mean_surface_density(gas, radius),
+        _galactocentric_radius(table),
         law.mean_density(gas, radius),
     )
     for column, (name, (unit, description)) in zip(

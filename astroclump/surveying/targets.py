@@ -8,6 +8,7 @@ from astroclump.errors import InputError
 from astroclump.input_types import QuantityLike
 from astroclump.io.clump_lists import Entry, Listing
 from astroclump.options.analysis import GivenAge, parse_age
+from astroclump.options.rates import Rate, age_without_ysos
 from astroclump.sky.clump import Clump
 from astroclump.sky.coordinates import angles
 
@@ -26,45 +27,60 @@ class Target:
     clump: Clump | None = None
     age: GivenAge = np.nan
     problem: str = ""
+    rate: Rate | None = None
 
     @property
     def identity(self) -> list[object]:
         """All that the row's result depends on, but for its files."""
         size = self.clump and [self.clump.radius, self.clump.distance, self.clump.shape]
-        return [self.name, self.ra, self.dec, size, self.age, self.problem]
+        return [self.name, self.ra, self.dec, size, self.age, self.problem, self.rate]
 
 
 def make_targets(
-    listing: Listing, distance: QuantityLike | None, age: QuantityLike | None
+    listing: Listing,
+    distance: QuantityLike | None,
+    age: QuantityLike | None,
+    *,
+    has_catalog: bool,
 ) -> list[Target]:
     """Return a target for each entry, in order."""
-    for name, value in [("distance", distance), ("age", age)]:
+    for name, value in [("distance", distance), *[("age", age)] * has_catalog]:
         if value is None and all(
             getattr(entry, name) is None for entry in listing.entries
         ):
             raise InputError(f"Give {name} (--{name}), or a column of that name.")
     return [
-        _target(number, entry, distance, age)
+        _target(number, entry, distance, age, has_catalog, "sfr" in listing.columns)
         for number, entry in enumerate(listing.entries, start=1)
     ]
 
 
 def _target(
-    number: int, entry: Entry, distance: QuantityLike | None, age: QuantityLike | None
+    number: int,
+    entry: Entry,
+    distance: QuantityLike | None,
+    age: QuantityLike | None,
+    has_catalog: bool,
+    has_rates: bool,
 ) -> Target:
     name = as_line(entry.name) or f"clump-{number}"
     distance = distance if entry.distance is None else entry.distance
     age = age if entry.age is None else entry.age
     try:
-        if distance is None or age is None:
+        if distance is None or (age is None and has_catalog):
             raise InputError(
                 f"The row has no {'distance' if distance is None else 'age'}."
             )
-        clump, myr = entry.place(distance), parse_age(age)
+        if has_rates and entry.sfr is None:
+            raise InputError("The row has no star formation rate.")
+        clump = entry.place(distance)
+        myr = np.nan if age is None else parse_age(age)
+        myr = myr if has_catalog else age_without_ysos(myr)
+        rate = Rate.read(entry.sfr, entry.sfr_error) if has_rates else None
     except InputError as error:
         return Target(name, *entry.position, entry, problem=str(error))
     ra, dec = entry.position if np.isfinite(entry.position[0]) else angles(clump.center)
-    return Target(name, float(ra), float(dec), entry, clump, myr)
+    return Target(name, float(ra), float(dec), entry, clump, myr, rate=rate)
 
 
 def as_line(text: str) -> str:

@@ -31,13 +31,12 @@ from astroclump.extraction.cutout import center_pixel, check_limit
 from astroclump.extraction.map_checks import context_of
 from astroclump.extraction.surroundings import MARGIN_BEAMS
 from astroclump.io import files
-from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.gas_map import GasMap, read_map
 from astroclump.io.maps.images import Image
 from astroclump.options.analysis import AnalysisOptions, GivenAge
 from astroclump.sky.clump import Clump
 from astroclump.sky.coordinates import SkyGrid, displaced
-from astroclump.surveying.rows import Row, clump_row
+from astroclump.surveying.rows import NearbyYSOs, Row, WithoutYSOs
 
 
 @dataclass(frozen=True)
@@ -54,12 +53,10 @@ class Task:
     """One clump, with its own YSOs and either a map's path or a pickled cutout."""
 
     map: MapFile | bytes
-    catalog: Catalog
+    stars: NearbyYSOs | WithoutYSOs
     clump: Clump
     age: GivenAge
     options: AnalysisOptions
-    #: Whether the catalogue covers the clump: yes, perhaps or no.
-    covered: str
     #: Send the whole result back.
     keep_result: bool
 
@@ -73,9 +70,7 @@ def run_task(task: Task) -> Row:
     except (InputError, OSError) as error:
         return Row.failure(f"A worker could not read the map. {error}")
     try:
-        row = clump_row(
-            gas_map, task.catalog, task.clump, task.age, task.options, task.covered
-        )
+        row = task.stars.row(gas_map, task.clump, task.age, task.options)
     except InputError as error:
         return Row(str(error))
     return row if task.keep_result else replace(row, result=None)

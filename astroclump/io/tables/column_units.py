@@ -103,8 +103,10 @@ def column_scale(table: Table, name: str, given: str | None = None) -> Scale:
     base = None
     if prefix := _LOG_NAME.match(name):
         base = np.e if prefix[1] else 10.0
-        # In log(M/Msun), the unit is what the quantity is divided by.
-        if given is None and not own_unit(table[name]):
+        # In log(M/Msun), the unit is what the quantity is divided by. Msun/yr is whole.
+        numerator = bare_unit(text.partition("/")[0]) if "/" in text else None
+        is_rate = numerator is not None and numerator.is_equivalent(u.Msun)
+        if given is None and not (own_unit(table[name]) or is_rate):
             text = _QUANTITY.sub("", text)
     elif _LOG_SUFFIX.search(name):
         base = 10.0
