@@ -20,7 +20,13 @@ from typer.testing import CliRunner
 from astroclump.cli import app
 
 ROOT = Path(__file__).parents[1]
-TUTORIALS = ["docs/own_data.rst", "docs/today.rst", "docs/cloud.rst", "docs/models.rst"]
+TUTORIALS = [
+    "docs/own_data.rst",
+    "docs/today.rst",
+    "docs/cloud.rst",
+    "docs/distant.rst",
+    "docs/models.rst",
+]
 _PINNED = r"https://raw\.githubusercontent\.com/[\w-]+/[\w-]+/[0-9a-f]{40}/\S+"
 _DECIMAL = r"(\d+\.\d+)"
 

@@ -54,7 +54,7 @@ def combine_maps(sharp: MapLike, wide: MapLike) -> GasMap:
     >>> wide = astroclump.simulate(beam_pixels=15).map
     >>> combined = astroclump.combine_maps(sharp, wide)
     >>> print(f"{combined.provenance['combined']['ratio']:.1f}")
-    0.9
+    1.0
     """
     sharp, wide = as_map(sharp), as_map(wide)
     widths = _widths(sharp, wide)

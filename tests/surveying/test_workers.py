@@ -29,7 +29,7 @@ class Inline(Executor):
     def submit(self, function, task):
         if len(self.sizes) >= self.limit:
             raise RuntimeError("shut down")
-        self.sizes.append(len(pickle.dumps((task.map, task.catalog))))
+        self.sizes.append(len(pickle.dumps((task.map, task.stars.catalog))))
         future = Future()
         future.set_result(function(task))
         return future
