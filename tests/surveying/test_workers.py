@@ -192,7 +192,7 @@ def test_rows_survive_a_signal(cloud, serial, tmp_path, stop, jobs):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         while process.poll() is None and not (
-            journal.exists() and journal.stat().st_size > 2000
+            journal.exists() and journal.read_bytes().count(b"\n") > 3
         ):
             time.sleep(0.005)
         process.send_signal(getattr(signal, stop))
