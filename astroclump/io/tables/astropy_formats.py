@@ -1,4 +1,4 @@
-"""Table formats that Astropy reads: FITS, Parquet, VOTable, ECSV and SExtractor."""
+"""Table formats that Astropy reads: FITS, VOTable, ECSV and SExtractor."""
 
 import re
 from io import BytesIO
@@ -6,7 +6,7 @@ from io import BytesIO
 from astropy.io import fits
 from astropy.table import Column, Table
 
-from astroclump.errors import InputError, require
+from astroclump.errors import InputError
 from astroclump.io import files
 from astroclump.io.tables.delimited_text import read_delimited
 from astroclump.io.tables.source import Source
@@ -59,37 +59,22 @@ def _describe(column: Column, header: fits.Header, n: int) -> None:
     column.description = column.description or card("TCOMM", comment)
 
 
-def is_parquet(source: Source) -> bool:
-    """Recognise Parquet by its first bytes."""
-    return source.starts_with(b"PAR1\x15")
-
-
-def read_parquet(source: Source) -> Table:
-    """Read by Astropy if it wrote the file, and else by pyarrow, which keeps nulls."""
-    parquet = require("pyarrow.parquet", "parquet", "A Parquet file")
-    with parquet.ParquetFile(source.path) as file:
-        about = file.metadata
-        files.check_size(source.path, 8 * about.num_rows * about.num_columns)
-        if b"table_meta_yaml" in (about.metadata or {}):
-            require("pandas", "parquet", "A Parquet file of Astropy's")
-            return Table.read(source.path, format="parquet")
-        stored = file.read()
-    return Table(
-        [column.to_numpy() for column in stored.columns], names=stored.column_names
-    )
-
-
 def is_votable(source: Source) -> bool:
     """Recognise a VOTable by its first tag."""
     return source.top[0].startswith("<")
 
 
 def read_votable(source: Source) -> Table:
+    """Return one table of a VOTable."""
+    return parse_votable("\n".join(source.lines), source)
+
+
+def parse_votable(text: str, source: Source) -> Table:
     """Return a table whose columns know their COOSYS."""
     from astropy.io import votable
 
     # The text is decoded already, whatever its declaration says.
-    text = re.sub(r"^\s*<\?xml.*?\?>", "", "\n".join(source.lines), count=1)
+    text = re.sub(r"^\s*<\?xml.*?\?>", "", text, count=1)
     if not re.search(r"<(\w+:)?VOTABLE", text, re.IGNORECASE):
         raise InputError(
             f"{source.path} is a web page or other XML, not a VOTable. Download it "

@@ -22,6 +22,7 @@ from astroclump.io.tables import (
     delimited_text,
     fixed_width,
     latex,
+    parquet,
     xlsx,
 )
 from astroclump.io.tables.column_names import (
@@ -150,7 +151,7 @@ def _half_size(shape: "Region") -> float:
 #: The first format that recognises a file reads it.
 FORMATS = [
     Format("FITS", astropy_formats.is_fits, astropy_formats.read_fits),
-    Format("Parquet", astropy_formats.is_parquet, astropy_formats.read_parquet),
+    Format("Parquet", parquet.is_parquet, parquet.read_parquet),
     Format("xlsx", xlsx.is_xlsx, xlsx.read_xlsx),
     Format("VOTable", astropy_formats.is_votable, astropy_formats.read_votable),
     Format("ECSV", astropy_formats.is_ecsv, astropy_formats.read_ecsv),
