@@ -184,6 +184,9 @@ class CatalogOptions:
     catalog_hdu: Annotated[
         Text, option("N|NAME", "Which table of several.", _CATALOG)
     ] = None
+    hidden_rows: Annotated[
+        Text, option("keep|drop", "Hidden or filtered rows of a workbook.", _CATALOG)
+    ] = None
     merge_within: Annotated[
         Text, option("ANGLE", "Rows this close are one source, as 1arcsec.", _CATALOG)
     ] = None

@@ -49,6 +49,7 @@ from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.column_units import Scale, own_unit
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
 from astroclump.io.tables.table_file import as_table
+from astroclump.io.tables.xlsx import check_calculated
 from astroclump.io.text import GUESSED, is_blank, plain, warn_of_guessed_text
 from astroclump.sky.clump import Clump, make_clump, shaped_clump
 from astroclump.sky.coordinates import SkyGrid, sky_coord, unit_vectors
@@ -112,6 +113,7 @@ def read_listing(
     gas_map: GasMap,
     *,
     with_rates: bool = False,
+    hidden_rows: str | None = None,
 ) -> Listing:
     """Read a table, regions or a label image."""
     if is_structures(source) and not named:
@@ -125,11 +127,11 @@ def read_listing(
         isinstance(source, Table | SkyCoord)
         or (
             files.is_path(source)
-            and not is_region_file(files.existing_file(source, _ROLE))
+            and not is_region_file(Path(files.split_extension(source)[0]).expanduser())
         )
     ):
         wanted = ["sfr" if with_rates else "age", *["temperature"] * bool(gas_map.dust)]
-        return from_table(source, named, ["distance", *wanted])
+        return from_table(source, named, ["distance", *wanted], hidden_rows)
     if named:
         raise InputError("clump_columns (--clump-columns) is for a table of clumps.")
     return from_labels(source, gas_map) if is_labels else from_regions(source, gas_map)  # type: ignore[arg-type]
@@ -137,8 +139,7 @@ def read_listing(
 
 def from_regions(source: RegionLike, gas_map: GasMap) -> Listing:
     """Return a clump for each shape. An excluded one is cut from those it touches."""
-    role = "list of clumps"
-    shapes = without_notes(read_regions(source, role, gas_map.image), role)
+    shapes = without_notes(read_regions(source, _ROLE, gas_map.image), _ROLE)
     holes = {n: x for n, x in enumerate(shapes) if not is_included(x) and has_area(x)}
     entries = [
         Entry(
@@ -248,13 +249,17 @@ def _labelled(source: Any, gas_map: GasMap, first: int) -> Listing:
 
 
 def from_table(
-    source: TableLike, named: Mapping[str, str], wanted: list[str]
+    source: TableLike,
+    named: Mapping[str, str],
+    wanted: list[str],
+    hidden_rows: str | None,
 ) -> Listing:
     """Return a clump for each row, and warn if a wanted role seems to be missed."""
     longitude = next(
         (named[x].split(":")[0] for x in ("ra", "glon", "lon") if x in named), None
     )
-    table, record = as_table(source, "list of clumps", longitude)
+    source, part = files.split_extension(source)
+    table, record = as_table(source, _ROLE, longitude, None, part, hidden_rows)
     if commented := table.meta.get("n_commented"):
         warnings.warn(
             f"{commented} rows of {record['source']} begin with a comment mark, and "
@@ -269,6 +274,7 @@ def from_table(
             f"axes; it has {listing(table.colnames)}. Name them with "
             f"{label('clump_columns')}, as 'radius=Size:arcsec'."
         )
+    check_calculated(table, [column.name for column in roles.values()])
     positions = _positions(table, roles)
     folder = Path(source).expanduser().parent if files.is_path(source) else Path()
     cells = {

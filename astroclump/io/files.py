@@ -92,12 +92,12 @@ def _unpacked(path: Path, file: BinaryIO, raw: BinaryIO) -> bytes:
     return content.getvalue()
 
 
-def check_size(name: object, size: int) -> None:
-    """Refuse what is too large to hold."""
-    if size > MAX_BYTES_IN_MEMORY:
+def check_size(name: object, size: int, growth: int = 1) -> None:
+    """Refuse what is too large to hold, if reading makes it so many times larger."""
+    if size > (limit := MAX_BYTES_IN_MEMORY / growth):
         raise InputError(
-            f"{name} holds over {MAX_BYTES_IN_MEMORY / 2**30:g} GiB. Decompress a map "
-            "first, or cut a table down."
+            f"{name} holds over {limit / 2**30:g} GiB. Decompress a map first, or cut "
+            "the file down to the part that you need."
         )
 
 

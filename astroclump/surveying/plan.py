@@ -94,6 +94,7 @@ class Plan:
             roles,
             sources.map,
             with_rates=catalog is None,
+            hidden_rows=catalog_options.get("hidden_rows"),
         )
         if catalog is None:
             _check_without_catalog(listing, arguments)

@@ -51,7 +51,7 @@ class Sources:
             reason = "The catalogue is already read. Give it to read_catalog"
             reject_unused(dict.fromkeys(catalog_options, reason))
         if catalog is None:
-            unused = catalog_options.keys() - {"accept"}
+            unused = catalog_options.keys() - {"accept", "hidden_rows"}
             reject_unused(dict.fromkeys(unused, "There is no catalogue"))
         accept = map_options.get("accept")
         catalog_options = {"accept": accept} | catalog_options

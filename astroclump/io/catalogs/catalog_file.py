@@ -23,8 +23,9 @@ from astroclump.io.catalogs.positions import find_positions
 from astroclump.io.catalogs.quality_checks import other_objects, truncation
 from astroclump.io.catalogs.selection import chosen_rows, columns_of, parse_clauses
 from astroclump.io.quality_flags import parse_accepted
-from astroclump.io.tables.column_names import find_column
+from astroclump.io.tables.column_names import find_column, has_column
 from astroclump.io.tables.table_file import as_table
+from astroclump.io.tables.xlsx import check_calculated
 from astroclump.sky.coordinates import unit_vectors
 
 #: A longer catalogue is searched for twins clump by clump, and by ``inspect``.
@@ -49,6 +50,7 @@ def read_catalog(
     class_map: Mapping[str, str] | str | None = None,
     readme: PathLike | None = None,
     catalog_hdu: int | str | None = None,
+    hidden_rows: str | None = None,
     merge_within: QuantityLike | None = None,
     drop_coarser_than: QuantityLike | None = None,
     fill_value: float | None = None,
@@ -88,6 +90,9 @@ def read_catalog(
         The ReadMe of a CDS table, if it is not beside the table.
     catalog_hdu : int or str, optional
         Which table, from 0, in a file that has several. FITS counts its HDUs.
+    hidden_rows : {"keep", "drop"}, optional
+        What to do with the rows that a workbook hides or filters. By default they are
+        dropped, with a warning.
     merge_within : `~astropy.units.Quantity`, optional
         Rows this close together are one source, with the first class and mass among
         them.
@@ -132,7 +137,21 @@ def read_catalog(
     )
     if fill_value is not None:
         fill_value = number_within(fill_value, "fill_value", -np.inf, np.inf)
-    table, record = as_table(catalog, "catalogue", lon_column, readme, catalog_hdu)
+    table, record = as_table(
+        catalog, "catalogue", lon_column, readme, catalog_hdu, hidden_rows
+    )
+    roles = [
+        lon_column,
+        lat_column,
+        mass_column,
+        weight_column,
+        class_column,
+        index_column,
+    ]
+    used = [x for x in table.colnames if any(y and has_column([x], y) for y in roles)]
+    for compared in (True, False):
+        used += columns_of(table, [*clauses[0], *clauses[1]], compared=compared)
+    check_calculated(table, used)
     positions = find_positions(
         table,
         lon_column=lon_column,

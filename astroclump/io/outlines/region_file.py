@@ -35,10 +35,12 @@ def region_format(lines: list[str]) -> str | None:
 
 def is_region_file(path: Path) -> bool:
     """Tell by content whether a file is DS9 or CRTF."""
-    if files.is_fits(path):
-        return False
     head = files.read_bytes(path, 2**16)
-    return bool(region_format(decode(head, path, partial=len(head) == 2**16)[0]))
+    try:
+        lines = decode(head, path, partial=len(head) == 2**16)[0]
+    except InputError:  # It is not text.
+        return False
+    return not files.is_fits(path) and bool(region_format(lines))
 
 
 def read_regions(

@@ -27,6 +27,8 @@ class Source:
     wanted: Part | None
     #: Without this, a long file's numbers may lose their spelling, as in 007.
     keep_text: bool
+    #: "keep" or "drop", for the hidden rows of a workbook.
+    hidden_rows: str | None = None
     #: How it was read.
     record: Record = field(default_factory=dict)
 
@@ -72,6 +74,6 @@ class Source:
         """Return the number of the only table, or of the one that is wanted."""
         numbered = titles if isinstance(titles, dict) else dict(enumerate(titles))
         wanted, self.wanted = self.wanted, None
-        return files.choose_part(
-            numbered, wanted, self.path, "catalog_hdu (--catalog-hdu)"
-        )
+        how = "catalog_hdu (--catalog-hdu)"
+        how += f", or for a list of clumps as {self.path.name}[N]" * self.keep_text
+        return files.choose_part(numbered, wanted, self.path, how)

@@ -9,6 +9,7 @@ import numpy as np
 from astropy.coordinates import BaseCoordinateFrame, SkyCoord
 from astropy.table import Table
 
+from astroclump.checks import one_of
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.input_types import Part, PathLike, Record, TableLike
 from astroclump.io import files
@@ -56,6 +57,7 @@ def as_table(
     lon_column: str | None = None,
     readme: PathLike | None = None,
     catalog_hdu: Part | None = None,
+    hidden_rows: str | None = None,
 ) -> tuple[Table, Record]:
     """Return a file, table or coordinates as a table with rows, and its origin."""
     record = {"source": f"<{type(given).__name__}>"}
@@ -64,7 +66,14 @@ def as_table(
             files.existing_file(given, role),
             partial(_is_header, lon_column),
         )
-        source = Source(path, is_header, readme, catalog_hdu, role != "catalogue")
+        source = Source(
+            path,
+            is_header,
+            readme,
+            catalog_hdu,
+            role != "catalogue",
+            hidden_rows and one_of(hidden_rows, "hidden_rows", ("keep", "drop")),
+        )
         form = next(x for x in FORMATS if x.recognises(source))
         with files.parsing(path, f"a table in {form.name} format"):
             table = form.read(source)
