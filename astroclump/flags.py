@@ -8,6 +8,8 @@ CATALOG_FLAGS = {
     ),
     "duplicate_positions": "Some YSOs seem to be listed twice; all were counted.",
     "coarse_positions": "Some positions are coarser than the map's beam.",
+    "conflicting_positions": "The table gives two different positions for some rows.",
+    "dropped_rows": "Catalogue rows were commented out, or had no position.",
     "fill_values": "One value of a column is too common to have been measured.",
 }
 #: The map reads well, and may still not show the gas as it is.
@@ -28,7 +30,6 @@ INPUT_FLAGS = QUALITY_FLAGS | {
     "negative_pixels": "Negative pixels in the clump were kept as noise.",
     "poor_coverage": "The map or the catalogue covers too little of the clump.",
     "map_edge": "Gas that is blank or off the map had to be guessed.",
-    "dropped_rows": "Catalogue rows were commented out, or had no position.",
     "missing_masses": "YSOs without a mass were given the mean mass.",
     "missing_classes": "YSOs without a class count as neither protostars nor older.",
     "outside_catalog": "No source of the catalogue is near: it may not reach here.",
@@ -93,6 +94,7 @@ DOES_NOT_APPLY = (
     "outside_catalog",
     "untested_scale",
     "hollow_label",
+    "conflicting_positions",
 )
 
 

@@ -46,18 +46,15 @@ def advise(
     judged = (
         results[name] if name else results.get("map") or next(iter(results.values()))
     )
-    if flags := _open_flags(judged):
+    # A flawed input also spoils the fit, and is then the cause to name.
+    fit = results.get("map", judged)
+    if flags := _open_flags(judged) or ("poor_fit" in fit.flags and _open_flags(fit)):
         inputs = {"map" if x in MAP_FLAGS else "catalogue" for x in flags}
-        sentences = " ".join(f"{x}: {judged.messages[x]}" for x in flags)
-        if name is None:
-            return (
-                None,
-                f"{reason} The {' or the '.join(sorted(inputs))} may be the cause. "
-                f"{sentences}",
-            )
+        messages = {**fit.messages, **judged.messages}
         return None, (
-            f"Quote none of these yet: the {' or the '.join(sorted(inputs))} is in "
-            f"doubt by more than the interval. {sentences}"
+            "Quote none of these yet: a problem with the "
+            f"{' or the '.join(sorted(inputs))} could change the result by more than "
+            "its interval. " + " ".join(f"{x}: {messages[x]}" for x in flags)
         )
     remarks = [] if name is None else _remarks(name, results)
     return name, " ".join([reason, *remarks, *_class_hint(results)])
@@ -148,8 +145,11 @@ def _open_flags(result: Result) -> list[str]:
     impacts = map(Impact.from_record, result.inputs["doubts"])
     doubts = [x for x in impacts if uses_classes or not x.of_classes]
     sure = np.prod([1 - x.share for x in doubts])
-    own = [x for name, x in result.error_budget.items() if name not in _GIVEN_ERRORS]
-    if sure >= 10 ** -np.linalg.norm(own):
+    own = {k: x for k, x in result.error_budget.items() if k not in _GIVEN_ERRORS}
+    # What a poor fit adds to the interval may be the work of these very flaws.
+    if (on_map := diagnostics_of(result).map_fit) and "statistical" in own:
+        own["statistical"] /= on_map.widening
+    if sure >= 10 ** -np.linalg.norm([*own.values()]):
         return []
     return list(dict.fromkeys(x.flag for x in doubts))
 

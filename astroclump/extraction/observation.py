@@ -157,7 +157,7 @@ def observe_ysos(
         gas.gas_map.conversions,
     )
     arcsec = float(np.degrees(3600 / clump.distance))
-    quality = check_sources(members, image.resolution * arcsec)
+    quality = check_sources(members, image.resolution * arcsec, clump)
     accepted = catalog.provenance["accept"]
     flaws = [x for x in gas.flaws if x.flag not in accepted]
     flags = {name: text for name, text in gas.flags.items() if name not in accepted}

@@ -104,15 +104,6 @@ def find_stars(
     inside = clump.contains(near.vectors)
     members = near.rows(np.flatnonzero(inside))
     flags: dict[str, str] = {}
-    read, reasons = catalog.provenance, []
-    if dropped := read["n_without_position"]:
-        reasons.append(f"They are {dropped} of {read['n_rows']}.")
-    if commented := read.get("n_commented"):
-        reasons.append(
-            f"{commented} begin with a comment mark; remove it if they are sources."
-        )
-    if reasons:
-        flags |= flag("dropped_rows", " ".join(reasons))
     masses = np.full(len(near), yso_mass)
     if near.masses is not None:
         masses = np.where(np.isnan(near.masses), yso_mass, near.masses)

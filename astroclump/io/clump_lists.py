@@ -288,13 +288,14 @@ def from_table(
         names = (str(name) for name in cells.get("name", ()))
         warn_of_guessed_text(names, record["source"], names_are_used=True)
     pa_frame = _frame_of_angles(table, roles, positions.frame)
-    entries = []
+    entries, conflicts = [], list(map(positions.differs_from, positions.conflicts))
     for row, position in enumerate(
         zip(positions.ra.tolist(), positions.dec.tolist(), strict=True)
     ):
         own = {role: column[row] for role, column in cells.items()}
         place = partial(_clump, position, own, pa_frame)
         given: Record = {x: own.get(x) for x in _OF_AN_ENTRY}
+        given["flags"] = ("conflicting_positions",) * any(x[row] for x in conflicts)
         entries.append(Entry(own.get("name") or "", place, position, **given))
     used = {
         role: column.name for role, column in roles.items() if role not in POSITIONS

@@ -37,10 +37,14 @@ class QualityFlag:
     #: column in Msun/pc2 at which it shows.
     shift: float | None = None
     level: float = np.nan
+    #: If it is about missing rows, their share of the catalogue.
+    missing: float = 1.0
+    #: Directions in which its sources may lie instead.
+    elsewhere: np.ndarray | None = None
 
     def impact(self, radius: float = np.inf) -> Impact:
         """Return how much it could matter to a clump of this radius in arcsec."""
-        share = 1.0 if self.shift is None else 1 - 10 ** -abs(self.shift)
+        share = self.missing if self.shift is None else 1 - 10 ** -abs(self.shift)
         if self.rows is not None:
             # Misplaced YSOs look drifted, which matters as they near the clump's size.
             share = float(self.rows.mean()) * min(2 * (self.step or np.inf) / radius, 1)

@@ -219,7 +219,8 @@ def designation_columns(table: Table) -> list[str]:
     return [
         name
         for name in table.colnames
-        if table[name].ndim == 1
+        if isinstance(table[name], Column)
+        and table[name].ndim == 1
         and not is_numeric(table[name])
         and np.isfinite(from_names(table[name][::step])[0]).mean() >= 0.5
     ]

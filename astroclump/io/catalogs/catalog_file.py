@@ -189,6 +189,7 @@ def read_catalog(
     for name in columns_of(table, [*clauses[0], *clauses[1]], compared=True):
         measured.numbers(name, "selection")
     selected = columns_of(table, clauses[0], compared=False)
+    commented = int(table.meta.get("n_commented", 0))
     result = Catalog(
         # Column order keeps the heights contiguous, so a search copies nothing.
         np.take(vectors.T, order, axis=1).T,
@@ -196,7 +197,12 @@ def read_catalog(
         read_weights(table, weight_column, rows) if weight_column else None,
         record,
         kinds,
-        (*truncation(table), *other_objects(table, rows, selected), *measured.doubts),
+        (
+            *truncation(table),
+            *quality_checks.bad_positions(positions, chosen, rows, commented),
+            *other_objects(table, rows, selected),
+            *measured.doubts,
+        ),
         None
         if positions.steps is None or "coarse_positions" in accepted
         else positions.steps[rows],
@@ -216,7 +222,7 @@ def read_catalog(
         fill_value=fill_value,
         accept=accepted,
         n_rows=len(table),
-        n_commented=int(table.meta.get("n_commented", 0)),
+        n_commented=commented,
         n_filtered=int(np.sum(~chosen)),
         n_without_position=int(np.sum(chosen & ~positions.known)),
     )

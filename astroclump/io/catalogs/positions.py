@@ -1,17 +1,20 @@
 """Finding the sky positions in a table and their frame, the best evidence first."""
 
 import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from astropy.coordinates import FK4, FK5, SkyCoord
 from astropy.table import Column, Table
 
 from astroclump.checks import listing, one_of
-from astroclump.errors import Unclear
+from astroclump.errors import InputError, Unclear
 from astroclump.io.catalogs import angles
 from astroclump.io.catalogs.angles import designation_columns, from_names, rounding
-from astroclump.io.tables.cells import header_keywords, notes
+from astroclump.io.tables.cells import header_keywords, notes, sampled
 from astroclump.io.tables.column_names import (
     Pair,
     find_column,
@@ -23,7 +26,9 @@ from astroclump.io.tables.column_units import angle_unit, own_unit
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.sky.coordinates import unit_vectors
 
-_AGREEMENT = np.radians(30 / 3600)
+#: In arcsec.
+_AGREEMENT = 30
+_SAMPLE = 10_000
 _BOTH_AXES = re.compile(
     r"coord|position|ra\W*de|icrs|j2000|fk[45]|b1950", re.IGNORECASE
 )
@@ -70,20 +75,24 @@ class Positions:
     frame: str
     #: The step in arcsec to which each was rounded, if many were.
     steps: np.ndarray | None = None
+    #: Other positions in the same table, which contradict some of these.
+    conflicts: tuple["Positions", ...] = ()
 
     @property
     def known(self) -> np.ndarray:
         """Which rows have a position."""
         return np.isfinite(self.ra) & np.isfinite(self.dec)
 
+    def differs_from(self, other: "Positions") -> np.ndarray:
+        """Tell which rows are further apart than their rounding explains."""
+        a, b = (unit_vectors(x.ra, x.dec) for x in (self, other))
+        steps = sum(x.steps for x in (self, other) if x.steps is not None)
+        return np.linalg.norm(a - b, axis=-1) > np.radians((_AGREEMENT + steps) / 3600)
+
     def agrees_with(self, other: "Positions") -> bool:
         """Tell whether both are of the same sources."""
-        both = np.flatnonzero(self.known & other.known)
-        both = both[:: both.size // 10_000 + 1]
-        if other is self or not both.size:
-            return True
-        a, b = (unit_vectors(x.ra[both], x.dec[both]) for x in (self, other))
-        return bool(np.median(np.linalg.norm(a - b, axis=-1)) <= _AGREEMENT)
+        both = np.sum(self.known & other.known)
+        return other is self or 2 * self.differs_from(other).sum() <= both
 
 
 @dataclass(frozen=True)
@@ -117,9 +126,7 @@ class _Reader:
         marked = [self.pair(pair) for pair in pairs if pair in main]
         equatorial = [self.pair(pair) for pair in pairs if not pair.galactic]
         if parts:
-            lon, lat = angles.from_split(table, parts)
-            columns = [name for name in names if name in parts.values()]
-            equatorial.append(_in_icrs(lon, lat, columns, self._frame(parts["ra_h"])))
+            equatorial.append(self.split(parts))
         if marked:
             # Other columns may be a neighbour's, or the same position with more digits.
             best = _agreed(marked)
@@ -129,6 +136,62 @@ class _Reader:
         if sure := [pair for pair in pairs if not pair.doubtful]:
             return _agreed([self.pair(pair) for pair in sure])
         return self._last_resort(pairs)
+
+    def reconciled(self, found: Positions) -> Positions:
+        """Hold them against all other positions, and take the most complete ones."""
+        rows = sampled(len(self.table), _SAMPLE)
+        if len(self.table) > _SAMPLE and found.known.all():
+            # Names are slow to read, so a long table is first judged by a sample.
+            steps = None if found.steps is None else found.steps[rows]
+            some = replace(found, ra=found.ra[rows], dec=found.dec[rows], steps=steps)
+            if not replace(self, table=self.table[rows]).reconciled(some).conflicts:
+                return found
+        others = [x for x in self._others(found.columns) if _is_one_each(x)]
+        same = [
+            x for x in others if (x.known & found.known).any() and x.agrees_with(found)
+        ]
+        best = max([found, *same], key=lambda x: x.known.sum())
+        # Beside a position that is marked as the main one, others may be a neighbour's.
+        rivals = [found, *(same if _described_pairs(self.table, main=True) else others)]
+        return replace(
+            best,
+            conflicts=tuple(
+                x for x in rivals if x is not best and best.differs_from(x).any()
+            ),
+        )
+
+    def _others(self, used: list[str]) -> Iterator[Positions]:
+        names = [name for name in self.table.colnames if name not in used]
+        parts, plain = split_columns(names), _Reader(self.table, None, None)
+        names = [x for x in names if x not in parts.values()]
+        pairs = dict.fromkeys(position_pairs(names) + loose_pairs(names))
+        readers: list[Callable[[], Positions | None]] = [
+            *(
+                partial((plain if x.galactic else self).pair, x)
+                for x in pairs
+                if not x.doubtful
+            ),
+            *[partial(self.split, parts)] * bool(parts),
+            *(
+                partial(plain.joint, x, named=False)
+                for x in names
+                if isinstance(self.table[x], Column)
+            ),
+            *(
+                partial(plain.designations, x)
+                for x in designation_columns(self.table)
+                if x in names
+            ),
+        ]
+        for read in readers:
+            # A column that cannot be read as a position says nothing against one.
+            with suppress(InputError):
+                yield from filter(None, [read()])
+
+    def split(self, parts: dict[str, str]) -> Positions:
+        columns = [name for name in self.table.colnames if name in parts.values()]
+        lon, lat = angles.from_split(self.table, parts)
+        return _in_icrs(lon, lat, columns, self._frame(parts["ra_h"]))
 
     def _last_resort(self, doubtful: list[Pair]) -> Positions:
         names = self.table.colnames
@@ -252,7 +315,7 @@ def find_positions(
     return (
         reader.named(lon_column, lat_column)
         if lon_column or lat_column
-        else reader.find()
+        else reader.reconciled(reader.find())
     )
 
 

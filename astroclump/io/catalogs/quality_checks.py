@@ -2,18 +2,22 @@
 
 import re
 import shlex
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from astropy.table import Column, Table
 
+from astroclump.checks import listing
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.catalogs.classes import class_of
+from astroclump.io.catalogs.positions import Positions
 from astroclump.io.quality_flags import QualityFlag
 from astroclump.io.tables.cells import as_text, header_keywords, notes, sampled
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
 from astroclump.io.text import is_blank, plain
+from astroclump.sky.clump import Clump
+from astroclump.sky.coordinates import unit_vectors
 
 _STATUS = re.compile(
     r"query.?status\W+(overflow|error)"
@@ -102,6 +106,32 @@ def truncation(table: Table) -> list[QualityFlag]:
                 )
             ]
     return []
+
+
+def bad_positions(
+    positions: Positions, chosen: np.ndarray, rows: np.ndarray, commented: int
+) -> Iterator[QualityFlag]:
+    """Report the chosen rows that have no position, or two."""
+    dropped, reasons = int(np.sum(chosen & ~positions.known)), []
+    if dropped:
+        reasons.append(f"They are {dropped} of {len(chosen)}")
+    if commented:
+        reasons.append(f"{commented} begin with a comment mark")
+    if reasons:
+        remedy = "Restore them if they are sources"
+        share = 1 - len(rows) / (len(rows) + dropped + commented)
+        yield QualityFlag("dropped_rows", ". ".join(reasons), remedy, missing=share)
+    for other in positions.conflicts:
+        differs = positions.differs_from(other) & chosen
+        is_mirrored = np.allclose(positions.dec[differs], -other.dec[differs], 0, 0.01)
+        yield QualityFlag(
+            "conflicting_positions",
+            f"{listing(positions.columns)} disagree with {listing(other.columns)}"
+            + ", as if the sign of the declination were lost" * is_mirrored,
+            "Correct the table, name the right columns with --lon-column",
+            differs[rows],
+            elsewhere=unit_vectors(other.ra[differs], other.dec[differs]),
+        )
 
 
 def other_objects(
@@ -252,9 +282,17 @@ def first_of_each(vectors: np.ndarray, reach: float) -> np.ndarray:
     return np.unique(groups, return_index=True)[1][groups]
 
 
-def check_sources(sources: Catalog, beam: float) -> list[QualityFlag]:
+def check_sources(
+    sources: Catalog, beam: float, clump: Clump | None = None
+) -> list[QualityFlag]:
     """Return those that touch these sources, on a map with this beam in arcsec."""
-    doubts = [x for x in sources.doubts if x.rows is None or x.rows.any()]
+    doubts = list(sources.doubts)
+    for index, x in enumerate(doubts):
+        if clump and x.rows is not None and x.elsewhere is not None:
+            # A wrong position may have moved a source out of the clump.
+            lost = max(clump.contains(x.elsewhere).sum() - x.rows.sum(), 0)
+            doubts[index] = replace(x, rows=np.append(x.rows, np.ones(lost, bool)))
+    doubts = [x for x in doubts if x.rows is None or x.rows.any()]
     settled = [*sources.provenance["accept"], *(x.flag for x in doubts)]
     if "duplicate_positions" not in settled:
         exact = sources.duplicates()
