@@ -35,7 +35,21 @@ _MAXIMUM = re.compile(
 _SAMPLE, _MOST_LABELS = 5000, 60
 _YOUNG = re.compile(
     r"(?<![a-z])(yso|y\*[o?]|tt[*?]|or\*|pr[*?]|ae[*?]|fu\*|em\*|[cw]?tts|pms|haebe)"
-    r"|young|t.?tau|orion.?v|herbig|pre-?m|proto|dis[ck]",
+    r"|young|t.?tau|orion.?v|herbig(?!.?haro)|pre-?m|proto(?!.?cl)|dis[ck]",
+)
+#: SIMBAD's other types that a young star may have, without spaces and dashes: each as
+#: its code, its present and older labels, and its description. A plain star and a radio
+#: source are not among them, since most are in the field or the background.
+_MAY_BE_YOUNG = re.compile(
+    r"(candidate)?((bd|lm|er|ir|ro|by|rs|eb|el|sb|be|ds|pu|pm|ma|v|fl|ri|al)[*?]|v\*\?"
+    r"|\*\*\??|\*i[cna*]|\*in\S+|fuor|emo|var|[fmn]?ir|s?mm|mas|x|opt|unknown"
+    r"|(brownd(warf)?|lowmass|emline|emissionline|eruptive|irregular|rapidirreg|flare"
+    r"|rot(ating)?|bydra|rscvn|be|deltasct|delsct|puls(ating)?|highpm|highpropermotion"
+    r"|massive?|variable|ellip(soidal)?)(v|var|variable|star|source)?\*?"
+    r"|eclbin|eb\*\w+|(eclipsing|spectroscopic)binary|doubleormultiplestar"
+    r"|em(ission)?obj(ect)?|(far|mid|near)ir.*|infrared(source)?|s?mmrad|submm|maser"
+    r"|(sub)?millimetric\w*|xraysource|optical(source)?|objectofunknownnature)"
+    r"(candidate)?"
 )
 #: In any column, these say that a row is no YSO.
 _NEVER = re.compile(
@@ -51,7 +65,7 @@ _OTHER = re.compile(
 )
 _TYPES = re.compile(r"class|^cl\d?$|type|stage|^stg|memb|status|nature|yso")
 #: Here every label that names no young object names another kind.
-_OBJECT_TYPES = re.compile(r"(main|obj(ect)?|o)_?type\w*")
+_OBJECT_TYPES = re.compile(r"(simbad_?)?(main|obj(ect)?|o)_?type\w*|typ")
 #: The names of columns that answer yes or no, each with the answer that means no YSO.
 #: One that only suspects, as likelyAGB or AGB? does, is not among them.
 _ANSWERS = {
@@ -173,6 +187,9 @@ def _others(name: str, labels: set[str]) -> list[str]:
     young = {
         x for x in words if _YOUNG.search(words[x]) and not _NEVER.fullmatch(words[x])
     }
+    possible = {
+        x for x in words if _MAY_BE_YOUNG.fullmatch(re.sub(r"[\s_-]", "", words[x]))
+    }
     classed = {x for x in words if class_of(x)}
     is_typed = bool(young or (classed and _TYPES.search(name)))
     is_coded = bool(classed and _CODED.fullmatch(name))
@@ -182,8 +199,8 @@ def _others(name: str, labels: set[str]) -> list[str]:
             return False
         if code := re.fullmatch(r"(-?\d+)(\.0)?", word):
             return is_coded and int(code[1]) not in {*range(6), *_NO_CODE}
-        if young and _OBJECT_TYPES.fullmatch(name):
-            return True
+        if (young or possible) and _OBJECT_TYPES.fullmatch(name):
+            return label not in possible
         return bool(_NEVER.fullmatch(word) or (is_typed and _OTHER.fullmatch(word)))
 
     return [label for label, word in words.items() if is_other(label, word)]
