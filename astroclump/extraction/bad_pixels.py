@@ -1,10 +1,9 @@
 """Finding pixels in a clump that are not measurements, and saying how many."""
 
-import re
-
 import numpy as np
 
 from astroclump.flags import flag
+from astroclump.io.maps.blanks import find_fills
 from astroclump.io.maps.gas_map import PLAUSIBLE_COLUMNS, GasMap
 
 #: Msun/pc2, about 3e25 H2/cm2: above this a pixel is a failed fit.
@@ -13,7 +12,6 @@ MAX_COLUMN = 7e5
 OUTLIER_RATIO = 30
 #: Negative pixels are always counted, and flagged if they cancel this much gas.
 MAX_NEGATIVE_SHARE = 0.01
-_FILL_VALUE = re.compile(r"-?(9{2,}(\.9+)?|3276[78]|65535|2\.14748e\+09|1e\+[3-9]\d)")
 
 
 def screen(
@@ -26,7 +24,8 @@ def screen(
     }
     counts["zero"] = 0 if gas_map.keep_zeros else _blank_zeros(values, inside)
     automatic = gas_map.valid_range == (-np.inf, np.inf)
-    counts["fill"] = _blank_fill_values(values, inside) if automatic else 0
+    fills = find_fills(values) if automatic else []
+    counts["fill"] = sum(_blank(values, values == fill, inside) for fill in fills)
     sigma = gas_map.to_column(values)
     size = np.abs(sigma)
     failed = size > MAX_COLUMN
@@ -98,36 +97,6 @@ def _blank_zeros(values: np.ndarray, inside: np.ndarray) -> int:
     if next_level > max(8, np.count_nonzero(zero) / 4):
         return 0
     return _blank(values, zero, inside)
-
-
-def _blank_fill_values(values: np.ndarray, inside: np.ndarray) -> int:
-    """Blank extreme values that stand apart and are repeated or look like -999."""
-    count = 0
-    for sign in (-1, 1):
-        for _ in range(3):  # A map can have more than one fill value.
-            extreme = (np.fmin if sign < 0 else np.fmax).reduce(values, axis=None)
-            same = values == extreme
-            usual = bool(_FILL_VALUE.fullmatch(f"{extreme:.6g}"))
-            repeated = np.count_nonzero(same) >= 3
-            if not (usual or repeated):
-                break
-            others = np.unique(sign * values[~same & ~np.isnan(values)])[-11:]
-            if others.size < 3:
-                break
-            if not _stands_apart(extreme, sign * others, usual):
-                break
-            count += _blank(values, same, inside)
-    return count
-
-
-def _stands_apart(extreme: float, nearest: np.ndarray, usual: bool) -> bool:
-    """Compare the lowest or highest value with the next few, the closest last."""
-    if extreme > nearest[-1]:
-        # The centre of a smooth model repeats too, but is never far above the rest.
-        return extreme - nearest[-1] > (0.5 if usual else 9) * abs(nearest[-1])
-    if extreme < 0:
-        return nearest[-1] - extreme > 10 * np.median(np.abs(np.diff(nearest)))
-    return 0 < extreme < 1e-3 * nearest[-1]
 
 
 def _count_outliers(size: np.ndarray, inside: np.ndarray) -> int:

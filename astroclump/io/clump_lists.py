@@ -37,7 +37,7 @@ from astroclump.io.clump_columns import (
     warn_of_lookalikes,
     warn_of_moments,
 )
-from astroclump.io.maps.companions import open_companion, strips
+from astroclump.io.maps.companions import check_in_memory, open_companion, strips
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.outlines.region_file import (
     is_region_file,
@@ -199,7 +199,7 @@ def from_labels(source: Any, gas_map: GasMap) -> Listing:
 
 def _labelled(source: Any, gas_map: GasMap, first: int) -> Listing:
     image = open_companion(source, "label image", gas_map.image, None)
-    files.check_size(image.name, 4 * int(np.prod(image.shape)))
+    check_in_memory(image)
     labels = np.empty(image.shape, dtype=np.int32)
     for top, values in strips(image):
         if np.any(values % 1) or np.abs(values).max() >= 2**31:

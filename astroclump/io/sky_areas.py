@@ -123,8 +123,7 @@ def _areas(source: AreaLike, role: str, gas_map: GasMap) -> list["Region"]:
 def _read_mask(source: Any, role: str, gas_map: GasMap) -> Mask:
     if hasattr(source, "get_mask"):  # A structure of astrodendro.
         source = source.get_mask(gas_map.shape)
-    image, grid = open_on_sky(source, role, gas_map.image)
-    files.check_size(image.name, int(np.prod(image.shape)))
+    image, grid = open_on_sky(source, role, gas_map.image, whole=True)
     chosen, levels = np.empty(image.shape, dtype=bool), set()
     for top, values in strips(image):
         chosen[top : top + len(values)] = own = values != 0

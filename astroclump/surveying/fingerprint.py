@@ -46,7 +46,7 @@ def _content(value: Any) -> str:
             ]
         )
     if isinstance(value, GasMap | Image | Dust):
-        incidental = ("provenance", "name", "header", "wcs", "peak")
+        incidental = ("provenance", "name", "header", "wcs", "peak", "quantization")
         content = {k: v for k, v in vars(value).items() if k not in incidental}
         return digest([content, getattr(value, "provenance", {}).get("accept")])
     if isinstance(value, Layer):

@@ -14,7 +14,7 @@ from astropy.wcs.wcsapi import SlicedLowLevelWCS
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.grammar import parse_unit
 from astroclump.input_types import UnitLike
-from astroclump.io.maps.header_cards import header_wcs
+from astroclump.io.maps.header_cards import check_rotation, header_wcs
 
 _KEPT = ("BUNIT", "BTYPE", "BMAJ", "BMIN")
 
@@ -100,6 +100,8 @@ def wcs_of(source: Any, name: str) -> WCS | None:
         return header_wcs(meta, None, name)
     if isinstance(wcs, WCS) and wcs.has_celestial:
         _warn_of_defaults(wcs, name)
+        if isinstance(meta, fits.Header):
+            check_rotation(meta, wcs, name)
     return wcs
 
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from astroclump.errors import InputError, require
 from astroclump.input_types import ImageLike, Part
-from astroclump.io import files
+from astroclump.io.maps.blanks import find_fills
 from astroclump.io.maps.images import Image, open_image, own_unit, sky_grid
 from astroclump.io.maps.map_units import MapUnit, counting_nuclei, parse_map_unit
 from astroclump.sky.coordinates import SkyGrid
 
 _STRIP_PIXELS = 2**22
+MAX_PIXELS = 5e8
 
 
 def open_companion(
@@ -47,7 +48,11 @@ def on_grid_of(image: Image, other: Image, role: str) -> Image:
 
 def check_in_memory(image: Image) -> None:
     """Refuse an image that is too large for a step that needs all of it."""
-    files.check_size(image.name, 8 * int(np.prod(image.shape)))
+    if (pixels := int(np.prod(image.shape))) > MAX_PIXELS:
+        raise InputError(
+            f"{image.name} has {pixels:.2g} pixels, which is over the {MAX_PIXELS:.0g} "
+            "that can be read at once. Cut it down to the part that you need."
+        )
 
 
 def _on_same_pixels(other: Image, image: Image) -> bool:
@@ -62,15 +67,23 @@ def _on_same_pixels(other: Image, image: Image) -> bool:
     return same_pixels
 
 
-def open_on_sky(source: ImageLike, role: str, image: Image) -> tuple[Image, SkyGrid]:
-    """Open an image that has its own WCS, or else lies on the map's pixels."""
+def open_on_sky(
+    source: ImageLike, role: str, image: Image, *, whole: bool = False
+) -> tuple[Image, SkyGrid]:
+    """Open an image with its own WCS or on the map's pixels, with its fills blank."""
     other = open_image(source, role)
+    if whole:
+        check_in_memory(other)
     if other.wcs is None and other.shape != image.shape:
         raise InputError(
             f"The {role} {other.name} is not on the map's pixel grid, and has no WCS "
             "of its own. Give it as FITS or NDData with one."
         )
-    return other, sky_grid(image if other.wcs is None else other)
+    rows, columns = other.shape
+    step = -(-rows * columns // _STRIP_PIXELS)
+    fills = find_fills(other.window(slice(0, rows, step), slice(0, columns)))
+    grid = sky_grid(image if other.wcs is None else other)
+    return replace(other, fills=tuple(fills)), grid
 
 
 def strips(image: Image) -> Iterator[tuple[int, np.ndarray]]:

@@ -23,7 +23,9 @@ _SKY_AXIS = re.compile(r"RA|DEC|[A-Z]L(ON|AT)")
 _CYLINDERS = ("CAR", "MER", "CEA")
 
 _IN_COMMENT = re.compile(
-    r"(?:(\d+\.?\d*)\s*)?(arcsec|arcmin|deg|mas\b|\")", re.IGNORECASE
+    r"(?:(\d+\.?\d*)\s*)?((?:arcsec|arcmin)(?=onds?\b|utes?\b|s?\b)"
+    r"|deg(?=rees?\b|\b)|(?<![a-z])rad(?=ians?\b|\b)|mas\b|\")",
+    re.IGNORECASE,
 )
 _IN_HISTORY = re.compile(r"BMAJ\s*=\s*([\d.E+-]+)\s+BMIN\s*=\s*([\d.E+-]+)")
 
@@ -50,6 +52,7 @@ def header_wcs(header: fits.Header, hdus: fits.HDUList | None, name: str) -> WCS
             wcs = WCS(header, naxis=2)
     if not wcs.has_celestial:
         return None
+    check_rotation(header, wcs, name)
     if wcs.sip is not None and not wcs.wcs.ctype[0].endswith("-SIP"):
         wcs.wcs.ctype = [f"{axis}-SIP" for axis in wcs.wcs.ctype]
         _warn(
@@ -57,6 +60,22 @@ def header_wcs(header: fits.Header, hdus: fits.HDUList | None, name: str) -> WCS
             "They are applied; remove them if the map is already corrected."
         )
     return wcs
+
+
+def check_rotation(header: fits.Header, wcs: WCS, name: str) -> None:
+    """Refuse a card of rotation that the WCS does not follow."""
+    matrix = wcs.celestial.pixel_scale_matrix
+    turn = np.degrees(np.arctan2(matrix[0, 1], matrix[1, 1]))
+    for key in filter(re.compile("CROTA[12]?").fullmatch, header):
+        # Conventions differ in its sign, and in the axis from which it starts.
+        angle = np.array([1, -1]) * to_number(str(header[key]))
+        miss = np.abs((angle - turn + 90) % 180 - 90).min()
+        if angle.any() and miss > (0.5 if turn % 180 else 0.01):
+            raise InputError(
+                f"{name} has {key} = {header[key]}, a rotation that its WCS does not "
+                "use. If the map is rotated, write that as CROTA2 with CDELT, or in "
+                "the CD or PC matrix. Then remove the unused card."
+            )
 
 
 def _warn(message: str) -> None:
@@ -236,9 +255,14 @@ def _card(
         value = float(quantity.value) if quantity.unit == u.one else None
     if not isinstance(value, int | float) or not value > 0:
         return None
+    # The FITS standard puts the unit in brackets, which outranks any other words.
+    comment = header.comments[key]
+    brackets = [
+        x for x in re.findall(r"\[[^\d\]]*\]", comment) if _IN_COMMENT.search(x)
+    ]
     said = [
         (number, u.Unit(unit.lower().replace('"', "arcsec")))
-        for number, unit in _IN_COMMENT.findall(header.comments[key])
+        for number, unit in _IN_COMMENT.findall([*brackets, comment][0])
     ]
     if labels := [unit for number, unit in said if not number]:
         return value, u.deg if u.deg in labels else labels[0]

@@ -16,6 +16,7 @@ from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.input_types import ImageLike, Part, Record, UnitLike
 from astroclump.io import files
 from astroclump.io.maps import arrays
+from astroclump.io.maps.blanks import Quantization
 from astroclump.io.maps.header_cards import (
     given_beam,
     header_beam,
@@ -76,6 +77,9 @@ class Image:
     beam: u.Quantity | None = None
     #: The planes are errors, which add in quadrature.
     is_error: bool = False
+    quantization: Quantization | None = None
+    #: Values that stand for a blank.
+    fills: tuple[float, ...] = ()
 
     @classmethod
     def of_array(cls, name: str, values: np.ndarray, wcs: WCS | None = None) -> "Image":
@@ -102,13 +106,15 @@ class Image:
         values = np.array(np.ma.getdata(raw), dtype=float)
         if np.ma.is_masked(raw):
             values[np.ma.getmask(raw)] = np.nan
+        if self.quantization:
+            self.quantization.restore_zeros(values, rows, columns)
         if self.blank is not None:
             values[raw == self.blank] = np.nan
         if (self.scale, self.zero) != (1, 0):
             values = values * self.scale + self.zero
-        if blank is not None:
+        for fill in self.fills if blank is None else (*self.fills, blank):
             # A typed value seldom equals its float32 form to the last digit.
-            values[np.isclose(values, blank, rtol=1e-6, atol=0)] = np.nan
+            values[np.isclose(values, fill, rtol=1e-6, atol=0)] = np.nan
         return values
 
 
@@ -262,6 +268,8 @@ def _from_hdu(
     image = Image(
         name, stored, *layout, header, header.get("BUNIT"), index, scale, zero, blank
     )
+    if layout[0][0][-2:] == (None, None):
+        image = replace(image, quantization=Quantization.of(hdus[index]))
     if wanted.is_map and "BMAJ" not in header:
         return replace(image, beam=table_beam(hdus, wanted.plane))
     return image
