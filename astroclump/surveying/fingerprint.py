@@ -14,7 +14,8 @@ from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.continuum import Dust
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import Image, OnDisk
-from astroclump.io.sky_areas import Layer, Moc
+from astroclump.io.moc import Moc
+from astroclump.io.sky_areas import Layer
 from astroclump.sky.coordinates import SkyGrid
 from astroclump.sky.shapes import Mask, Shapes
 from astroclump.units import SURFACE_DENSITY
