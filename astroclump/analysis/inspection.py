@@ -17,6 +17,7 @@ from astroclump.io.maps.images import (
     own_beam,
     sky_grid,
 )
+from astroclump.io.moc import as_moc, moc_format
 from astroclump.io.quality_flags import quality_messages
 from astroclump.io.tables.table_file import as_table
 from astroclump.sky.coordinates import angles
@@ -28,6 +29,8 @@ _USUAL_BEAM = 18
 def describe(source: PathLike, map_options: Record, catalog_options: Record) -> Record:
     """Return facts on a map or a table, and under "problem" why it cannot be used."""
     path = files.existing_file(source, "file")
+    if moc_format(path):
+        return _describe_moc(path)
     is_map = "catalog_hdu" not in catalog_options and holds_image(path)
     facts: Record = {
         "kind": "map" if is_map else "catalogue",
@@ -41,6 +44,20 @@ def describe(source: PathLike, map_options: Record, catalog_options: Record) -> 
     except InputError as error:
         return facts | {"problem": str(error)}
     return facts | {"problem": None}
+
+
+def _describe_moc(path: PathLike) -> Record:
+    facts: Record = {"kind": "MOC", "source": str(path)}
+    try:
+        moc = as_moc(path)
+    except InputError as error:
+        return facts | {"problem": str(error)}
+    return facts | {
+        "max_order": int(moc.max_order),
+        "area_deg2": float(moc.sky_fraction * 4 * np.pi * np.degrees(1) ** 2),
+        "use": "as the survey coverage of a catalogue (--footprint)",
+        "problem": None,
+    }
 
 
 def _add_map(facts: Record, path: PathLike, options: Record) -> None:

@@ -23,7 +23,7 @@ from astroclump.io import files
 
 
 def inspect(
-    file: Annotated[Path, argument("FILE", "A map or a table.")],
+    file: Annotated[Path, argument("FILE", "A map, a table or a MOC.")],
     *,
     plot: Annotated[
         Path | None, option("FILE", "Figure of a map and its distribution of column.")
@@ -43,7 +43,7 @@ def inspect(
         plot = style.figure_path(plot, overwrite=overwrite)
     facts = describe(file, given(map_options), given(catalog_options))
     if plot and facts["kind"] != "map":
-        raise InputError(f"--plot draws a map, and {file} is a table. Leave it out.")
+        raise InputError(f"--plot draws a map, and {file} is not one. Leave it out.")
     if plot and not facts["problem"]:
         gas_map = astroclump.read_map(file, **given(map_options))
         style.save(map_checks.plot_checks(gas_map), plot)

@@ -4,17 +4,24 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.io import fits
 
 from astroclump.errors import InputError, require
 from astroclump.io import files
 from astroclump.sky.coordinates import angles
 
-_TEXT_MOCS = {"json": rb'\s*\{\s*"\d+"\s*:\s*\[', "ascii": rb"\s*s?\d{1,2}/(\d|\s)"}
+_COMMENT = rb"(?m)^\xef\xbb\xbf|^\s*#.*$"
+_TEXT_MOCS = {
+    "json": rb'\s*\{\s*"\d+"\s*:\s*\[',
+    "ascii": rb"\s*s?\s*\d{1,2}/(\d|\s|$)",
+    "time or frequency": rb'\s*([tf]\d{1,2}/\d|\[?\s*\{\s*"[tf]"\s*:)',
+}
+#: Reading a MOC takes up to this many times its size.
+_GROWTH = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +55,7 @@ def as_moc(source: Any) -> Any:
     """Return the MOC that an object or a file is, or None."""
     if files.is_path(source):
         path = files.existing_file(files.split_extension(source)[0], "footprint")
-        if (form := _moc_format(path)) is None:
-            return None
-        reader = _mocpy().MOC
-        with files.parsing(path, "a MOC of the sky"):
-            return reader.load(str(path), format=form)
+        return None if (form := moc_format(path)) is None else _load(path, form)
     if not type(source).__module__.startswith("mocpy"):
         return None
     if not isinstance(source, _mocpy().MOC):
@@ -62,18 +65,41 @@ def as_moc(source: Any) -> Any:
     return source
 
 
-def _moc_format(path: Path) -> str | None:
+def moc_format(path: Path) -> str | None:
+    """Return the format of a file that is a MOC, or None for any other."""
+    start = files.read_bytes(path, 2**15)
     if not files.is_fits(path):
-        start = files.read_bytes(path, 200)
-        return next(
-            (form for form, x in _TEXT_MOCS.items() if re.match(x, start)), None
-        )
-    with files.parsing(path, "FITS"), fits.open(path, memmap=False) as hdus:
-        headers = [
-            x.header for x in hdus if x.header.get("ORDERING") in ("NUNIQ", "RANGE")
-        ]
-    if headers and (frame := str(headers[0].get("COORDSYS", "C"))) != "C":
+        text = re.sub(_COMMENT, b"", start)
+        return next((form for form, x in _TEXT_MOCS.items() if re.match(x, text)), None)
+    cards = dict(re.findall(rb"(ORDERING|MOCDIM|COORDSYS) *= *'([\w.]*)", start))
+    if (
+        cards.get(b"MOCDIM", b"SPACE") != b"SPACE"
+        or cards.get(b"ORDERING") == b"RANGE29"
+    ):
+        return "time or frequency"
+    if cards.get(b"ORDERING") not in (b"NUNIQ", b"RANGE"):
+        return None
+    if (frame := cards.get(b"COORDSYS", b"C").decode()) != "C":
         raise InputError(
             f"The MOC {path} has COORDSYS = {frame}. Give one in ICRS, which is C."
         )
-    return "fits" if headers else None
+    return "fits"
+
+
+def _load(path: Path, form: str) -> Any:
+    if form == "time or frequency":
+        raise InputError(
+            f"{path} is a space-time MOC, or another with a {form} axis. Give a MOC of "
+            "the sky alone."
+        )
+    files.check_size(path, path.stat().st_size, _GROWTH)
+    files.check_size(path, len(content := files.read_bytes(path)), _GROWTH)
+    files.check_whole(path)
+    if form != "fits":
+        content = re.sub(_COMMENT, b"", content).strip()
+    if form == "ascii":
+        content = content.removeprefix(b"s").replace(b",", b" ").strip()
+    reader = _mocpy().MOC
+    with TemporaryDirectory() as folder, files.parsing(path, "a MOC of the sky"):
+        (copy := Path(folder, "moc")).write_bytes(content)
+        return reader.load(str(copy), format=form)
