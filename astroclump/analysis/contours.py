@@ -1,6 +1,7 @@
 """The literature's estimate, contour by contour, beside the map fit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -14,6 +15,9 @@ from astroclump.analysis.analyze import (
 from astroclump.checks import reject_unused, short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.gas_contours import ContourMap
+from astroclump.extraction.observation import Observation
+from astroclump.fitting.error_propagation import with_gas_added
+from astroclump.fitting.estimate import widened
 from astroclump.fitting.poisson import count_interval
 from astroclump.input_types import (
     AreaLike,
@@ -29,17 +33,16 @@ from astroclump.io import records
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.maps.gas_map import MapLike
 from astroclump.io.maps.map_units import parse_column
-from astroclump.options.analysis import PROTOSTAR_LIFETIME
-from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
+from astroclump.options.analysis import PROTOSTAR_LIFETIME, AnalysisOptions
+from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS, is_estimated
 from astroclump.results.quantities import (
     COLUMNS,
     Columns,
-    assumptions_of,
     result_row,
     summary_table,
 )
 from astroclump.results.result import Result
-from astroclump.sky.clump import shaped_clump
+from astroclump.sky.clump import Clump, shaped_clump
 from astroclump.units import SURFACE_DENSITY
 
 _COLUMNS: Columns = {
@@ -48,7 +51,7 @@ _COLUMNS: Columns = {
     "sigma_gas": (SURFACE_DENSITY, "Mean gas column within it"),
     "sfr": (u.Msun / u.Myr, "Star formation rate within it"),
     **COLUMNS,
-    "eps_meas_low": (None, "Lower end of the 68% Poisson interval of eps_meas"),
+    "eps_meas_low": (None, "Lower end of the 68% interval of eps_meas"),
     "eps_meas_high": (None, "Upper end of that interval"),
 }
 
@@ -113,7 +116,9 @@ def contour_efficiency(
         Gas columns, such as ``"4Av,8Av,16Av"``. By default there are eight, evenly
         spaced in the logarithm, up to the one that holds ten beams.
     center, radius, region : optional
-        The contours are cut to this. Without any, they span the map.
+        The contours are cut to this. Without any, they span the map. A background that
+        is measured in an annulus is measured once, around this region or else around
+        the most massive clump.
 
     Returns
     -------
@@ -138,7 +143,7 @@ def contour_efficiency(
     if method != "map":
         reject_unused({"method": "the contours always use the map fit"}, only_warn=True)
     call.warn_of_unused()
-    gas_map, stars, given, checked = call.gas_map, call.catalog, call.age, call.options
+    gas_map = call.gas_map
     is_whole = center is None and radius is None and region is None
     within = None if is_whole else call.locate()
     terrain = ContourMap.of(gas_map, within)
@@ -155,12 +160,12 @@ def contour_efficiency(
         columns = np.unique(
             [parse_column(x, "levels", gas_map.conversions) for x in words]
         )
+    observe = _observer(call, within)
     rows = []
     for level in columns.tolist():
         try:
-            clump = shaped_clump(terrain.above(level), distance)
-            seen = observe_for(gas_map, stars, clump, given, checked)
-            row = _row(analyze_observation(seen, given, checked))
+            seen = observe(shaped_clump(terrain.above(level), distance))
+            row = _row(analyze_observation(seen, call.age, call.options), seen)
         except InputError as error:
             row = {"status": str(error)}
         rows.append(row | {"level": level})
@@ -180,19 +185,58 @@ def contour_efficiency(
     return table
 
 
-def _row(result: Result) -> Record:
+def _observer(call: Call, within: Clump | None) -> Callable[[Clump], Observation]:
+    """Return a function that observes a contour, with the backgrounds of the clump."""
+
+    def observe(clump: Clump, options: AnalysisOptions = call.options) -> Observation:
+        return observe_for(call.gas_map, call.catalog, clump, call.age, options)
+
+    given = call.options
+    of_gas, of_ysos = map(is_estimated, (given.gas_background, given.yso_background))
+    if not (of_gas or of_ysos):
+        return observe
+    whole = observe(within or call.locate())
+    options = replace(
+        given,
+        gas_background=0 * SURFACE_DENSITY if of_gas else given.gas_background,
+        yso_background=None if of_ysos else given.yso_background,
+    )
+
+    def with_backgrounds(clump: Clump) -> Observation:
+        seen = observe(clump, options)
+        if of_gas:
+            seen = with_gas_added(seen, -whole.gas_background.level)
+            seen = replace(seen, gas_background=whole.gas_background)
+        return replace(seen, yso_background=whole.yso_background) if of_ysos else seen
+
+    return with_backgrounds
+
+
+def _row(result: Result, seen: Observation) -> Record:
     row = result_row(result)
-    area, count = np.pi * row["radius"] ** 2, float(result.n_yso)
-    _, low, high = count_interval(count, count, 0)
-    # The usual estimate is in proportion to the count, so one YSO's share sets a limit
-    # too.
-    mass = row["m_stars"] / count if count else assumptions_of(result).yso_mass_msun
-    per_yso = mass / row["age"] * row["t_ff"] / row["m_gas"]
+    area = np.pi * row["radius"] ** 2
+    per_mass = row["t_ff"] / row["m_gas"] / row["age"]
+    low, high = per_mass * _stellar_interval(seen, row["m_stars"], area)
+    # The usual estimate goes as the gas mass to the power -1.5.
+    of_gas = 1.5 * seen.gas_background.error * area / row["m_gas"]
+    low, high = widened(row["eps_meas"] if low else high, low, high, of_gas, of_gas)
     return row | {
         "area": area,
         "sigma_gas": row["m_gas"] / area,
         "sfr": row["m_stars"] / row["age"],
-        "eps_meas_low": low * per_yso,
-        "eps_meas_high": high * per_yso,
+        "eps_meas_low": low,
+        "eps_meas_high": high,
         "status": "ok",
     }
+
+
+def _stellar_interval(seen: Observation, m_stars: float, area: float) -> np.ndarray:
+    """Return the interval of the stellar mass, from the counts that the fits use."""
+    stars, field = seen.members, seen.yso_background
+    unit = stars.count_mass(seen.options.mean_mass)
+    counts, searched = stars.masses.sum() / unit, seen.searched_area / unit
+    own = max(counts - field.level * searched, 0)
+    variance = max(counts + (field.error * searched) ** 2, 1)
+    _, *ends = count_interval(own, own**2 / variance, field.level * searched)
+    # The mass for which one count stands, with the YSOs that were missed.
+    return np.multiply(ends, m_stars / own if own else area / searched)
