@@ -180,6 +180,9 @@ def survey(
             table, population=summary.population, ax=style.new_axes(height=3.7)
         )
         style.save(ax, plot)
+    for path, fit in [(plot_trend, summary.trend), (plot_law, summary.law)]:
+        if path and not fit:  # An earlier figure would pass for that of this table.
+            path.unlink(missing_ok=True)
     if plot_trend and summary.trend:
         ax = astroclump.plotting.plot_trend(
             table, summary.trend, exclude_flags=excluded, ax=style.new_axes()
@@ -215,7 +218,7 @@ def survey(
         saved = [
             output,
             found,
-            results,
+            "ok" in table["status"] and results,
             export,
             plot,
             plot_map,

@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -37,6 +38,7 @@ class Output:
         self._plan = plan
         self._paths = [] if results is None else result_paths(results, plan.targets)
         self._clumps = None
+        self._earlier: list[Path] = []
         if table is not None and plan.found is not None:
             self._clumps = clumps_file(
                 table, segments=METHODS[plan.options.method].on_pixels
@@ -55,6 +57,9 @@ class Output:
             plan.found.check(self._clumps, overwrite=overwrite)
         if results is not None:
             names = [path.name for path in own]
+            self._earlier = _earlier_results(results)
+            files.keep_inputs([x for x in self._earlier if x not in own], plan.files)
+            names += [path.name for path in self._earlier]
             files.output_folder(results, names, overwrite=overwrite or bool(self.rows))
             self.rows = {
                 n: row
@@ -82,11 +87,17 @@ class Output:
             self._store.add(index, row)
 
     def finish(self, table: QTable) -> None:
-        """Write the table, and any clumps that were found."""
+        """Write the table and any clumps found, and remove results that it lacks."""
         if self._store:
             self._store.finish(table)
         if self._plan.found and self._clumps:
             self._plan.found.save(self._clumps)
+        current = {
+            x for n, pair in enumerate(self._paths) if self.rows[n].is_ok for x in pair
+        }
+        # If no clump has a result, the earlier run is worth more than this one.
+        for path in set(self._earlier) - current if current else ():
+            path.unlink(missing_ok=True)
 
 
 class Store:
@@ -233,6 +244,16 @@ def save_result(
     style.save(
         plot_result(result, *sources.inputs_of(target), title=target.name), paths[1]
     )
+
+
+def _earlier_results(folder: PathLike) -> list[Path]:
+    """Return the results and figures that a survey has saved in a folder."""
+    found = []
+    for path in sorted(Path(folder).expanduser().glob("*.fits")):
+        with suppress(InputError):
+            if re.fullmatch(r"\d+_[A-Za-z0-9_+-]*", path.stem) and records.read(path):
+                found += [path, path.with_suffix(".png")]
+    return found
 
 
 def _is_saved(row: Row, paths: tuple[Path, Path]) -> bool:
