@@ -94,12 +94,12 @@ def _load(path: Path, form: str) -> Any:
         )
     files.check_size(path, path.stat().st_size, _GROWTH)
     files.check_size(path, len(content := files.read_bytes(path)), _GROWTH)
-    files.check_whole(path)
     if form != "fits":
         content = re.sub(_COMMENT, b"", content).strip()
     if form == "ascii":
         content = content.removeprefix(b"s").replace(b",", b" ").strip()
     reader = _mocpy().MOC
     with TemporaryDirectory() as folder, files.parsing(path, "a MOC of the sky"):
+        files.check_whole(path)
         (copy := Path(folder, "moc")).write_bytes(content)
         return reader.load(str(copy), format=form)

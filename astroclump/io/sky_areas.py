@@ -13,7 +13,8 @@ from astroclump.errors import InputError
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike
 from astroclump.io import files
 from astroclump.io.catalogs.positions import FRAMES, find_positions
-from astroclump.io.maps.companions import open_on_sky, strips
+from astroclump.io.maps.blanks import without_fills
+from astroclump.io.maps.companions import check_in_memory, open_on_sky, strips
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import IMAGE_TYPES, Image, holds_image
 from astroclump.io.moc import Moc, as_moc
@@ -120,10 +121,11 @@ def _areas(source: AreaLike, role: str, gas_map: GasMap) -> list["Region"]:
 def _read_mask(source: Any, role: str, gas_map: GasMap) -> Mask:
     if hasattr(source, "get_mask"):  # A structure of astrodendro.
         source = source.get_mask(gas_map.shape)
-    image, grid = open_on_sky(source, role, gas_map.image, whole=True)
+    image, grid = open_on_sky(source, role, gas_map.image)
+    check_in_memory(image)
     chosen, levels = np.empty(image.shape, dtype=bool), set()
     for top, values in strips(image):
-        chosen[top : top + len(values)] = own = values != 0
+        chosen[top : top + len(values)] = own = without_fills(values) != 0
         levels |= {values[own].min(), values[own].max()} if own.any() else set()
     if not levels:
         raise InputError(
@@ -152,7 +154,7 @@ class Layer:
         values = np.zeros(on_image.shape)
         if on_image.any():
             values[on_image] = self._read(*pixels[on_image].astype(int).T)
-        return np.nan_to_num(values, posinf=0, neginf=0)
+        return values
 
     def _read(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         bands = (y - y.min()) // max(_BAND_PIXELS // (np.ptp(x) + 1), 1)
@@ -162,7 +164,7 @@ class Layer:
             rows, columns = (
                 slice(int(n[own].min()), int(n[own].max()) + 1) for n in (y, x)
             )
-            values[own] = self.image.window(rows, columns)[
+            values[own] = without_fills(self.image.window(rows, columns))[
                 y[own] - rows.start, x[own] - columns.start
             ]
         return values

@@ -14,7 +14,7 @@ _ZERO_RUN = 7
 
 def find_fills(values: np.ndarray) -> list[float]:
     """Return the extreme values that stand apart, and repeat or look like -999."""
-    fills, known = [], values[~np.isnan(values)]
+    fills, known = [], values[np.isfinite(values)]
     for sign in (-1, 1):
         for _ in range(3):  # An image can have more than one fill value.
             extreme = sign * np.max(sign * known, initial=-np.inf)
@@ -23,17 +23,26 @@ def find_fills(values: np.ndarray) -> list[float]:
             if not (usual or np.count_nonzero(same) >= 3):
                 break
             nearest = sign * np.unique(sign * known[~same])[-11:]
-            if not (nearest.size and _stands_apart(extreme, nearest, usual)):
+            if not _stands_apart(extreme, nearest, usual):
                 break
             fills.append(float(extreme))
             known = known[~same]
     return fills
 
 
+def without_fills(values: np.ndarray) -> np.ndarray:
+    """Return a window with 0 in place of its blanks and its fill values."""
+    return np.where(
+        np.isfinite(values) & ~np.isin(values, find_fills(values)), values, 0
+    )
+
+
 def _stands_apart(extreme: float, nearest: np.ndarray, usual: bool) -> bool:
     """Compare the lowest or highest value with the next few, the closest last."""
-    if nearest.size < 3:  # It is a mask, whose only value besides zero is its own.
-        return bool(nearest.any() and (usual or extreme < 0))
+    if nearest.size < 3:  # In a mask, any one value besides zero may stand for true.
+        if extreme < 0:
+            return bool(usual or nearest.any() or not nearest.size)
+        return usual and bool(nearest.any() or extreme >= 1e30)
     if extreme > nearest[-1]:
         # The centre of a smooth model repeats too, but is never far above the rest.
         return extreme - nearest[-1] > (0.5 if usual else 9) * abs(nearest[-1])

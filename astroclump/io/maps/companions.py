@@ -7,7 +7,6 @@ import numpy as np
 
 from astroclump.errors import InputError, require
 from astroclump.input_types import ImageLike, Part
-from astroclump.io.maps.blanks import find_fills
 from astroclump.io.maps.images import Image, open_image, own_unit, sky_grid
 from astroclump.io.maps.map_units import MapUnit, counting_nuclei, parse_map_unit
 from astroclump.sky.coordinates import SkyGrid
@@ -67,23 +66,15 @@ def _on_same_pixels(other: Image, image: Image) -> bool:
     return same_pixels
 
 
-def open_on_sky(
-    source: ImageLike, role: str, image: Image, *, whole: bool = False
-) -> tuple[Image, SkyGrid]:
-    """Open an image with its own WCS or on the map's pixels, with its fills blank."""
+def open_on_sky(source: ImageLike, role: str, image: Image) -> tuple[Image, SkyGrid]:
+    """Open an image that has its own WCS, or else lies on the map's pixels."""
     other = open_image(source, role)
-    if whole:
-        check_in_memory(other)
     if other.wcs is None and other.shape != image.shape:
         raise InputError(
             f"The {role} {other.name} is not on the map's pixel grid, and has no WCS "
             "of its own. Give it as FITS or NDData with one."
         )
-    rows, columns = other.shape
-    step = -(-rows * columns // _STRIP_PIXELS)
-    fills = find_fills(other.window(slice(0, rows, step), slice(0, columns)))
-    grid = sky_grid(image if other.wcs is None else other)
-    return replace(other, fills=tuple(fills)), grid
+    return other, sky_grid(image if other.wcs is None else other)
 
 
 def strips(image: Image) -> Iterator[tuple[int, np.ndarray]]:

@@ -78,8 +78,6 @@ class Image:
     #: The planes are errors, which add in quadrature.
     is_error: bool = False
     quantization: Quantization | None = None
-    #: Values that stand for a blank.
-    fills: tuple[float, ...] = ()
 
     @classmethod
     def of_array(cls, name: str, values: np.ndarray, wcs: WCS | None = None) -> "Image":
@@ -112,9 +110,9 @@ class Image:
             values[raw == self.blank] = np.nan
         if (self.scale, self.zero) != (1, 0):
             values = values * self.scale + self.zero
-        for fill in self.fills if blank is None else (*self.fills, blank):
+        if blank is not None:
             # A typed value seldom equals its float32 form to the last digit.
-            values[np.isclose(values, fill, rtol=1e-6, atol=0)] = np.nan
+            values[np.isclose(values, blank, rtol=1e-6, atol=0)] = np.nan
         return values
 
 
