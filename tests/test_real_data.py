@@ -121,7 +121,7 @@ def test_two_copies_of_one_catalogue_agree(data):
         ("perseus/IC348_nh.fits", "'K km s-1'.*--map-unit", {"map_unit": "cm-2"}),
         (
             "ophiuchus/H-MM1_NH2_6arcsec_aligned.fits",
-            "'MJy/sr'.*--map-unit",
+            "MJy/sr.*--temperature.*--map-unit",
             {"map_unit": "cm-2"},
         ),
         (

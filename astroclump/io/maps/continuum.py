@@ -52,7 +52,8 @@ class IntensityUnit:
     area: str
 
     def __str__(self) -> str:
-        return f"{self.jansky:g} Jy/{self.area}".removeprefix("1 ")
+        prefixes = (x for x, size in _PREFIXES.items() if size == self.jansky)
+        return f"{next(prefixes, f'{self.jansky:g} ')}Jy/{self.area}"
 
     def in_mjy_sr(self, beam: u.Quantity | None, pixel: u.Quantity) -> float:
         """Return one unit in MJy/sr, for this FWHM and this solid angle of a pixel."""
