@@ -10,6 +10,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 from astropy.io import fits
 from astropy.table import Table
 from timing import astroclump as command
@@ -90,6 +92,14 @@ def past_the_limits(folder: Path) -> None:
             16 * 360 * 10**6,
         ),
     }
+    mask = header.copy()
+    mask.update(BITPIX=8, NAXIS1=50_000, NAXIS2=50_000)
+    starts["mask.fits"] = mask.tostring().encode(), 50_000**2 + 2880
+    table.update(ORDERING="RANGE", MOCDIM="SPACE")
+    start = fits.PrimaryHDU().header.tostring() + table.tostring()
+    starts["moc.fits"] = start.encode(), 16 * 360 * 10**6
+    text = pa.DictionaryArray.from_arrays(np.zeros(10**6, np.int8), ["x" * 5000])
+    pq.write_table(pa.table({"note": text}), folder / "text.parquet")
     for name, (start, size) in starts.items():
         with (folder / name).open("wb") as file:  # Sparse, so it takes no disk.
             file.write(start)
@@ -107,13 +117,18 @@ def past_the_limits(folder: Path) -> None:
         ["map.fits", "huge.csv"],
         ["map.fits", "huge.csv.gz"],
         ["map.fits", "rows.fits"],
+        ["map.fits", "text.parquet"],
+        ["map.fits", "ysos.fits", "--footprint", "moc.fits"],
+        ["map.fits", "ysos.fits", "--footprint", "huge.csv"],
+        ["map.fits", "ysos.fits", "--region", "mask.fits"],
         ["huge.fits.gz", "ysos.fits"],
         ["huge.fits", "ysos.fits", "--radius", "69pc"],
         ["huge.fits", "ysos.fits", "--radius", "69pc", "--method", "map"],
     ]:
+        place = ["--distance=400pc", "--age=1Myr"] if "--region" in words else PLACE
         began = time.perf_counter()
         done = subprocess.run(
-            [sys.executable, "-m", "astroclump", "fit", *PLACE, *words],
+            [sys.executable, "-m", "astroclump", "fit", *place, *words],
             cwd=folder,
             capture_output=True,
             text=True,
@@ -122,7 +137,7 @@ def past_the_limits(folder: Path) -> None:
         )
         assert " over " in done.stderr, done.stderr
         report(
-            f"Seconds to refuse {' '.join(words)}"[:45], time.perf_counter() - began, 10
+            f"Seconds to refuse {' '.join(words)}"[:45], time.perf_counter() - began, 3
         )
 
 

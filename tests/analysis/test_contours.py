@@ -22,7 +22,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from typer.testing import CliRunner
 
-from astroclump import InputError, contour_efficiency, read_catalog
+from astroclump import InputError, contour_efficiency, read_catalog, simulate
 from astroclump.cli import app
 from astroclump.plotting import plot_contours
 
@@ -84,3 +84,42 @@ def test_command(files, tmp_path):
     ]
     assert "usual estimate" in CliRunner().invoke(app, words).stdout
     assert len(QTable.read(tmp_path / "t.ecsv")) == 2
+
+
+def test_a_background_is_measured_once_around_the_clump():
+    raised, clean = (simulate(seed=1, gas_background=x) for x in ("5Av", None))
+    for place in (raised.clump, {"distance": "400pc", "age": "1Myr"}):
+        found, stated = (
+            contour_efficiency(
+                raised.map, clean.catalog, **place, levels="205Av", gas_background=x
+            )
+            for x in ("annulus", "5Av")
+        )
+        assert_allclose(found["m_gas"], stated["m_gas"], rtol=0.02)
+
+
+def test_the_interval_allows_for_masses_backgrounds_and_completeness(hdu):
+    def row(stars=STARS, **options):
+        options = {"age": "2Myr", "levels": "150Msun/pc2"} | options
+        (found,) = contour_efficiency(hdu, stars, **PLACE, **options)
+        return found
+
+    def width(found):
+        return (found["eps_meas_high"] - found["eps_meas_low"]) / 2 / found["eps_meas"]
+
+    plain = row()
+    count, area = plain["n_yso"], plain["area"].value
+    assert width(plain) == pytest.approx(count**-0.5, rel=0.02)
+    assert width(row(yso_background="60 pc-2")) == pytest.approx(
+        np.sqrt(count) / (count - 60 * area), rel=0.03
+    )
+    # Every other YSO is nine times heavier, so sum(m^2) / sum(m)^2 is 41 / 25 of that.
+    table = Table({"at": STARS, "m": np.resize([0.1, 0.9], len(STARS))})
+    weighed = row(read_catalog(table, mass_column="m"))
+    assert width(weighed) == pytest.approx(np.sqrt(1.64 / count), rel=0.05)
+    levels = {"age": "protostars", "levels": "150Msun/pc2,600Msun/pc2"}
+    full, half = (
+        contour_efficiency(hdu, YSOS, **PLACE, **levels, completeness=x)[1]
+        for x in (1, 0.5)
+    )
+    assert half["eps_meas_high"] == pytest.approx(2 * full["eps_meas_high"], rel=1e-3)

@@ -342,3 +342,37 @@ def test_ccddata_with_a_doubtful_wcs_warns(hdu):
     with pytest.warns(Warning) as caught:  # noqa: PT030
         read_map(CCDData(hdu.data, wcs=WCS(hdu.header), unit="cm-2"))
     assert "disagrees" in str(caught[-1].message)
+
+
+@pytest.mark.parametrize(
+    "cards",
+    [
+        {"CROTA": 30},
+        {"CROTA1": 30},
+        {"CROTA1": 30, "CROTA2": 0},
+        {"CROTA2": 9, "PC1_1": 1},
+    ],
+)
+def test_a_rotation_that_is_not_used_is_refused(hdu, cards):
+    hdu.header.update(cards)
+    with pytest.raises(InputError, match=r"CROTA.*does not use"):
+        read_map(hdu)
+
+
+def test_a_rotation_may_be_stated_twice(hdu):
+    hdu.header.update(CROTA1=30, CROTA2=30, CROTA=30)
+    assert read_map(hdu).wcs.wcs.get_pc()[0, 0] == pytest.approx(np.sqrt(3) / 2)
+
+
+@pytest.mark.parametrize(
+    ("value", "comment"),
+    [
+        (np.radians(0.01), "[rad]"),
+        (36, "[arcsec] degraded"),
+        (0.6, "[arcmin] was in deg"),
+        (0.01, "radius, degraded"),
+    ],
+)
+def test_the_unit_in_brackets_is_that_of_the_beam(hdu, value, comment):
+    hdu.header["BMAJ"] = value, comment
+    assert read_map(hdu).beam.value == pytest.approx(36)

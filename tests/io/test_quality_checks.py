@@ -240,3 +240,86 @@ def test_inspect_and_surveys_show_them(hdu, tmp_path):
     assert "not_ysos" in row["flags"]
     with pytest.raises(InputError, match="--accept"):
         read_catalog(path, accept="poor_fit")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ("BD*", "BrownD*", "Brown Dwarf", "BD?", "brownD*_Candidate"),
+        ("LM*", "Low-Mass*", "Low-mass Star", "Candidate_low-mass*"),
+        ("Em*", "EmLine*", "Emission-line Star"),
+        ("Er*", "Eruptive*", "V*", "Variable*", "V*?", "RotV*", "BY*", "BYDraV*"),
+        ("**", "SB*", "EB*", "EclBin", "PM*", "HighPM*", "IR", "X", "smm", "NearIR"),
+    ],
+)
+def test_types_that_a_young_star_can_have(hdu, labels):
+    for name in ("otype", "typ", "main_type"):
+        assert not doubts(hdu, listed(**{name: np.resize(["Y*O", *labels], 200)}))
+
+
+@pytest.mark.parametrize(
+    "label", ["G", "Galaxy", "HH", "HerbigHaroObj", "LP*", "LongPeriodV*", "RG*", "cor"]
+)
+def test_types_that_it_cannot_have(hdu, label):
+    for name, usual in [("typ", "Y*O"), ("otype", "BD*")]:
+        assert "80 of the 200" in doubts(hdu, labelled(usual, label, name))["not_ysos"]
+
+
+def names(stars):
+    ra = stars.ra.to_string("hour", sep="", precision=2, pad=True)
+    dec = stars.dec.to_string(sep="", precision=1, pad=True, alwayssign=True)
+    return np.char.add(np.char.add("J", ra), dec)
+
+
+HALF = np.arange(len(STARS)) % 2 == 0
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"RA_1": STARS.ra.deg, "Dec_1": STARS.dec.deg},
+        {"GLON": STARS.galactic.l.deg, "GLAT": STARS.galactic.b.deg},
+        {"Name": names(STARS)},
+    ],
+)
+def test_the_most_complete_positions_are_used(hdu, columns):
+    table = listed(**columns)
+    table["ra"][HALF] = table["dec"][HALF] = np.nan
+    catalog = read_catalog(table)
+    assert (len(catalog), catalog.provenance["position_columns"]) == (200, [*columns])
+    assert not doubts(hdu, table)
+
+
+def advice(hdu, table, **options):
+    return astroclump.compare(hdu, table, **PLACE, age="2Myr", **options).meta
+
+
+@pytest.mark.parametrize("others", [0, 12000])
+def test_a_lost_sign_is_flagged_also_where_it_moves_rows_out(hdu, others):
+    far = make_stars(STARS[0].directional_offset_by(0, 9 * u.deg), others)
+    table = vstack([listed(x, Name=names(x)) for x in (STARS, far) if len(x)])
+    table["dec"][:80] *= -1
+    said = doubts(hdu, table)["conflicting_positions"]
+    assert "sign of the declination" in said
+    assert "80 of the 200" in said
+    assert not doubts(hdu, table, lon_column="Name")
+
+
+def test_the_advice_names_the_input_and_not_the_poor_fit(hdu):
+    table = listed(Name=names(STARS))
+    table["dec"][:100] += 0.1
+    said = advice(hdu, table)
+    assert said["quote"] is None
+    assert "conflicting_positions" in said["advice"]
+    assert "poor_fit" not in said["advice"]
+
+
+def test_dropped_rows_count_against_quoting(hdu):
+    table = listed()
+    table["ra"][:2] = np.nan
+    assert advice(hdu, table)["quote"]
+    table["ra"][HALF] = np.nan
+    said = advice(hdu, table)
+    assert said["quote"] is None
+    assert "dropped_rows" in said["advice"]
+    assert advice(hdu, table, accept="dropped_rows")["quote"]

@@ -216,3 +216,14 @@ def test_saved_results_are_those_of_the_table(cloud, tmp_path):
         survey(cloud, **paths, age="2Myr", results=tmp_path / "each").meta["n_resumed"]
         == 1
     )
+
+
+def test_results_that_the_new_table_lacks_are_removed(cloud, tmp_path):
+    paths = {"output": tmp_path / "out.ecsv", "results": tmp_path / "each"}
+    survey(cloud, **paths, clumps=cloud[2][:2])
+    shutil.copy(cloud[0], tmp_path / "each/7_my_map.fits")
+    with pytest.raises(InputError, match="already exists"):
+        survey(cloud, results=paths["results"], clumps=cloud[2][2:3])
+    survey(cloud, **paths, clumps=cloud[2][2:3], overwrite=True)
+    left = sorted(x.name for x in paths["results"].iterdir())
+    assert left == ["1_c2.fits", "1_c2.png", "7_my_map.fits"]
