@@ -187,7 +187,7 @@ def test_mocs_that_cannot_serve(hdu, tmp_path, monkeypatch):
     for content, message in [
         (whole[:8640], "truncated"),
         (whole[:8000], "truncated"),
-        (whole.replace(b"'SPACE   '", b"'TIME.SPACE'"), "space-time"),
+        (whole.replace(b"'SPACE'     ", b"'TIME.SPACE'"), "space-time"),
         (b"t61/1 s29/0-2", "space-time"),
     ]:
         path.write_bytes(content)
