@@ -16,6 +16,8 @@ BANDS = (0.5, 2.0)
 #: Gas has this many times the variance in the coarse band as in the fine one, if both
 #: are taken relative to noise that the beam has smoothed.
 STRUCTURE_RATIO = 20
+#: In fewer beams than this, faint gas cannot be told from noise.
+MIN_FAINT_BEAMS = 25
 # The fine band must have this many times the variance that white noise gives it.
 _MIN_EXCESS = 1.5
 _MIN_PIXELS, _MOST_ROWS = 50, 256
@@ -67,7 +69,8 @@ def _smooth_noise(sigma: np.ndarray, white: float, width: float) -> float:
     sigma = sigma[spare : len(sigma) - spare]
     # Beside a blank, the filled map is smoother than the true one.
     known = ndimage.minimum_filter(~np.isnan(sigma), 2 * int(width + 1) + 1)
-    if FAINT_SHARE * known.sum() < _MIN_PIXELS:
+    least = max(_MIN_PIXELS, MIN_FAINT_BEAMS * 2 * np.pi * width**2)
+    if FAINT_SHARE * known.sum() < least:
         return 0.0
     rows, columns = (slice(0, size) for size in sigma.shape)
     spectrum = images.transformed(images.padded(images.filled(sigma), 1, "edge"))
