@@ -4,6 +4,8 @@ import socket
 import tomllib
 from pathlib import Path
 
+import fetch_data
+import pytest
 from packaging.version import Version
 from typer.testing import CliRunner
 
@@ -62,3 +64,20 @@ def test_demo_needs_no_network(tmp_path, monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", lambda *args, **_: attempts.append(args))
     assert CliRunner().invoke(app, ["demo", str(tmp_path)]).exit_code == 0
     assert attempts == []
+
+
+def test_the_listed_checksums_are_those_of_the_test_data(data):
+    for name, expected, _ in fetch_data.entries():
+        assert fetch_data.checksum((data / name).read_bytes()) == expected, name
+
+
+def test_a_download_is_kept_only_with_its_checksum(tmp_path):
+    (source := tmp_path / "source").write_bytes(b"abc")
+    abc = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad"
+    (manifest := tmp_path / "list").write_text(f"a/b.txt {abc} {source.as_uri()}")
+    fetch_data.fetch_all(tmp_path / "good", manifest)
+    assert (tmp_path / "good/a/b.txt").read_bytes() == b"abc"
+    source.write_bytes(b"abd")
+    with pytest.raises(SystemExit, match="checksum"):
+        fetch_data.fetch_all(tmp_path / "bad", manifest)
+    assert not (tmp_path / "bad").exists()

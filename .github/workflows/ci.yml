@@ -29,5 +29,10 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
+      - name: Fetch the public files of the tests
+        if: startsWith(matrix.env, 'py3') || matrix.env == 'oldest'
+        run: python tests/fetch_data.py "$RUNNER_TEMP/test-data"
       - run: pip install tox
       - run: tox run -e ${{ matrix.env }}
+        env:
+          ASTROCLUMP_TEST_DATA: ${{ runner.temp }}/test-data
