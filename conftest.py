@@ -6,6 +6,25 @@ from pathlib import Path
 import pytest
 from manual import TUTORIALS, fetch
 
+END_TO_END = (
+    "astroclump/plotting",
+    "astroclump/reproduction",
+    "docs",
+    "tests/cli",
+    "tests/plotting",
+    "tests/reproduction",
+    "tests/surveying",
+    "tests/test_imports.py",
+    "tests/test_manual.py",
+    "tests/test_real_data.py",
+)
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if any(item.path.is_relative_to(config.rootpath / x) for x in END_TO_END):
+            item.add_marker("end_to_end")
+
 
 @pytest.fixture(scope="session")
 def data():

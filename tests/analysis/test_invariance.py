@@ -83,6 +83,7 @@ def run(changes, **options):
 
 @pytest.mark.parametrize("way", WAYS)
 @given(st.lists(st.sampled_from(IDLE), min_size=1, max_size=2))
+@pytest.mark.slow
 def test_idle_options_alone_and_in_pairs(way, changes):
     assert_allclose(run(changes, **way), run([], **way), rtol=1e-4)
 

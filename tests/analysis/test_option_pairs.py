@@ -78,6 +78,7 @@ def drawn(items, count, seed):
 
 
 @pytest.mark.parametrize("seed", range(len(METHODS)))
+@pytest.mark.slow
 def test_a_null_value_changes_nothing_beside_any_other_option(seed):
     checked = 0
     for (name, null), (other, value) in zip(
@@ -114,6 +115,7 @@ def test_a_shared_factor_scales_every_method_alike(method):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("ysos", [RICH, SPARSE], ids=["rich", "sparse"])
+@pytest.mark.slow
 def test_no_pair_raises_anything_but_an_input_error(method, ysos):
     for options in drawn(PAIRS, 30, METHODS.index(method) + len(ysos)):
         try:

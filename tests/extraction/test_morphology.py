@@ -66,6 +66,7 @@ def test_fine_map_gives_the_same_scatter():
 @pytest.mark.parametrize(
     ("kind", "low", "high"), [("blended", 0.9, 1), ("spherical", 0, 0.1)]
 )
+@pytest.mark.slow
 def test_blends_are_flagged_and_spheres_are_not(kind, low, high):
     relations = [
         mock_relation(simulate(kind, **random_clump(seed))) for seed in range(30)

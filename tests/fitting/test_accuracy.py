@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import pytest
 from scipy.stats import binomtest
 
 from astroclump import analyze, simulate
@@ -25,6 +26,7 @@ def recover(kind, count):
     return {method: np.mean(rows[method], axis=0) ** [0.5, 1, 1, 1] for method in rows}
 
 
+@pytest.mark.slow
 def test_ladder_on_spheres():
     rms, _, coverage, limits = recover("spherical", 100)["ladder"]
     assert 0.55 <= coverage <= 0.85
@@ -32,6 +34,7 @@ def test_ladder_on_spheres():
     assert limits <= 0.05
 
 
+@pytest.mark.slow
 def test_forward_fit_on_spheres():
     rms, bias, coverage, _ = recover("spherical", 100)["forward"]
     assert rms <= 0.035
@@ -40,6 +43,7 @@ def test_forward_fit_on_spheres():
     assert binomtest(round(100 * coverage), 100, 0.68).pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_forward_fit_on_turbulent_clumps():
     rms, _, coverage, _ = recover("turbulent", 30)["forward"]
     assert rms <= 0.08

@@ -223,6 +223,7 @@ def test_ladder_interval_reaches_down_for_lumps():
 
 
 @pytest.mark.parametrize(("drift", "least", "most"), [(0, 0, 2), (0.2, 27, 30)])
+@pytest.mark.slow
 def test_drifted_stars_are_flagged(drift, least, most):
     flagged = 0
     for seed in range(30):

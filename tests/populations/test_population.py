@@ -34,6 +34,7 @@ def test_errors_alone_are_not_scatter():
     assert found.scatter_high < 0.05
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth():
     rng, covered = np.random.default_rng(2), []
     for _ in range(100):
@@ -48,6 +49,7 @@ def test_intervals_cover_the_truth():
     assert_allclose(np.mean(covered, axis=0), 0.68, atol=0.12)
 
 
+@pytest.mark.slow
 def test_limits_are_used():
     """Three clumps in ten are so poorly searched that most show no YSO."""
     rng = np.random.default_rng(3)
@@ -68,6 +70,7 @@ def test_limits_are_used():
     assert np.log10(fit_population(data[~unseen]).eps_int) > truth.mean() + 0.02
 
 
+@pytest.mark.slow
 def test_scatter_of_a_mock_cloud(cloud):
     found, truth = (
         fit_population(survey(cloud, method="forward")),
@@ -115,6 +118,7 @@ def counted(rng, logs, expected):
     )
 
 
+@pytest.mark.slow
 def test_small_counts_are_not_biased():
     rng = np.random.default_rng(4)
     logs = rng.normal(-2, 0.25, 2000)
@@ -124,6 +128,7 @@ def test_small_counts_are_not_biased():
 
 
 @pytest.mark.parametrize("log", [True, False])
+@pytest.mark.slow
 def test_trend_with_limits(log):
     rng = np.random.default_rng(5)
     x = rng.uniform(-1, 1, 300)
@@ -154,6 +159,7 @@ def test_lower_limits_raise_the_mean():
 
 
 @pytest.mark.parametrize(("odds", "mean"), [(0.3, 0.005), (-0.3, 0.01)])
+@pytest.mark.slow
 def test_sparse_clumps_pool_their_evidence_on_drift(odds, mean):
     """Each barely leans either way, and its efficiency is doubled if it drifted."""
     rng = np.random.default_rng(7)
@@ -163,6 +169,7 @@ def test_sparse_clumps_pool_their_evidence_on_drift(odds, mean):
 
 
 @pytest.mark.parametrize("background", [1e-6, 0.5, 5])
+@pytest.mark.slow
 def test_counts_over_a_background_are_not_biased(background):
     rng = np.random.default_rng(8)
     data = counted(rng, logs := rng.normal(-2, 0.25, 3000), np.full(3000, 2.0))
@@ -177,6 +184,7 @@ def test_counts_over_a_background_are_not_biased(background):
     )
 
 
+@pytest.mark.slow
 def test_a_few_unequal_masses_do_not_bias_the_mean():
     rng = np.random.default_rng(9)
     data = counted(rng, rng.normal(-2, 0.25, 3000), np.full(3000, 2.0))

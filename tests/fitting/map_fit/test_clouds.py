@@ -17,6 +17,7 @@ pytestmark = pytest.mark.skipif(
 @pytest.mark.parametrize(
     ("family", "limit"), [("cloud clumps", 0.1), ("whole clouds", 0.07)]
 )
+@pytest.mark.slow
 def test_map_fit_beats_the_ladder_on_clouds(family, limit):
     spec = importlib.util.spec_from_file_location("mocks", BENCHMARKS / "families.py")
     spec.loader.exec_module(families := importlib.util.module_from_spec(spec))

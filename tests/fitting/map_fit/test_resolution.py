@@ -210,6 +210,7 @@ def survey_at(distances, folder, **options):
     )
 
 
+@pytest.mark.slow
 def test_a_survey_finds_no_trend_that_is_only_its_beam(tmp_path):
     distances = np.geomspace(300, 2400, 6)
     table = survey_at(distances, tmp_path)
