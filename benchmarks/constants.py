@@ -47,7 +47,7 @@ TRIALS = {
     "assumed": ["resolution:ASSUMED_BEAM_ERROR"],
     "law": [
         "fitting.map_fit.law_test:DEPTH_ERROR BEAM_ERROR DEPTH_GROWTH BEAM_GROWTH",
-        "fitting.map_fit.law_test:LAST_POWER DILUTION CLOSED_CHANCE",
+        "fitting.map_fit.law_test:LAST_POWER DILUTION CLOSED_PRIOR",
     ],
     "joint law": ["populations.joint_index:SHARED_DEPTH_ERROR"],
     "population": ["populations.likelihood:FEW_COUNTS"],

@@ -14,7 +14,7 @@ from astroclump.results.quantities import (
     other_supply,
     systematics_of,
 )
-from astroclump.results.report import power_in_words, quoted, rounded, span
+from astroclump.results.report import index_in_words, quoted, rounded, span
 from astroclump.results.result import Result
 
 #: The row of the map fit on the protostars alone.
@@ -143,15 +143,15 @@ def _open_flags(result: Result) -> list[str]:
     """Return the flags on the map and the catalogue, if they could matter."""
     uses_classes = assumptions_of(result).age_from is not None
     impacts = map(Impact.from_record, result.inputs["doubts"])
-    doubts = [x for x in impacts if uses_classes or not x.of_classes]
-    sure = np.prod([1 - x.share for x in doubts])
+    problems = [x for x in impacts if uses_classes or not x.of_classes]
+    sure = np.prod([1 - x.share for x in problems])
     own = {k: x for k, x in result.error_budget.items() if k not in _GIVEN_ERRORS}
     # What a poor fit adds to the interval may be the work of these very flaws.
     if (on_map := diagnostics_of(result).map_fit) and "statistical" in own:
         own["statistical"] /= on_map.widening
     if sure >= 10 ** -np.linalg.norm([*own.values()]):
         return []
-    return list(dict.fromkeys(x.flag for x in doubts))
+    return list(dict.fromkeys(x.flag for x in problems))
 
 
 def _as_limit(result: Result) -> str:
@@ -209,7 +209,7 @@ def _remarks(name: str, results: Mapping[str, Result]) -> list[str]:
             "law_mismatch" in on_map.flags
         )
         remarks.append(
-            f"The power of density is {power_in_words(test.law_index)}{verdict}. "
+            f"The power of density is {index_in_words(test.law_index)}{verdict}. "
             f"{CAVEAT}"
         )
     return remarks

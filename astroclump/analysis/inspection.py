@@ -113,9 +113,9 @@ def _add_catalog(facts: Record, path: PathLike, options: Record) -> None:
     # The range of right ascension is the circle less its widest gap.
     ra = np.sort(ra)
     gap = int(np.argmax(np.diff(ra, append=ra[0] + 360)))
-    doubts = check_sources(catalog, _USUAL_BEAM)
+    problems = check_sources(catalog, _USUAL_BEAM)
     facts |= catalog.provenance | {
-        "doubts": quality_messages(doubts, "sources"),
+        "doubts": quality_messages(problems, "sources"),
         "ra_range_deg": [float(ra[(gap + 1) % ra.size]), float(ra[gap])],
         "ra_wraps": "yes: the range runs through 0 degrees"
         if gap + 1 < ra.size

@@ -38,7 +38,7 @@ def in_annuli(
         1.0
         if layer is None
         else annulus_means(image, [layer], gas.edges)[0][0].round(9)
-        for layer in (detection.searched, detection.chance)
+        for layer in (detection.searched, detection.probability)
     )
     index = np.searchsorted(gas.edges[1:-1], members.radii, side="right")
     return {
@@ -78,9 +78,9 @@ def between_contours(
     def total(values: np.ndarray | float) -> np.ndarray:
         return np.bincount(band, area * values, minlength=count)
 
-    searched, chance = (
+    searched, probability = (
         1.0 if x is None else x[window][used]
-        for x in (detection.searched, detection.chance)
+        for x in (detection.searched, detection.probability)
     )
     at_stars = image.at(image.sigma, members.offsets)
     seen = ~np.isnan(at_stars)
@@ -99,7 +99,7 @@ def between_contours(
         "level_low": levels[:-1],
         "level_high": levels[1:],
         "area": band_area,
-        "effective_area": total(chance),
+        "effective_area": total(probability),
         "searched_area": total(searched),
         "coverage": np.ones(count),
         "sigma_gas": mean,
@@ -109,8 +109,8 @@ def between_contours(
         np.searchsorted(levels[1:-1], at_stars[seen]), members.masses[seen], count
     )
     if model is not None:
-        found = np.where(total(chance) > 0, total(chance), np.nan)
-        columns["sigma_stars_model"] = total(model[window][used] * chance) / found
+        found = np.where(total(probability) > 0, total(probability), np.nan)
+        columns["sigma_stars_model"] = total(model[window][used] * probability) / found
     return {name: values[keep] for name, values in columns.items()}
 
 

@@ -207,18 +207,18 @@ def contour_relation(
     seen: Observation, m_gas: float, model: np.ndarray, flags: dict[str, str]
 ) -> Relation:
     """Bin a clump of any shape between gas contours, with a model of its stars."""
-    image, members, chance = seen.image, seen.members, seen.detection.chance
+    image, members, probability = seen.image, seen.members, seen.detection.probability
     count = bin_count(
         seen.options.n_annuli, min(image.radius / image.beam, 12), len(members)
     )
     columns = binning.between_contours(image, members, seen.detection, count, model)
     window, share = clump_window(image)
     m_stars = members.masses.sum() - seen.yso_background.level * seen.searched_area
-    if chance is not None:
+    if probability is not None:
         # The model, and not the area, tells how many YSOs were missed.
         expected = share * np.maximum(model[window], 0)
         m_stars *= expected.sum(dtype=float) / max(
-            np.sum(expected * chance[window], dtype=float), 1e-300
+            np.sum(expected * probability[window], dtype=float), 1e-300
         )
     return replace(
         _relation(seen, columns, m_gas, max(float(m_stars), 0.0), flags),
@@ -274,14 +274,14 @@ def _relation(
 
 
 def _binned(seen: Observation, annuli: Columns) -> Columns:
-    image, options, chance = seen.image, seen.options, seen.detection.chance
+    image, options, probability = seen.image, seen.options, seen.detection.probability
     if options.binning == "contours":
         count = bin_count(
             options.n_annuli, image.radius / image.beam, len(seen.members)
         )
         return binning.between_contours(image, seen.members, seen.detection, count)
     if options.binning == "neighbors":
-        return binning.at_neighbors(image, seen.stars, chance, options.neighbor)
+        return binning.at_neighbors(image, seen.stars, probability, options.neighbor)
     return annuli
 
 
@@ -292,8 +292,8 @@ def _mass_flags(seen: ObservedGas, mass: float) -> dict[str, str]:
             "map_unit and gas_background (--center, --map-unit, --gas-background)."
         )
     column = mass / (np.pi * seen.clump.radius**2) + seen.gas_background.level
-    doubt = implausibility(seen.inputs["map"]["unit"], column)
-    return flag("implausible_values", doubt) if doubt else {}
+    problem = implausibility(seen.inputs["map"]["unit"], column)
+    return flag("implausible_values", problem) if problem else {}
 
 
 def _stellar_columns(seen: Observation, columns: Columns, count_mass: float) -> Columns:

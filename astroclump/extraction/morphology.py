@@ -54,8 +54,8 @@ def shape_flags(gas: GasAnnuli, members: Stars, axis_ratio: float) -> dict[str, 
     if axis_ratio < MIN_AXIS_RATIO:
         flags |= flag("elongated", f"Its axis ratio is {axis_ratio:.2f}.")
     offset = np.linalg.norm(members.offsets.mean(axis=0) - _gas_moments(pixels)[0])
-    chance = np.sqrt(members.offsets.var(axis=0).mean() / len(members))
-    if offset > max(MAX_STAR_OFFSET * image.radius, 3 * chance):
+    probability = np.sqrt(members.offsets.var(axis=0).mean() / len(members))
+    if offset > max(MAX_STAR_OFFSET * image.radius, 3 * probability):
         flags |= flag(
             "offset_stars", f"The offset is {offset / image.radius:.2f} radii."
         )
@@ -137,8 +137,10 @@ def spread_flags(seen: Observation) -> dict[str, str]:
     sigma = ndimage.map_coordinates(image.sigma, [y, x], order=1, cval=np.nan)
     found = (np.hypot(axis, axis[:, np.newaxis]) < image.radius) & ~np.isnan(sigma)
     sigma = np.maximum(np.nan_to_num(sigma), 0)
-    if seen.detection.chance is not None:
-        found = found * ndimage.map_coordinates(seen.detection.chance, [y, x], order=0)
+    if seen.detection.probability is not None:
+        found = found * ndimage.map_coordinates(
+            seen.detection.probability, [y, x], order=0
+        )
     if not np.any(found * sigma):
         return {}
     window = halved(found.astype(float))

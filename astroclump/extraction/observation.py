@@ -19,7 +19,7 @@ from astroclump.extraction.ysos import (
     Stars,
     SurveyCoverage,
     catalog_reaches,
-    detection_chance,
+    detection_probability,
     find_stars,
 )
 from astroclump.flags import flag
@@ -75,8 +75,12 @@ class Observation(ObservedGas):
     def searched_area(self) -> float:
         """The clump's area, times the chance of detection."""
         window, share = clump_window(self.image)
-        chance = 1 if self.detection.chance is None else self.detection.chance[window]
-        return float(np.sum(share * chance, dtype=float) * self.image.pixel_area)
+        probability = (
+            1
+            if self.detection.probability is None
+            else self.detection.probability[window]
+        )
+        return float(np.sum(share * probability, dtype=float) * self.image.pixel_area)
 
     def protostars(self) -> "Observation":
         """Return it without the older YSOs, among which are those of any background."""
@@ -148,7 +152,7 @@ def observe_ysos(
     clump, image = gas.clump, gas.image
     coverage = SurveyCoverage.of(options, gas.gas_map)
     stars, row_flags, members = find_stars(catalog, clump, options, coverage)
-    detection = detection_chance(
+    detection = detection_probability(
         image,
         gas.gas_background.level,
         clump,
@@ -187,7 +191,7 @@ def observe_ysos(
         ),
         stars,
         detection,
-        yso_level(stars, clump, image, detection.chance, options),
+        yso_level(stars, clump, image, detection.probability, options),
         options,
     )
 

@@ -128,7 +128,7 @@ class Detection:
     #: The share of each pixel that the catalogue's footprint covers.
     searched: np.ndarray | None
     #: That, times the completeness.
-    chance: np.ndarray | None
+    probability: np.ndarray | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +163,7 @@ class SurveyCoverage:
         return inside
 
 
-def detection_chance(
+def detection_probability(
     image: ClumpImage,
     gas_background: float,
     clump: Clump,

@@ -74,13 +74,13 @@ class QualityFlag:
 
 
 def quality_messages(
-    doubts: list[QualityFlag], where: str = "in the clump"
+    problems: list[QualityFlag], where: str = "in the clump"
 ) -> dict[str, str]:
     """Return a flag for each kind."""
     flags: dict[str, str] = {}
-    for name in dict.fromkeys(x.flag for x in doubts):
+    for name in dict.fromkeys(x.flag for x in problems):
         flags |= flag(
-            name, " ".join(x.sentence(where) for x in doubts if x.flag == name)
+            name, " ".join(x.sentence(where) for x in problems if x.flag == name)
         )
     return flags
 

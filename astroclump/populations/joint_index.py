@@ -12,7 +12,7 @@ from astroclump.fitting.diagnostics import INDEX_KEYS
 from astroclump.fitting.law_index import IndexLikelihood
 from astroclump.io.records import read_interval
 from astroclump.populations.common_errors import column, without_flags
-from astroclump.results.report import power_in_words
+from astroclump.results.report import index_in_words
 
 #: The part of the error from the unseen depth that no number of clumps averages away.
 SHARED_DEPTH_ERROR = 0.05
@@ -47,7 +47,7 @@ class Law:
     def __str__(self) -> str:
         verdict = "; this excludes 1.5 (law_mismatch)" * self.law_mismatch
         index = read_interval(vars(self), "law_index")
-        return f"{power_in_words(index)}, from {self.n_clumps} clumps{verdict}"
+        return f"{index_in_words(index)}, from {self.n_clumps} clumps{verdict}"
 
 
 def fit_law(table: Table, *, exclude_flags: Collection[str] = ()) -> Law:

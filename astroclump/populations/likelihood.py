@@ -230,13 +230,13 @@ class Counts:
             per_count = per_count * np.nan_to_num(change, nan=1)
             mass = mass * change * np.nan_to_num(weight, nan=1)
         unsure = few & (gain > 0) & np.isfinite(odds)
-        per_count[unsure] /= gain[unsure] ** chance_of_rest(odds[unsure])
+        per_count[unsure] /= gain[unsure] ** probability_of_rest(odds[unsure])
         return cls(
             np.where(has_count, seen, np.nan), background, per_count, spread, mass, few
         )
 
 
-def chance_of_rest(log_odds: np.ndarray) -> np.ndarray:
+def probability_of_rest(log_odds: np.ndarray) -> np.ndarray:
     """Return each clump's chance that its YSOs have not drifted.
 
     A few YSOs cannot tell, so the drift's prior would move every such clump alike.

@@ -122,9 +122,9 @@ def impossibility(relation: Relation, fit: Estimate) -> dict[str, str]:
             [_AGE],
         ),
     ]
-    found = [(fault, slips) for failed, fault, slips in tests if failed]
+    found = [(fault, suspects) for failed, fault, suspects in tests if failed]
     if not found:
         return {}
     faults = ", and ".join(fault for fault, _ in found)
-    slips = "; ".join(dict.fromkeys(x for _, slips in found for x in slips))
-    return flag("impossible_result", f"Here {faults}. Check {slips}.")
+    suspects = "; ".join(dict.fromkeys(x for _, suspects in found for x in suspects))
+    return flag("impossible_result", f"Here {faults}. Check {suspects}.")

@@ -31,7 +31,7 @@ def quoted(eps: float, low: float, high: float) -> float:
     return high if low == 0 else low if high == np.inf else eps
 
 
-def power_in_words(index: Interval) -> str:
+def index_in_words(index: Interval) -> str:
     """Return the power of density in the law, with its interval."""
     best, low, high = index
     if np.isnan(best):
@@ -165,7 +165,7 @@ def _detail_rows(found: Diagnostics) -> list[tuple[str, str]]:
         if x
     ]
     if found.law_test:
-        rows += [("law_index", power_in_words(found.law_test.law_index)), ("", CAVEAT)]
+        rows += [("law_index", index_in_words(found.law_test.law_index)), ("", CAVEAT)]
     if forward:
         boost = f"{forward.clumping_boost:.2f}  (lumps speed star formation this much)"
         rows.append(("clumping", boost))

@@ -40,8 +40,10 @@ class Drift:
 
     def quantile(self, share: float) -> float:
         """Return a quantile of the drift."""
-        chance = self.posterior.sum(axis=0)
-        return float(np.interp(share, np.cumsum(chance) - chance / 2, self.drifts))
+        probability = self.posterior.sum(axis=0)
+        return float(
+            np.interp(share, np.cumsum(probability) - probability / 2, self.drifts)
+        )
 
     @property
     def model_shares(self) -> np.ndarray:
@@ -126,7 +128,7 @@ def _at_stars(
 
 
 def _fit_amplitude(
-    chance: np.ndarray, counts: np.ndarray, background: float
+    probability: np.ndarray, counts: np.ndarray, background: float
 ) -> tuple[float, float, float]:
     """Return the log-likelihood, the clump's own counts, and the information on them.
 
@@ -134,11 +136,11 @@ def _fit_amplitude(
     """
     signal = counts.sum()
     for _ in range(60 if background else 0):
-        own = signal * chance
+        own = signal * probability
         signal, before = counts @ (own / (own + background)), signal
         if abs(signal - before) <= 1e-5 * signal:
             break
-    expected = signal * chance + background
+    expected = signal * probability + background
     return (
         counts @ np.log(expected) - signal,
         signal,

@@ -26,7 +26,7 @@ DEPTH_GROWTH, BEAM_GROWTH, LAST_POWER = 1.0, 0.4, 2.3
 DILUTION = 0.02
 #: Depletion steepens the births as a higher power does. Unless the supply is known to
 #: be steady, this is the prior chance that it is closed.
-CLOSED_CHANCE = 0.1
+CLOSED_PRIOR = 0.1
 
 
 def fit_index(
@@ -35,16 +35,16 @@ def fit_index(
     """Return the details and the flag, for gas that is seen at this scale in pc."""
     solution = fit.generations.solution
     scene, density = solution.scene, solution.scene.gas.cells.density
-    supplies = [(np.ones_like(density), 1 - CLOSED_CHANCE)]
+    supplies = [(np.ones_like(density), 1 - CLOSED_PRIOR)]
     if supply == "closed":
-        supplies.append((solution.yields(fit.counts), CLOSED_CHANCE))
+        supplies.append((solution.yields(fit.counts), CLOSED_PRIOR))
     young = seen.members.only(scene.used).young
     logs, peaks = [], []
-    for yields, chance in supplies:
+    for yields, probability in supplies:
         weights = yields * density ** (INDICES[:, np.newaxis] - DILUTION - LAW_INDEX)
         births = scene.gas.born(weights / (weights @ solution.rates)[:, np.newaxis])
         evidence, predicted = _compared(scene, births, young)
-        logs.append(evidence + np.log(chance))
+        logs.append(evidence + np.log(probability))
         peaks.append(predicted)
     goodness = judge(scene, peaks[int(np.argmax(np.max(logs, axis=1)))])
     counted = IndexLikelihood.through(np.array(logs))

@@ -34,8 +34,8 @@ class Scene:
         assert image.share is not None
         known = ~np.isnan(image.sigma)
         window, used = image.share * known, image.at(known, members.offsets)
-        if seen.detection.chance is not None:
-            window *= seen.detection.chance
+        if seen.detection.probability is not None:
+            window *= seen.detection.probability
         if not window.any():
             raise InputError(
                 "The catalogue covers no mapped part of the clump. Check footprint and "

@@ -71,7 +71,7 @@ class Catalog:
             masses=None if self.masses is None else self.masses[index],
             weights=None if self.weights is None else self.weights[index],
             classes=None if self.classes is None else self.classes[index],
-            doubts=tuple(doubt.of(index) for doubt in self.doubts),
+            doubts=tuple(problem.of(index) for problem in self.doubts),
             steps=None if self.steps is None else self.steps[index],
         )
 

@@ -262,9 +262,9 @@ def _checked(catalog: Catalog, n_unmerged: int) -> Catalog:
             stacklevel=3,
         )
     twins = quality_checks.repeats(catalog.vectors) if count <= MAX_PAIRED_ROWS else []
-    doubts = [x for x in (*catalog.doubts, *twins) if x.flag not in record["accept"]]
+    problems = [x for x in (*catalog.doubts, *twins) if x.flag not in record["accept"]]
     return replace(
-        catalog, doubts=tuple(x for x in doubts if x.rows is None or x.rows.any())
+        catalog, doubts=tuple(x for x in problems if x.rows is None or x.rows.any())
     )
 
 

@@ -446,8 +446,8 @@ def _table_frame(table: Table) -> Frame | None:
     # A footnote may be about one source, or about the names, so it is never enough.
     if len(frames) == len(above) == 1 and _ON_POSITIONS.search(min(above.values())):
         return next(iter(frames))
-    doubt = next(note for frame, note in frames.items() if frame != ICRS)
+    problem = next(note for frame, note in frames.items() if frame != ICRS)
     raise Unclear(
-        f"The table's notes say {doubt.strip()[:70]!r}, which leaves its frame open",
+        f"The table's notes say {problem.strip()[:70]!r}, which leaves its frame open",
         "frame",
     )

@@ -152,7 +152,7 @@ def other_objects(
     table: Table, rows: np.ndarray, selected: Collection[str]
 ) -> list[QualityFlag]:
     """Return a doubt for each such column, but those that the user selected by."""
-    doubts = []
+    problems = []
     for name in table.colnames:
         column = table[name]
         if name in selected or not isinstance(column, Column) or column.ndim != 1:
@@ -167,12 +167,12 @@ def other_objects(
             found = np.isin(cells := as_text(column[rows]), others)
             listed = ",".join(np.unique(cells[found]).tolist())
             remedy = f"Drop them with --exclude {shlex.quote(f'{name}={listed}')}"
-            doubts.append(
+            problems.append(
                 QualityFlag(
                     "not_ysos", f"The column {name} holds {listed}", remedy, found
                 )
             )
-    return doubts
+    return problems
 
 
 def _others(name: str, labels: set[str]) -> list[str]:
@@ -262,8 +262,12 @@ def repeats(vectors: np.ndarray) -> list[QualityFlag]:
         gaps[:, :2],
         -1,
     ).max(axis=1)
-    paired, chance = np.sum(spans >= 0), len(spans) / ISOLATION**2
-    least = max(MIN_PAIRED_SHARE * len(spans), MIN_PAIRED, chance + 4 * np.sqrt(chance))
+    paired, probability = np.sum(spans >= 0), len(spans) / ISOLATION**2
+    least = max(
+        MIN_PAIRED_SHARE * len(spans),
+        MIN_PAIRED,
+        probability + 4 * np.sqrt(probability),
+    )
     if paired < least:
         return []
     usual = 1.5 * np.percentile(spans[spans >= 0], 90)
@@ -303,22 +307,24 @@ def check_sources(
     sources: Catalog, beam: float, clump: Clump | None = None
 ) -> list[QualityFlag]:
     """Return those that touch these sources, on a map with this beam in arcsec."""
-    doubts = list(sources.doubts)
-    for index, x in enumerate(doubts):
+    problems = list(sources.doubts)
+    for index, x in enumerate(problems):
         if clump and x.rows is not None and x.elsewhere is not None:
             # A wrong position may have moved a source out of the clump.
             lost = max(clump.contains(x.elsewhere).sum() - x.rows.sum(), 0)
-            doubts[index] = replace(x, rows=np.append(x.rows, np.ones(lost, bool)))
-    doubts = [x for x in doubts if x.rows is None or x.rows.any()]
-    settled = [*sources.provenance["accept"], *(x.flag for x in doubts)]
+            problems[index] = replace(x, rows=np.append(x.rows, np.ones(lost, bool)))
+    problems = [x for x in problems if x.rows is None or x.rows.any()]
+    settled = [*sources.provenance["accept"], *(x.flag for x in problems)]
     if "duplicate_positions" not in settled:
         exact = sources.duplicates()
-        doubts += repeats(sources.vectors) or [repeated(exact, 0.1)] * bool(exact.any())
+        problems += repeats(sources.vectors) or [repeated(exact, 0.1)] * bool(
+            exact.any()
+        )
     if sources.steps is not None:
         coarse = sources.steps > beam
         if coarse.sum() >= max(MIN_COARSE_SHARE * len(sources), MIN_COARSE):
             step = float(np.median(sources.steps[coarse]))
-            doubts.append(
+            problems.append(
                 QualityFlag(
                     "coarse_positions",
                     f"Rows are rounded to about {step:.0f} arcsec",
@@ -328,4 +334,4 @@ def check_sources(
                     step=step,
                 )
             )
-    return doubts
+    return problems

@@ -54,8 +54,8 @@ def _parse(text: str, option: str) -> Clause:
         clause = Clause(match[1].strip(), match[2].replace("==", "="), values)
         is_number = len(values) == 1 and np.isfinite(to_number(values[0]))
         # "=>0.3" is a slip for ">=0.3", but a column of limit flags does hold ">".
-        slip = re.fullmatch(r"[<>=]+\s*[-+.\d]+", match[3].strip())
-        if is_number if clause.sign in _COMPARISONS else not slip:
+        mistake = re.fullmatch(r"[<>=]+\s*[-+.\d]+", match[3].strip())
+        if is_number if clause.sign in _COMPARISONS else not mistake:
             return clause
     raise InputError(
         f"{label(option)} must look like COLUMN=VALUE[,VALUE] or COLUMN>NUMBER (or <, "
@@ -94,18 +94,18 @@ def _compares(table: Table, name: str, clause: Clause, option: str) -> np.ndarra
             f"{label(option)} compares {name} with a number, but it holds none."
         )
     found = _COMPARISONS[clause.sign](numbers, limit)
-    doubts = []
+    problems = []
     if unknown.any():
         fate = "dropped" if option == "select" else "kept"
-        doubts.append(f"{unknown.sum()} rows have no number there, and are {fate}")
+        problems.append(f"{unknown.sum()} rows have no number there, and are {fate}")
     fills = found & is_fill_value(numbers)
     if fills.any() and np.any(found & ~fills):
-        doubts.append(
+        problems.append(
             f"{fills.sum()} rows match by a fill value such as {numbers[fills][0]:g}"
         )
-    if doubts:
+    if problems:
         warnings.warn(
-            f"{label(option)} {clause}: {'; '.join(doubts)}.",
+            f"{label(option)} {clause}: {'; '.join(problems)}.",
             AstroclumpWarning,
             stacklevel=4,
         )

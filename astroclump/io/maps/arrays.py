@@ -107,16 +107,16 @@ def wcs_of(source: Any, name: str) -> WCS | None:
 
 def _warn_of_defaults(wcs: WCS, name: str) -> None:
     """Say where Astropy's own reading of a header may differ from ours."""
-    sky, doubts = wcs.celestial, []
+    sky, problems = wcs.celestial, []
     if np.any(np.abs(sky.pixel_scale_matrix) == 1):
-        doubts.append("pixels of exactly one degree, as when a CDELT card is missing")
+        problems.append("pixels of exactly one degree, as when a CDELT card is missing")
     if wcs.wcs.has_cd() and wcs.wcs.has_pc():
         axes = np.ix_(*[sorted([wcs.wcs.lng, wcs.wcs.lat])] * 2)
         if not np.allclose(wcs.wcs.cd[axes], sky.pixel_scale_matrix, rtol=1e-4, atol=0):
-            doubts.append("a CD matrix that disagrees with its PC matrix")
-    if doubts:
+            problems.append("a CD matrix that disagrees with its PC matrix")
+    if problems:
         warnings.warn(
-            f"The WCS of {name} has {' and '.join(doubts)}. Give the file's path "
+            f"The WCS of {name} has {' and '.join(problems)}. Give the file's path "
             "instead.",
             AstroclumpWarning,
             stacklevel=2,

@@ -368,8 +368,8 @@ def read_map(
         accept=parse_accepted(accept),
         **(dust.describe() if dust else {}),
     )
-    if doubt := implausibility(gas_map.provenance["unit"], _typical_column(gas_map)):
-        warnings.warn(doubt, AstroclumpWarning, stacklevel=2)
+    if problem := implausibility(gas_map.provenance["unit"], _typical_column(gas_map)):
+        warnings.warn(problem, AstroclumpWarning, stacklevel=2)
     return gas_map
 
 
