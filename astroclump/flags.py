@@ -98,7 +98,10 @@ DOES_NOT_APPLY = (
 )
 
 
+_RUN_COMPARE = " Run 'astroclump compare', which also tries the map fit (--method map)."
+
+
 def flag(name: str, detail: str = "") -> dict[str, str]:
     """Return a flag with its sentence, followed by this case's numbers."""
-    advice = " Try --method map, which allows for that." * (name in NOT_SPHERICAL)
+    advice = _RUN_COMPARE * (name in NOT_SPHERICAL)
     return {name: f"{FLAGS[name]} {detail}".strip() + advice}

@@ -39,7 +39,7 @@ _UNSAFE = {"poor_fit", "impossible_result", "untested_scale"}
 def advise(
     results: Mapping[str, Result], failed: Collection[str]
 ) -> tuple[str | None, str]:
-    """Return the method to quote, if any, and sentences that say why."""
+    """Return the method to quote, if any, and lines of text: the verdict, and remarks."""
     if refusal := _refusal(results):
         return None, refusal
     name, reason = _choice(results, failed)
@@ -57,7 +57,11 @@ def advise(
             "its interval. " + " ".join(f"{x}: {messages[x]}" for x in flags)
         )
     remarks = [] if name is None else _remarks(name, results)
-    return name, " ".join([reason, *remarks, *_class_hint(results)])
+    return name, _as_lines(reason, *remarks, *_class_hint(results))
+
+
+def _as_lines(*sentences: str) -> str:
+    return "\n".join(" ".join(text.split()) for text in sentences)
 
 
 def _refusal(results: Mapping[str, Result]) -> str:
@@ -65,9 +69,9 @@ def _refusal(results: Mapping[str, Result]) -> str:
     if any("implausible_values" in result.flags for result in results.values()):
         return "Quote none of these: the map's values are implausible for its unit."
     if "impossible_result" in main.flags:
-        return (
-            "Quote none of these (impossible_result). "
-            f"{main.messages['impossible_result']}"
+        return _as_lines(
+            "Quote none of these (impossible_result).",
+            main.messages["impossible_result"],
         )
     if "untested_scale" in main.flags:
         return (

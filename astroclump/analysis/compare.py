@@ -63,7 +63,8 @@ class Comparison(QTable):
         return f"{super().__repr__()}\n{self.meta.get('advice', '')}".rstrip()
 
     def _repr_html_(self) -> str:
-        return f"<p>{escape(self.meta.get('advice', ''))}</p>{super()._repr_html_()}"
+        lines = self.meta.get("advice", "").splitlines()
+        return "".join(f"<p>{escape(x)}</p>" for x in lines) + super()._repr_html_()
 
 
 @short_signature
@@ -124,7 +125,8 @@ def compare(
         shape other than a circle has only the first and last. A catalogue with
         classes adds "map-protostars". The columns are those
         of a `Result`, and ``status``. ``meta["quote"]`` names the method to quote, or
-        is None, and ``meta["advice"]`` says why.
+        is None, and ``meta["advice"]`` says why. Its first line is the verdict, and
+        each further line is a remark.
 
     Examples
     --------

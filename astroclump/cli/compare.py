@@ -97,7 +97,7 @@ def compare(
     quoted = table["method"] == table.meta["quote"]
     print()
     print_systematics(table[quoted] if quoted.any() else table)
-    print(f"\n{printable(table.meta['advice'])}")
+    print("", *map(printable, table.meta["advice"].splitlines()), sep="\n")
     if saved := [("saved", path) for path in (output, plot) if path]:
         print_rows(saved)
 

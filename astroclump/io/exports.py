@@ -121,6 +121,8 @@ def _as_ascii(table: QTable) -> QTable:
     table.meta = {
         f"HIERARCH {key}" if len(key) > 8 else key: json.dumps(value)
         if isinstance(value, dict | None)
+        else value.replace("\n", " ")
+        if isinstance(value, str)
         else value
         for key, value in table.meta.items()
     }

@@ -127,7 +127,7 @@ def comparison_size(table: Table, title: str | None) -> tuple[float, float]:
 
 
 def _heading(table: Table, title: str | None) -> str:
-    return title or table.meta.get("advice", "")
+    return title or table.meta.get("advice", "").partition("\n")[0]
 
 
 @style.journal

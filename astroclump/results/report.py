@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import chdtrc
 
 from astroclump.fitting.diagnostics import INDICES, Diagnostics
 from astroclump.fitting.law_index import CAVEAT
@@ -44,7 +43,7 @@ def index_in_words(index: Interval) -> str:
 
 
 def report_rows(result: Quantities) -> list[tuple[str, str]]:
-    """Return a result's main numbers, how its inputs were read, and its flags."""
+    """Return the answer, its uncertainties and its flags, and then the diagnostics."""
     shown = quoted(result.eps_int, result.eps_int_low, result.eps_int_high)
     # Where only the age is a limit, zeta and efficiency x age are measured.
     scale = 1 if "age_limit" in result.flags else shown / result.eps_int
@@ -57,6 +56,8 @@ def report_rows(result: Quantities) -> list[tuple[str, str]]:
     rows = [
         ("eps_int", f"{below}{eps}  ({interval}; {_method(result.method)})"),
         *_total_rows(result),
+        *((f"! {name}", text) for name, text in result.messages.items()),
+        *shared_systematics.in_words(systematics_of(result)),
         ("resolution", _resolution(result)),
         *_supply_rows(result),
         ("eps_meas", rounded(result.eps_meas)),
@@ -70,11 +71,9 @@ def report_rows(result: Quantities) -> list[tuple[str, str]]:
         ("t_ff", f"{rounded(result.t_ff.value)} Myr"),
     ]
     if np.isfinite(result.eps_rung):
-        rows.insert(1, ("eps_rung", f"{result.eps_rung:g}"))
+        rows.append(("eps_rung", f"{result.eps_rung:g}"))
     rows += _detail_rows(diagnostics_of(result)) + _error_rows(result.error_budget)
-    rows += shared_systematics.in_words(systematics_of(result))
-    flags = [(f"! {name}", text) for name, text in result.messages.items()]
-    return rows + _input_rows(result) + flags
+    return rows + _input_rows(result)
 
 
 def span(low: float, high: float, digits: int = 3) -> str:
@@ -170,14 +169,9 @@ def _detail_rows(found: Diagnostics) -> list[tuple[str, str]]:
         boost = f"{forward.clumping_boost:.2f}  (lumps speed star formation this much)"
         rows.append(("clumping", boost))
     if fit := found.goodness:
+        corrected = ", Bonferroni-corrected" * bool(on_map)
         text = f"{fit.deviance:.1f} for {fit.dof} degrees of freedom"
-        test = f" (p = {fit.p_value:.2g})"
-        if on_map:
-            test = (
-                f", the worse of two tests (p = {chdtrc(fit.dof, fit.deviance):.2g}; "
-                f"doubled for that, {fit.p_value:.2g})"
-            )
-        rows.append(("deviance", text + test))
+        rows.append(("deviance", f"{text} (p = {fit.p_value:.2g}{corrected})"))
     if found.slope is None:
         return rows
     slope = f"{found.slope:.2f} +/- {found.slope_err:.2f}  (of stars against gas)"
