@@ -4,19 +4,26 @@
 CATALOG_FLAGS = {
     "truncated_catalog": "The query that made the catalogue was cut short.",
     "not_ysos": (
-        "The catalogue calls some rows something other than a YSO; all were counted."
+        "The catalogue classifies some rows as objects other than YSOs, but all rows "
+        "were counted."
     ),
-    "duplicate_positions": "Some YSOs seem to be listed twice; all were counted.",
+    "duplicate_positions": (
+        "Some YSOs seem to be listed twice, but all rows were counted."
+    ),
     "coarse_positions": "Some positions are coarser than the map's beam.",
     "conflicting_positions": "The table gives two different positions for some rows.",
     "dropped_rows": "Catalogue rows were commented out, or had no position.",
-    "fill_values": "One value of a column is too common to have been measured.",
+    "fill_values": (
+        "One value of a column is so common that it is probably a fill value."
+    ),
 }
 #: The map reads well, and may still not show the gas as it is.
 MAP_FLAGS = {
     "saturated_map": "The map is saturated, so it misses the densest gas.",
     "filtered_map": "The map lacks its large scales.",
-    "high_background": "The map's floor is unlikely to be the cloud's own gas.",
+    "high_background": (
+        "The map has a high background, which probably does not belong to the cloud."
+    ),
     "optically_thick": "The dust emission is optically thick.",
 }
 #: A user who has looked into one of these can accept it.
@@ -26,24 +33,41 @@ INPUT_FLAGS = QUALITY_FLAGS | {
     "implausible_values": "The map's values are implausible for its unit.",
     "blank_pixels": "Blank pixels in the clump were left out of the gas means.",
     "suspect_pixels": "Pixels that look like fill values were treated as blank.",
-    "outlier_pixels": "Pixels far from their neighbours were kept as real gas.",
+    "outlier_pixels": (
+        "Pixels that differ greatly from their neighbours were kept as real gas."
+    ),
     "negative_pixels": "Negative pixels in the clump were kept as noise.",
     "poor_coverage": "The map or the catalogue covers too little of the clump.",
-    "map_edge": "Gas that is blank or off the map had to be guessed.",
+    "map_edge": "Gas that is blank or off the map was estimated from its surroundings.",
     "missing_masses": "YSOs without a mass were given the mean mass.",
-    "missing_classes": "YSOs without a class count as neither protostars nor older.",
-    "outside_catalog": "No source of the catalogue is near: it may not reach here.",
+    "missing_classes": (
+        "YSOs without a class count neither as protostars nor as older YSOs."
+    ),
+    "outside_catalog": (
+        "No source of the catalogue is near the clump, so the catalogue may not "
+        "cover it."
+    ),
     "unit_conflict": "The row's own map was read in its own unit, not in map_unit.",
     "estimated_clump": "The centre or the radius was estimated from the map.",
 }
 FLAGS = INPUT_FLAGS | {
     # The clump
-    "flat_profile": "The gas is not centrally concentrated, as the method assumes.",
-    "central_hole": "The gas is thinner at the centre than around it, perhaps cleared.",
-    "multiple_peaks": "The gas has several peaks; the method is for single clumps.",
-    "elongated": "The gas is elongated, and the method assumes a sphere.",
+    "flat_profile": (
+        "The gas is not centrally concentrated, but the method assumes that it is."
+    ),
+    "central_hole": (
+        "The column density is lower at the centre than around it. The gas may have "
+        "been cleared."
+    ),
+    "multiple_peaks": (
+        "The gas has several peaks, but the method assumes a single clump."
+    ),
+    "elongated": "The gas is elongated, but the method assumes a sphere.",
     "offset_stars": "The YSOs are not centred on the gas.",
-    "drifted_stars": "The YSOs are more spread out than their gas allows: they moved.",
+    "drifted_stars": (
+        "The YSOs are more spread out than the gas that formed them, so they have "
+        "probably moved."
+    ),
     "unresolved_core": "The beam does not resolve the centre of the clump.",
     "few_ysos": "There are few YSOs, so the interval is only approximate.",
     "overlapping": "The clump overlaps another of the survey, so they share gas.",
@@ -58,15 +82,25 @@ FLAGS = INPUT_FLAGS | {
     "upper_limit": "Too few YSOs are seen, so the efficiency is an upper limit.",
     "lower_limit": "The efficiency is a lower limit.",
     "age_limit": "The classes give only a limit on the age.",
-    "beyond_ladder": "The solution is past the last rung: use eps_int, not eps_rung.",
-    "assumed_beam": "The map states no beam, so two pixels are assumed.",
+    "beyond_ladder": (
+        "The solution lies beyond the last rung of the ladder. Use eps_int, not "
+        "eps_rung."
+    ),
+    "assumed_beam": (
+        "The map does not state its beam, so a FWHM of two pixels is assumed."
+    ),
     "coarse_beam": "The beam hides dense gas on which the efficiency depends.",
     "untested_scale": "The efficiency is an extrapolation, and not a measurement.",
     "at_bound": "A parameter of the fit ended on a bound of its range.",
-    "impossible_result": "No clump is like this, so an input is probably wrong.",
-    "law_mismatch": "The YSOs do not go as the gas density to the power 1.5.",
+    "impossible_result": (
+        "The result is physically implausible, so an input is probably wrong."
+    ),
+    "law_mismatch": (
+        "The YSO positions do not fit a star formation law with a power-law index of "
+        "1.5."
+    ),
     "untested_model": (
-        "Nothing tested the model, because a rate has no positions of YSOs. The "
+        "Nothing tested the model, because there were no positions of YSOs. The "
         "efficiency is right only if the gas that formed the stars is still in place."
     ),
     "poor_fit": "The model does not describe the data well.",

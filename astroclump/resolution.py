@@ -8,11 +8,12 @@ from astroclump.flags import flag
 
 #: In pc: about what Herschel resolves in the nearby clouds, and the size of a core.
 REFERENCE = 0.05
-#: Flagged: the map is carried down by more octaves than this.
+#: Flagged: the map is extrapolated by more octaves than this.
 COARSE_OCTAVES = 1
-#: No carry has been tested over more octaves, or to a finer scale in pc.
+#: No extrapolation has been tested over more octaves, or to a finer scale in pc.
 TESTED_OCTAVES, TESTED_SCALE = 4, 0.02
-#: The error of a carry: this share of its gain, and this many dex for each octave.
+#: The error of an extrapolation: this share of its gain, and this many dex for each
+#: octave.
 GAIN_ERROR, OCTAVE_ERROR = 0.12, 0.004
 #: That share doubles in variance for a region of this many beams in radius.
 FEW_BEAMS = 3
@@ -22,10 +23,13 @@ SMOOTH_ERROR = 0.4
 UNTESTED_GROWTH = 1.5
 #: Clumps have this share of that error in common, as a standard deviation.
 SHARED = 0.7
-#: An assumed beam is in doubt by an octave, and that by at least this many dex.
+#: An assumed beam is uncertain by an octave, which costs at least this many dex.
 ASSUMED_BEAM_ERROR = 0.085
 ASK_FOR_BEAM = "Give the map's true FWHM with beam (--beam)."
-_CHECK_BEAM = "That rests on the stated beam, so check it: 15% off can mean 0.15 dex."
+_CHECK_BEAM = (
+    "Check the stated beam: an error of 15% in it can change the efficiency by 0.15 "
+    "dex."
+)
 # Scales that differ by less are one.
 _SAME = 1e-4
 
@@ -41,8 +45,8 @@ def beam_flags(beam: float) -> dict[str, str]:
         return {}
     return flag(
         "coarse_beam",
-        f"It is {beam:.2g} pc, and the interval does not allow for lumps below it. "
-        "Try --method map, which does.",
+        f"The beam is {beam:.2g} pc, and the interval does not allow for smaller "
+        "substructure. The map fit (--method map) allows for it.",
     )
 
 
@@ -77,9 +81,12 @@ class Extrapolation:
         """Return what the step calls for, from a beam that may only be assumed."""
         flags: dict[str, str] = {}
         if assumed:
-            flags |= flag("assumed_beam", f"That is {self.beam:.2g} pc. {ASK_FOR_BEAM}")
+            flags |= flag(
+                "assumed_beam",
+                f"The assumed beam is {self.beam:.2g} pc. {ASK_FOR_BEAM}",
+            )
         step = (
-            f"The efficiency was carried {self.octaves:.1f} octaves, from "
+            f"The efficiency was extrapolated by {self.octaves:.1f} octaves, from "
             f"{self.beam:.2g} to {self.scale:.2g} pc."
         )
         if self.octaves > COARSE_OCTAVES + _SAME:
@@ -90,8 +97,9 @@ class Extrapolation:
             nearest = max(self.beam / 2**TESTED_OCTAVES, min(self.beam, TESTED_SCALE))
             flags |= flag(
                 "untested_scale",
-                f"{step} Tests reach {TESTED_OCTAVES} octaves, and {TESTED_SCALE} pc. "
-                f"Use a sharper map, or a resolution (--resolution) over "
-                f"{nearest:.2g} pc, such as 'coarsest' in a survey.",
+                f"{step} The method is tested only up to {TESTED_OCTAVES} octaves, "
+                f"and down to {TESTED_SCALE} pc. Use a sharper map, or a resolution "
+                f"(--resolution) over {nearest:.2g} pc, such as 'coarsest' in a "
+                "survey.",
             )
         return flags

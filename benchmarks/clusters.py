@@ -17,10 +17,10 @@ from astroclump.io.records import read_interval
 MIN_PROTOSTARS = 10
 #: Each case's power, its beam over the sharp one, and whether its gas is steady.
 LAWS = {
-    "Steady, power 1": (1.0, 1, True),
-    "Steady, power 1.5": (1.5, 1, True),
-    "Steady, power 2": (2.0, 1, True),
-    "Steady, power 1.5, beam x4": (1.5, 4, True),
+    "Steady, index 1": (1.0, 1, True),
+    "Steady, index 1.5": (1.5, 1, True),
+    "Steady, index 2": (2.0, 1, True),
+    "Steady, index 1.5, beam x4": (1.5, 4, True),
     "Whole clouds": (1.5, 1, False),
     "Whole clouds, beam x4": (1.5, 4, False),
 }

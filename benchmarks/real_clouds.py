@@ -155,7 +155,7 @@ def main(folder: Path) -> None:
     show(
         rows,
         "Region;YSOs, protostars;Usual;All YSOs;All, steady;Protostars;Protostars, "
-        "steady;Power;Quote",
+        "steady;Index;Quote",
     )
     show(list(map(other_beams, ["NGC 1333", "L1688"])), "Region;x1;x2;x4;x8")
     show(

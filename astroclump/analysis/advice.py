@@ -39,7 +39,7 @@ _UNSAFE = {"poor_fit", "impossible_result", "untested_scale"}
 def advise(
     results: Mapping[str, Result], failed: Collection[str]
 ) -> tuple[str | None, str]:
-    """Return the method to quote, if any, and lines of text: the verdict, and remarks."""
+    """Return any method to quote, and a line each for the verdict and the remarks."""
     if refusal := _refusal(results):
         return None, refusal
     name, reason = _choice(results, failed)
@@ -50,12 +50,13 @@ def advise(
     fit = results.get("map", judged)
     if flags := _open_flags(judged) or ("poor_fit" in fit.flags and _open_flags(fit)):
         inputs = {"map" if x in MAP_FLAGS else "catalogue" for x in flags}
+        culprit = " or the ".join(sorted(inputs))
         messages = {**fit.messages, **judged.messages}
-        return None, (
-            "Quote none of these yet: a problem with the "
-            f"{' or the '.join(sorted(inputs))} could change the result by more than "
-            "its interval. " + " ".join(f"{x}: {messages[x]}" for x in flags)
+        verdict = (
+            f"Quote none of these yet: a problem with the {culprit} could change the "
+            "result by more than its interval."
         )
+        return None, _as_lines(verdict, *(f"{x}: {messages[x]}" for x in flags))
     remarks = [] if name is None else _remarks(name, results)
     return name, _as_lines(reason, *remarks, *_class_hint(results))
 
@@ -95,7 +96,8 @@ def _choice(
             )
         return (
             "ladder",
-            "Quote the ladder: no flag speaks against it, and the map fit failed.",
+            "Quote the ladder: the map fit failed, and the ladder has no flag on "
+            "shape or drift.",
         )
     if "poor_fit" in fit.flags:
         if today and not _UNSAFE & set(today.flags):
@@ -108,8 +110,8 @@ def _choice(
         neither = ", nor do the protostars" * bool(today and "poor_fit" in today.flags)
         return None, (
             "No method is safe here: the YSOs do not follow the gas even with a drift "
-            f"(poor_fit){neither}, so split the region, or give the map fit as a "
-            "rough value with that flag."
+            f"(poor_fit){neither}, so split the region, or report the map fit as a "
+            "rough value together with that flag."
         )
     if ladder is None:
         reason = (
@@ -122,23 +124,23 @@ def _choice(
     elif _as_limit(fit):
         reason = "it finds too few YSOs for a measurement"
     elif assumptions_of(fit).gas_supply != "closed":
-        reason = "only it allows for a supply of gas"
+        reason = "no other method allows for a supply of gas"
     elif fit.resolution.value > 1.1 * beam_of(fit):
-        reason = "only it is at the resolution that was asked for"
+        reason = "no other method gives the resolution that you asked for"
     elif fit.eps_int < (ends := _own_interval(ladder))[0]:
         reason = (
-            "the ladder is higher by more than its own error, as lumps or a steep "
-            "centre make it"
+            "the ladder is higher by more than its own error, which substructure or "
+            "a steep centre can cause"
         )
     elif fit.eps_int > ends[1]:
         reason = (
-            "the ladder is lower by more than its own error, and it assumes more of "
-            "the clump's shape"
+            "the ladder is lower by more than its own error, and the ladder assumes "
+            "a sphere"
         )
     else:
         return "ladder", (
-            "Quote the ladder: it is the published method, no flag speaks against it, "
-            "and the map fit agrees."
+            "Quote the ladder: it is the published method, it has no flag on shape "
+            "or drift, and the map fit agrees with it."
         )
     return "map", f"Quote the map fit{_as_limit(fit)}: {reason}."
 
@@ -177,12 +179,12 @@ def _remarks(name: str, results: Mapping[str, Result]) -> list[str]:
     chosen, fit, today = results[name], results.get("map"), results.get(TODAY)
     total = span(chosen.eps_int_total_low, chosen.eps_int_total_high, 2)
     remarks = [
-        f"With the systematics, {systematics_of(chosen).systematic:.2f} dex, it is "
-        f"{total}."
+        f"With the systematics, {systematics_of(chosen).systematic:.2f} dex, the "
+        f"total interval is {total}."
     ]
     if name != "ladder" and "coarse_beam" in chosen.flags:
         remarks.append(
-            "Say that it was carried down from a coarser beam (coarse_beam)."
+            "State that the efficiency was extrapolated below the beam (coarse_beam)."
         )
     if assumptions_of(chosen).is_of_protostars:
         remarks.append(f"This is the efficiency of the last {chosen.age:g}.")
@@ -205,16 +207,16 @@ def _remarks(name: str, results: Mapping[str, Result]) -> list[str]:
         if not next(ends) <= other <= next(ends):
             remarks.append(
                 f"With a {supply} gas supply (--gas-supply) the map fit gives "
-                f"{rounded(other, 2)} for {rounded(on_map.eps_int, 2)}, a change "
-                "beyond the interval: give both."
+                f"{rounded(other, 2)} instead of {rounded(on_map.eps_int, 2)}. This "
+                "change exceeds the interval, so report both values."
             )
     if on_map and (test := diagnostics_of(on_map).law_test):
         verdict = ", and not the 1.5 that every method assumes (law_mismatch)" * (
             "law_mismatch" in on_map.flags
         )
         remarks.append(
-            f"The power of density is {index_in_words(test.law_index)}{verdict}. "
-            f"{CAVEAT}"
+            "The power-law index of the star formation law is "
+            f"{index_in_words(test.law_index)}{verdict}. {CAVEAT}"
         )
     return remarks
 
@@ -243,6 +245,5 @@ def _class_hint(results: Mapping[str, Result]) -> list[str]:
     if not option:
         return []
     return [
-        f"The catalogue seems to have classes: give {option} for a fit of its "
-        "protostars."
+        f"The catalogue seems to have classes. Give {option} to fit its protostars."
     ]

@@ -117,10 +117,10 @@ def analyze(
         The YSOs. For more options, pass the result of `read_catalog`. With None, give
         ``sfr``.
     distance, age : `~astropy.units.Quantity`
-        Distance, and time since star formation began. ``age="classes"`` fits that
-        time to the share of protostars, in a catalogue read with its classes.
-        ``age="protostars"`` gives today's efficiency, from the protostars alone; where
-        there are none, it is the map fit's upper limit.
+        Distance, and time since star formation began. ``age="classes"`` fits that time
+        to the fraction of protostars, in a catalogue read with its classes.
+        ``age="protostars"`` gives the present efficiency, from the protostars alone. If
+        there are none, the result is an upper limit from the map fit.
     sfr, sfr_error : `~astropy.units.Quantity`, optional
         The present star formation rate of the clump, in place of a catalogue. The
         method is then the map fit, and no age is needed; one that is given only sets
@@ -133,24 +133,25 @@ def analyze(
         Parmentier's ladder, or one of this package's extensions: `ForwardFitter`, or
         the map fit, which takes any shape and lets the stars drift.
     resolution : `~astropy.units.Quantity` or "beam", optional
-        The scale to which a map fit's efficiency belongs, as a FWHM: by default
-        0.05 pc, or the beam if that is finer. A sharper map is blurred to it, and a
-        coarser one carried down from the structure that it shows.
+        The resolution (FWHM) at which the map fit gives the efficiency. The default is
+        0.05 pc, or the beam if that is finer. A sharper map is smoothed to this
+        resolution. For a coarser map, the structure is extrapolated below the beam.
     gas_supply : {"closed", "steady"}
-        For the map fit: no gas has arrived, or inflow has held it steady. Both are
-        in ``details``, as ``eps_int_closed`` and ``eps_int_steady``.
+        Whether the map fit assumes that no gas has arrived, or that inflow has kept the
+        gas steady. Both results are in ``details``, as ``eps_int_closed`` and
+        ``eps_int_steady``.
     test_law : bool
-        For the map fit: also fit the power of density to which the rate of star
-        formation is in proportion, as ``details["law_index"]``. The law has 1.5.
+        Whether the map fit also fits the power-law index of the star formation law,
+        ``details["law_index"]``. The methods assume an index of 1.5.
     rungs : array-like, optional
         The efficiencies among which ``eps_rung`` is chosen: by default 0.005 to 0.1, in
         steps of 0.005. ``eps_int`` does not depend on them.
     protostar_lifetime, protostar_lifetime_error : optional
-        How long a YSO is a protostar, and the error of that.
+        The protostellar lifetime, and its error.
     distance_error, age_error, yso_mass_error, calibration_error : optional
         Standard errors, as fractions, percentages (``"10%"``) or with units. They
-        widen the interval, and `Result.error_budget` shows their shares. Each then
-        takes the place of its default in `Result.systematics`.
+        widen the interval, and `Result.error_budget` shows their contributions. Each
+        then takes the place of its default in `Result.systematics`.
     beam_error : optional
         The error of the stated beam, by default 10%. It enters `Result.systematics`,
         and not the interval.

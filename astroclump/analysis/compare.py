@@ -224,7 +224,7 @@ def _averages(result: Result) -> Record:
     """Return the row of the usual estimate, which assumes a uniform sphere."""
     counts = float(result.n_yso)
     if not result.eps_meas > 0:
-        return {"status": "The clump has no YSO beyond any background."}
+        return {"status": "The clump has no YSOs in excess of the background."}
     _, low, high = (
         np.divide(count_interval(counts, counts, 0), counts) * result.eps_meas
     )

@@ -84,11 +84,11 @@ def sensitivity(
     flat: str = "disk",
     class_iii: str = "count",
 ) -> QTable:
-    """Repeat an analysis with another radius, centre, annuli or scale, one at a time.
+    """Repeat an analysis with another radius, centre, binning or resolution.
 
     The radius is scaled by 0.8 and 1.25, the centre moved a tenth of it in four
     directions, and any annuli respaced. A shape is scaled and moved as a whole.
-    A map fit is also brought to scales an octave apart.
+    A map fit is also repeated at resolutions that differ by factors of two.
 
     Parameters
     ----------
@@ -101,8 +101,8 @@ def sensitivity(
         The columns ``change``, ``eps_int``, ``shift`` (in dex, from the first
         row, which is unchanged) and ``status`` ("ok", or why it failed). For a map
         fit, ``meta["scales"]`` has lists of ``resolution`` in pc, ``eps_int`` with its
-        interval, and whether it was ``carried`` below the beam;
-        `~astroclump.plotting.plot_scales` draws them.
+        interval, and ``carried``, which says whether it was extrapolated below the
+        beam; `~astroclump.plotting.plot_scales` draws them.
 
     Examples
     --------

@@ -97,7 +97,9 @@ def compare(
     quoted = table["method"] == table.meta["quote"]
     print()
     print_systematics(table[quoted] if quoted.any() else table)
-    print("", *map(printable, table.meta["advice"].splitlines()), sep="\n")
+    print()
+    for line in table.meta["advice"].splitlines():
+        print(printable(line))
     if saved := [("saved", path) for path in (output, plot) if path]:
         print_rows(saved)
 

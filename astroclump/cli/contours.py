@@ -34,12 +34,16 @@ def contours(
     map: MapPath,
     catalog: CatalogPath,
     *,
-    distance: Annotated[str, option("LENGTH", "As 300pc.")],
+    distance: Annotated[str, option("LENGTH", "Distance to the clump, such as 300pc.")],
     age: Annotated[
         str, option("TIME", "Count all YSOs, over this time. Default: 'protostars'.")
     ] = "protostars",
     levels: Annotated[
-        Text, option("COLUMN,...", "As 4Av,8Av,16Av. Default: eight.")
+        Text,
+        option(
+            "COLUMN,...",
+            "Contour levels, such as 4Av,8Av,16Av. By default there are eight.",
+        ),
     ] = None,
     outline: Outline,
     output: Annotated[
@@ -55,7 +59,7 @@ def contours(
     wide: WideMap,
     catalog_options: CatalogOptions,
 ) -> None:
-    """Give the literature's estimate within gas contours, beside the map fit."""
+    """Give the usual estimate within each gas contour, beside the map fit."""
     from astroclump.io import exports
 
     groups = outline, analysis, map_options, wide, catalog_options

@@ -24,12 +24,18 @@ def deproject(
     place: Location,
     eps_int: AssumedEfficiency = None,
     resolution: Annotated[
-        Text, option("SIZE", "As 0.1pc, or 'beam'. Default 0.05pc.")
+        Text, option("SIZE", "Resolution, such as 0.1pc or 'beam'. Default 0.05pc.")
     ] = None,
     gas_background: Annotated[
-        Text, option("COLUMN", "As 2Av, or 'annulus' to measure it.")
+        Text,
+        option(
+            "COLUMN",
+            "Column density to subtract, such as 2Av, or 'annulus' to measure it.",
+        ),
     ] = None,
-    protostar_lifetime: Annotated[Text, option("TIME", "Default 0.5Myr.")] = None,
+    protostar_lifetime: Annotated[
+        Text, option("TIME", "Protostellar lifetime. Default 0.5Myr.")
+    ] = None,
     yso_mass: Annotated[Text, option("MASS", "Mean YSO mass. Default 0.5Msun.")] = None,
     json: Json = False,
     map_options: MapOptions,

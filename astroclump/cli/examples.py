@@ -28,42 +28,57 @@ class MockOptions:
             "spherical (default), triaxial, turbulent, blended, filament, fractal.",
         ),
     ] = None
-    seed: Annotated[int | None, option("N", "Default 0.")] = None
-    m_clump: Annotated[Text, option("MASS", "Gas and stars. Default 3000Msun.")] = None
-    radius: Annotated[Text, option("SIZE", "Default 1pc.")] = None
+    seed: Annotated[int | None, option("N", "Random seed. Default 0.")] = None
+    m_clump: Annotated[
+        Text, option("MASS", "Mass of gas and stars. Default 3000Msun.")
+    ] = None
+    radius: Annotated[Text, option("SIZE", "Clump radius. Default 1pc.")] = None
     p0: Annotated[Number, option("X", "Initial slope. Default 3.")] = None
     r_core: Annotated[
         Text, option("LENGTH", "Initial core radius. Default 0.08pc.")
     ] = None
     eps_int: Annotated[Number, option("X", "True efficiency. Default 0.01.")] = None
-    age: Annotated[Text, option("TIME", "Default 1Myr.")] = None
-    distance: Annotated[Text, option("LENGTH", "Default 400pc.")] = None
-    center: Annotated[Text, option("'RA DEC'", "Default '52.27 31.31'.")] = None
-    yso_mass: Annotated[Text, option("MASS", "Default 0.5Msun.")] = None
-    pixels_per_radius: Annotated[int | None, option("N", "Default 60.")] = None
+    age: Annotated[
+        Text, option("TIME", "Time since star formation began. Default 1Myr.")
+    ] = None
+    distance: Annotated[Text, option("LENGTH", "Distance. Default 400pc.")] = None
+    center: Annotated[Text, option("'RA DEC'", "Position. Default '52.27 31.31'.")] = (
+        None
+    )
+    yso_mass: Annotated[Text, option("MASS", "Mass of each YSO. Default 0.5Msun.")] = (
+        None
+    )
+    pixels_per_radius: Annotated[
+        int | None, option("N", "Pixels in one clump radius. Default 60.")
+    ] = None
     beam_pixels: Annotated[
         Number, option("X", "FWHM in pixels. Default 3; fractal 8.")
     ] = None
-    noise: Annotated[Number, option("X", "Share of the mean column. Default 0.02.")] = (
-        None
-    )
-    smooth_noise: Annotated[Number, option("X", "The same, smoothed by the beam.")] = (
-        None
-    )
+    noise: Annotated[
+        Number,
+        option("X", "White noise, as a fraction of the mean column. Default 0.02."),
+    ] = None
+    smooth_noise: Annotated[
+        Number, option("X", "Noise that the beam has smoothed, as such a fraction.")
+    ] = None
     saturation: Annotated[Text, option("COLUMN", "Highest column shown, as 30Av.")] = (
         None
     )
     filter_scale: Annotated[
         Text, option("SIZE", "Remove larger scales, as 5arcmin.")
     ] = None
-    gas_background: Annotated[Text, option("COLUMN", "As 2Av.")] = None
-    yso_background: Annotated[Text, option("DENSITY", "As '2 pc-2'.")] = None
+    gas_background: Annotated[
+        Text, option("COLUMN", "Uniform foreground, such as 2Av.")
+    ] = None
+    yso_background: Annotated[
+        Text, option("DENSITY", "Uniform background of YSOs, such as '2 pc-2'.")
+    ] = None
     sigma_ln: Annotated[
         Number, option("X", "Spread of ln(density). Turbulent 0.8; fractal 1.5.")
     ] = None
-    spectrum: Annotated[Number, option("X", "Its power-law index. Default 11/3.")] = (
-        None
-    )
+    spectrum: Annotated[
+        Number, option("X", "Power-law index of the turbulence. Default 11/3.")
+    ] = None
     drift: Annotated[
         Text, option("LENGTH", "How far the YSOs have moved, on each axis.")
     ] = None
@@ -86,7 +101,7 @@ class MockOptions:
         Text, option("LENGTH", "Scale along a filament. Default 1pc.")
     ] = None
     tilt: Annotated[
-        Text, option("ANGLE", "Of a filament from the sky. Default 0deg.")
+        Text, option("ANGLE", "Angle of a filament from the sky plane. Default 0deg.")
     ] = None
 
 

@@ -33,9 +33,15 @@ def fit(
     *,
     place: Place,
     sfr: Annotated[
-        Text, option("RATE", "In place of a catalogue, as '2e-4 Msun/yr'.")
+        Text,
+        option(
+            "RATE",
+            "Star formation rate, such as '2e-4 Msun/yr', in place of a catalogue.",
+        ),
     ] = None,
-    sfr_error: Annotated[Text, option("ERROR", "As 30%, 0.2dex or a rate.")] = None,
+    sfr_error: Annotated[
+        Text, option("ERROR", "Error of that rate, such as 30% or 0.2dex.")
+    ] = None,
     output: Annotated[
         Path | None,
         option(
@@ -50,7 +56,7 @@ def fit(
         bool,
         option(
             None,
-            "Also vary the radius, centre, annuli or scale.",
+            "Also vary the radius, the centre, and the annuli or the resolution.",
             None,
             "--sensitivity",
         ),
@@ -59,7 +65,7 @@ def fit(
         Path | None, option("FILE", "Figure of a map fit against its resolution.")
     ] = None,
     plot_law: Annotated[
-        Path | None, option("FILE", "Figure of --test-law's likelihood.")
+        Path | None, option("FILE", "Figure of the likelihood of the power-law index.")
     ] = None,
     json: Json = False,
     overwrite: Overwrite = False,
@@ -143,7 +149,7 @@ def fit(
                 f"{scale:.3g}",
                 f"{eps:.3g}",
                 f"{low:.3g} to {high:.3g}",
-                "carried on" if carried else "measured",
+                "extrapolated" if carried else "measured",
             )
             for scale, eps, low, high, carried in zip(*curve.values(), strict=True)
         ]

@@ -54,7 +54,7 @@ Json = Annotated[
 ]
 Accept = Annotated[
     list[str] | None,
-    option("FLAG[,FLAG]", "Go on despite these flags on the map or the catalogue."),
+    option("FLAG[,FLAG]", "Continue despite these flags on the map or the catalogue."),
 ]
 Text = str | None
 Number = float | None
@@ -75,26 +75,50 @@ class MapOptions:
 
     map_unit: Annotated[
         Text,
-        option("UNIT", "Overrides BUNIT: cm-2, Av, Ak, g/cm2, Msun/pc2, tau...", _MAP),
+        option(
+            "UNIT",
+            "Unit of the map, in place of BUNIT: cm-2, Av, Ak, g/cm2, Msun/pc2, tau, "
+            "mJy/beam...",
+            _MAP,
+        ),
     ] = None
-    hdu: Annotated[Text, option("N|NAME", "Which image of several.", _MAP, "--hdu")] = (
-        None
-    )
+    hdu: Annotated[
+        Text,
+        option(
+            "N|NAME", "Which image to read, if the file has several.", _MAP, "--hdu"
+        ),
+    ] = None
     plane: Annotated[
-        Text, option("N|sum", "Which plane of a cube, from 0, or their sum.", _MAP)
+        Text,
+        option(
+            "N|sum",
+            "Which plane of a cube to read, counted from 0, or their sum.",
+            _MAP,
+        ),
     ] = None
     beam: Annotated[
-        Text, option("ANGLE", "FWHM, as 36arcsec. Overrides BMAJ.", _MAP)
+        Text,
+        option("ANGLE", "FWHM of the beam, such as 36arcsec, in place of BMAJ.", _MAP),
     ] = None
     error_map: Annotated[
-        Text, option("FILE", "Standard deviations of the map.", _MAP)
+        Text, option("FILE", "Image of the standard deviation of each pixel.", _MAP)
     ] = None
     noise: Annotated[
         Text,
-        option("COLUMN", "Or one for all pixels, as 0.3Av. Default: measured.", _MAP),
+        option(
+            "COLUMN",
+            "Noise of every pixel, such as 0.3Av. By default it is measured.",
+            _MAP,
+        ),
     ] = None
     tracer: Annotated[
-        Text, option("NAME", "emission or extinction. Default: from the unit.", _MAP)
+        Text,
+        option(
+            "NAME",
+            "Whether the map is of emission or extinction. By default the unit "
+            "decides.",
+            _MAP,
+        ),
     ] = None
     mask: Annotated[
         Text, option("FILE", "Image that is not 0 where the map is bad.", _MAP)
@@ -103,27 +127,43 @@ class MapOptions:
         None
     )
     valid_range: Annotated[
-        tuple[float, float] | None, option("LOW HIGH", "Other values are blank.", _MAP)
+        tuple[float, float] | None,
+        option("LOW HIGH", "Treat values outside this range as blank.", _MAP),
     ] = None
     keep_zeros: Annotated[
-        bool, option(None, "Take exact zeros as empty sky.", _MAP, "--keep-zeros")
+        bool,
+        option(
+            None, "Treat exact zeros as empty sky, not as blank.", _MAP, "--keep-zeros"
+        ),
     ] = False
     temperature: Annotated[
         Text,
-        option("T|FILE", "Of the dust, as 20K, for a map in Jy/beam or MJy/sr.", _MAP),
+        option(
+            "T|FILE",
+            "Dust temperature for a continuum map, such as 20K, or a map of it.",
+            _MAP,
+        ),
     ] = None
     wavelength: Annotated[
         Text,
         option(
-            "LENGTH", "Of such a map, as 850um or 230GHz. Default: the header's.", _MAP
+            "LENGTH",
+            "Wavelength of a continuum map, such as 850um or 230GHz, in place of the "
+            "header's.",
+            _MAP,
         ),
     ] = None
     opacity: Annotated[
         Text,
-        option("KAPPA", "Per mass of gas, as '0.1 cm2/g', for tau or continuum.", _MAP),
+        option(
+            "KAPPA",
+            "Opacity per mass of gas, such as '0.1 cm2/g', for a map of tau or of "
+            "continuum.",
+            _MAP,
+        ),
     ] = None
     gas_to_dust: Annotated[
-        Number, option("X", "Mass ratio, for a map of dust.", _MAP)
+        Number, option("X", "Gas-to-dust mass ratio, for a map of dust mass.", _MAP)
     ] = None
     mu_h2: Annotated[
         Number, option("X", "Hydrogen masses per H2. Default 2.8.", _MAP)
@@ -150,7 +190,7 @@ class CatalogOptions:
     ] = None
     exclude: Annotated[
         list[str] | None,
-        option("CONDITION", "Drop such rows. May be repeated.", _CATALOG),
+        option("CONDITION", "Drop the rows that match. May be repeated.", _CATALOG),
     ] = None
     lon_column: Annotated[
         Text, option("NAME", "Column of RA, longitude or designation.", _CATALOG)
@@ -158,15 +198,19 @@ class CatalogOptions:
     lat_column: Annotated[
         Text, option("NAME", "Column of Dec or latitude.", _CATALOG)
     ] = None
-    lon_unit: Annotated[Text, option("UNIT", "deg, hour or rad.", _CATALOG)] = None
-    frame: Annotated[Text, option("NAME", "icrs, fk5, fk4 or galactic.", _CATALOG)] = (
-        None
-    )
+    lon_unit: Annotated[
+        Text, option("UNIT", "Unit of the longitudes: deg, hour or rad.", _CATALOG)
+    ] = None
+    frame: Annotated[
+        Text,
+        option("NAME", "Frame of the positions: icrs, fk5, fk4 or galactic.", _CATALOG),
+    ] = None
     mass_column: Annotated[
         Text, option("NAME", "Column of stellar masses.", _CATALOG)
     ] = None
     mass_unit: Annotated[
-        Text, option("UNIT", "Theirs, as Mjup or 'log Msun'.", _CATALOG)
+        Text,
+        option("UNIT", "Unit of those masses, such as Mjup or 'log Msun'.", _CATALOG),
     ] = None
     weight_column: Annotated[
         Text, option("NAME", "Column of 1 / completeness.", _CATALOG)
@@ -175,27 +219,43 @@ class CatalogOptions:
         Text, option("NAME", "Column of YSO classes.", _CATALOG)
     ] = None
     index_column: Annotated[
-        Text, option("NAME", "Or of spectral indices.", _CATALOG)
+        Text,
+        option("NAME", "Column of spectral indices, in place of classes.", _CATALOG),
     ] = None
     class_map: Annotated[
-        Text, option("LABEL=CLASS,...", "What other labels mean.", _CATALOG)
+        Text,
+        option(
+            "LABEL=CLASS,...", "Class of each label that is not recognised.", _CATALOG
+        ),
     ] = None
     readme: Annotated[Text, option("FILE", "ReadMe of a CDS table.", _CATALOG)] = None
     catalog_hdu: Annotated[
-        Text, option("N|NAME", "Which table of several.", _CATALOG)
+        Text,
+        option("N|NAME", "Which table to read, if the file has several.", _CATALOG),
     ] = None
     hidden_rows: Annotated[
-        Text, option("keep|drop", "Hidden or filtered rows of a workbook.", _CATALOG)
+        Text,
+        option(
+            "keep|drop",
+            "What to do with the hidden or filtered rows of a workbook.",
+            _CATALOG,
+        ),
     ] = None
     merge_within: Annotated[
-        Text, option("ANGLE", "Rows this close are one source, as 1arcsec.", _CATALOG)
+        Text,
+        option(
+            "ANGLE",
+            "Merge rows within this angle, such as 1arcsec, into one source.",
+            _CATALOG,
+        ),
     ] = None
     drop_coarser_than: Annotated[
         Text,
         option("ANGLE", "Drop positions that are rounded more than this.", _CATALOG),
     ] = None
     fill_value: Annotated[
-        Number, option("X", "A mass or an index that means none.", _CATALOG)
+        Number,
+        option("X", "Value that marks a missing mass or spectral index.", _CATALOG),
     ] = None
     accept: Accept = None
 
@@ -205,12 +265,20 @@ class Outline:
     """Which clump."""
 
     center: Annotated[
-        Text, option("'RA DEC'", "As '52.27 31.31' or 'galactic 158.3 -20.5'.")
+        Text,
+        option(
+            "'RA DEC'",
+            "Centre of the clump, such as '52.27 31.31' or 'galactic 158.3 -20.5'.",
+        ),
     ] = None
-    radius: Annotated[Text, option("SIZE", "As 0.8pc or 9arcmin.")] = None
+    radius: Annotated[
+        Text, option("SIZE", "Radius of the clump, such as 0.8pc or 9arcmin.")
+    ] = None
     region: Annotated[
         Text,
-        option("FILE", "DS9 or CRTF shapes or a FITS mask, in place of those two."),
+        option(
+            "FILE", "DS9 or CRTF shapes or a FITS mask, in place of centre and radius."
+        ),
     ] = None
 
 
@@ -218,7 +286,7 @@ class Outline:
 class Location(Outline):
     """Which clump, and how far."""
 
-    distance: Annotated[str, option("LENGTH", "As 300pc.")]
+    distance: Annotated[str, option("LENGTH", "Distance to the clump, such as 300pc.")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -229,8 +297,9 @@ class Place(Location):
         Text,
         option(
             "TIME",
-            "Since star formation began, as 2Myr; 'classes' to fit it; or "
-            "'protostars' for today's efficiency. A catalogue needs it.",
+            "Time since star formation began, such as 2Myr. Use 'classes' to fit the "
+            "age, or 'protostars' for the present efficiency. Required with a "
+            "catalogue.",
         ),
     ] = None
 
@@ -342,8 +411,12 @@ class WideMap:
     wide_map: Annotated[
         Text, option("FILE", "A coarser map, to restore the large scales.", _MAP)
     ] = None
-    wide_unit: Annotated[Text, option("UNIT", "Overrides its BUNIT.", _MAP)] = None
-    wide_beam: Annotated[Text, option("ANGLE", "Overrides its BMAJ.", _MAP)] = None
+    wide_unit: Annotated[
+        Text, option("UNIT", "Unit of the wide map, in place of its BUNIT.", _MAP)
+    ] = None
+    wide_beam: Annotated[
+        Text, option("ANGLE", "Beam of the wide map, in place of its BMAJ.", _MAP)
+    ] = None
 
     def read(self, path: Path, options: MapOptions) -> "astroclump.GasMap":
         """Read the main map, and combine it with this one if one is given."""

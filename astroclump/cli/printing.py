@@ -75,7 +75,7 @@ def print_efficiencies(table: "QTable", key: str) -> None:
         "eps_int",
         "68%",
         "total",
-        "scale (pc)",
+        "resolution (pc)",
     ]
     rows = [[key, *headings, "flags or status"]]
     for row in table:

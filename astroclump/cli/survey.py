@@ -56,49 +56,70 @@ def survey(
     output: Annotated[
         Path, option("FILE", "The table: .ecsv or .fits; or export .csv or .tex.")
     ],
-    distance: Annotated[Text, option("LENGTH", "For clumps without their own.")] = None,
+    distance: Annotated[
+        Text, option("LENGTH", "Distance of the clumps that have none in the list.")
+    ] = None,
     age: Annotated[
         Text,
-        option("TIME", "For clumps without their own; or 'classes' or 'protostars'."),
+        option(
+            "TIME",
+            "Age of the clumps that have none in the list, or 'classes' or "
+            "'protostars'.",
+        ),
     ] = None,
     clumps: Annotated[
         Path | None,
-        option("FILE", "Table, region file or label image. Default: find them."),
+        option(
+            "FILE",
+            "List of clumps: a table, regions or a label image. By default they are "
+            "found.",
+        ),
     ] = None,
     clump_columns: Annotated[
         Text,
-        option("ROLE=COLUMN[:UNIT],...", "The table's columns, as radius=Size:pc."),
+        option(
+            "ROLE=COLUMN[:UNIT],...", "Columns of that list, such as radius=Size:pc."
+        ),
     ] = None,
     threshold: Annotated[
-        Text, option("COLUMN", "Edge of the clumps to find, as 4Av.")
+        Text,
+        option(
+            "COLUMN", "Column density at the edge of the clumps to find, such as 4Av."
+        ),
     ] = None,
     eps_int: AssumedEfficiency = None,
-    jobs: Annotated[int, option("N", "Local processes. Default 1.")] = 1,
+    jobs: Annotated[int, option("N", "Number of local processes. Default 1.")] = 1,
     scheduler: Annotated[
         Text, option("ADDRESS", "A dask.distributed scheduler.")
     ] = None,
     exclude_flags: Annotated[
         str,
-        option("FLAG[,FLAG]", "Leave such clumps out of the population and the trend."),
+        option(
+            "FLAG[,FLAG]",
+            "Leave clumps with these flags out of the population and the trend.",
+        ),
     ] = "",
     trend: Annotated[
-        Text, option("COLUMN", "Fit the efficiency against it, as sigma_gas.")
+        Text,
+        option("COLUMN", "Fit the efficiency against this column, such as sigma_gas."),
     ] = None,
     results: Annotated[
-        Path | None, option("DIR", "Save each clump's result and figure there.")
+        Path | None,
+        option("DIR", "Folder for the result and the figure of each clump."),
     ] = None,
     export: Annotated[
         Path | None, option("FILE", "Also write the table as .csv or .tex.")
     ] = None,
     plot_trend: Annotated[Path | None, option("FILE", "Figure of the trend.")] = None,
     plot: Annotated[
-        Path | None, option("FILE", "Figure of measured against intrinsic.")
+        Path | None, option("FILE", "Figure of measured against intrinsic efficiency.")
     ] = None,
     plot_map: Annotated[
         Path | None, option("FILE", "Figure of the clumps on the map.")
     ] = None,
     plot_law: Annotated[
-        Path | None, option("FILE", "Figure of --test-law's joint likelihood.")
+        Path | None,
+        option("FILE", "Figure of the joint likelihood of the power-law index."),
     ] = None,
     json: Json = False,
     overwrite: Overwrite = False,

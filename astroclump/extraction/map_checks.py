@@ -206,7 +206,7 @@ def _saturation(
             base + ceiling,
             np.sum(gas[gas > 0.9 * ceiling] ** 2) / np.sum(gas**2),
         )
-        evidence = f"Its values pile up near {_in_words(level, mag)}"
+        evidence = f"The pixel values pile up near {_in_words(level, mag)}"
     else:
         level = np.fmax(context.peak, columns.max())
         share = np.sum(gas[columns > NEAR_PEAK * level] ** 2) / np.sum(gas**2)
@@ -248,7 +248,7 @@ def _pile(gas: np.ndarray, beam: float) -> float:
 def _filtering(columns: np.ndarray, near: Patch, mag: float) -> QualityFlag | None:
     gas, shift = np.maximum(columns, 0), FILTER_SHIFT
     if (bowl := near.bowl) > MIN_BOWL * gas.mean():
-        level, evidence = -bowl, f"Its negative bowls reach {_in_words(-bowl, mag)}"
+        level, evidence = -bowl, f"The negative bowls reach {_in_words(-bowl, mag)}"
         shift = float(np.clip(bowl * gas.sum() / np.sum(gas**2), shift, 1))
     elif clipped := near.clipped:
         level = float(np.nanmin(near.sigma))
@@ -283,7 +283,7 @@ def _high_floor(
         return None
     return QualityFlag(
         "high_background",
-        f"The column hardly falls below {_in_words(floor, mag)}",
+        f"The column density hardly falls below {_in_words(floor, mag)}",
         f"Subtract it with --gas-background {floor / mag:.3g}Av, keep it with "
         "--gas-background 0",
         # A rough value, until a fit without the floor is made.

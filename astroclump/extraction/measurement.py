@@ -113,12 +113,12 @@ def extract_relation(
     background_annulus : (float, float)
         The outer annulus, in clump radii.
     completeness : float, callable, str or image, optional
-        The share of YSOs that the catalogue holds: a number, a function of the
+        The fraction of YSOs that the catalogue holds: a number, a function of the
         map's column as a Quantity, points such as ``"2Av:0.95,20Av:0.6"``, or an
         image on any grid.
     footprint : region, image, ``mocpy.MOC`` or path, optional
-        The sky that the catalogue covers. In an image, on any grid, that is where it is
-        finite and not zero.
+        The survey coverage of the catalogue. An image, on any grid, covers the sky
+        where its pixels are finite and not zero.
     flat : {"disk", "protostar"}
         Whether flat-spectrum sources count as older YSOs or as protostars.
     class_iii : {"count", "drop"}
@@ -199,7 +199,7 @@ def field_gas(
     if searched is not None:
         covered = min(covered, np.sum(share * searched[window], dtype=float) / total)
     if covered < POOR_COVERAGE:
-        flags |= flag("poor_coverage", f"It is {covered:.0%} of the region.")
+        flags |= flag("poor_coverage", f"The coverage is {covered:.0%} of the region.")
     return mass, flags
 
 

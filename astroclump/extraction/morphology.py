@@ -52,7 +52,7 @@ def shape_flags(gas: GasAnnuli, members: Stars, axis_ratio: float) -> dict[str, 
     if (peaks := _count_peaks(pixels)) > 1:
         flags |= flag("multiple_peaks", f"{peaks} stand out.")
     if axis_ratio < MIN_AXIS_RATIO:
-        flags |= flag("elongated", f"Its axis ratio is {axis_ratio:.2f}.")
+        flags |= flag("elongated", f"The axis ratio is {axis_ratio:.2f}.")
     offset = np.linalg.norm(members.offsets.mean(axis=0) - _gas_moments(pixels)[0])
     probability = np.sqrt(members.offsets.var(axis=0).mean() / len(members))
     if offset > max(MAX_STAR_OFFSET * image.radius, 3 * probability):
@@ -186,7 +186,8 @@ def spread_flags(seen: Observation) -> dict[str, str]:
         return {}
     return flag(
         "drifted_stars",
-        f"A drift of about {DRIFTS[np.argmax(best) - 1]:g} radii fits them better.",
+        f"A drift of about {DRIFTS[np.argmax(best) - 1]:g} radii fits their positions "
+        "better.",
     )
 
 

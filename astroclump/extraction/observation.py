@@ -73,7 +73,7 @@ class Observation(ObservedGas):
 
     @property
     def searched_area(self) -> float:
-        """The clump's area, times the chance of detection."""
+        """The clump's area, times the probability of detection."""
         window, share = clump_window(self.image)
         probability = (
             1
@@ -232,7 +232,7 @@ def _assumptions(
 def _place_flags(clump: Clump) -> dict[str, str]:
     if not clump.estimated:
         return {}
-    place = "It is at {ra_deg:.4f} {dec_deg:.4f}".format(**clump.describe())
+    place = "The clump is at {ra_deg:.4f} {dec_deg:.4f}".format(**clump.describe())
     return flag("estimated_clump", f"{place}, with radius {clump.radius:.3g} pc.")
 
 

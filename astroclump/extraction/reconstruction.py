@@ -145,7 +145,10 @@ class Reconstruction:
         if image.radius < RESOLVED_BEAMS * image.beam:
             flags |= flag("unresolved_core", f"The beam is {image.beam:.2g} pc.")
         if unmapped > MAX_UNMAPPED:
-            flags |= flag("map_edge", f"It would make {unmapped:.0%} of the YSOs.")
+            flags |= flag(
+                "map_edge",
+                f"That gas accounts for {unmapped:.0%} of the predicted YSOs.",
+            )
         return flags
 
     @property

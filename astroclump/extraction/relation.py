@@ -26,9 +26,9 @@ COLUMNS = {
     "sigma_stars": (SURFACE_DENSITY, "Stellar surface density, less any background"),
     "sigma_stars_err": (SURFACE_DENSITY, "Poisson error of sigma_stars"),
     "sigma_stars_model": (SURFACE_DENSITY, "What the map fit predicts of sigma_stars"),
-    "coverage": (None, "Share of the area in which the map has values"),
+    "coverage": (None, "Fraction of the area in which the map has values"),
     "area": (u.pc**2, "True area"),
-    "effective_area": (u.pc**2, "Area searched for YSOs, times the completeness"),
+    "effective_area": (u.pc**2, "Area of the survey coverage, times the completeness"),
     "m_stars": (u.Msun, "Mass of the YSOs counted"),
     "sigma_gas_scatter": (SURFACE_DENSITY, "Scatter of the pixels about the profile"),
 }

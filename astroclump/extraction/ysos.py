@@ -156,7 +156,7 @@ class SurveyCoverage:
         return [part for part in (self.footprint, self.shares) if part is not None]
 
     def contains(self, vectors: np.ndarray) -> np.ndarray:
-        """Tell which directions were searched."""
+        """Tell which directions lie in the survey coverage."""
         inside = np.ones(vectors.shape[:-1], dtype=bool)
         for part in self.parts if inside.size else ():
             inside &= part.contains(vectors)
@@ -171,7 +171,7 @@ def detection_probability(
     options: ExtractionOptions,
     conversions: Conversions,
 ) -> Detection:
-    """Return where, and how completely, YSOs were searched for."""
+    """Return the survey coverage and the completeness on a clump's image."""
 
     def directions(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return displaced(clump.center, image.to_offsets(x, y) / clump.distance)
@@ -208,8 +208,8 @@ def _mean_shares(
         if not 0 <= values.min() <= values.max() <= 1 + 1e-6:
             raise InputError(
                 f"The completeness {shares.image.name} runs from {values.min():.3g} "
-                f"to {values.max():.3g}. Give shares from 0 to 1, and NaN where it is "
-                "not known."
+                f"to {values.max():.3g}. Give fractions from 0 to 1, and NaN where it "
+                "is not known."
             )
         blocks = np.where(values > 0, values, np.nan).reshape(
             len(rows), parts, -1, parts

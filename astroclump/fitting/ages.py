@@ -89,10 +89,12 @@ class Age:
         if self.census.unclassified:
             flags |= flag("missing_classes", f"They are {self.census.unclassified}.")
         if self.high == np.inf:
-            detail = f"There is no protostar, so it is over {self.low:.2g} Myr."
+            detail = f"There is no protostar, so the age is over {self.low:.2g} Myr."
             flags |= flag("age_limit", detail) | flag("upper_limit")
         elif self.low == 0:
-            detail = f"There are only protostars, so it is under {self.high:.2g} Myr."
+            detail = (
+                f"There are only protostars, so the age is under {self.high:.2g} Myr."
+            )
             flags |= flag("age_limit", detail) | flag("lower_limit")
         return flags
 

@@ -1,4 +1,4 @@
-"""Errors that are not in the counts, carried to the efficiency by refitting."""
+"""Errors that are not in the counts, propagated to the efficiency by refitting."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -59,8 +59,8 @@ class ForwardFitter(Fitter):
     Parameters
     ----------
     substructure : bool
-        Allow for lumps and elongation, as measured around each annulus. They
-        speed star formation, so a smooth sphere overrates the efficiency.
+        Allow for substructure and elongation, as measured around each annulus. Both
+        raise the star formation rate, so a smooth sphere overestimates the efficiency.
 
     Attributes
     ----------
@@ -282,7 +282,7 @@ def _goodness(
     elif p_value < POOR_FIT:
         flags = flag(
             "poor_fit",
-            f"Its deviance is {statistic:.0f} for {freedom} degrees of freedom.",
+            f"The deviance is {statistic:.0f} for {freedom} degrees of freedom.",
         )
     return GoodnessOfFit(statistic, freedom, p_value), flags
 

@@ -44,7 +44,7 @@ class ForwardLikelihood(FreeParameters):
     relation : `~astropy.table.QTable`
         A relation in annuli, from `extract_relation`.
     substructure : bool
-        Allow for the lumps that the map shows, converted with the given model.
+        Allow for the substructure that the map shows, converted with the given model.
 
     Attributes
     ----------
@@ -78,8 +78,9 @@ class ForwardLikelihood(FreeParameters):
         self._has_gas = has_gas = np.isfinite(samples.gas)
         self._searched = samples.exposure > 0
         self._star_matrix = projection_matrix(self.shells, edges)
-        # Lumps move gas among the annuli, but a sphere can always match their sum.
-        # So the clump's mean is one more datum, with the errors of measurement only.
+        # Substructure moves gas among the annuli, but a sphere can always match their
+        # sum. So the clump's mean is one more datum, with the errors of measurement
+        # only.
         shares = samples.area[has_gas] / samples.area[has_gas].sum()
         self._gas_data = np.vstack([np.eye(shares.size), shares])
         self._gas_matrix = projection_matrix(self.shells, edges, blur)
@@ -186,7 +187,7 @@ def _gas_errors(relation: Relation, samples: Samples) -> np.ndarray:
     measured = samples.gas_error / np.sqrt(np.minimum(beams, 1))
     scatter = relation.columns["sigma_gas_scatter"]
     noise = relation.pixel_noise
-    # Lumps do not average away as noise does: the largest few span the ring.
+    # Substructure does not average away as noise does: its largest waves span the ring.
     lumps = np.maximum(scatter**2 - noise**2, 0) / LUMPS_PER_RING
     mean = np.average(np.nan_to_num(samples.gas), weights=samples.area)
     floor = GAS_ERROR_FLOOR * np.maximum(samples.gas, abs(mean))

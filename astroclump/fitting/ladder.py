@@ -242,7 +242,9 @@ def find_crossing(samples: Samples, total: float) -> Crossing:
         limit = EMPTY_LIMIT / (samples.exposure[near] @ shape)
         return Crossing(gas, limit, np.inf, flags | flag("upper_limit"))
     if samples.is_poisson and width > WIDE:
-        flags |= flag("wide_range", f"The kernel spans a factor {np.exp(width):.1f}.")
+        flags |= flag(
+            "wide_range", f"The weights span a factor of {np.exp(width):.1f}."
+        )
     return Crossing(gas, stars, _ratio_error(samples, line, gas, stars), flags)
 
 

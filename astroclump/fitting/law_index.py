@@ -13,9 +13,8 @@ FINE = np.linspace(INDICES[0], INDICES[-1], 601).round(3)
 #: Flagged: the law is this many standard errors from the best power.
 MISMATCH_SIGMAS = 3
 CAVEAT = (
-    "Sky that was not searched for YSOs steepens the power, and incompleteness in "
-    "dense gas flattens it: give footprint and completeness (--footprint, "
-    "--completeness)."
+    "Incomplete survey coverage raises the index, and incompleteness in dense gas "
+    "lowers it. Give footprint and completeness (--footprint, --completeness)."
 )
 
 
@@ -36,7 +35,7 @@ class IndexLikelihood:
         return cls(fine - fine.max())
 
     def widened(self, error: float) -> "IndexLikelihood":
-        """Return it with a further Gaussian error of the power."""
+        """Return it with a further Gaussian error of the index."""
         kernel = -(((FINE[:, np.newaxis] - FINE) / max(error, 1e-3)) ** 2) / 2
         logs = np.logaddexp.reduce(kernel + self.logs, axis=1) - np.logaddexp.reduce(
             kernel, axis=1
@@ -67,5 +66,6 @@ class IndexLikelihood:
             return {}
         return flag(
             "law_mismatch",
-            f"The best is {self.best:.2f}, {sigmas:.1f} standard errors away. {CAVEAT}",
+            f"The best index is {self.best:.2f}, {sigmas:.1f} standard errors away. "
+            f"{CAVEAT}",
         )

@@ -68,7 +68,7 @@ class QualityFlag:
                 f"{10 ** abs(self.shift):.2g}."
             )
         return (
-            f"{self.evidence}.{effect} {self.remedy}, or go on knowingly with --accept "
+            f"{self.evidence}.{effect} {self.remedy}, or continue anyway with --accept "
             f"{self.flag}."
         )
 

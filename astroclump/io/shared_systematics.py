@@ -21,7 +21,10 @@ SOURCES = (
 SCALED = ("column", "distance", "age", "yso_mass", "sfr")
 COLUMNS = {
     **{f"systematic_{x}": (None, f"Systematic error in dex: {x}") for x in SOURCES},
-    **{f"scaling_{x}": (None, f"Power of {x} as which eps_int goes") for x in SCALED},
+    **{
+        f"scaling_{x}": (None, f"Exponent with which eps_int scales with {x}")
+        for x in SCALED
+    },
 }
 
 
@@ -76,7 +79,7 @@ def in_words(shared: SharedSystematics) -> list[tuple[str, str]]:
     powers = " ".join(f"{k}^{x:.2f}" for k, x in shared.scalings.items())
     return [
         ("systematics", f"{shared.systematic:.2f} dex  ({parts})"),
-        ("scalings", f"eps_int goes as {powers}"),
+        ("scalings", f"eps_int scales as {powers}"),
     ]
 
 

@@ -43,10 +43,10 @@ class YSOSurfaceDensity(PhysicalModel):
     drift : `~astropy.units.Quantity`
         The standard deviation, on each axis, of how far the YSOs have moved.
     law_index : float
-        The rate of star formation goes as the gas density to this power. It changes
+        The power-law index of the star formation law. It changes
         where the region's stars form, and not how many. It is fixed unless freed.
     gas_supply : {"closed", "steady"}
-        No gas has arrived, or inflow has held it steady.
+        Whether no gas has arrived, or inflow has kept the gas steady.
     yso_mass : `~astropy.units.Quantity`
         The mean mass of a YSO.
     **options

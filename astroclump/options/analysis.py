@@ -86,49 +86,53 @@ class AnalysisOptions(ExtractionOptions):
     resolution: QuantityLike | None = declare(
         None,
         "SIZE",
-        "Of the map fit: 0.1pc, 'beam', or a survey's 'coarsest' beam. Default 0.05pc.",
+        "Resolution of the map fit, such as 0.1pc or 'beam'; in a survey also "
+        "'coarsest'. Default 0.05pc, or the beam if it is finer.",
         METHOD,
     )
     gas_supply: str = declare(
         "closed",
         "NAME",
-        "For the map fit: closed (default), or steady by inflow.",
+        "Gas supply of the map fit: closed (default), or steady through inflow.",
         METHOD,
     )
     test_law: bool = declare(
         False,
         "",
-        "Also fit the power of density in the law. For the map fit.",
+        "Also fit the power-law index of the star formation law (map fit only).",
         METHOD,
         bool,
     )
     rungs: Sequence[float] | str = declare(
-        PAPER_RUNGS, "EPS,EPS", "Rungs for eps_rung. Default 0.005 to 0.1.", METHOD
+        PAPER_RUNGS,
+        "EPS,EPS",
+        "Trial efficiencies of the ladder. Default 0.005 to 0.1.",
+        METHOD,
     )
     protostar_lifetime: QuantityLike = declare(
         PROTOSTAR_LIFETIME,
         "TIME",
-        "For --age classes or protostars. Default 0.5Myr.",
+        "Protostellar lifetime, for --age classes or protostars. Default 0.5Myr.",
         CLASSES,
     )
     protostar_lifetime_error: ErrorLike | None = declare(
-        None, "ERROR", "As 0.1Myr, 0.2 or 20%.", CLASSES
+        None, "ERROR", "Error of that lifetime, such as 0.1Myr, 0.2 or 20%.", CLASSES
     )
     distance_error: ErrorLike | None = declare(
-        None, "ERROR", "As 20pc, 0.07 or 7%.", _ERRORS
+        None, "ERROR", "Error of the distance, such as 20pc, 0.07 or 7%.", _ERRORS
     )
     age_error: ErrorLike | None = declare(
-        None, "ERROR", "As 1Myr, 0.5 or 50%.", _ERRORS
+        None, "ERROR", "Error of the age, such as 1Myr, 0.5 or 50%.", _ERRORS
     )
     yso_mass_error: ErrorLike | None = declare(
-        None, "ERROR", "As 0.1Msun, 0.2 or 20%.", _ERRORS
+        None, "ERROR", "Error of the mean YSO mass, such as 0.1Msun or 20%.", _ERRORS
     )
     calibration_error: ErrorLike | None = declare(
-        None, "ERROR", "Of the map, as 0.3 or 30%.", _ERRORS
+        None, "ERROR", "Error of the map's calibration, such as 0.3 or 30%.", _ERRORS
     )
 
     beam_error: ErrorLike | None = declare(
-        None, "ERROR", "As 3arcsec, 0.1 or 10% (default).", _ERRORS
+        None, "ERROR", "Error of the beam, such as 3arcsec. Default 10%.", _ERRORS
     )
 
     def __post_init__(self) -> None:
@@ -148,9 +152,9 @@ class AnalysisOptions(ExtractionOptions):
             "test_law": self.test_law,
         }
         reason = (
-            f"Only the map fit takes it. The {self.method} method is at the beam, in a "
-            "closed clump, with the law as it stands. Use method='map' (--method map), "
-            "or leave it out"
+            f"Only the map fit takes this option. The {self.method} method works at "
+            "the beam, and assumes a closed clump and the standard star formation "
+            "law. Use method='map' (--method map), or leave it out"
         )
         if not method.on_pixels:
             reject_unused({name: reason for name in asked if asked[name]})
@@ -248,8 +252,8 @@ class AnalysisOptions(ExtractionOptions):
         if isinstance(age, str):
             if self.errors["age"].value:
                 reason = (
-                    f"With age={age!r}, the clock is the protostars' lifetime. In its "
-                    "place, give protostar_lifetime_error"
+                    f"With age={age!r}, the time is set by the protostellar lifetime. "
+                    "Instead, give protostar_lifetime_error"
                 )
                 reject_unused({"age_error": reason})
             values["protostar_lifetime"] = self.lifetime

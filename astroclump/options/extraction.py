@@ -48,46 +48,74 @@ class ExtractionOptions(Options):
         YSO_MASS, "MASS", "Mean YSO mass. Default 0.5Msun.", METHOD
     )
     binning: str = declare(
-        "annuli", "NAME", "annuli (default), contours or neighbors.", METHOD
+        "annuli",
+        "NAME",
+        "How to bin the gas and the YSOs: annuli (default), contours or neighbors.",
+        METHOD,
     )
     annuli: QuantityLike | Sequence[QuantityLike] = declare(
         "linear",
         "SPACING",
-        "linear (default), log, equal-count, or edges: 0.1pc,0.3pc.",
+        "Spacing of the annuli: linear (default), log, equal-count, or edges such as "
+        "0.1pc,0.3pc.",
         METHOD,
     )
     n_annuli: int | None = declare(
-        None, "N", "Default: suits the beam and the YSOs.", METHOD, int
+        None,
+        "N",
+        "Number of annuli. The default depends on the beam and the number of YSOs.",
+        METHOD,
+        int,
     )
-    neighbor: int = declare(11, "N", "Which neighbour to use. Default 11.", METHOD, int)
+    neighbor: int = declare(
+        11,
+        "N",
+        "Which nearest neighbour sets the density of YSOs. Default 11.",
+        METHOD,
+        int,
+    )
     gas_background: QuantityLike | None = declare(
-        None, "COLUMN", "As 2Av, or 'annulus' to measure it.", _FIELD
+        None,
+        "COLUMN",
+        "Column density to subtract, such as 2Av, or 'annulus' to measure it.",
+        _FIELD,
     )
     yso_background: QuantityLike | None = declare(
-        None, "DENSITY", "As '2 pc-2', or 'annulus' to measure it.", _FIELD
+        None,
+        "DENSITY",
+        "Surface density of unrelated YSOs, such as '2 pc-2', or 'annulus' to "
+        "measure it.",
+        _FIELD,
     )
     background_annulus: tuple[float, float] = declare(
         BACKGROUND_ANNULUS,
         "IN OUT",
-        "In clump radii. Default 1.1 1.5.",
+        "Radii of that annulus, in clump radii. Default 1.1 1.5.",
         _FIELD,
         tuple[float, float],
     )
     completeness: CompletenessLike | None = declare(
         None,
         "SHARE",
-        "As 0.8; by column, as 2Av:0.95,20Av:0.6; or a FITS image.",
+        "Fraction of YSOs detected: 0.8, values by column such as 2Av:0.95,20Av:0.6, "
+        "or a FITS image.",
         _FIELD,
     )
     footprint: AreaLike | None = declare(
-        None, "FILE", "What the catalogue covers: regions, any image or a MOC.", _FIELD
+        None,
+        "FILE",
+        "Survey coverage of the catalogue: regions, an image or a MOC.",
+        _FIELD,
     )
 
     flat: str = declare(
-        "disk", "NAME", "Flat sources are: disk (default) or protostar.", CLASSES
+        "disk",
+        "NAME",
+        "Count flat-spectrum sources as disk (default) or protostar.",
+        CLASSES,
     )
     class_iii: str = declare(
-        "count", "NAME", "Class III: count (default) or drop.", CLASSES
+        "count", "NAME", "Class III sources: count (default) or drop.", CLASSES
     )
 
     def __post_init__(self) -> None:

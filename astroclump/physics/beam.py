@@ -16,7 +16,7 @@ FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 WIENER_FLOOR = 0.01
 #: A band's variance is averaged over this many of its own smoothing lengths, and is all
 #: noise up to this many times the variance that the noise has on average. Noise that is
-#: left in the finest band matters most, since it is carried down below the beam.
+#: left in the finest band matters most, since it is extrapolated below the beam.
 LOCAL_WIDTH, NOISE_MARGINS = 2.0, (2.0, 1.5, 1.0, 1.0)
 _SAMPLE = 2**18
 
@@ -85,7 +85,7 @@ class Beam:
         return gain
 
     def sharpened(self, column: np.ndarray, wanted: float) -> np.ndarray:
-        """Apply that filter, and damp the noise, which would pass for lumps."""
+        """Apply that filter, and damp the noise, which would pass for substructure."""
         spectrum = images.transformed(column)
         rows, columns = (images.waves(size) for size in column.shape)
         ring = (np.hypot(rows[:, np.newaxis], columns) * np.float32(10)).astype(

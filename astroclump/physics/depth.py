@@ -15,7 +15,7 @@ from astroclump.physics import images, law
 
 #: A layer's standard deviation in depth, over its smoothing length.
 DEPTH = 1.08
-#: Scales are told apart up to this many clump radii.
+#: Scales are distinguished up to this many clump radii.
 LARGEST_SCALE = 0.3
 #: A small clump lies in a cloud deeper than itself, so the depth of the smooth
 #: remainder is the geometric mean of the clump's radius and this length, in pc.

@@ -180,7 +180,7 @@ def plot_contours(table: Table, *, ax: Axes | None = None) -> Axes:
 
 @style.journal
 def plot_scales(table: Table, *, ax: Axes | None = None) -> Axes:
-    """Draw a map fit against its resolution: solid if measured, dashed if carried on.
+    """Draw a map fit against its resolution, dashed where it is extrapolated.
 
     Parameters
     ----------
@@ -205,8 +205,8 @@ def plot_scales(table: Table, *, ax: Axes | None = None) -> Axes:
     """
     if "scales" not in table.meta:
         raise InputError(
-            "Only the map fit has an efficiency against scale. Use method='map' "
-            "(--method map)."
+            "Only the map fit gives the efficiency against resolution. Use "
+            "method='map' (--method map)."
         )
     curve = {name: np.array(values) for name, values in table.meta["scales"].items()}
     scale, eps, low, high = (
@@ -224,7 +224,7 @@ def plot_scales(table: Table, *, ax: Axes | None = None) -> Axes:
     if beam:
         below = slice(beam + 1)
         ax.plot(
-            scale[below], eps[below], ls="--", mfc="white", label="Carried on", **look
+            scale[below], eps[below], ls="--", mfc="white", label="Extrapolated", **look
         )
     ax.plot(scale[beam:], eps[beam:], label="Measured", **look)
     ax.axvline(scale[beam], color=style.MUTED, ls=":", lw=1, label="Beam")
@@ -241,7 +241,7 @@ def plot_law(
     exclude_flags: Collection[str] = (),
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the likelihood of the power of density, with every error.
+    """Draw the likelihood of the power-law index, with every error included.
 
     Parameters
     ----------
@@ -295,7 +295,7 @@ def plot_law(
     shown = [*FINE[curve.logs > -_DEPTH], LAW_INDEX - 0.1, LAW_INDEX + 0.1]
     ax.set(xlim=(min(shown), max(shown)), ylim=(-_DEPTH, 0.4))
     ax.set_xlabel(
-        r"Power $n$ in $\dot{\rho}_\mathrm{stars} \propto \rho_\mathrm{gas}^n$"
+        r"Index $n$ in $\dot{\rho}_\mathrm{stars} \propto \rho_\mathrm{gas}^n$"
     )
     ax.set_ylabel(r"$\ln(L / L_\mathrm{max})$")
     style.legend(ax)

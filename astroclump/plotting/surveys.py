@@ -215,7 +215,7 @@ def plot_trend(
     trend : `~astroclump.Trend`
         From `~astroclump.fit_trend`.
     exclude_flags : list of str
-        As given to that; such clumps are drawn in grey.
+        The flags that were given to that function. Such clumps are drawn in grey.
     ax : `~matplotlib.axes.Axes`, optional
         Where to draw; by default a new pyplot figure.
 

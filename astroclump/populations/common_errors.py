@@ -106,8 +106,8 @@ def check_resolutions(table: Table) -> None:
     scales = column(table, "resolution")
     if missing := int(np.isnan(scales).sum()):
         problem = (
-            f"{missing} of the {len(table)} rows have no resolution, as an older "
-            "release saved them: each is at its own beam"
+            f"{missing} of the {len(table)} rows have no resolution, because an older "
+            "release saved them, so each is at its own beam"
         )
     elif scales.max() > _SAME_SCALE * scales.min() and _scale_matters(table, scales):
         problem = (

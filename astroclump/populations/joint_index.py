@@ -20,12 +20,12 @@ SHARED_DEPTH_ERROR = 0.05
 
 @dataclass(frozen=True)
 class Law:
-    """The power of density that a survey's YSOs follow, as `fit_law` returns it.
+    """The power-law index of the star formation law, as `fit_law` returns it.
 
     Attributes
     ----------
     law_index, law_index_low, law_index_high : float
-        The power and its 68% interval, within 0.5 to 3.5. The law has 1.5.
+        The index and its 68% interval, within 0.5 to 3.5. The methods assume 1.5.
     law_mismatch : bool
         Whether 1.5 is over three standard errors away.
     n_clumps : int
@@ -51,10 +51,10 @@ class Law:
 
 
 def fit_law(table: Table, *, exclude_flags: Collection[str] = ()) -> Law:
-    """Fit one power of density to many clumps, each with its own efficiency and drift.
+    """Fit one power-law index to many clumps, each with its own efficiency and drift.
 
-    Sky that was not searched for YSOs, and incompleteness, imitate another power: give
-    the survey its ``footprint`` and ``completeness``.
+    Incomplete survey coverage and incompleteness both bias the index, so give the
+    survey its ``footprint`` and ``completeness``.
 
     Parameters
     ----------
@@ -67,7 +67,7 @@ def fit_law(table: Table, *, exclude_flags: Collection[str] = ()) -> Law:
     Returns
     -------
     `Law`
-        The power, with an interval that includes the unseen depth and the beam.
+        The index, with an interval that includes the unknown depth and the beam.
 
     Examples
     --------
@@ -87,7 +87,7 @@ def fit_law(table: Table, *, exclude_flags: Collection[str] = ()) -> Law:
 def joint_curve(
     table: Table, exclude_flags: Collection[str]
 ) -> tuple[IndexLikelihood, int]:
-    """Return the likelihood of the power, and the number of clumps in it."""
+    """Return the likelihood of the index, and the number of clumps in it."""
     logs = np.transpose([column(table, key) for key in INDEX_KEYS])
     used = np.isfinite(logs).all(axis=1) & without_flags(table, exclude_flags)
     if not used.any():

@@ -237,7 +237,7 @@ class Counts:
 
 
 def probability_of_rest(log_odds: np.ndarray) -> np.ndarray:
-    """Return each clump's chance that its YSOs have not drifted.
+    """Return each clump's probability that its YSOs have not drifted.
 
     A few YSOs cannot tell, so the drift's prior would move every such clump alike.
     Together they can: the share at rest is inferred from them all.

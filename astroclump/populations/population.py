@@ -35,12 +35,14 @@ class Population(SharedSystematics):
     n_clumps, n_limits : int
         The rows used, and how many of them are upper limits.
     pooled, pooled_low, pooled_high : float
-        All the stars over all that the gas would yield at an efficiency of one, and its
-        68% interval. This is the cloud's efficiency, where ``eps_int`` is a typical
-        clump's. NaN for a table without ``m_stars``.
+        The total stellar mass, divided by the mass that the gas would form at an
+        efficiency of one, and its 68% interval. This is the efficiency of the whole
+        cloud, while ``eps_int`` is that of a typical clump. NaN for a table without
+        ``m_stars``.
     systematics, scalings : mapping
-        The means of the clumps' own. The clumps share the systematics, so these move
-        ``eps_int`` and ``pooled``, and not the scatter. Empty if the table has none.
+        The means of the values of the clumps. The clumps share the systematics, so
+        these move ``eps_int`` and ``pooled``, and not the scatter. Empty if the table
+        has none.
     eps_int_total_low, eps_int_total_high, pooled_total_low, pooled_total_high : float
         The intervals with the systematics added in quadrature, or NaN.
 

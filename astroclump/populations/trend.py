@@ -27,11 +27,12 @@ class Trend(SharedSystematics):
     Attributes
     ----------
     column : str
-        What it is a trend with.
+        The name of the column against which the efficiency was fitted.
     log : bool
         Whether it is a power law of that column, or else linear in it.
     slope, slope_low, slope_high : float
-        In dex for a dex or a unit of the column, and its 68% interval.
+        The slope and its 68% interval, in dex per dex, or in dex per unit of the
+        column.
     pivot, eps_int : float
         The column's middle, in its own unit, and the mean efficiency there.
     scatter : float

@@ -25,7 +25,7 @@ _DESCRIPTIONS = {
     "r_core": "Initial core radius",
     "rho_center": "Initial central density",
     "time": "Time since star formation began",
-    "sfe": "Share of the mass in stars",
+    "sfe": "Fraction of the mass in stars",
     "zeta_now": "Instantaneous magnification factor",
     "eps_meas": "Measured efficiency, from stellar mass over time",
     "eps_rung": "Best rung of 0.005 to 0.10 in steps of 0.005",

@@ -127,4 +127,4 @@ def impossibility(relation: Relation, fit: Estimate) -> dict[str, str]:
         return {}
     faults = ", and ".join(fault for fault, _ in found)
     suspects = "; ".join(dict.fromkeys(x for _, suspects in found for x in suspects))
-    return flag("impossible_result", f"Here {faults}. Check {suspects}.")
+    return flag("impossible_result", f"In this result, {faults}. Check {suspects}.")

@@ -31,7 +31,7 @@ NUMBERS = {
     "eps_rung": (None, "Best rung of the ladder"),
     "distance": (u.pc, "Distance"),
     "age": (u.Myr, "Time since star formation began"),
-    "resolution": (u.pc, "Scale (FWHM) to which the efficiency belongs"),
+    "resolution": (u.pc, "Resolution (FWHM) at which the efficiency is given"),
     "eps_int_total_low": (None, "Lower end of the interval with the systematics"),
     "eps_int_total_high": (None, "Upper end of the interval with the systematics"),
 }

@@ -31,7 +31,7 @@ def quoted(eps: float, low: float, high: float) -> float:
 
 
 def index_in_words(index: Interval) -> str:
-    """Return the power of density in the law, with its interval."""
+    """Return the power-law index, with its interval."""
     best, low, high = index
     if np.isnan(best):
         return "not measured: there are too few YSOs"
@@ -166,7 +166,10 @@ def _detail_rows(found: Diagnostics) -> list[tuple[str, str]]:
     if found.law_test:
         rows += [("law_index", index_in_words(found.law_test.law_index)), ("", CAVEAT)]
     if forward:
-        boost = f"{forward.clumping_boost:.2f}  (lumps speed star formation this much)"
+        boost = (
+            f"{forward.clumping_boost:.2f}  (factor by which substructure raises the "
+            "star formation rate)"
+        )
         rows.append(("clumping", boost))
     if fit := found.goodness:
         corrected = ", Bonferroni-corrected" * bool(on_map)
@@ -174,7 +177,10 @@ def _detail_rows(found: Diagnostics) -> list[tuple[str, str]]:
         rows.append(("deviance", f"{text} (p = {fit.p_value:.2g}{corrected})"))
     if found.slope is None:
         return rows
-    slope = f"{found.slope:.2f} +/- {found.slope_err:.2f}  (of stars against gas)"
+    slope = (
+        f"{found.slope:.2f} +/- {found.slope_err:.2f}  (of stellar against gas "
+        "surface density)"
+    )
     return [*rows, ("slope", slope)]
 
 

@@ -77,12 +77,12 @@ class Result(Quantities):
         interval does not hold. An error that you gave is in the interval, so it is 0
         here.
     scalings : mapping
-        ``eps_int`` goes as the ``column``, ``distance``, ``age`` and ``yso_mass`` to
-        these powers. The clump keeps its size on the sky. For a rate, ``sfr`` takes the
-        place of the last two.
+        The exponents with which ``eps_int`` scales with the ``column``, ``distance``,
+        ``age`` and ``yso_mass``. The clump keeps its size on the sky. For a rate,
+        ``sfr`` takes the place of the last two.
     resolution : `~astropy.units.Quantity`
-        The scale to which that efficiency belongs, as a FWHM. Quote it too. For the
-        ladder and the forward fit it is the beam.
+        The resolution (FWHM) at which the efficiency is given. Quote it with the
+        efficiency. For the ladder and the forward fit, it is the beam.
     eps_t : `~astropy.units.Quantity`
         ``eps_int`` x age, which does not depend on the age assumed.
     zeta : float
@@ -94,7 +94,7 @@ class Result(Quantities):
     flags : tuple of str
         Warnings; see :doc:`/flags`. Read them before quoting a number.
     messages : mapping
-        Each flag's sentence.
+        The message of each flag.
     error_budget : mapping
         Each source's error on log10(``eps_int``). They add in quadrature.
     details : mapping

@@ -177,9 +177,9 @@ def simulate(
     beam_pixels : float
         The beam's full width at half maximum: by default 3, or 8 for a fractal.
     noise : float
-        White noise, as a share of the mean gas column of the clump, or of the box.
+        White noise, as a fraction of the mean gas column of the clump, or of the box.
     smooth_noise : float
-        Noise that the beam has smoothed, as the same share.
+        Noise that the beam has smoothed, as such a fraction.
     saturation : `~astropy.units.Quantity` or str, optional
         The highest column that the map can show, such as ``"30 Av"``.
     filter_scale : `~astropy.units.Quantity`, optional

@@ -177,7 +177,8 @@ def _dated_row(
         or name.startswith(("error_", "systematic_", "scaling_"))
     }
     return Row(
-        "The clump has no YSO to date it by. Give it an age, for a limit.",
+        "The clump has no YSO, so the classes give no age. Give an age to get an "
+        "upper limit.",
         kept | count,
         tuple(name for name in counted.flags if name in DOES_NOT_APPLY),
     )

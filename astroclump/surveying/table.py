@@ -15,18 +15,18 @@ from astroclump.units import DENSITY, SURFACE_DENSITY
 
 DERIVED: Columns = {
     "sfr": (u.Msun / u.Myr, "Mean star formation rate"),
-    "sfe": (None, "Share of the mass that is in stars"),
+    "sfe": (None, "Fraction of the mass that is in stars"),
     "sigma_gas": (SURFACE_DENSITY, "Mean gas column"),
     "r_galactocentric": (u.kpc, "Distance from the Galactic centre, in the plane"),
     "rho_gas": (DENSITY, "Mean gas density of a sphere of this radius"),
 }
 LIKELIHOOD: Columns = {
     "counts": (None, "YSOs in the map fit; protostars if the age is from classes"),
-    "counts_background": (None, "How many of them the background would give"),
+    "counts_background": (None, "Number of those YSOs expected from the background"),
     "eps_per_count": (None, "Efficiency at which one count is expected"),
     "mean_mass": (u.Msun, "Mean mass of those YSOs"),
     "mean_weight": (None, "Their mean weight"),
-    "eps_spread": (None, "Error in dex beyond that count's"),
+    "eps_spread": (None, "Error in dex, apart from the Poisson error of the count"),
     "drift_gain": (None, "Factor by which the drift raises the efficiency"),
     "rest_odds": (None, "Natural logarithm of the odds for no drift"),
 }

@@ -162,3 +162,22 @@ def test_a_single_fit_exports_its_centre_and_method(mock, tmp_path, suffix):
     assert "52.2" in path.read_text()
     with pytest.raises(InputError, match="does not read back"):
         astroclump.read_result(path)
+
+
+def test_the_verdict_and_each_remark_have_their_own_line():
+    mock = simulate(drift="0.25 pc", seed=1)
+    verdict, *remarks = (
+        astroclump.compare(mock.map, mock.catalog, **mock.clump)
+        .meta["advice"]
+        .splitlines()
+    )
+    assert verdict.startswith("Quote the map fit")
+    assert verdict.count(". ") == 0
+    assert remarks[0].startswith("With the systematics")
+
+
+def test_a_report_of_the_ladder_begins_with_its_flags_and_names_compare():
+    mock = simulate(drift="0.25 pc", seed=1)
+    lines = repr(astroclump.analyze(mock.map, mock.catalog, **mock.clump)).splitlines()
+    assert [line.split()[0] for line in lines[:3]] == ["eps_int", "total", "!"]
+    assert "astroclump compare" in lines[2]

@@ -54,7 +54,7 @@ def judge(scene: Scene, predicted: np.ndarray) -> Goodness:
         for groups in (cell, _equal_parts(rank, expected, parts + 1))
     ]
     worse = min(tests, key=lambda test: test.p_value)
-    # The worse of two tests is that bad by chance twice as often.
+    # The Bonferroni correction for two tests.
     p_value = min(2 * worse.p_value, 1.0)
     return replace(
         tests[0], deviance=worse.deviance, freedom=worse.freedom, p_value=p_value

@@ -1,4 +1,4 @@
-"""Testing the law: which power of the density puts the YSOs where they are."""
+"""Fitting the power-law index of the star formation law to the YSO positions."""
 
 import math
 
@@ -16,16 +16,16 @@ from astroclump.physics import images
 from astroclump.physics.law import LAW_INDEX
 from astroclump.resolution import REFERENCE
 
-#: The error of the power from the unseen depth.
+#: The error of the index from the unknown depth.
 DEPTH_ERROR = 0.055
 #: That from the beam, for each squared octave above the reference scale.
 BEAM_ERROR = 0.012
-#: Past the law's own power, each grows by e in so much more, up to the last.
+#: Above an index of 1.5, each grows by e in so much more, up to the last.
 DEPTH_GROWTH, BEAM_GROWTH, LAST_POWER = 1.0, 0.4, 2.3
-#: Errors in the densities flatten the power that the YSOs show, by this much.
+#: Errors in the densities lower the index that the YSOs show, by this much.
 DILUTION = 0.02
 #: Depletion steepens the births as a higher power does. Unless the supply is known to
-#: be steady, this is the prior chance that it is closed.
+#: be steady, this is the prior probability that it is closed.
 CLOSED_PRIOR = 0.1
 
 

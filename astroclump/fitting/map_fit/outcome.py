@@ -129,7 +129,7 @@ def _fit_flags(fit: YSOFit, goodness: Goodness) -> dict[str, str]:
     if goodness.p_value < POOR_FIT:
         return flag(
             "poor_fit",
-            f"Its deviance is {goodness.deviance:.0f} for {goodness.freedom} degrees "
+            f"The deviance is {goodness.deviance:.0f} for {goodness.freedom} degrees "
             "of freedom: the YSOs do not follow the gas, which may have been cleared.",
         )
     return {}

@@ -22,7 +22,8 @@ class Solution:
     scene: Scene
     drift: Drift
     ceilings: np.ndarray
-    #: The chance that a star born in each pixel is used, and the rates weighted by it.
+    #: The probability that a star born in each pixel is used, and the rates weighted by
+    #: it.
     reaching: np.ndarray
     rates: np.ndarray
 

@@ -58,12 +58,13 @@ def read_catalog(
 ) -> Catalog:
     """Read a table of YSOs. Rows without a position are dropped and counted.
 
-    Rows that may not be the YSOs, each once, are kept, and raise a flag on any result.
+    Rows that may be other objects or duplicates are kept, and raise a flag on any
+    result.
 
     Parameters
     ----------
     catalog : path, `~astropy.table.Table` or `~astropy.coordinates.SkyCoord`
-        A file's format is told by its content.
+        The format of a file is detected from its content.
     lon_column, lat_column : str, optional
         The position columns, if their names are unusual. ``lon_column`` alone
         names a column of designations such as J032910.4+311836.
@@ -101,8 +102,8 @@ def read_catalog(
     fill_value : float, optional
         In the mass or the index column, this number means that there is none.
     accept : str or list of str, optional
-        The flags whose doubts you have looked into. The rows are then taken as they
-        stand; see :ref:`doubts`.
+        The flags that you have checked. The rows are then used as they are; see
+        :ref:`doubts`.
 
     Returns
     -------
@@ -246,7 +247,7 @@ def _merged(catalog: Catalog, reach: float) -> Catalog:
 
 
 def _checked(catalog: Catalog, n_unmerged: int) -> Catalog:
-    """Count the sources, and keep the doubts that are about any and not accepted."""
+    """Count the sources, and keep the warnings that apply and are not accepted."""
     record, count = catalog.provenance, len(catalog)
     repeated = catalog.count_duplicates()
     record.update(n_merged=n_unmerged - count, n_duplicates=repeated, n_sources=count)

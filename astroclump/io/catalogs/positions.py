@@ -448,6 +448,7 @@ def _table_frame(table: Table) -> Frame | None:
         return next(iter(frames))
     problem = next(note for frame, note in frames.items() if frame != ICRS)
     raise Unclear(
-        f"The table's notes say {problem.strip()[:70]!r}, which leaves its frame open",
+        f"The table's notes say {problem.strip()[:70]!r}, so its coordinate frame is "
+        "unclear",
         "frame",
     )

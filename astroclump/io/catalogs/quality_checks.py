@@ -151,7 +151,7 @@ def bad_positions(
 def other_objects(
     table: Table, rows: np.ndarray, selected: Collection[str]
 ) -> list[QualityFlag]:
-    """Return a doubt for each such column, but those that the user selected by."""
+    """Return a warning for each such column, but those that the user selected by."""
     problems = []
     for name in table.colnames:
         column = table[name]
@@ -221,7 +221,7 @@ def _common_value(numbers: np.ndarray) -> float | None:
 
 @dataclass
 class Measured:
-    """Reads a table's measured columns, and gathers the doubts about them."""
+    """Reads a table's measured columns, and gathers the warnings about them."""
 
     table: Table
     rows: np.ndarray
@@ -277,7 +277,7 @@ def repeats(vectors: np.ndarray) -> list[QualityFlag]:
 
 
 def repeated(rows: np.ndarray, reach: float) -> QualityFlag:
-    """Return the doubt about rows that lie within so many arcsec of an earlier one."""
+    """Return the warning about rows within this many arcsec of an earlier one."""
     return QualityFlag(
         "duplicate_positions",
         f"Rows repeat another to within {reach:g} arcsec",

@@ -53,7 +53,8 @@ def _parse(text: str, option: str) -> Clause:
         values = [value.strip() for value in match[3].split(",")]
         clause = Clause(match[1].strip(), match[2].replace("==", "="), values)
         is_number = len(values) == 1 and np.isfinite(to_number(values[0]))
-        # "=>0.3" is a slip for ">=0.3", but a column of limit flags does hold ">".
+        # "=>0.3" is a typing error for ">=0.3", but a column of limit flags does hold
+        # ">".
         mistake = re.fullmatch(r"[<>=]+\s*[-+.\d]+", match[3].strip())
         if is_number if clause.sign in _COMPARISONS else not mistake:
             return clause

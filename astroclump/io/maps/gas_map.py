@@ -226,8 +226,8 @@ def read_map(
         the check for saturation. The default is extinction for a map in magnitudes, and
         otherwise dust emission.
     accept : str or list of str, optional
-        The :ref:`flags on the map <map-flags>` that you have looked into. They are then
-        not raised, and results record that.
+        The :ref:`flags on the map <map-flags>` that you have checked. They are then not
+        raised, and the result records your choice.
     mask : path, HDU or array, optional
         Pixels where this is not zero are blank.
     blank : float, optional
@@ -244,7 +244,8 @@ def read_map(
         The wavelength or frequency of a continuum map, if its header has none.
     opacity : `~astropy.units.Quantity`, optional
         Cross-section per mass of gas, for a map of optical depth or of continuum. For
-        continuum, the default is 0.1 cm2/g at 1000 GHz, and goes as frequency squared.
+        continuum, the default is 0.1 cm2/g at 1000 GHz, and scales as the frequency
+        squared.
     gas_to_dust : float, optional
         The ratio of the masses, for a map of dust mass.
     mu_h2, nh2_per_av, ak_per_av, r_v
