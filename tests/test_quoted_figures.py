@@ -1,0 +1,112 @@
+"""A figure that stands in two places is the same in both."""
+
+import math
+import re
+from importlib import import_module
+
+import numpy as np
+import pytest
+from manual import ROOT
+
+from astroclump.resolution import REFERENCE
+
+README, METHOD, VALIDATION = (
+    (ROOT / name).read_text(encoding="utf-8")
+    for name in ("README.rst", "docs/method.rst", "docs/validation.rst")
+)
+#: The constants of docs/method.rst, in the order of its table.
+CONSTANTS = """
+physics.beam: WIENER_FLOOR
+physics.depth: DEPTH LARGEST_SCALE CLOUD_DEPTH
+extraction.gas_grid: CEILINGS[closed]
+fitting.map_fit.drift: PRIOR_SCALE STRAYS
+fitting.map_fit.outcome: _WIDTH_ERROR
+extraction.gas_grid: DEPTH_ERRORS/ln10 SHAPELESS PARTS
+extraction.gas_volume: AVERAGING_RADIUS
+extraction.gas_grid: TILT_ERROR/ln10
+fitting.map_fit.goodness: CELL_SCATTER
+extraction.noise: FAINT_SHARE MIN_FAINT_BEAMS STRUCTURE_RATIO
+physics.beam: LOCAL_WIDTH NOISE_MARGINS
+fitting.systematics: CALIBRATION_ERRORS[emission] CALIBRATION_ERRORS[extinction]
+io.maps.continuum: TEMPERATURE_ERROR TEMPERATURE_MAP_ERROR
+fitting.systematics: RATE_FACTOR BEAM_ERROR
+extraction.reconstruction: BEAM_RESPONSE
+fitting.systematics: AGE_ERROR LIFETIME_ERROR YSO_MASS_ERROR DEPTH_FACTOR
+physics.beam: FIRST_OCTAVE TYPICAL_SHARE SHARE_POWER FADING ROUGH_RATIO RATIO_POWER
+resolution: GAIN_ERROR OCTAVE_ERROR FEW_BEAMS SMOOTH_ERROR UNTESTED_GROWTH
+resolution: ASSUMED_BEAM_ERROR SHARED
+fitting.map_fit.law_test: DEPTH_ERROR
+populations.joint_index: SHARED_DEPTH_ERROR
+fitting.map_fit.law_test: BEAM_ERROR DEPTH_GROWTH BEAM_GROWTH LAST_POWER DILUTION
+fitting.map_fit.law_test: CLOSED_PRIOR
+populations.likelihood: FEW_COUNTS FEW_MASSES
+fitting.ladder: WIDTH MIN_COUNTS _SLOPE_PRIOR
+fitting.ladder: ERROR_FLOOR PER_LUMPINESS PER_CONCENTRATION NEIGHBOR_OFFSET
+fitting.forward_likelihood: GAS_ERROR_FLOOR LUMPS_PER_RING STRAY_COUNTS
+"""
+FAMILIES = {
+    "Spheres": "spherical",
+    "Turbulent clumps": "turbulent",
+    "Drifted spheres": "drifted spheres",
+    "Filaments": "filaments",
+    "Clumps in simulated clouds": "cloud clumps",
+    "Whole simulated clouds": "whole clouds",
+}
+
+
+def numbers(text):
+    return re.findall(r"\d+(?:\.\d+)?%?", text)
+
+
+def is_rounded(shown, value):
+    value *= 100 if shown.endswith("%") else 1
+    shown = shown.removesuffix("%")
+    return abs(float(shown) - value) <= 0.501 * 10 ** -len(shown.partition(".")[2])
+
+
+def row(page, start):
+    return numbers(re.search(rf"(?m)^ *{start} (.*)$", page)[1])
+
+
+def constants():
+    for line in CONSTANTS.strip().splitlines():
+        module, names = line.split(":")
+        for name, key, in_dex in re.findall(r"(\w+)(?:\[(\w+)\])?(/ln10)?", names):
+            value = getattr(import_module(f"astroclump.{module}"), name)
+            for x in np.ravel(value[key] if key else value).tolist():
+                yield name, x / math.log(10) if in_dex else x, bool(in_dex)
+
+
+def test_the_table_of_constants_is_that_of_the_code():
+    rows = METHOD.partition("- Doubling it")[2].split("   * - ")[1:]
+    shown = [x for entry in rows for x in numbers(entry.split("\n     -")[1])]
+    for text, (name, value, is_converted) in zip(shown, constants(), strict=True):
+        exact = float(text.removesuffix("%")) / (100 if "%" in text else 1)
+        assert is_rounded(text, value) if is_converted else exact == value, name
+
+
+@pytest.mark.parametrize(("title", "family"), FAMILIES.items())
+def test_the_accuracy_in_the_readme_is_that_of_the_validation(title, family):
+    measured = row(VALIDATION, f"{family} +eps_meas")[1:2]
+    for method in ("ladder", "forward", "map"):
+        measured += row(VALIDATION, f"{family} +{method}")[1:3]
+    for shown, text in zip(row(README, title), measured, strict=True):
+        value = float(text[:-1]) / 100 if "%" in text else float(text)
+        assert is_rounded(shown, value)
+
+
+def test_the_headline_is_that_of_the_command_under_it():
+    # test_manual.py holds that command to its output.
+    printed = map(float, row(README, "map +114")[:6])
+    headline = re.search(r"averages give (.*?) with the systematic", README, re.S)[1]
+    assert all(is_rounded(*x) for x in zip(numbers(headline), printed, strict=True))
+
+
+def test_the_limits_in_the_readme_are_those_of_the_manual():
+    text = " ".join(README.split())
+    assert f"which is {REFERENCE} pc" in text
+    assert f"validation.py {re.search('on ([0-9]+) simulated', text)[1]} " in VALIDATION
+    coarse = re.search(r"eight times wider adds an error of about (\S+) dex", text)[1]
+    assert is_rounded(coarse, float(row(VALIDATION, "L1688 +x8")[2]))
+    depth = re.search(r"by up to (\S+) dex", text)[1]
+    assert is_rounded(depth, float(row(VALIDATION, "Filament end on,")[-1]))
