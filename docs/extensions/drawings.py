@@ -21,6 +21,13 @@ METHODS = {
 }
 
 
+def overview() -> Figure:
+    """Draw the example of the first page."""
+    mock = astroclump.simulate("turbulent", eps_int=0.02, drift="0.2pc")
+    result = astroclump.analyze(mock.map, mock.catalog, **mock.clump, method="map")
+    return plot_result(result, mock.map, mock.catalog)
+
+
 def ladder() -> Figure:
     """Draw the ladder on a mock sphere."""
     mock = astroclump.simulate(seed=1)
@@ -105,7 +112,7 @@ def paper_figure6() -> Figure:
 
 def _draw(_sphinx: Sphinx) -> None:
     (folder := DOCS / "_drawn").mkdir(exist_ok=True)
-    for draw in (ladder, steps, recovered, paper_figure6):
+    for draw in (overview, ladder, steps, recovered, paper_figure6):
         draw().savefig(folder / f"{draw.__name__}.png", dpi=200)
 
 
