@@ -30,7 +30,8 @@ METHODS = [
     member
     for kind in filter(inspect.isclass, PUBLIC)
     for name, member in inspect.getmembers(kind, inspect.isroutine)
-    if (name in ("__init__", "__call__") or not name.startswith("_"))
+    if callable(member)
+    and (name in ("__init__", "__call__") or not name.startswith("_"))
     and (getattr(member, "__module__", None) or "").startswith("astroclump")
 ]
 OF_A_MAP = [x for x in FUNCTIONS if "map" in inspect.signature(x).parameters]

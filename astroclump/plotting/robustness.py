@@ -122,12 +122,13 @@ def plot_comparison(
 
 def comparison_size(table: Table, title: str | None) -> tuple[float, float]:
     """Return the width and height in inches that the rows and the heading need."""
-    lines = len(textwrap.wrap(_heading(table, title), _LETTERS))
+    paragraphs = _heading(table, title).splitlines()
+    lines = sum(len(textwrap.wrap(text, _LETTERS)) for text in paragraphs)
     return style.COLUMN, 0.68 + 0.5 * len(table) + 0.12 * lines
 
 
 def _heading(table: Table, title: str | None) -> str:
-    return title or table.meta.get("advice", "").partition("\n")[0]
+    return title or table.meta.get("advice", "")
 
 
 @style.journal

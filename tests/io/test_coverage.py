@@ -104,7 +104,7 @@ def test_an_image_of_completeness(hdu, tmp_path, method):
         ),
         expected,
     )
-    with pytest.raises(InputError, match="shares from 0 to 1"):
+    with pytest.raises(InputError, match="fractions from 0 to 1"):
         analyze(hdu, completeness=image(80, 50), method=method)
 
 

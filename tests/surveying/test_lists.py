@@ -301,7 +301,7 @@ def test_ages_from_classes():
     )
     assert table["age_low"][0] < table["age"][0] < table["age_high"][0]
     assert_allclose(table["age"][0].value, 2, rtol=0.25)
-    assert "no YSO to date" in table["status"][1]
+    assert "the classes give no age" in table["status"][1]
     with pytest.raises(InputError, match="--class-column"):
         astroclump.survey(mock.map, mock.catalog, **options)
 

@@ -60,7 +60,7 @@ def test_unsearched_sky_imitates_a_steeper_law_until_it_is_declared():
     ysos = stars(1.5, 3000)
     searched = CircleSkyRegion(CENTER, (0.12 / DISTANCE * u.rad).to("deg"))
     seen = ysos[ysos.separation(CENTER) < searched.radius]
-    assert "not searched" in fit(seen).messages["law_mismatch"]
+    assert "survey coverage" in fit(seen).messages["law_mismatch"]
     assert "law_mismatch" not in fit(seen, footprint=searched).flags
 
 

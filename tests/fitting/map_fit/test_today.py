@@ -99,7 +99,7 @@ def test_compare_turns_to_the_protostars_of_a_cleared_cluster(mock):
     )
     assert table.meta["quote"] == table["method"][-1] == "map-protostars"
     assert table["eps_int"][-1] == pytest.approx(run(mock).eps_int)
-    assert "last 0.5 Myr. All the YSOs, over 2 Myr, give" in table.meta["advice"]
+    assert "last 0.5 Myr.\nAll the YSOs, over 2 Myr, give" in table.meta["advice"]
     assert (
         run(mock, job=astroclump.compare, method=None, age="2Myr").meta["quote"]
         != "map-protostars"
