@@ -10,13 +10,19 @@ END_TO_END = (
     "astroclump/plotting",
     "astroclump/reproduction",
     "docs",
+    "tests/analysis",
     "tests/cli",
+    "tests/extraction/test_map_checks.py",
+    "tests/fitting/map_fit/test_resolution.py",
+    "tests/io/test_coverage.py",
     "tests/plotting",
     "tests/reproduction",
     "tests/surveying",
     "tests/test_imports.py",
     "tests/test_manual.py",
+    "tests/test_promises.py",
     "tests/test_real_data.py",
+    "tests/test_signatures.py",
 )
 
 
@@ -24,6 +30,9 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if any(item.path.is_relative_to(config.rootpath / x) for x in END_TO_END):
             item.add_marker("end_to_end")
+        # These compute the paper's 8000 models again, after tests/reproduction has.
+        if item.name.endswith("reproduce.reproduce") or "reproduce paper" in item.name:
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session")

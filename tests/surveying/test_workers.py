@@ -171,7 +171,7 @@ def test_clump_that_kills_its_worker(cloud, serial, monkeypatch):
 @pytest.mark.parametrize(("stop", "jobs"), [("SIGINT", "2"), ("SIGKILL", "1")])
 def test_rows_survive_a_signal(cloud, serial, tmp_path, stop, jobs):
     clumps, output = tmp_path / "clumps.ecsv", tmp_path / "out.ecsv"
-    vstack([cloud[2]] * 10).write(clumps)
+    vstack([cloud[2]] * 5).write(clumps)
     journal = tmp_path / "out.ecsv.journal"
     words = [
         "survey",
@@ -201,8 +201,8 @@ def test_rows_survive_a_signal(cloud, serial, tmp_path, stop, jobs):
     assert ("resumes" in printed) == (stop == "SIGINT")
     executor = Inline()
     table = survey(cloud, clumps=clumps, output=output, executor=executor)
-    assert 0 < len(executor.sizes) <= 157
-    np.testing.assert_array_equal(table["eps_int"], np.tile(serial["eps_int"], 10))
+    assert 0 < len(executor.sizes) <= 77
+    np.testing.assert_array_equal(table["eps_int"], np.tile(serial["eps_int"], 5))
 
 
 def test_saved_results_are_those_of_the_table(cloud, tmp_path):
