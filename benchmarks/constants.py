@@ -32,6 +32,7 @@ TRIALS = {
         "fitting.map_fit.outcome:_WIDTH_ERROR",
         "extraction.gas_grid:DEPTH_ERRORS SHAPELESS PARTS",
     ],
+    "zeta": ["extraction.gas_volume:AVERAGING_RADIUS"],
     "filament": ["extraction.gas_grid:TILT_ERROR"],
     "cleared": ["fitting.map_fit.goodness:CELL_SCATTER"],
     "coarse": [
@@ -64,6 +65,7 @@ TRIALS = {
 #: Each kind's family, its beam over the sharp one, and its keywords.
 FITS = {
     "map": ("cloud clumps", 1, {}),
+    "zeta": ("cloud clumps", 1, {}),
     "filament": ("filaments", 1, {}),
     "cleared": ("cloud clumps", 1, {}),
     "coarse": ("whole clouds", 4, {}),
@@ -103,17 +105,23 @@ def surveyed(masses: bool) -> object:
 
 
 def answers(kind: str) -> np.ndarray:
-    """Return each value and its ends: a power, or the log10 of an efficiency."""
+    """Return each value and its ends: an index as it is, and others in log10."""
     if kind.startswith(("joint law", "population")):
         fit = astroclump.fit_law if kind == "joint law" else astroclump.fit_population
         found = [vars(fit(surveyed("masses" in kind)))]
+    elif kind == "zeta":
+        found = []
+        for gas, _, options in (inputs(kind, seed) for seed in SEEDS):
+            place = {name: options[name] for name in ("center", "radius", "distance")}
+            volume = astroclump.deproject(gas, **place)
+            found.append({kind + end: getattr(volume, kind + end) for end in ENDS})
     else:
         results = (
             astroclump.analyze(gas, ysos, **options)
             for gas, ysos, options in (inputs(kind, seed) for seed in SEEDS)
         )
         found = [x.details if kind == "law" else vars(x) for x in results]
-    name = "law_index" if "law" in kind else "eps_int"
+    name = "law_index" if "law" in kind else "zeta" if kind == "zeta" else "eps_int"
     values = np.array([[x[name + end] for end in ENDS] for x in found])
     return values if "law" in kind else np.log10(values)
 
