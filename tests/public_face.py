@@ -5,6 +5,7 @@ import json
 import sys
 from functools import cache
 
+from astropy.table import QTable
 from typer.main import get_command
 
 import astroclump
@@ -102,6 +103,20 @@ def _map_fit_keys():
     return keys | {f"image: {name}" for name in _map_fit("map").images}
 
 
+def _keys_without_a_catalog():
+    mock = astroclump.simulate(seed=1, pixels_per_radius=30)
+    place = {name: mock.clump[name] for name in ("center", "radius", "distance")}
+    result = astroclump.analyze(mock.map, None, **place, sfr="1e-4 Msun/yr")
+    keys = set(_keys(result.to_dict(), "rate: "))
+    clumps = {"ra": [52.27], "dec": [31.31], "radius": ["1pc"]}
+    for name, more in [("map alone", {}), ("rates", {"sfr": ["1e-4 Msun/yr"]})]:
+        table = astroclump.survey(
+            mock.map, None, clumps=QTable(clumps | more), distance="400pc"
+        )
+        keys |= {f"survey of {name} column: {column}" for column in table.colnames}
+    return keys
+
+
 def describe():
     names, signatures = [], {}
     modules = astroclump, astroclump.models, astroclump.plotting, astroclump.units
@@ -118,7 +133,7 @@ def describe():
                     if inspect.isfunction(method := getattr(thing, member, None)):
                         signatures[names[-1]] = _parameters(method)
     mock = astroclump.simulate(seed=1)
-    keys = _map_fit_keys()
+    keys = _map_fit_keys() | _keys_without_a_catalog()
     for run, options in RUNS.items():
         result = astroclump.analyze(mock.map, mock.catalog, **mock.clump, **options)
         keys |= set(_keys(result.to_dict(), f"{run}: "))

@@ -45,9 +45,10 @@ def test_released_methods_give_their_released_values():
         assert_allclose(values, RELEASES[0]["efficiencies"][run], rtol=tolerance)
 
 
+@pytest.mark.parametrize("release", [x for x in RELEASES if "map_fits" in x])
 @pytest.mark.parametrize("run", public_face.MAP_RUNS)
-def test_the_map_fit_gives_its_released_values(run):
-    released, found = RELEASES[-1]["map_fits"][run], public_face.map_fit_values(run)
+def test_the_map_fit_gives_its_released_values(run, release):
+    released, found = release["map_fits"][run], public_face.map_fit_values(run)
     # The fit works in single precision.
     assert {name: found[name] for name in released} == pytest.approx(
         released, rel=1e-3, abs=1e-5
@@ -95,7 +96,7 @@ def test_a_saved_survey_still_tests_the_law():
     assert law.law_index == pytest.approx(1.5, abs=0.15)
 
 
-@pytest.mark.parametrize("name", ["v2.fits", "v3.fits"])
+@pytest.mark.parametrize("name", ["v2.fits", "v3.fits", "v4.fits"])
 def test_saved_images_open(name):
     result = astroclump.read_result(SAVED / name)
     assert set(result.images) == {"yso_density", "gas_density", "t_ff"}
