@@ -102,11 +102,16 @@ class Patch:
         return low, median
 
     @property
+    def bowl_width(self) -> float:
+        """The standard deviation, in pixels, of the smoothing that reveals bowls."""
+        return max(3 * self.beam / FWHM_PER_SIGMA, 2)
+
+    @property
     def bowl(self) -> float:
         """How far the smoothed map dips below zero; 0 if noise could explain that."""
         if not (self.sigma < 0).any():
             return 0.0
-        smooth = self.smoothed(width := max(3 * self.beam / FWHM_PER_SIGMA, 2))
+        smooth = self.smoothed(width := self.bowl_width)
         depth = -float(np.percentile(smooth, 2))
         # Where there is no gas, the scatter about the smoothed map is the noise.
         residuals = self.measured[~np.isnan(self.measured)] - smooth

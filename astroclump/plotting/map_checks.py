@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from astroclump.errors import InputError
 from astroclump.extraction.map_checks import MapOverview, Patch
 from astroclump.io.maps.gas_map import GasMap
+from astroclump.physics import images
 from astroclump.plotting import style
 from astroclump.plotting.sky import draw_gas
 
@@ -33,9 +34,11 @@ def plot_checks(gas_map: GasMap) -> Figure:
         np.full(2, -0.5),
         corner - 0.5,
     )
-    sample = Patch.of(gas_map, np.zeros(2), corner, 512).sigma
-    for flaw in overview.flaws if min(sample.shape) > 1 else ():
-        color, share = _MARKS[flaw.flag]
+    patch = Patch.of(gas_map, np.zeros(2), corner, 512)
+    for flaw in overview.flaws if min(patch.sigma.shape) > 1 else ():
+        (color, share), sample = _MARKS[flaw.flag], patch.sigma
+        if flaw.level < 0:  # Without smoothing, noise would be outlined too.
+            sample, _ = images.smooth_known(patch.measured, patch.bowl_width, "reflect")
         x, y = (
             np.linspace(0, n - 1, m)
             for n, m in zip(corner, sample.shape[::-1], strict=True)
@@ -61,7 +64,8 @@ def _draw_distribution(ax: Axes, overview: MapOverview) -> None:
         ax.axvline(flaw.level, color=_MARKS[flaw.flag][0], ls="--", label=flaw.flag)
     ax.set_xscale("asinh", linear_width=knee)
     ticks = knee * np.sinh(np.linspace(edges[0], edges[-1], 6)[1:-1])
-    ax.set_xticks([float(f"{x:.2g}") for x in ticks])
+    rounded = ({float(f"{x:.{digits}g}") for x in ticks} for digits in range(1, 6))
+    ax.set_xticks(sorted(max(rounded, key=len)))
     ax.set_xticks([], minor=True)
     margin = 0.04 * np.ptp(edges)
     ax.set_xlim(*knee * np.sinh([edges[0] - margin, edges[-1] + margin]))

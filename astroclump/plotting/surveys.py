@@ -172,12 +172,13 @@ def plot_efficiencies(
             ls="-" if zeta == 1 else ":",
             zorder=1,
         )
-        if 2 * zeta * ends[0] < ends[1]:
-            corner = ends[1] / zeta / 1.25, ends[1] / 1.25
+        if 5 * zeta * ends[0] < ends[1]:
             ax.annotate(
-                rf"$\zeta = {zeta}$  ",
-                corner,
-                ha="right",
+                rf"$\zeta = {zeta}$",
+                (1.3 * ends[0], 1.3 * zeta * ends[0]),
+                rotation=45,
+                rotation_mode="anchor",
+                va="bottom",
                 color="0.35",
                 size=style.SMALL,
             )
