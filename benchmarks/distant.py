@@ -94,7 +94,8 @@ def combined_error(name: str, seed: int) -> list[float]:
     gas, stars, place = herschel(DATA / path, distance, seed)
     fit = partial(astroclump.analyze, catalog=stars, **place, method="map")
     filtered = flawed(gas, "filtered", 8)
-    combined = astroclump.combine_maps(filtered, blurred(gas, 4, "reflect"))
+    wide = blurred(gas, 4 / 60 / gas.header["BMAJ"], "reflect")
+    combined = astroclump.combine_maps(filtered, wide)
     sound, scores = fit(gas).eps_int, []
     for gas_map in (filtered, combined):
         try:
