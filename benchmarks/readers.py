@@ -5,7 +5,6 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +14,7 @@ import pyarrow.parquet as pq
 from astropy.io import fits
 from astropy.table import Table
 from timing import astroclump as command
-from timing import compare, python, report
+from timing import best_times, compare, python, report
 
 import astroclump
 
@@ -86,6 +85,7 @@ def past_the_limits(folder: Path) -> None:
     table["NAXIS2"] = 360 * 10**6
     starts = {
         "huge.csv": (b"ra,dec\n", 5 * 2**30),
+        "huge.reg": (b"icrs\n" + b"circle(52.27,31.31,1)\n" * 5000, 5 * 2**30),
         "huge.fits": (header.tostring().encode(), 4 * 40_000**2 + 2880),
         "rows.fits": (
             (fits.PrimaryHDU().header.tostring() + table.tostring()).encode(),
@@ -113,20 +113,8 @@ def past_the_limits(folder: Path) -> None:
     def cap() -> None:
         resource.setrlimit(resource.RLIMIT_AS, (3 * 10**9, 3 * 10**9))
 
-    for words in [
-        ["map.fits", "huge.csv"],
-        ["map.fits", "huge.csv.gz"],
-        ["map.fits", "rows.fits"],
-        ["map.fits", "text.parquet"],
-        ["map.fits", "ysos.fits", "--footprint", "moc.fits"],
-        ["map.fits", "ysos.fits", "--footprint", "huge.csv"],
-        ["map.fits", "ysos.fits", "--region", "mask.fits"],
-        ["huge.fits.gz", "ysos.fits"],
-        ["huge.fits", "ysos.fits", "--radius", "69pc"],
-        ["huge.fits", "ysos.fits", "--radius", "69pc", "--method", "map"],
-    ]:
+    def refuse(words: list[str]) -> None:
         place = ["--distance=400pc", "--age=1Myr"] if "--region" in words else PLACE
-        began = time.perf_counter()
         done = subprocess.run(
             [sys.executable, "-m", "astroclump", "fit", *place, *words],
             cwd=folder,
@@ -136,9 +124,21 @@ def past_the_limits(folder: Path) -> None:
             check=False,
         )
         assert " over " in done.stderr, done.stderr
-        report(
-            f"Seconds to refuse {' '.join(words)}"[:45], time.perf_counter() - began, 3
-        )
+
+    for words in [
+        ["map.fits", "huge.csv"],
+        ["map.fits", "huge.csv.gz"],
+        ["map.fits", "rows.fits"],
+        ["map.fits", "text.parquet"],
+        ["map.fits", "ysos.fits", "--footprint", "moc.fits"],
+        ["map.fits", "ysos.fits", "--footprint", "huge.reg"],
+        ["map.fits", "ysos.fits", "--region", "mask.fits"],
+        ["huge.fits.gz", "ysos.fits"],
+        ["huge.fits", "ysos.fits", "--radius", "69pc"],
+        ["huge.fits", "ysos.fits", "--radius", "69pc", "--method", "map"],
+    ]:
+        (seconds,) = best_times(partial(refuse, words), repeats=3)
+        report("Seconds to refuse", seconds, 3, " ".join(words))
 
 
 if __name__ == "__main__":

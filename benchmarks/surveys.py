@@ -60,7 +60,7 @@ def own_map_surveys(folder: Path) -> None:
     """Report how a survey grows whose clumps each have a map and a rate."""
     rows = []
     for number in range(1000):
-        center = f"galactic {number / 5} 0"
+        center = f"galactic {number / 5} 1"
         mock = astroclump.simulate(
             seed=number,
             eps_int=0,
@@ -69,7 +69,7 @@ def own_map_surveys(folder: Path) -> None:
             pixels_per_radius=20,
         )
         mock.map.writeto(folder / f"own{number}.fits")
-        rows.append((number / 5, 0.0, "1pc", "1e-4 Msun/yr", f"own{number}.fits"))
+        rows.append((number / 5, 1.0, "1pc", "1e-4 Msun/yr", f"own{number}.fits"))
     clumps = QTable(rows=rows, names=["glon", "glat", "radius", "sfr", "map"])
     memory = {}
 

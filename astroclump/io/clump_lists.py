@@ -419,7 +419,9 @@ def _clump(
     position: tuple[float, float], sizes: Sizes, frame: str, distance: QuantityLike
 ) -> Clump:
     if not np.isfinite(sum(position)):
-        raise InputError("The row has no position.")
+        raise InputError(
+            "The row has no position: it is blank, a fill value or (0, 0)."
+        )
     center = unit_vectors(*position)
 
     def angle(role: str, share: float) -> float | None:
