@@ -67,12 +67,14 @@ def response_by_refit(
 ) -> Response:
     """Return the response of a method that works on a relation."""
     efficiency = METHODS[options.method].load().efficiency
-    changed = (_rescaled(relation, "yso_mass", ratio) for ratio in RATIOS[::2])
-    first, last = np.log(
-        [efficiency(x, fit.age.value, options) / fit.eps_int for x in changed]
-    )
+
+    def shift(ratio: float) -> float:
+        changed = _rescaled(relation, "yso_mass", ratio)
+        return float(np.log(efficiency(changed, fit.age.value, options) / fit.eps_int))
+
+    first, last = map(shift, RATIOS[::2])
     # A parabola through two refits and the fit itself gives the third.
-    return Response((float(first), float((last - first) / 3), float(last)))
+    return Response((first, (last - first) / 3, last))
 
 
 def background_errors(
@@ -138,9 +140,10 @@ def _less_background(subject: _Subject) -> dict[str, _Subject]:
 def _rescaled_relation(
     relation: Relation, powers: dict[str, int], factor: float
 ) -> Relation:
-    columns = {
-        name: values * factor ** powers.get(name, 0)
+    columns = relation.columns | {
+        name: values * factor ** powers[name]
         for name, values in relation.columns.items()
+        if name in powers
     }
     totals = {
         name: getattr(relation, name) * factor**power
