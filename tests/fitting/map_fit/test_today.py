@@ -106,7 +106,7 @@ def test_compare_turns_to_the_protostars_of_a_cleared_cluster(mock):
     )
     unread = astroclump.compare(mock.map, cleared(mock), **mock.clump).meta
     assert unread["quote"] is None
-    assert "give --class-column class" in unread["advice"]
+    assert "Give --class-column class" in unread["advice"]
 
 
 def test_compare_and_survey_without_a_protostar(mock):
