@@ -12,6 +12,7 @@ from helpers import PER_MOLECULE, blob_mass, extract, gas_mass
 from numpy.testing import assert_allclose
 
 from astroclump import AstroclumpWarning, InputError, read_map
+from astroclump.io.maps.images import OnDisk
 
 
 def with_extra_axes(hdu, planes=1):
@@ -249,3 +250,31 @@ def changed(hdu, **cards):
 def test_refusals(hdu, read, message):
     with pytest.raises(InputError, match=message):
         read(hdu)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i2", "i4", "i8", "f4", "f8"])
+@pytest.mark.parametrize(
+    "key",
+    [
+        np.s_[1, 0, 2:9, 3:7],
+        np.s_[0, 2, 1:11:3, 0:40:2],
+        np.s_[1, 1:3, 4, :],
+        np.s_[:, 0, 2:5, 6],
+        np.s_[0, 0, 4:4, 2:5],
+        np.s_[0, 0, 2:5, 4:4],
+    ],
+)
+def test_a_window_on_disk_is_that_slice_of_the_array(tmp_path, dtype, key):
+    data = np.random.default_rng(0).integers(200, size=(2, 3, 11, 13)).astype(dtype)
+    hdus = fits.HDUList([fits.PrimaryHDU(np.ones((40, 40))), fits.ImageHDU(data)])
+    hdus.writeto(tmp_path / "map.fits")
+    window = OnDisk(tmp_path / "map.fits", 1)[key]
+    assert window.shape == data[key].shape
+    assert np.array_equal(window, data[key])
+
+
+def test_a_map_that_is_cut_short_after_opening_is_refused(tmp_path):
+    fits.writeto(path := tmp_path / "map.fits", np.ones((100, 100)))
+    path.write_bytes(path.read_bytes()[:28800])
+    with pytest.raises(InputError, match="truncated"):
+        OnDisk(path, 0)[80:90, 0:10]

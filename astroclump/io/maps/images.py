@@ -1,5 +1,6 @@
 """The sky image in a FITS file or an object: its pixels, grid, unit and beam."""
 
+import math
 import warnings
 from dataclasses import dataclass, replace
 from io import BytesIO
@@ -54,7 +55,26 @@ class OnDisk:
 
     def __getitem__(self, key: tuple) -> np.ndarray:
         with files.parsing(self.path), _open(self.path) as hdus:
-            return hdus[self.index].section[key]
+            hdu = hdus[self.index]
+            if isinstance(hdu, fits.CompImageHDU) or not isinstance(key[-1], slice):
+                return hdu.section[key]
+            return self._read_rows(hdu, key)
+
+    def _read_rows(self, hdu: fits.ImageHDU, key: tuple) -> np.ndarray:
+        """Return ``hdu.section[key]``, which takes ten times as long for each row."""
+        dtype = np.dtype(fits.BITPIX2DTYPE[hdu.header["BITPIX"]]).newbyteorder(">")
+        rows = np.arange(math.prod(hdu.shape[:-1])).reshape(hdu.shape[:-1])[key[:-1]]
+        first, last, step = key[-1].indices(hdu.shape[-1])
+        values = np.empty((rows.size, max(last - first, 0)), dtype)
+        starts = (rows.ravel() * hdu.shape[-1] + first) * dtype.itemsize
+        with self.path.open("rb") as file:
+            for row, start in zip(
+                values, starts + hdu.fileinfo()["datLoc"], strict=True
+            ):
+                file.seek(start)
+                if file.readinto(row) < row.nbytes:
+                    raise EOFError("it ends early")
+        return values.reshape(*rows.shape, values.shape[1])[..., ::step]
 
 
 @dataclass(frozen=True, eq=False)
