@@ -133,7 +133,7 @@ def assumed_efficiency(eps_int: object) -> float:
 
 def _response(volume: GasVolume, options: AnalysisOptions) -> Response:
     gain = volume.gain_if_farther(
-        FACTOR, options, lambda grid: float(grid.rates(grid.share).sum())
+        FACTOR, options, volume.grid.share, lambda gas: float(gas.cells.rate.sum())
     )
     shifts = tuple(np.log(RATIOS).tolist())
     return Response(shifts, gain, volume.beam_slope, is_of_rate=True)

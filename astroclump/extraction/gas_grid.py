@@ -142,6 +142,11 @@ class GasGrid:
             axis=1, dtype=float
         )
 
+    def summed(self, weights: np.ndarray) -> "GasGrid":
+        """Return it with the `rates` of these weights as the rate of a single pixel."""
+        rate = self.rates(weights)[:, np.newaxis, np.newaxis]
+        return replace(self, cells=replace(self.cells, rate=rate))
+
     def structure(self, bands: np.ndarray, weights: np.ndarray) -> Structure:
         """Return how fine the structure of the weighted gas is."""
         sums = np.sum(bands * weights, axis=(1, 2), dtype=float)

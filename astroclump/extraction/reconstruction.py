@@ -114,11 +114,16 @@ class Reconstruction:
         return BEAM_RESPONSE * gains * min(step.beam / step.scale, 1) ** 2
 
     def gain_if_farther(
-        self, factor: float, options: AnalysisOptions, rate: Callable[[GasGrid], float]
+        self,
+        factor: float,
+        options: AnalysisOptions,
+        weights: np.ndarray,
+        rate: Callable[[GasGrid], float],
     ) -> float:
         """Return what ln(rate) gains from lengths in pc, at so many times the distance.
 
-        These are the resolution, and the depth of the cloud around the clump.
+        These are the resolution, and the depth of the cloud around the clump. ``rate``
+        is given the gas after `GasGrid.summed` with these weights.
         """
         clump, beam = self.gas.clump, self.step.beam
         farther = replace(clump, distance=factor * clump.distance)
@@ -126,7 +131,13 @@ class Reconstruction:
         gain = float(np.log(factor)) / 4 * self.at_beam.cloud_share(self._weights)
         if np.isclose(step.octaves, self.step.octaves):
             return gain
-        return gain + float(np.log(rate(self._grid_after(step)) / rate(self.grid)))
+        if step.octaves > 0:  # Summing first spares the spread of every pixel.
+            far = self.at_beam.summed(weights).with_gain(
+                self.structure.gain(step.octaves)
+            )
+        else:
+            far = self._grid_after(step).summed(weights)
+        return gain + float(np.log(rate(far) / rate(self.grid.summed(weights))))
 
     @property
     def _weights(self) -> np.ndarray:

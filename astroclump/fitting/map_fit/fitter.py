@@ -193,13 +193,13 @@ def _response(volume: GasVolume, fit: YSOFit, options: AnalysisOptions) -> Respo
         other = replace(
             solution,
             scene=replace(fit.scene, gas=gas),
-            rates=gas.rates(solution.reaching),
+            rates=gas.cells.rate.ravel(),
         )
         return 1 / other.eps_t(fit.counts * RATIOS[-1])
 
     return Response(
         tuple(shifts.tolist()),
-        volume.gain_if_farther(FACTOR, options, rate),
+        volume.gain_if_farther(FACTOR, options, solution.reaching, rate),
         volume.beam_slope,
     )
 
