@@ -55,7 +55,9 @@ def test_the_map_fit_gives_its_released_values(run, release):
     )
 
 
-@pytest.mark.parametrize("path", sorted(SAVED.glob("v*.*")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", sorted([*SAVED.glob("v*.*"), *SAVED.glob("rate-*")]), ids=lambda p: p.name
+)
 def test_saved_results_open_whole(path):
     if path.suffix == ".fits":
         text = fits.getdata(path, "RECORD")["json"][0]
