@@ -59,16 +59,19 @@ class Reconstruction:
     @cached_property
     def grid(self) -> GasGrid:
         """The gas at the resolution: blurred, or extrapolated below the beam."""
-        return self._grid_after(self.step)
+        return self._extrapolated(self._blurred(self.step), self.step)
 
-    def _grid_after(self, step: Extrapolation) -> GasGrid:
+    def _blurred(self, step: Extrapolation) -> GasGrid:
+        """Return the gas at the step's scale, or at the beam if that is wider."""
+        if step.octaves < 0:
+            return GasGrid.of(self.gas.image, self._densities(step))
+        return self.at_beam
+
+    def _extrapolated(self, grid: GasGrid, step: Extrapolation) -> GasGrid:
+        """Add any structure between the beam and the step's scale."""
         if step.octaves > 0:
-            return self.at_beam.with_gain(self.structure.gain(step.octaves))
-        return (
-            GasGrid.of(self.gas.image, self._densities(step))
-            if step.octaves
-            else self.at_beam
-        )
+            return grid.with_gain(self.structure.gain(step.octaves))
+        return grid
 
     def weighted(self, weights: np.ndarray) -> Self:
         """Return it with the structure below the beam judged from this gas."""
@@ -131,12 +134,8 @@ class Reconstruction:
         gain = float(np.log(factor)) / 4 * self.at_beam.cloud_share(self._weights)
         if np.isclose(step.octaves, self.step.octaves):
             return gain
-        if step.octaves > 0:  # Summing first spares the spread of every pixel.
-            far = self.at_beam.summed(weights).with_gain(
-                self.structure.gain(step.octaves)
-            )
-        else:
-            far = self._grid_after(step).summed(weights)
+        # Summing first spares the extrapolation of every pixel.
+        far = self._extrapolated(self._blurred(step).summed(weights), step)
         return gain + float(np.log(rate(far) / rate(self.grid.summed(weights))))
 
     @property
