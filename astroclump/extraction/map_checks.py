@@ -88,10 +88,13 @@ class Patch:
         """The sample without its zeros, which mostly stand for blanks."""
         return np.where(self.sigma == 0, np.nan, self.sigma)
 
+    def smoothed_image(self, width: float) -> np.ndarray:
+        """Return the sample after smoothing by this standard deviation."""
+        return images.smooth_known(self.measured, width, "reflect")[0]
+
     def smoothed(self, width: float) -> np.ndarray:
-        """Return the measured pixels, after smoothing by this standard deviation."""
-        smooth, _ = images.smooth_known(self.measured, width, "reflect")
-        return smooth[~np.isnan(self.measured)]
+        """Return the pixels of `smoothed_image` that were measured."""
+        return self.smoothed_image(width)[~np.isnan(self.measured)]
 
     @property
     def floor(self) -> tuple[float, float]:

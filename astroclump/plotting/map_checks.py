@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from astroclump.errors import InputError
 from astroclump.extraction.map_checks import MapOverview, Patch
 from astroclump.io.maps.gas_map import GasMap
-from astroclump.physics import images
 from astroclump.plotting import style
 from astroclump.plotting.sky import draw_gas
 
@@ -38,7 +37,7 @@ def plot_checks(gas_map: GasMap) -> Figure:
     for flaw in overview.flaws if min(patch.sigma.shape) > 1 else ():
         (color, share), sample = _MARKS[flaw.flag], patch.sigma
         if flaw.level < 0:  # Without smoothing, noise would be outlined too.
-            sample, _ = images.smooth_known(patch.measured, patch.bowl_width, "reflect")
+            sample = patch.smoothed_image(patch.bowl_width)
         x, y = (
             np.linspace(0, n - 1, m)
             for n, m in zip(corner, sample.shape[::-1], strict=True)
