@@ -1,6 +1,5 @@
 """The sky image in a FITS file or an object: its pixels, grid, unit and beam."""
 
-import math
 import warnings
 from dataclasses import dataclass, replace
 from io import BytesIO
@@ -63,7 +62,9 @@ class OnDisk:
     def _read_rows(self, hdu: fits.ImageHDU, key: tuple) -> np.ndarray:
         """Return ``hdu.section[key]``, which takes ten times as long for each row."""
         dtype = np.dtype(fits.BITPIX2DTYPE[hdu.header["BITPIX"]]).newbyteorder(">")
-        rows = np.arange(math.prod(hdu.shape[:-1])).reshape(hdu.shape[:-1])[key[:-1]]
+        # These are views, so only the wanted rows of a cube are ever numbered.
+        axes = np.broadcast_arrays(*np.indices(hdu.shape[:-1], sparse=True))
+        rows = np.ravel_multi_index([axis[key[:-1]] for axis in axes], hdu.shape[:-1])
         first, last, step = key[-1].indices(hdu.shape[-1])
         values = np.empty((rows.size, max(last - first, 0)), dtype)
         starts = (rows.ravel() * hdu.shape[-1] + first) * dtype.itemsize
