@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from astroclump.errors import AstroclumpWarning, InputError
     from astroclump.extraction.clump_finder import find_clumps
     from astroclump.extraction.combining import combine_maps
-    from astroclump.extraction.gas_volume import GasVolume, deproject
     from astroclump.extraction.measurement import extract_relation
     from astroclump.fitting.forward import ForwardFitter
     from astroclump.fitting.forward_likelihood import ForwardLikelihood
@@ -36,6 +35,7 @@ if TYPE_CHECKING:
     from astroclump.results.result import Result, read_result
     from astroclump.simulation.mocks import Mock, simulate
     from astroclump.surveying.survey import survey
+    from astroclump.volumes.gas_volume import GasVolume, deproject
 
 _SUBMODULES = ("models", "plotting", "units")
 _HOMES = {
@@ -44,7 +44,7 @@ _HOMES = {
     "ForwardFitter": "fitting.forward",
     "ForwardLikelihood": "fitting.forward_likelihood",
     "GasMap": "io.maps.gas_map",
-    "GasVolume": "extraction.gas_volume",
+    "GasVolume": "volumes.gas_volume",
     "InputError": "errors",
     "Law": "populations.joint_index",
     "MapFitter": "fitting.map_fit.fitter",
@@ -58,7 +58,7 @@ _HOMES = {
     "compare": "analysis.compare",
     "contour_efficiency": "analysis.contours",
     "combine_maps": "extraction.combining",
-    "deproject": "extraction.gas_volume",
+    "deproject": "volumes.gas_volume",
     "extract_relation": "extraction.measurement",
     "find_clumps": "extraction.clump_finder",
     "fit_law": "populations.joint_index",

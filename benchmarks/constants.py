@@ -30,10 +30,10 @@ TRIALS = {
         "physics.depth:DEPTH LARGEST_SCALE CLOUD_DEPTH",
         "fitting.map_fit.drift:PRIOR_SCALE STRAYS",
         "fitting.map_fit.outcome:_WIDTH_ERROR",
-        "extraction.gas_grid:DEPTH_ERRORS SHAPELESS PARTS",
+        "volumes.gas_grid:DEPTH_ERRORS SHAPELESS PARTS",
     ],
-    "zeta": ["extraction.gas_volume:AVERAGING_RADIUS"],
-    "filament": ["extraction.gas_grid:TILT_ERROR"],
+    "zeta": ["volumes.gas_volume:AVERAGING_RADIUS"],
+    "filament": ["volumes.gas_grid:TILT_ERROR"],
     "cleared": ["fitting.map_fit.goodness:CELL_SCATTER"],
     "coarse": [
         "physics.beam:FIRST_OCTAVE TYPICAL_SHARE SHARE_POWER FADING",

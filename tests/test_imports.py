@@ -26,6 +26,7 @@ LAYERS = [
     ["io"],
     ["options"],
     ["extraction"],
+    ["volumes"],
     ["models", "asdf_extension"],
     ["fitting", "simulation"],
     ["results"],

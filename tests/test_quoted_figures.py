@@ -18,19 +18,19 @@ README, METHOD, VALIDATION = (
 CONSTANTS = """
 physics.beam: WIENER_FLOOR
 physics.depth: DEPTH LARGEST_SCALE CLOUD_DEPTH
-extraction.gas_grid: CEILINGS[closed]
+volumes.gas_grid: CEILINGS[closed]
 fitting.map_fit.drift: PRIOR_SCALE STRAYS
 fitting.map_fit.outcome: _WIDTH_ERROR
-extraction.gas_grid: DEPTH_ERRORS/ln10 SHAPELESS PARTS
-extraction.gas_volume: AVERAGING_RADIUS
-extraction.gas_grid: TILT_ERROR/ln10
+volumes.gas_grid: DEPTH_ERRORS/ln10 SHAPELESS PARTS
+volumes.gas_volume: AVERAGING_RADIUS
+volumes.gas_grid: TILT_ERROR/ln10
 fitting.map_fit.goodness: CELL_SCATTER
 extraction.noise: FAINT_SHARE MIN_FAINT_BEAMS STRUCTURE_RATIO
 physics.beam: LOCAL_WIDTH NOISE_MARGINS
 fitting.systematics: CALIBRATION_ERRORS[emission] CALIBRATION_ERRORS[extinction]
 io.maps.continuum: TEMPERATURE_ERROR TEMPERATURE_MAP_ERROR
 fitting.systematics: RATE_FACTOR BEAM_ERROR
-extraction.reconstruction: BEAM_RESPONSE
+volumes.reconstruction: BEAM_RESPONSE
 fitting.systematics: AGE_ERROR LIFETIME_ERROR YSO_MASS_ERROR DEPTH_FACTOR
 physics.beam: FIRST_OCTAVE TYPICAL_SHARE SHARE_POWER FADING ROUGH_RATIO RATIO_POWER
 resolution: GAIN_ERROR OCTAVE_ERROR FEW_BEAMS SMOOTH_ERROR UNTESTED_GROWTH

@@ -8,7 +8,6 @@ import numpy as np
 
 from astroclump.checks import label, number_within
 from astroclump.errors import InputError
-from astroclump.extraction.gas_volume import GasVolume
 from astroclump.extraction.measurement import gas_relation
 from astroclump.extraction.observation import ObservedGas, observe_gas
 from astroclump.fitting.diagnostics import Diagnostics, RateDiagnostics
@@ -23,6 +22,7 @@ from astroclump.options.rates import Rate
 from astroclump.results.assembly import make_result, systematics_for
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
+from astroclump.volumes.gas_volume import GasVolume
 
 #: A rate is refused if it gives an efficiency outside this range. Years in place of Myr
 #: move any real efficiency beyond it.

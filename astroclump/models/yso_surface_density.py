@@ -8,8 +8,6 @@ from scipy import ndimage
 
 from astroclump.checks import one_of, positive
 from astroclump.errors import InputError
-from astroclump.extraction.gas_grid import CEILINGS
-from astroclump.extraction.gas_volume import GasVolume
 from astroclump.input_types import QuantityLike
 from astroclump.models.base import PhysicalModel
 from astroclump.models.parameters import (
@@ -23,6 +21,8 @@ from astroclump.physics import images
 from astroclump.physics.law import LAW_INDEX
 from astroclump.physics.numerics import Floats
 from astroclump.sky.coordinates import offsets_from, unit_vectors
+from astroclump.volumes.gas_grid import CEILINGS
+from astroclump.volumes.gas_volume import GasVolume
 
 
 class YSOSurfaceDensity(PhysicalModel):

@@ -9,8 +9,6 @@ from astropy.modeling.fitting import Fitter
 
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
-from astroclump.extraction.gas_grid import GasGrid
-from astroclump.extraction.gas_volume import GasVolume
 from astroclump.extraction.observation import Observation, require_stars
 from astroclump.fitting.diagnostics import LawTest
 from astroclump.fitting.error_propagation import background_errors
@@ -34,6 +32,8 @@ from astroclump.models import YSOSurfaceDensity
 from astroclump.options.analysis import SUPPLIES, AnalysisOptions
 from astroclump.options.extraction import BACKGROUND_ANNULUS
 from astroclump.physics.law import LAW_INDEX
+from astroclump.volumes.gas_grid import GasGrid
+from astroclump.volumes.gas_volume import GasVolume
 
 
 class MapFitter(Fitter):

@@ -6,7 +6,6 @@ import astropy.units as u
 import numpy as np
 
 from astroclump.extraction.gas_profile import clump_window
-from astroclump.extraction.gas_volume import GasVolume
 from astroclump.extraction.measurement import contour_relation, field_gas
 from astroclump.extraction.morphology import MIN_YSOS
 from astroclump.extraction.observation import Observation
@@ -27,6 +26,7 @@ from astroclump.io.records import Interval
 from astroclump.physics import law
 from astroclump.physics.beam import FWHM_PER_SIGMA
 from astroclump.sky.coordinates import angles
+from astroclump.volumes.gas_volume import GasVolume
 
 #: Flagged: the drift's interval reaches this many clump radii. Its range ends at 1.
 MAX_DRIFT = 0.8

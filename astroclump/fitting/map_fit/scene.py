@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from astroclump.errors import InputError
-from astroclump.extraction.gas_grid import GasGrid
 from astroclump.extraction.observation import Observation
 from astroclump.physics import images
+from astroclump.volumes.gas_grid import GasGrid
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from astroclump.extraction.gas_grid import CEILINGS
 from astroclump.extraction.observation import Observation
 from astroclump.fitting.ages import Census, early_share
 from astroclump.fitting.estimate import Clock, Variant
@@ -13,6 +12,7 @@ from astroclump.fitting.map_fit.drift import Drift, fit_drift
 from astroclump.fitting.map_fit.scene import Scene
 from astroclump.fitting.poisson import EMPTY_LIMIT, count_interval
 from astroclump.physics import images, law
+from astroclump.volumes.gas_grid import CEILINGS
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,6 @@ from astropy.wcs import WCS
 from astroclump.checks import positive
 from astroclump.errors import InputError
 from astroclump.extraction.cutout import ClumpImage
-from astroclump.extraction.gas_grid import block_size
 from astroclump.extraction.observation import ObservedGas
 from astroclump.grammar import parse_unit
 from astroclump.input_types import CubeLike, QuantityLike
@@ -24,6 +23,7 @@ from astroclump.physics import images
 from astroclump.physics.depth import Strip
 from astroclump.sky.coordinates import displaced
 from astroclump.units import DENSITY, SURFACE_DENSITY, number_density
+from astroclump.volumes.gas_grid import block_size
 
 #: No cube is read or built with more cells. In single precision they take 1 GB.
 MAX_CUBE_CELLS = 2**28

@@ -8,8 +8,6 @@ from typing import Self
 import numpy as np
 
 from astroclump.errors import InputError
-from astroclump.extraction.density_cube import CubeSource
-from astroclump.extraction.gas_grid import GasGrid, MapSource, depth_error
 from astroclump.extraction.measurement import field_gas
 from astroclump.extraction.observation import ObservedGas
 from astroclump.extraction.surroundings import MIN_RADIUS_BEAMS
@@ -18,6 +16,8 @@ from astroclump.options.analysis import AnalysisOptions
 from astroclump.physics import depth
 from astroclump.physics.beam import Structure
 from astroclump.resolution import ASSUMED_BEAM_ERROR, Extrapolation
+from astroclump.volumes.density_cube import CubeSource
+from astroclump.volumes.gas_grid import GasGrid, MapSource, depth_error
 
 #: Flagged: this share of the stars comes from gas that is blank or off the map.
 MAX_UNMAPPED = 0.05

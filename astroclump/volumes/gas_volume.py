@@ -11,12 +11,9 @@ from astropy.wcs import WCS
 
 from astroclump.checks import number_within, positive, short_signature
 from astroclump.extraction.clump_finder import locate
-from astroclump.extraction.density_cube import CubeSource, DensityCube, check_cube_size
-from astroclump.extraction.gas_grid import GasGrid
 from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.measurement import field_gas
 from astroclump.extraction.observation import observe_gas
-from astroclump.extraction.reconstruction import Reconstruction
 from astroclump.flags import MAP_FLAGS
 from astroclump.input_types import (
     AreaLike,
@@ -34,6 +31,9 @@ from astroclump.physics.beam import spread_kernel
 from astroclump.resolution import Extrapolation
 from astroclump.sky.coordinates import angles, tangent_wcs
 from astroclump.units import DENSITY
+from astroclump.volumes.density_cube import CubeSource, DensityCube, check_cube_size
+from astroclump.volumes.gas_grid import GasGrid
+from astroclump.volumes.reconstruction import Reconstruction
 
 #: A wider region has more structures, whose errors average. The depth error of zeta is
 #: the map fit's at this radius in pc, and falls as the root of the radius.
