@@ -137,5 +137,5 @@ _RUN_COMPARE = " Run 'astroclump compare', which also tries the map fit (--metho
 
 def flag(name: str, detail: str = "") -> dict[str, str]:
     """Return a flag with its sentence, followed by this case's numbers."""
-    advice = _RUN_COMPARE * (name in NOT_SPHERICAL)
+    advice = _RUN_COMPARE if name in NOT_SPHERICAL else ""
     return {name: f"{FLAGS[name]} {detail}".strip() + advice}

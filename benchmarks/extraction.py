@@ -31,7 +31,7 @@ def against_photutils(pixels: int, *, blanks: bool) -> None:
     edges, middle = np.linspace(0, 1, 31), np.array(data.shape) // 2
     mask = np.isnan(data) if blanks else None
     compare(
-        f"Gas / RadialProfile, {pixels} px{', with blanks' * blanks}",
+        f"Gas / RadialProfile, {pixels} px{', with blanks' if blanks else ''}",
         lambda: measure_gas(cut_out(gas_map, clump), edges),
         lambda: RadialProfile(data, middle, edges * pixels, mask=mask).profile,
         1,

@@ -59,7 +59,7 @@ def cell(result: astroclump.Result) -> str:
     text = (
         f"{value} ± {rounded(50 * (ends[1] - ends[0]), 1)}" if ends[0] else f"< {value}"
     )
-    return text + " †" * ("poor_fit" in result.flags)
+    return text + (" †" if "poor_fit" in result.flags else "")
 
 
 def power(result: astroclump.Result) -> str:
@@ -68,7 +68,7 @@ def power(result: astroclump.Result) -> str:
     text = f"{best:.1f} ± {(high - low) / 2:.1f}"
     if low == INDICES[0] or high == INDICES[-1]:
         text = f"> {low:.1f}" if low > INDICES[0] else f"< {high:.1f}"
-    return text + " ‡" * ("law_mismatch" in result.flags)
+    return text + (" ‡" if "law_mismatch" in result.flags else "")
 
 
 def region(

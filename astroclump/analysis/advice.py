@@ -107,7 +107,9 @@ def _choice(
                 "and "
                 + ("the protostars do." if today.n_yso else "there is no protostar.")
             )
-        neither = ", nor do the protostars" * bool(today and "poor_fit" in today.flags)
+        neither = ""
+        if today and "poor_fit" in today.flags:
+            neither = ", nor do the protostars"
         return None, (
             "No method is safe here: the YSOs do not follow the gas even with a drift "
             f"(poor_fit){neither}, so split the region, or report the map fit as a "
@@ -161,7 +163,7 @@ def _open_flags(result: Result) -> list[str]:
 
 
 def _as_limit(result: Result) -> str:
-    return " as a limit" * bool({"upper_limit", "lower_limit"} & set(result.flags))
+    return " as a limit" if {"upper_limit", "lower_limit"} & set(result.flags) else ""
 
 
 def _own_interval(ladder: Result) -> np.ndarray:
@@ -211,9 +213,9 @@ def _remarks(name: str, results: Mapping[str, Result]) -> list[str]:
                 "change exceeds the interval, so report both values."
             )
     if on_map and (test := diagnostics_of(on_map).law_test):
-        verdict = ", and not the 1.5 that every method assumes (law_mismatch)" * (
-            "law_mismatch" in on_map.flags
-        )
+        verdict = ""
+        if "law_mismatch" in on_map.flags:
+            verdict = ", and not the 1.5 that every method assumes (law_mismatch)"
         remarks.append(
             "The power-law index of the star formation law is "
             f"{index_in_words(test.law_index)}{verdict}. {CAVEAT}"

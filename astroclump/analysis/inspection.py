@@ -90,8 +90,8 @@ def _add_map(facts: Record, path: PathLike, options: Record) -> None:
     }
     overview = MapOverview.of(gas_map)
     raised = quality_messages(overview.flaws)
-    skipped = gas_map.provenance["accept"] + ["optically_thick"] * (
-        "opacity_cm2_g" not in facts
+    skipped = gas_map.provenance["accept"] + (
+        [] if gas_map.dust else ["optically_thick"]
     )
     facts |= {
         "noise_msun_pc2": overview.noise,

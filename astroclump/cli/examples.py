@@ -185,8 +185,9 @@ def _fit_command(mock: "astroclump.Mock", paths: list[Path]) -> str:
     words += ["--center", f"{mock.center.ra.deg:.9g} {mock.center.dec.deg:.9g}"]
     for name in ("radius", "distance", "age"):
         words += [f"--{name}", f"{getattr(mock, name):g}".replace(" ", "")]
-    yso_mass = mock.catalog.meta["truth"]["yso_mass"]
-    return shlex.join(words + ["--yso-mass", f"{yso_mass:g}Msun"] * (yso_mass != 0.5))
+    if (yso_mass := mock.catalog.meta["truth"]["yso_mass"]) != 0.5:
+        words += ["--yso-mass", f"{yso_mass:g}Msun"]
+    return shlex.join(words)
 
 
 def reproduce(

@@ -382,7 +382,7 @@ def _parameters(group: type) -> Mapping[str, inspect.Parameter]:
     for field in dataclasses.fields(group):
         usage = field.metadata["usage"]
         # A switch that is named gets no --no- twin.
-        names = [f"--{field.name.replace('_', '-')}"] * (usage.kind is bool)
+        names = [f"--{field.name.replace('_', '-')}"] if usage.kind is bool else []
         shown = option(usage.metavar, usage.help, usage.panel, *names)
         parameters[field.name] = inspect.Parameter(
             field.name,

@@ -138,7 +138,7 @@ def _agreement(sharp: np.ndarray, wide: np.ndarray) -> dict[str, float]:
         problem = (
             f"On the scales that both see, the sharp map is {ratio:.2f} times the wide "
             "one. Check their units and beams."
-        ) + " The sharp map may also lack those scales." * (ratio < 1)
+        ) + (" The sharp map may also lack those scales." if ratio < 1 else "")
     if problem:
         warnings.warn(problem, AstroclumpWarning, stacklevel=3)
     return {"ratio": ratio, "correlation": correlation}

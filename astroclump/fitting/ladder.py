@@ -177,7 +177,7 @@ def method_error(relation: Relation, zeta: float) -> tuple[float, float]:
     offset = (
         PER_LUMPINESS * lumpiness
         + PER_CONCENTRATION * np.log10(max(zeta, 1))
-        + NEIGHBOR_OFFSET * (relation.binning == "neighbors")
+        + (NEIGHBOR_OFFSET if relation.binning == "neighbors" else 0)
     )
     return float(np.log(10) * np.hypot(ERROR_FLOOR, offset)), float(
         np.log(10) * ERROR_FLOOR

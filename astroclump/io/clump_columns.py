@@ -42,6 +42,7 @@ _HEADINGS = {
     # It is used only if the user names its column.
     "temperature": [],
 }
+SIZES = ("radius", "diameter", "major", "semi_major")
 RATES = ("sfr", "sfr_error")
 _LOOKALIKES = {
     "distance": r"dist|^d_?(kin|near|far|gaia)",
@@ -86,13 +87,11 @@ def find_roles(
     """Return the column of each role: the one that the user named, or the usual one."""
     roles = {role: _named(table, text) for role, text in named.items()}
     taken = {source.name for source in roles.values()}
-    sized = roles.keys() & {"radius", "diameter", "major", "semi_major"}
+    sized = roles.keys() & SIZES
     for role, tiers in _HEADINGS.items():
         if role in RATES and not (with_rates and (role == "sfr" or "sfr" in roles)):
             continue
-        if role in roles or (
-            sized and role in ("radius", "diameter", "major", "semi_major")
-        ):
+        if role in roles or (sized and role in SIZES):
             continue
         for pattern in tiers:
             found = [
@@ -115,15 +114,8 @@ def find_roles(
             and "semi" in (table[roles[axis].name].info.description or "").lower()
         ):
             roles[f"semi_{axis}"] = roles.pop(axis)
-    if "radius" in roles or "diameter" in roles:
-        spare = [
-            "major",
-            "minor",
-            "semi_major",
-            "semi_minor",
-            "pa",
-            *["diameter"] * ("radius" in roles),
-        ]
+    if size := next((x for x in ("radius", "diameter") if x in roles), None):
+        spare = {*SIZES, "minor", "semi_minor", "pa"} - {size}
         roles = {role: source for role, source in roles.items() if role not in spare}
     return roles
 

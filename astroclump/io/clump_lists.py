@@ -31,6 +31,7 @@ from astroclump.io.catalogs.positions import Positions, find_positions
 from astroclump.io.clump_columns import (
     POSITIONS,
     RATES,
+    SIZES,
     TEXTS,
     Source,
     find_roles,
@@ -130,7 +131,10 @@ def read_listing(
             and not is_region_file(Path(files.split_extension(source)[0]).expanduser())
         )
     ):
-        wanted = ["sfr" if with_rates else "age", *["temperature"] * bool(gas_map.dust)]
+        wanted = [
+            "sfr" if with_rates else "age",
+            *(["temperature"] if gas_map.dust else []),
+        ]
         return from_table(source, named, ["distance", *wanted], hidden_rows)
     if named:
         raise InputError("clump_columns (--clump-columns) is for a table of clumps.")
@@ -226,14 +230,14 @@ def _labelled(source: Any, gas_map: GasMap, first: int) -> Listing:
     ):
         own = labels[rows, columns] == index + 1
         holes = ndimage.binary_fill_holes(own) & ~own
+        is_hollow = np.any(labels[rows, columns][holes] > 0)
         entries.append(
             Entry(
                 f"clump-{numbers[index] - 1 + first}",
                 partial(
                     shaped_clump, Mask(own, (columns.start, rows.start), gas_map.grid)
                 ),
-                flags=("hollow_label",)
-                * bool(np.any(labels[rows, columns][holes] > 0)),
+                flags=("hollow_label",) if is_hollow else (),
             )
         )
     if hollow := [entry.name for entry in entries if entry.flags]:
@@ -268,7 +272,7 @@ def from_table(
             stacklevel=4,
         )
     roles = find_roles(table, named, with_rates="sfr" in wanted)
-    if not roles.keys() & {"radius", "diameter", "major", "semi_major"}:
+    if not roles.keys() & SIZES:
         raise InputError(
             "The list of clumps needs the columns of a position, and of a radius or "
             f"axes; it has {listing(table.colnames)}. Name them with "
@@ -295,7 +299,9 @@ def from_table(
         own = {role: column[row] for role, column in cells.items()}
         place = partial(_clump, position, own, pa_frame)
         given: Record = {x: own.get(x) for x in _OF_AN_ENTRY}
-        given["flags"] = ("conflicting_positions",) * any(x[row] for x in conflicts)
+        given["flags"] = (
+            ("conflicting_positions",) if any(x[row] for x in conflicts) else ()
+        )
         entries.append(Entry(own.get("name") or "", place, position, **given))
     used = {
         role: column.name for role, column in roles.items() if role not in POSITIONS

@@ -197,7 +197,7 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
     )
     return "\n".join(
         [
-            *[r"\startlongtable"] * (len(table) > 40),
+            *([r"\startlongtable"] if len(table) > 40 else []),
             rf"\begin{{deluxetable*}}{{{alignment}}}",
             r"\tabletypesize{\scriptsize}",
             # Without it, the ends of an interval touch the next row's.

@@ -50,9 +50,8 @@ class ModelConverter(TransformConverterBase):
         # Values go in afterwards, since a failed fit leaves NaN among them.
         start = {name: 1.0 for name in saved if name not in inherited}
         start["output_unit"] = saved["output_unit"]["value"]
-        model = self.model_class(
-            *[wrapped] * (wrapped is not None), **start, meta=dict(node["meta"])
-        )
+        profile = [] if wrapped is None else [wrapped]
+        model = self.model_class(*profile, **start, meta=dict(node["meta"]))
         for name, entry in saved.items():
             model.assign(**{name: np.array(entry["value"].value)})
             parameter = getattr(model, name)

@@ -285,9 +285,9 @@ class AnalysisOptions(ExtractionOptions):
         return share
 
     def _out_of_range(self, name: str) -> InputError:
-        with_unit = ", or have a unit and be under twice the value" * (
-            name != "calibration"
-        )
+        with_unit = ", or have a unit and be under twice the value"
+        if name == "calibration":
+            with_unit = ""
         return InputError(
             f"{label(f'{name}_error')} must be a fraction below 1, a percentage such "
             f"as '10%'{with_unit}; {getattr(self, f'{name}_error')} is out of range."

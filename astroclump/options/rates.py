@@ -52,7 +52,8 @@ def options_without_ysos(arguments: Record, *usable: str) -> AnalysisOptions:
     options = AnalysisOptions.from_arguments(arguments | {"method": method})
     names = {x.name for x in fields(options)} - {*_OF_THE_GAS, *_OF_A_RATE, *usable}
     refused = [x for x in options.changed() if x in names]
-    refused += ["method"] * (method != "map")
+    if method != "map":
+        refused.append("method")
     reject_unused(dict.fromkeys(refused, "It needs a catalogue of YSOs"))
     return options
 

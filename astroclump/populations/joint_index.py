@@ -45,7 +45,7 @@ class Law:
     n_clumps: int
 
     def __str__(self) -> str:
-        verdict = "; this excludes 1.5 (law_mismatch)" * self.law_mismatch
+        verdict = "; this excludes 1.5 (law_mismatch)" if self.law_mismatch else ""
         index = read_interval(vars(self), "law_index")
         return f"{index_in_words(index)}, from {self.n_clumps} clumps{verdict}"
 

@@ -52,7 +52,7 @@ class Likelihoods:
             "eps_int",
             "eps_int_low",
             "eps_int_high",
-            *["flags"] * bool(exclude_flags),
+            *(["flags"] if exclude_flags else []),
         )
         if not set(names) <= set(getattr(table, "colnames", ())):
             raise InputError(f"A population needs a table with {', '.join(names)}.")

@@ -68,7 +68,7 @@ class Trend(SharedSystematics):
         )
         return (
             f"slope {slope} (68%: {low} to {high}) with "
-            f"{'log ' * self.log}{self.column}; {self.eps_int:.3g} at "
+            f"{'log ' if self.log else ''}{self.column}; {self.eps_int:.3g} at "
             f"{self.pivot:.4g}, scatter {self.scatter:.2f} dex, from {self.n_clumps} "
             f"clumps of which {self.n_limits} are limits"
         ) + (

@@ -61,7 +61,7 @@ def report_rows(result: Quantities) -> list[tuple[str, str]]:
         ("resolution", _resolution(result)),
         *_supply_rows(result),
         ("eps_meas", rounded(result.eps_meas)),
-        ("zeta", above * ("age_limit" not in result.flags) + zeta),
+        ("zeta", zeta if "age_limit" in result.flags else above + zeta),
         *_star_rows(result, below, scale),
         ("m_gas", f"{rounded(result.m_gas.value, 4)} Msun"),
         (
@@ -142,7 +142,8 @@ def _age_rows(result: Quantities, sign: str, scale: float) -> list[tuple[str, st
     ends = dated.age_low or np.nan, dated.age_high
     counts = f"{dated.n_protostars:g} protostars and {dated.n_older:g} older YSOs"
     age = f"{rounded(result.age.value)} Myr  ({_interval(*ends)}; from {counts})"
-    return [("eps_t", sign * ("age_limit" not in result.flags) + eps_t), ("age", age)]
+    sign = "" if "age_limit" in result.flags else sign
+    return [("eps_t", sign + eps_t), ("age", age)]
 
 
 def _method(name: str) -> str:
@@ -172,7 +173,7 @@ def _detail_rows(found: Diagnostics) -> list[tuple[str, str]]:
         )
         rows.append(("clumping", boost))
     if fit := found.goodness:
-        corrected = ", Bonferroni-corrected" * bool(on_map)
+        corrected = ", Bonferroni-corrected" if on_map else ""
         text = f"{fit.deviance:.1f} for {fit.dof} degrees of freedom"
         rows.append(("deviance", f"{text} (p = {fit.p_value:.2g}{corrected})"))
     if found.slope is None:
@@ -199,9 +200,9 @@ def _error_rows(budget: Mapping[str, float]) -> list[tuple[str, str]]:
 
 def _input_rows(result: Quantities) -> list[tuple[str, str]]:
     assumed, catalog = assumptions_of(result), result.inputs.get("catalog")
-    beam = (
-        f"beam {assumed.beam_arcsec:.3g} arcsec" + " (assumed)" * assumed.beam_assumed
-    )
+    beam = f"beam {assumed.beam_arcsec:.3g} arcsec"
+    if assumed.beam_assumed:
+        beam += " (assumed)"
     counts = dict(result.inputs["pixels"])
     pixels = [
         f"{counts.pop('in_clump')} pixels",

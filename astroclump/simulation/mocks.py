@@ -248,9 +248,9 @@ def simulate(
         beam_pixels = 8 if is_fractal else 3
     if sigma_ln is None:
         sigma_ln = 1.5 if is_fractal else 0.8
+    sigma_ln = number_within(sigma_ln, "sigma_ln", 0, 3)
     lumps = {
-        "sigma_ln": number_within(sigma_ln, "sigma_ln", 0, 3)
-        * (kind in ("turbulent", "fractal")),
+        "sigma_ln": sigma_ln if kind in ("turbulent", "fractal") else 0.0,
         "spectrum": number_within(spectrum, "spectrum", 1, 6),
     }
     telescope = Telescope(

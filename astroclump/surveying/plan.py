@@ -179,9 +179,8 @@ def _assumed_efficiency(arguments: Record, roles: dict[str, str]) -> float:
     eps_int = arguments["eps_int"]
     if arguments["catalog"] is not None:
         reason = "A rate or an assumed efficiency is for a survey without a catalogue"
-        unused = ["eps_int"] * (eps_int is not None)
-        unused += ["clump_columns"] * any(role in roles for role in RATES)
-        reject_unused(dict.fromkeys(unused, reason))
+        if eps_int is not None or roles.keys() & RATES:
+            reject_unused({"clump_columns" if eps_int is None else "eps_int": reason})
     return assumed_efficiency(ASSUMED_EFFICIENCY if eps_int is None else eps_int)
 
 

@@ -68,12 +68,11 @@ def survey_table(
                 "age": None if isinstance(target.age, str) else target.age,
             } | row
         unit, against = sources.about_map(target)
-        flags = [
-            *row["flags"],
-            *target.entry.flags,
-            *["overlapping"] * (index in overlapping),
-            *["unit_conflict"] * against,
-        ]
+        flags = [*row["flags"], *target.entry.flags]
+        if index in overlapping:
+            flags.append("overlapping")
+        if against:
+            flags.append("unit_conflict")
         ordered.append(row | {"flags": dict.fromkeys(flags)})
         units.append(unit)
     table = summary_table(ordered)

@@ -44,10 +44,9 @@ def make_targets(
     has_catalog: bool,
 ) -> list[Target]:
     """Return a target for each entry, in order."""
-    for name, value in [("distance", distance), *[("age", age)] * has_catalog]:
-        if value is None and all(
-            getattr(entry, name) is None for entry in listing.entries
-        ):
+    needed = {"distance": distance} | ({"age": age} if has_catalog else {})
+    for name, value in needed.items():
+        if value is None and all(getattr(x, name) is None for x in listing.entries):
             raise InputError(f"Give {name} (--{name}), or a column of that name.")
     return [
         _target(number, entry, distance, age, has_catalog, "sfr" in listing.columns)

@@ -24,7 +24,9 @@ def address(name: str) -> str | None:
         return f"{_ASTROPY}io/fits/index.html"
     if owner := re.match(r".*?\.[A-Z]\w*", name):
         return f"{MANUALS[package]}api/{owner[0]}.html#{name}"
-    return MANUALS[package] + "/".join([*parts * (package == "astropy"), "index.html"])
+    return MANUALS[package] + "/".join(
+        [*(parts if package == "astropy" else []), "index.html"]
+    )
 
 
 def _link(_sphinx, _environment, node, text) -> nodes.reference | None:

@@ -58,7 +58,7 @@ _TOLERANCE = 0.02
 def check_is_degrees(column: Column, name: str, remarks: list[str]) -> None:
     """Ask about decimals without a unit, if words hint at one that they could have."""
     described = f"{name} {column.info.description or ''}"
-    hints = [name] * bool(_HINT_IN_NAME.search(name))
+    hints = [name] if _HINT_IN_NAME.search(name) else []
     hints += filter(_HINT_IN_NOTE.search, [described, *remarks])
     if not hints:
         return

@@ -84,7 +84,7 @@ def parse_class_map(given: Mapping[str, str] | str | None) -> dict[str, str]:
 
 def is_protostar(classes: np.ndarray, flat: str) -> np.ndarray:
     """Tell the protostars, given what Flat sources count as."""
-    return np.isin(classes, [PROTOSTAR, *[FLAT] * (flat == "protostar")])
+    return np.isin(classes, [PROTOSTAR, FLAT] if flat == "protostar" else PROTOSTAR)
 
 
 def class_hint(table: Table, positions: list[str]) -> str | None:

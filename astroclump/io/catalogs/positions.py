@@ -171,7 +171,7 @@ class _Reader:
                 for x in pairs
                 if not x.doubtful
             ),
-            *[partial(self.split, parts)] * bool(parts),
+            *([partial(self.split, parts)] if parts else []),
             *(
                 partial(plain.joint, x, named=False)
                 for x in names

@@ -141,7 +141,7 @@ def bad_positions(
         yield QualityFlag(
             "conflicting_positions",
             f"{listing(positions.columns)} disagree with {listing(other.columns)}"
-            + ", as if the sign of the declination were lost" * is_mirrored,
+            + (", as if the sign of the declination were lost" if is_mirrored else ""),
             "Correct the table, name the right columns with --lon-column",
             differs[rows],
             elsewhere=unit_vectors(other.ra[differs], other.dec[differs]),
@@ -317,8 +317,8 @@ def check_sources(
     settled = [*sources.provenance["accept"], *(x.flag for x in problems)]
     if "duplicate_positions" not in settled:
         exact = sources.duplicates()
-        problems += repeats(sources.vectors) or [repeated(exact, 0.1)] * bool(
-            exact.any()
+        problems += repeats(sources.vectors) or (
+            [repeated(exact, 0.1)] if exact.any() else []
         )
     if sources.steps is not None:
         coarse = sources.steps > beam

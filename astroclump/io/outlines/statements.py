@@ -90,5 +90,5 @@ def shape(
         for side, numbers in parts.items():
             for name, number in zip(_SIZES[kind], numbers.tolist(), strict=True):
                 keywords[side + name] = number * unit
-        kind += "Annulus" * (len(parts) > 1)
+        kind += "Annulus" if len(parts) > 1 else ""
     return getattr(regions, f"{kind}{space}Region")(where, **keywords, meta=dict(meta))

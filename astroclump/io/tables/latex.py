@@ -53,7 +53,7 @@ def read_latex(source: Source) -> Table:
     """Return one table, and count the rows that are commented out."""
     parts = [re.split(r"(?<!\\)%", line, maxsplit=1) for line in source.lines]
     text = "\n".join(
-        code + "\0" * (bool(rest) and "&" in rest[0] and not code.strip())
+        code + "\0" if rest and "&" in rest[0] and not code.strip() else code
         for code, *rest in parts
     )
     tables = list(_TABLE.finditer(text))
@@ -92,7 +92,7 @@ def _notes(table: re.Match[str]) -> list[str]:
     )
     after = re.split(r"\\end\{(?:sideways)?table\*?\}", text[table.end() :])[0]
     floats = bool(outside) and not re.search(r"\\end\{(?:sideways)?table", before)
-    words = [table[2].partition("\\enddata")[2], *[before, after] * floats]
+    words = [table[2].partition("\\enddata")[2], *([before, after] if floats else [])]
     sentences = re.split(r"\.\s|\\\\", ". ".join(words).replace("\0", ""))
     return [f"# {' '.join(x.split())}" for x in sentences if x.strip(" .\n")]
 

@@ -75,5 +75,6 @@ class Source:
         numbered = titles if isinstance(titles, dict) else dict(enumerate(titles))
         wanted, self.wanted = self.wanted, None
         how = "catalog_hdu (--catalog-hdu)"
-        how += f", or for a list of clumps as {self.path.name}[N]" * self.keep_text
+        if self.keep_text:
+            how += f", or for a list of clumps as {self.path.name}[N]"
         return files.choose_part(numbered, wanted, self.path, how)

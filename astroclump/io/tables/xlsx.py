@@ -158,6 +158,5 @@ def _text(value: object, to_days: Callable[[object], float]) -> str:
     if not is_time or abs(days := to_days(value)) >= _LONGEST_DURATION:
         return "" if value is None else " ".join(str(value).split())
     minutes, seconds = divmod(round(abs(days) * 86400, 3), 60)
-    return (
-        f"{'-' * (days < 0)}{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    )
+    sign = "-" if days < 0 else ""
+    return f"{sign}{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
