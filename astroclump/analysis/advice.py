@@ -8,11 +8,8 @@ from astroclump.fitting.law_index import CAVEAT
 from astroclump.flags import MAP_FLAGS, NOT_SPHERICAL
 from astroclump.io.quality_flags import Impact
 from astroclump.results.quantities import (
-    assumptions_of,
     beam_of,
-    diagnostics_of,
     other_supply,
-    systematics_of,
 )
 from astroclump.results.report import index_in_words, quoted, rounded, span
 from astroclump.results.result import Result
@@ -125,7 +122,7 @@ def _choice(
         reason = f"the ladder is flagged {', '.join(objections)}"
     elif _as_limit(fit):
         reason = "it finds too few YSOs for a measurement"
-    elif assumptions_of(fit).gas_supply != "closed":
+    elif fit.assumed.gas_supply != "closed":
         reason = "no other method allows for a supply of gas"
     elif fit.resolution.value > 1.1 * beam_of(fit):
         reason = "no other method gives the resolution that you asked for"
@@ -149,13 +146,13 @@ def _choice(
 
 def _open_flags(result: Result) -> list[str]:
     """Return the flags on the map and the catalogue, if they could matter."""
-    uses_classes = assumptions_of(result).age_from is not None
+    uses_classes = result.assumed.age_from is not None
     impacts = map(Impact.from_record, result.inputs["doubts"])
     problems = [x for x in impacts if uses_classes or not x.of_classes]
     sure = np.prod([1 - x.share for x in problems])
     own = {k: x for k, x in result.error_budget.items() if k not in _GIVEN_ERRORS}
     # What a poor fit adds to the interval may be the work of these very flaws.
-    if (on_map := diagnostics_of(result).map_fit) and "statistical" in own:
+    if (on_map := result.diagnostics.map_fit) and "statistical" in own:
         own["statistical"] /= on_map.widening
     if sure >= 10 ** -np.linalg.norm([*own.values()]):
         return []
@@ -181,14 +178,14 @@ def _remarks(name: str, results: Mapping[str, Result]) -> list[str]:
     chosen, fit, today = results[name], results.get("map"), results.get(TODAY)
     total = span(chosen.eps_int_total_low, chosen.eps_int_total_high, 2)
     remarks = [
-        f"With the systematics, {systematics_of(chosen).systematic:.2f} dex, the "
+        f"With the systematics, {chosen.shared.systematic:.2f} dex, the "
         f"total interval is {total}."
     ]
     if name != "ladder" and "coarse_beam" in chosen.flags:
         remarks.append(
             "State that the efficiency was extrapolated below the beam (coarse_beam)."
         )
-    if assumptions_of(chosen).is_of_protostars:
+    if chosen.assumed.is_of_protostars:
         remarks.append(f"This is the efficiency of the last {chosen.age:g}.")
     if fit and today and name == TODAY:
         remarks.append(
@@ -212,7 +209,7 @@ def _remarks(name: str, results: Mapping[str, Result]) -> list[str]:
                 f"{rounded(other, 2)} instead of {rounded(on_map.eps_int, 2)}. This "
                 "change exceeds the interval, so report both values."
             )
-    if on_map and (test := diagnostics_of(on_map).law_test):
+    if on_map and (test := on_map.diagnostics.law_test):
         verdict = ""
         if "law_mismatch" in on_map.flags:
             verdict = ", and not the 1.5 that every method assumes (law_mismatch)"

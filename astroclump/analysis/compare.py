@@ -43,7 +43,7 @@ from astroclump.options.analysis import (
     GivenAge,
 )
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
-from astroclump.results.quantities import assumptions_of, result_row, summary_table
+from astroclump.results.quantities import result_row, summary_table
 from astroclump.results.result import Result
 
 #: The map fit's details that get a column.
@@ -229,7 +229,7 @@ def _averages(result: Result) -> Record:
         np.divide(count_interval(counts, counts, 0), counts) * result.eps_meas
     )
     # It is in proportion to the stars over the gas, and does not depend on the beam.
-    response, assumed = Response(tuple(np.log(RATIOS))), assumptions_of(result)
+    response, assumed = Response(tuple(np.log(RATIOS))), result.assumed
     errors = default_errors(
         result.inputs["map"], by_lifetime=assumed.age_from is not None
     )

@@ -34,7 +34,7 @@ from astroclump.options.extraction import (
     YSO_MASS,
 )
 from astroclump.resolution import REFERENCE
-from astroclump.results.quantities import assumptions_of, beam_of
+from astroclump.results.quantities import beam_of
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
 
@@ -118,7 +118,7 @@ def sensitivity(
     checked = replace(call.options, test_law=False)
     base = analyze_clump(gas_map, stars, clump, myr, checked)
     rows = [("none", base.eps_int, "ok")]
-    changes = _changes(clump, checked, assumptions_of(base).n_annuli or MIN_ANNULI)
+    changes = _changes(clump, checked, base.assumed.n_annuli or MIN_ANNULI)
     for change, (moved, varied) in changes.items():
         try:
             eps = analyze_clump(gas_map, stars, moved, myr, varied).eps_int

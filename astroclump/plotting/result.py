@@ -21,7 +21,6 @@ from astroclump.io.maps.gas_map import MapLike, map_keywords
 from astroclump.plotting import style
 from astroclump.plotting.relation import draw_stars, plot_ladder, plot_profiles
 from astroclump.plotting.sky import plot_map
-from astroclump.results.quantities import assumptions_of, diagnostics_of, systematics_of
 from astroclump.results.report import rounded, span
 from astroclump.results.result import Result
 
@@ -79,7 +78,7 @@ def plot_result(
     # Laid out by hand, in inches: automatic layouts misjudge sky axes.
     side, bottom = 1.5, 0.48 + 0.14 * len(flags.splitlines())
     legends = 0.5 if on_map else 0.75
-    if has_rate := diagnostics_of(result).rate is not None:
+    if has_rate := result.diagnostics.rate is not None:
         side, legends = 2.6, 0.2
     height = (
         bottom + side + legends + 0.16 * len(notes.splitlines()) + 0.22 * bool(title)
@@ -111,14 +110,14 @@ def plot_result(
 
 
 def _numbers(result: Result) -> str:
-    kind = "protostars" if assumptions_of(result).is_of_protostars else "YSOs"
+    kind = "protostars" if result.assumed.is_of_protostars else "YSOs"
     relation = ">" if "upper_limit" in result.flags else "="
-    on_map = diagnostics_of(result).map_fit
+    on_map = result.diagnostics.map_fit
     drift = f", drift {rounded(on_map.drift.value, 2)} pc" if on_map else ""
     total = span(result.eps_int_total_low, result.eps_int_total_high, 2)
-    shared = style.systematics_in_words(systematics_of(result))
+    shared = style.systematics_in_words(result.shared)
     stars, age = f"{result.n_yso} {kind}", f", {result.age:.3g}{drift}"
-    if rate := diagnostics_of(result).rate:
+    if rate := result.diagnostics.rate:
         stars, age = (
             f"{rounded(rate.sfr)} $M_\\odot$/Myr",
             f"; {style.solution(result)}",

@@ -17,7 +17,6 @@ from astroclump.physics.law import LAW_INDEX
 from astroclump.plotting import style
 from astroclump.populations.common_errors import column
 from astroclump.populations.joint_index import joint_curve
-from astroclump.results.quantities import diagnostics_of
 from astroclump.results.report import quoted, rounded
 from astroclump.results.result import Result
 
@@ -271,7 +270,7 @@ def plot_law(
     if not isinstance(tested, Result):
         curve, _ = joint_curve(tested, exclude_flags)
         index = curve.interval
-    elif (test := diagnostics_of(tested).law_test) and test.curve:
+    elif (test := tested.diagnostics.law_test) and test.curve:
         curve, index = IndexLikelihood.through(np.array(test.curve)), test.law_index
     else:
         raise InputError(

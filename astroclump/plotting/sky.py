@@ -32,7 +32,6 @@ from astroclump.io.maps.gas_map import (
     map_keywords,
 )
 from astroclump.plotting import style
-from astroclump.results.quantities import assumptions_of
 from astroclump.results.result import Result
 from astroclump.sky.clump import RING
 from astroclump.sky.coordinates import SkyGrid, displaced, unit_vectors
@@ -120,11 +119,9 @@ def plot_map(
     if catalog is None:
         return ax
     stars = as_catalog(catalog).near(center, 1.5 * _MARGIN * extent)
-    if assumptions_of(result).is_of_protostars and stars.classes is not None:
+    if result.assumed.is_of_protostars and stars.classes is not None:
         stars = stars.rows(
-            np.flatnonzero(
-                is_protostar(stars.classes, assumptions_of(result).flat or "disk")
-            )
+            np.flatnonzero(is_protostar(stars.classes, result.assumed.flat or "disk"))
         )
     size = float(np.clip(600 / max(len(stars), 1), 0.4, 7))
     if len(stars):

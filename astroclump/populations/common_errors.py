@@ -13,7 +13,6 @@ from astroclump.errors import AstroclumpWarning
 from astroclump.flags import FLAGS
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers
-from astroclump.results.quantities import diagnostics_of
 from astroclump.results.result import Result
 
 #: The share of each source's error that clumps have in common.
@@ -33,7 +32,7 @@ _SAME_SCALE = 1.1
 def shared_errors(result: Result) -> dict[str, float]:
     """Return the part of each error, in dex, that other clumps may have too."""
     errors = dict(result.error_budget)
-    if diagnostics_of(result).class_age:  # That age is the clump's own.
+    if result.diagnostics.class_age:  # That age is the clump's own.
         errors.pop("age", None)
     return {
         name: share * errors[name] for name, share in SHARED.items() if name in errors

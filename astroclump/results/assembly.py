@@ -47,7 +47,9 @@ def make_result(
     if not diagnostics.rate:
         slope, slope_err = relation_slope(relation)
         diagnostics = replace(diagnostics, slope=slope, slope_err=slope_err)
-    return Result(
+    return Result.of(
+        diagnostics,
+        relation.assumptions,
         n_yso=relation.n_yso,
         m_gas=relation.m_gas * u.Msun,
         m_stars=relation.m_stars * u.Msun,
@@ -70,9 +72,7 @@ def make_result(
         resolution=(fit.resolution or relation.beam) * u.pc,
         messages=fit.messages | impossibility(relation, fit),
         error_budget=fit.error_budget,
-        details=diagnostics.as_record(),
         inputs=relation.inputs,
-        assumptions=relation.assumptions.as_record(),
         _relation=relation.to_table(),
         _images=fit.images,
     )

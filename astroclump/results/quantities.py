@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
@@ -79,34 +80,42 @@ class Quantities:
         """The names of the warnings."""
         return tuple(self.messages)
 
+    # A fit hands these over. Only a result that was read or copied has to parse them.
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """The objects of which ``details`` is a view."""
+        return Diagnostics.from_record(self.details)
 
-def diagnostics_of(result: Quantities) -> Diagnostics:
-    """Return the objects of which ``details`` is a view."""
-    return Diagnostics.from_record(result.details)
+    @cached_property
+    def assumed(self) -> Assumptions:
+        """The object of which ``assumptions`` is a view."""
+        return Assumptions.from_record(self.assumptions)
 
+    @classmethod
+    def of(cls, diagnostics: Diagnostics, assumed: Assumptions, **values: Any) -> Self:
+        """Return a result that keeps the objects of its fit."""
+        views = {"details": diagnostics.as_record(), "assumptions": assumed.as_record()}
+        result = cls(**values | views)
+        vars(result).update(diagnostics=diagnostics, assumed=assumed)
+        return result
 
-def assumptions_of(result: Quantities) -> Assumptions:
-    """Return the object of which ``assumptions`` is a view."""
-    return Assumptions.from_record(result.assumptions)
-
-
-def systematics_of(result: Quantities) -> SharedSystematics:
-    """Return its ``systematics`` and ``scalings`` as one object."""
-    return SharedSystematics(systematics=result.systematics, scalings=result.scalings)
+    @property
+    def shared(self) -> SharedSystematics:
+        """The ``systematics`` and ``scalings``, which other results may share."""
+        return SharedSystematics(systematics=self.systematics, scalings=self.scalings)
 
 
 def beam_of(result: Quantities) -> float:
     """Return the map's own resolution in pc, which a map fit may have left."""
-    found = diagnostics_of(result)
-    on_map = found.map_fit or found.rate
+    on_map = result.diagnostics.map_fit or result.diagnostics.rate
     return (on_map and on_map.beam) or float(result.resolution.value)
 
 
 def other_supply(result: Quantities) -> tuple[str, float]:
     """Return the gas supply that a map fit did not assume, and its efficiency."""
-    others = diagnostics_of(result).alternatives
+    others = result.diagnostics.alternatives
     assert others is not None
-    if assumptions_of(result).gas_supply == "closed":
+    if result.assumed.gas_supply == "closed":
         return "steady", others.eps_int_steady
     return "closed", others.eps_int_closed
 
@@ -114,9 +123,9 @@ def other_supply(result: Quantities) -> tuple[str, float]:
 def result_numbers(result: Quantities) -> dict[str, float]:
     """Return a result's `COLUMNS`, in Msun, pc and Myr."""
     numbers = {name: float(u.Quantity(getattr(result, name)).value) for name in NUMBERS}
-    if diagnostics_of(result).rate:  # No YSO was counted.
+    if result.diagnostics.rate:  # No YSO was counted.
         numbers["n_yso"] = np.nan
-    return numbers | shared_systematics.as_columns(systematics_of(result))
+    return numbers | shared_systematics.as_columns(result.shared)
 
 
 def result_row(result: Quantities) -> Record:

@@ -10,11 +10,8 @@ from astroclump.io import shared_systematics
 from astroclump.io.records import Interval
 from astroclump.results.quantities import (
     Quantities,
-    assumptions_of,
     beam_of,
-    diagnostics_of,
     other_supply,
-    systematics_of,
 )
 
 
@@ -57,7 +54,7 @@ def report_rows(result: Quantities) -> list[tuple[str, str]]:
         ("eps_int", f"{below}{eps}  ({interval}; {_method(result.method)})"),
         *_total_rows(result),
         *((f"! {name}", text) for name, text in result.messages.items()),
-        *shared_systematics.in_words(systematics_of(result)),
+        *shared_systematics.in_words(result.shared),
         ("resolution", _resolution(result)),
         *_supply_rows(result),
         ("eps_meas", rounded(result.eps_meas)),
@@ -72,7 +69,7 @@ def report_rows(result: Quantities) -> list[tuple[str, str]]:
     ]
     if np.isfinite(result.eps_rung):
         rows.append(("eps_rung", f"{result.eps_rung:g}"))
-    rows += _detail_rows(diagnostics_of(result)) + _error_rows(result.error_budget)
+    rows += _detail_rows(result.diagnostics) + _error_rows(result.error_budget)
     return rows + _input_rows(result)
 
 
@@ -92,7 +89,7 @@ def _total_rows(result: Quantities) -> list[tuple[str, str]]:
 
 def _resolution(result: Quantities) -> str:
     scale, beam = float(result.resolution.value), beam_of(result)
-    others = diagnostics_of(result).alternatives
+    others = result.diagnostics.alternatives
     if np.isclose(scale, beam, rtol=1e-3):
         return f"{rounded(scale, 2)} pc  (the beam)"
     how = "extrapolated" if scale < beam else "smoothed"
@@ -104,9 +101,9 @@ def _resolution(result: Quantities) -> str:
 
 
 def _supply_rows(result: Quantities) -> list[tuple[str, str]]:
-    if not diagnostics_of(result).alternatives:
+    if not result.diagnostics.alternatives:
         return []
-    own, (other, eps) = assumptions_of(result).gas_supply, other_supply(result)
+    own, (other, eps) = result.assumed.gas_supply, other_supply(result)
     return [("gas_supply", f"{own}  ({other} gives {rounded(eps)})")]
 
 
@@ -119,7 +116,7 @@ def _interval(low: float, high: float) -> str:
 
 
 def _star_rows(result: Quantities, sign: str, scale: float) -> list[tuple[str, str]]:
-    if rate := diagnostics_of(result).rate:
+    if rate := result.diagnostics.rate:
         return [("sfr", f"{rounded(rate.sfr)} Msun/Myr  (as given)")]
     return [
         *_age_rows(result, sign, scale),
@@ -130,14 +127,14 @@ def _star_rows(result: Quantities, sign: str, scale: float) -> list[tuple[str, s
 
 def _age_rows(result: Quantities, sign: str, scale: float) -> list[tuple[str, str]]:
     eps_t = f"{rounded(scale * result.eps_t.value)} Myr"
-    if assumptions_of(result).is_of_protostars:
+    if result.assumed.is_of_protostars:
         return [
             (
                 "eps_t",
                 f"{sign}{eps_t}  (the protostars alone, over the last {result.age:g})",
             )
         ]
-    if not (dated := diagnostics_of(result).class_age):
+    if not (dated := result.diagnostics.class_age):
         return [("eps_t", f"{sign}{eps_t}  (age {result.age:g})")]
     ends = dated.age_low or np.nan, dated.age_high
     counts = f"{dated.n_protostars:g} protostars and {dated.n_older:g} older YSOs"
@@ -199,7 +196,7 @@ def _error_rows(budget: Mapping[str, float]) -> list[tuple[str, str]]:
 
 
 def _input_rows(result: Quantities) -> list[tuple[str, str]]:
-    assumed, catalog = assumptions_of(result), result.inputs.get("catalog")
+    assumed, catalog = result.assumed, result.inputs.get("catalog")
     beam = f"beam {assumed.beam_arcsec:.3g} arcsec"
     if assumed.beam_assumed:
         beam += " (assumed)"

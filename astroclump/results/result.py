@@ -24,7 +24,6 @@ from astroclump.models import CoredPowerLaw, GasDensity, TopHatLadder
 from astroclump.results.quantities import (
     NUMBERS,
     Quantities,
-    diagnostics_of,
     result_row,
     summary_table,
 )
@@ -142,11 +141,11 @@ class Result(Quantities):
         never fitted. `MapFitter` returns the model that is:
         `~astroclump.models.YSOSurfaceDensity`.
         """
-        if diagnostics_of(self).rate:
+        if self.diagnostics.rate:
             raise InputError(
                 "No model was fitted to a rate. deproject gives the gas of the clump."
             )
-        if not (forward := diagnostics_of(self).forward):
+        if not (forward := self.diagnostics.forward):
             return TopHatLadder.from_relation(self._relation, self.age, self.eps_int)
         values = [forward.profile[name].value for name in CoredPowerLaw.param_names]
         return GasDensity(
@@ -205,12 +204,12 @@ class Result(Quantities):
         for name in ("ra", "dec"):
             row[name] = self.inputs["clump"][f"{name}_deg"] * u.deg
         row["method"] = self.method
-        if rate := diagnostics_of(self).rate:
+        if rate := self.diagnostics.rate:
             row["sfr"] = rate.sfr * u.Msun / u.Myr
             row["zeta_low"], row["zeta_high"] = rate.zeta_low, rate.zeta_high
         target = files.check_output(path, SUFFIXES, overwrite=overwrite)
         if target.suffix.lower() in exports.ONE_WAY:
-            if dated := diagnostics_of(self).class_age:
+            if dated := self.diagnostics.class_age:
                 row["age_low"], row["age_high"] = [
                     dated.age_low,
                     dated.age_high,

@@ -24,10 +24,7 @@ from astroclump.options.analysis import (
 from astroclump.options.rates import Rate, age_without_ysos
 from astroclump.populations.common_errors import shared_errors
 from astroclump.populations.likelihood import is_few
-from astroclump.results.quantities import (
-    diagnostics_of,
-    result_numbers,
-)
+from astroclump.results.quantities import result_numbers
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
 
@@ -196,7 +193,7 @@ def _needs_count(seen: Observation, age: GivenAge) -> bool:
 def _likelihood(result: Result, seen: Observation) -> Record:
     """Describe a map fit as a Poisson count, whose mean has a lognormal error."""
     budget, stars = dict(result.error_budget), seen.members
-    fit = diagnostics_of(result).map_fit
+    fit = result.diagnostics.map_fit
     assert fit is not None
     # Only what a poor fit adds to the statistical error is not in the count itself.
     budget["statistical"] = budget.get("statistical", 0) * np.sqrt(
