@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from astroclump.analysis.rates import analyze_rate, reconstruct
 from astroclump.checks import reject_unused, short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.clump_finder import locate
-from astroclump.extraction.measurement import measure_relation
 from astroclump.extraction.observation import (
     Observation,
     observe,
@@ -27,6 +25,7 @@ from astroclump.fitting.error_propagation import (
     with_gas_added,
 )
 from astroclump.fitting.estimate import Estimate, widened
+from astroclump.fitting.methods import method_named
 from astroclump.input_types import (
     AreaLike,
     CenterLike,
@@ -47,7 +46,6 @@ from astroclump.io.maps.gas_map import (
 )
 from astroclump.options.analysis import (
     BY_CLASSES,
-    METHODS,
     PROTOSTAR_LIFETIME,
     PROTOSTARS,
     AnalysisOptions,
@@ -270,8 +268,8 @@ def analyze_clump(
     """Analyse inputs that have been read, with options that have been checked."""
     seen = observe_for(gas_map, catalog, clump, age, options)
     require_stars(seen, catalog)
-    if not (len(seen.members) or METHODS[options.method].on_pixels):
-        options = options.for_counting()
+    if not len(seen.members):
+        options = method_named(options.method).for_counting(options)
         seen = observe_for(gas_map, catalog, clump, age, options)
     return analyze_observation(seen, age, options)
 
@@ -285,8 +283,7 @@ def observe_for(
 ) -> Observation:
     """Return what this method needs, with the YSOs that belong to this age."""
     check_classes(catalog, age)
-    on_pixels = METHODS[options.method].on_pixels
-    seen = observe(gas_map, catalog, clump, options, on_pixels=on_pixels)
+    seen = observe(gas_map, catalog, clump, options, method_named(options.method).cut)
     return seen.protostars() if age == PROTOSTARS else seen
 
 
@@ -301,11 +298,11 @@ def analyze_observation(
 ) -> Result:
     """Apply a method to what `observe_for` gave, with the user's errors."""
     relative_errors = options.relative_errors(seen.clump.distance, given)
-    method = METHODS[options.method]
-    subject: Any = seen if method.on_pixels else measure_relation(seen)
+    method = method_named(options.method)
+    subject = method.subject(seen)
     age = options.lifetime if isinstance(given, str) else given
 
-    fit: Estimate = method.load().estimate(subject, age, options)
+    fit: Estimate = method.estimate(subject, age, options)
     fit = replace(
         fit, response=fit.response or response_by_refit(fit, subject, options)
     )
@@ -316,7 +313,7 @@ def analyze_observation(
     fit = with_floor_subtracted(
         replace(fit, relation=fit.relation or subject),
         seen,
-        lambda floor: method.load().efficiency(
+        lambda floor: method.efficiency(
             with_gas_added(subject, -floor), float(fit.age.value), options
         ),
     )
@@ -351,7 +348,7 @@ def _with_class_age(
         max(np.log(lifetime / census.shares()[0] / age.value), 0)
     )
     if np.isfinite(fit.eps_rung):  # The choice among the rungs depends on the age.
-        fit = METHODS[options.method].load().estimate(subject, age.value, options)
+        fit = method_named(options.method).estimate(subject, age.value, options)
     else:
         fit = fit.at_age(age.value)
     alternatives = None

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from html import escape
 
 import astropy.units as u
@@ -16,8 +15,14 @@ from astroclump.analysis.analyze import (
 )
 from astroclump.checks import reject_unused, short_signature
 from astroclump.errors import InputError
-from astroclump.extraction.observation import Observation, observe, require_stars
+from astroclump.extraction.observation import (
+    Cutter,
+    Observation,
+    observe,
+    require_stars,
+)
 from astroclump.fitting.estimate import total_interval
+from astroclump.fitting.methods import method_named
 from astroclump.fitting.poisson import count_interval
 from astroclump.fitting.systematics import RATIOS, Response, default_errors, in_dex
 from astroclump.flags import INPUT_FLAGS
@@ -151,16 +156,15 @@ def compare(
     if method is not None:
         reject_unused({"method": "compare applies every method"}, only_warn=True)
 
-    @cache
-    def observed(on_pixels: bool) -> Observation:
-        options = call.options if on_pixels else for_relations
-        return observe(call.gas_map, call.catalog, clump, options, on_pixels=on_pixels)
-
+    # Methods that cut the map alike share an observation.
+    observed: dict[Cutter, Observation] = {}
     outcomes: dict[str, Result | InputError] = {}
     for name, (options, own_age) in fits.items():
         try:
-            seen = observed(METHODS[options.method].on_pixels)
-            outcomes[name] = _fit(seen, call, own_age, options)
+            if (cut := method_named(options.method).cut) not in observed:
+                widest = for_relations if options.uses("annuli") else options
+                observed[cut] = observe(call.gas_map, call.catalog, clump, widest, cut)
+            outcomes[name] = _fit(observed[cut], call, own_age, options)
         except InputError as error:
             outcomes[name] = error
     return _table(outcomes)
@@ -185,7 +189,7 @@ def _variants(
 ) -> dict[str, AnalysisOptions]:
     variants = {}
     for name, method in METHODS.items():
-        if is_round or method.on_pixels:
+        if is_round or method_named(name).takes_any_shape:
             variants[name] = options.for_method(name)
         if is_round and not method.binnings:
             for binning in sorted({"contours", extra_binning} - {"annuli"}):

@@ -31,7 +31,7 @@ EFFICIENCIES = (1e-6, 10)
 
 def reconstruct(gas_map: GasMap, clump: Clump, options: AnalysisOptions) -> GasVolume:
     """Return the gas of a clump, from inputs that have been read."""
-    gas = observe_gas(gas_map, clump, options, on_pixels=True)
+    gas = observe_gas(gas_map, clump, options)
     return GasVolume.from_gas(gas, options)
 
 

@@ -23,7 +23,6 @@ from astroclump.input_types import (
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.maps.gas_map import MapLike
 from astroclump.options.analysis import (
-    METHODS,
     PROTOSTAR_LIFETIME,
     AnalysisOptions,
 )
@@ -126,7 +125,7 @@ def sensitivity(
         except InputError as error:
             rows.append((change, np.nan, str(error)))
     meta = {}
-    if METHODS[checked.method].on_pixels:
+    if checked.uses("resolution"):
         results = [
             analyze_clump(gas_map, stars, clump, myr, replace(checked, resolution=x))
             for x in _scales(base) * u.pc
@@ -171,7 +170,7 @@ def _changes(
     for name, direction in _DIRECTIONS.items():
         moved = clump.moved(1, np.multiply(direction, _SHIFT * clump.angle))
         changes[f"centre {_SHIFT} radii {name}"] = moved, options
-    if METHODS[options.method].on_pixels:
+    if not options.uses("annuli"):
         return changes
     for name in SPACINGS:
         if options.edges is not None or name != options.annuli:

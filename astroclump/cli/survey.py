@@ -39,7 +39,6 @@ from astroclump.errors import InputError
 from astroclump.flags import DOES_NOT_APPLY, FLAGS
 from astroclump.input_types import Record
 from astroclump.io import files
-from astroclump.options.analysis import METHODS
 
 if TYPE_CHECKING:
     from astropy.table import QTable
@@ -186,13 +185,7 @@ def survey(
         complain("Interrupted", "finished rows are kept; the same command resumes.")
         raise typer.Exit(130) from None
     files.keep_inputs(extras, [*table["map"], *table["catalog"]])
-    found = (
-        None
-        if clumps
-        else clumps_file(
-            output, segments=METHODS[table.meta["settings"]["method"]].on_pixels
-        )
-    )
+    found = None if clumps else clumps_file(output, table.meta["settings"]["method"])
     summary = Summary.of(table, excluded, trend)
     if export:
         exports.write_table(table, export)

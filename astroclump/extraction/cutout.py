@@ -124,6 +124,11 @@ class ClumpImage:
 
 def cut_out(gas_map: GasMap, clump: Clump, reach: float = 1.0) -> ClumpImage:
     """Read and screen the pixels within ``reach`` clump radii of the centre."""
+    if clump.shape is not None:
+        raise InputError(
+            "The region is not a plain circle, which the ladder and the forward fit "
+            "need. Use method='map' (--method map), which takes any shape."
+        )
     center = center_pixel(gas_map, clump)
     jacobian = gas_map.grid.jacobian(clump.center) * clump.distance
     pixel, beam = resolution(gas_map, clump, jacobian)

@@ -11,6 +11,7 @@ from astroclump.errors import InputError, NoExcess
 from astroclump.extraction import binning
 from astroclump.extraction.binning import annulus_edges, bin_count, stellar_mass
 from astroclump.extraction.clump_finder import locate
+from astroclump.extraction.cutout import cut_out
 from astroclump.extraction.gas_profile import check_coverage, clump_window, measure_gas
 from astroclump.extraction.morphology import (
     azimuthal_power,
@@ -147,7 +148,7 @@ def extract_relation(
     gas_map, stars = as_map(map, **map_keywords(arguments)), as_catalog(catalog, accept)
     checked.warn_of(checked.unused(has_classes=stars.classes is not None))
     clump = locate(gas_map, distance, center, radius, region)
-    return measure_relation(observe(gas_map, stars, clump, checked)).to_table()
+    return measure_relation(observe(gas_map, stars, clump, checked, cut_out)).to_table()
 
 
 def measure_relation(seen: Observation) -> Relation:

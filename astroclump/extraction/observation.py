@@ -1,15 +1,17 @@
 """Everything that is known of one clump. Every method starts from this."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from astroclump.errors import InputError, NoExcess
 from astroclump.extraction.backgrounds import Background, gas_level, yso_level
 from astroclump.extraction.bad_pixels import negative_share, pixel_flags
-from astroclump.extraction.cutout import ClumpImage, cut_out
+from astroclump.extraction.cutout import ClumpImage
 from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.map_checks import check_map
 from astroclump.extraction.relation import Assumptions
@@ -32,6 +34,8 @@ from astroclump.options.declaring import as_recorded
 from astroclump.options.extraction import ExtractionOptions
 from astroclump.sky.clump import Clump
 
+#: Reads a clump's image, out to so many of its radii.
+Cutter: TypeAlias = Callable[[GasMap, Clump, float], ClumpImage]
 NO_STARS = (
     "No YSO of the catalogue lies in the clump. Check center and radius "
     "(--center, --radius), any selection or footprint, and the positions "
@@ -112,15 +116,10 @@ class Observation(ObservedGas):
 
 
 def observe_gas(
-    gas_map: GasMap, clump: Clump, options: ExtractionOptions, *, on_pixels: bool
+    gas_map: GasMap, clump: Clump, options: ExtractionOptions, cut: Cutter = cut_field
 ) -> ObservedGas:
-    """Read and screen a clump's gas, for annuli or for a fit on pixels."""
-    if clump.shape is not None and not on_pixels:
-        raise InputError(
-            "The region is not a plain circle, which the ladder and the forward fit "
-            "need. Use method='map' (--method map), which takes any shape."
-        )
-    image = (cut_field if on_pixels else cut_out)(gas_map, clump, options.reach)
+    """Read and screen a clump's gas."""
+    image = cut(gas_map, clump, options.reach)
     background, lacking = gas_level(gas_map, image, options)
     flaws = check_map(
         gas_map, clump, image, has_background=options.gas_background is not None
@@ -201,12 +200,10 @@ def observe(
     catalog: Catalog,
     clump: Clump,
     options: ExtractionOptions,
-    *,
-    on_pixels: bool = False,
+    cut: Cutter,
 ) -> Observation:
     """Read and screen a clump's gas and YSOs."""
-    gas = observe_gas(gas_map, clump, options, on_pixels=on_pixels)
-    return observe_ysos(gas, catalog, options)
+    return observe_ysos(observe_gas(gas_map, clump, options, cut), catalog, options)
 
 
 def _assumptions(

@@ -11,9 +11,10 @@ from astroclump.extraction.observation import Observation, ObservedGas
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.diagnostics import Subtraction
 from astroclump.fitting.estimate import Estimate
+from astroclump.fitting.methods import method_named
 from astroclump.fitting.systematics import RATIOS, Response
 from astroclump.io.quality_flags import quality_messages
-from astroclump.options.analysis import METHODS, AnalysisOptions
+from astroclump.options.analysis import AnalysisOptions
 
 _STEP = 0.02
 _LENGTHS = ("r_in", "r_out", "r", "radius", "beam", "pixel")
@@ -41,7 +42,7 @@ def propagate_errors(
     relative_errors: dict[str, float],
 ) -> Estimate:
     """Add the errors that the user gave, and those of any measured background."""
-    efficiency = METHODS[options.method].load().efficiency
+    efficiency = method_named(options.method).efficiency
 
     def shift(changed: _Subject) -> float:
         eps = efficiency(changed, float(fit.age.value), options)
@@ -66,7 +67,7 @@ def response_by_refit(
     fit: Estimate, relation: Relation, options: AnalysisOptions
 ) -> Response:
     """Return the response of a method that works on a relation."""
-    efficiency = METHODS[options.method].load().efficiency
+    efficiency = method_named(options.method).efficiency
 
     def shift(ratio: float) -> float:
         changed = _rescaled(relation, "yso_mass", ratio)

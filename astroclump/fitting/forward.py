@@ -20,6 +20,7 @@ from astroclump.fitting.diagnostics import (
 )
 from astroclump.fitting.estimate import POOR_FIT, Estimate
 from astroclump.fitting.forward_likelihood import MAX_REACH, ForwardLikelihood
+from astroclump.fitting.methods import Method
 from astroclump.flags import flag
 from astroclump.io.records import Interval
 from astroclump.models import CoredPowerLaw, GasDensity
@@ -197,9 +198,7 @@ def estimate(relation: Relation, age: float, options: AnalysisOptions) -> Estima
     return cast("Estimate", fitter.fit_info)
 
 
-def efficiency(relation: Relation, age: float, options: AnalysisOptions) -> float:
-    """Return the efficiency alone."""
-    return estimate(relation, age, options).eps_int
+METHOD = Method(estimate)
 
 
 def _age_of(model: EvolvedDensity) -> float:

@@ -15,6 +15,7 @@ from astroclump.errors import InputError
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.diagnostics import Diagnostics, LadderCrossing
 from astroclump.fitting.estimate import Clock, Estimate
+from astroclump.fitting.methods import Method
 from astroclump.fitting.poisson import EMPTY_LIMIT, Line, Samples, fit_line
 from astroclump.flags import flag
 from astroclump.models import TopHatLadder
@@ -60,9 +61,7 @@ def estimate(relation: Relation, age: float, options: AnalysisOptions) -> Estima
     )
 
 
-def efficiency(relation: Relation, age: float, options: AnalysisOptions) -> float:
-    """Return the efficiency alone."""
-    return estimate(relation, age, options).eps_int
+METHOD = Method(estimate)
 
 
 def fit_ladder(

@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib import import_module
-from types import ModuleType
-from typing import TYPE_CHECKING, Final, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Final, Literal, NamedTuple, Self, TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -39,8 +37,6 @@ COARSEST = "coarsest"
 SUPPLIES = ("closed", "steady")
 
 _ERRORS = "Errors to propagate"
-#: Options of the map fit alone, each with the value that stands for none.
-_MAP_FIT_ONLY: Record = {"resolution": None, "gas_supply": "closed", "test_law": False}
 _ERROR_UNITS = {
     "distance": u.pc,
     "age": u.Myr,
@@ -51,27 +47,31 @@ _ERROR_UNITS = {
 }
 
 
-@dataclass(frozen=True)
-class Method:
-    """A way to estimate the efficiency."""
+class MethodRules(NamedTuple):
+    """The module that holds a method as ``METHOD``, and the options that it takes."""
 
-    #: It has ``estimate`` and ``efficiency``, of a subject, an age and options.
     module: str
     #: The binnings that it can take; empty for any.
-    binnings: tuple[str, ...] = ()
-    #: Its subject is the observation of any shape, not a circle's relation.
-    on_pixels: bool = False
-
-    def load(self) -> ModuleType:
-        """Import its module, which is not done until the method is used."""
-        return import_module(self.module)
+    binnings: tuple[str, ...]
+    #: Options that it refuses, each with the value that stands for none.
+    refused: Record
+    #: Options that have no effect on it, each with the reason.
+    idle: dict[str, str]
 
 
+_MAP_FIT_ONLY: Record = {"resolution": None, "gas_supply": "closed", "test_law": False}
+_RUNGS = {"rungs": "only the ladder has rungs"}
+_BEAM = {"beam_error": "only the map fit depends on the stated beam"}
 METHODS = {
-    "ladder": Method("astroclump.fitting.ladder"),
-    "forward": Method("astroclump.fitting.forward", binnings=("annuli",)),
-    "map": Method(
-        "astroclump.fitting.map_fit.fitter", ("annuli", "contours"), on_pixels=True
+    "ladder": MethodRules("astroclump.fitting.ladder", (), _MAP_FIT_ONLY, _BEAM),
+    "forward": MethodRules(
+        "astroclump.fitting.forward", ("annuli",), _MAP_FIT_ONLY, _RUNGS | _BEAM
+    ),
+    "map": MethodRules(
+        "astroclump.fitting.map_fit.fitter",
+        ("annuli", "contours"),
+        {},
+        _RUNGS | {"annuli": "the map fit uses no annuli"},
     ),
 }
 
@@ -156,8 +156,7 @@ class AnalysisOptions(ExtractionOptions):
             "the beam, and assumes a closed clump and the standard star formation "
             "law. Use method='map' (--method map), or leave it out"
         )
-        if not method.on_pixels:
-            reject_unused({name: reason for name in asked if asked[name]})
+        reject_unused({name: reason for name in method.refused if asked[name]})
         self._share("yso_mass", self.mean_mass)
         self._share("protostar_lifetime", self.lifetime)
 
@@ -165,13 +164,7 @@ class AnalysisOptions(ExtractionOptions):
         self, *, has_classes: bool, uses_lifetime: bool = True
     ) -> dict[str, str]:
         """Return why each option would have no effect, for those that would not."""
-        reasons = super().unused(has_classes=has_classes)
-        if self.method != "ladder":
-            reasons["rungs"] = "only the ladder has rungs"
-        if METHODS[self.method].on_pixels:
-            reasons["annuli"] = "the map fit uses no annuli"
-        else:
-            reasons["beam_error"] = "only the map fit depends on the stated beam"
+        reasons = super().unused(has_classes=has_classes) | METHODS[self.method].idle
         if not uses_lifetime:
             reason = "it is for age='classes' or age='protostars'"
             reasons |= dict.fromkeys(
@@ -181,8 +174,11 @@ class AnalysisOptions(ExtractionOptions):
 
     def for_method(self, name: str) -> Self:
         """Return them for another method, on annuli, less those that it cannot take."""
-        own = {} if METHODS[name].on_pixels else _MAP_FIT_ONLY
-        return replace(self, method=name, binning="annuli", **own)
+        return replace(self, method=name, binning="annuli", **METHODS[name].refused)
+
+    def uses(self, option: str) -> bool:
+        """Tell whether the method depends on an option."""
+        return option not in METHODS[self.method].refused | METHODS[self.method].idle
 
     @cached_property
     def lifetime(self) -> float:
@@ -230,12 +226,6 @@ class AnalysisOptions(ExtractionOptions):
             if not 0 <= error.value < (1 if error.unit == u.one else np.inf):
                 raise self._out_of_range(name)
         return errors
-
-    def for_counting(self) -> Self:
-        """Return them for the map fit, which stands in where YSOs are too few."""
-        if METHODS[self.method].on_pixels:
-            return self
-        return replace(self.for_method("map"), resolution="beam")
 
     def for_protostars(self) -> Self:
         """Return them for a fit of the protostars, which needs no age."""

@@ -94,8 +94,8 @@ class Quantities:
     @classmethod
     def of(cls, diagnostics: Diagnostics, assumed: Assumptions, **values: Any) -> Self:
         """Return a result that keeps the objects of its fit."""
-        views = {"details": diagnostics.as_record(), "assumptions": assumed.as_record()}
-        result = cls(**values | views)
+        values.update(details=diagnostics.as_record(), assumptions=assumed.as_record())
+        result = cls(**values)
         vars(result).update(diagnostics=diagnostics, assumed=assumed)
         return result
 

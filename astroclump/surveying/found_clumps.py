@@ -12,6 +12,7 @@ from astropy.io import fits
 
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.extraction.clump_finder import find_clumps, find_labels
+from astroclump.fitting.methods import method_named
 from astroclump.input_types import ClumpsLike, PathLike, QuantityLike
 from astroclump.io import files
 from astroclump.io.maps.gas_map import GasMap
@@ -58,17 +59,18 @@ class FoundClumps:
         )
 
 
-def clumps_file(output: PathLike, *, segments: bool) -> Path:
+def clumps_file(output: PathLike, method: str) -> Path:
     """Return where a survey saves the clumps that it found."""
     path = Path(output).expanduser()
-    return path.with_name(f"{path.stem}_clumps.{'fits' if segments else 'reg'}")
+    suffix = "fits" if method_named(method).takes_any_shape else "reg"
+    return path.with_name(f"{path.stem}_clumps.{suffix}")
 
 
 def find_for_survey(
-    gas_map: GasMap, threshold: QuantityLike | None, *, segments: bool
+    gas_map: GasMap, threshold: QuantityLike | None, method: str
 ) -> FoundClumps:
-    """Return circles, or segments that do not overlap."""
-    if not segments:
+    """Return circles, or segments that do not overlap if the method takes them."""
+    if not method_named(method).takes_any_shape:
         circles = find_clumps(gas_map, threshold=threshold)
         text = circles.serialize(format="ds9")
         content = text.rstrip().encode()

@@ -14,7 +14,6 @@ from astroclump.input_types import PathLike
 from astroclump.io import exports, files, records
 from astroclump.io.tables.cells import as_text, is_numeric
 from astroclump.io.tables.numbers import as_numbers
-from astroclump.options.analysis import METHODS
 from astroclump.results.result import Result, read_result
 from astroclump.surveying.found_clumps import clumps_file
 from astroclump.surveying.plan import Plan
@@ -40,9 +39,7 @@ class Output:
         self._clumps = None
         self._earlier: list[Path] = []
         if table is not None and plan.found is not None:
-            self._clumps = clumps_file(
-                table, segments=METHODS[plan.options.method].on_pixels
-            )
+            self._clumps = clumps_file(table, plan.options.method)
         own = [path for pair in self._paths for path in pair]
         files.keep_inputs(
             [table, table and journal_of(table), self._clumps, *own], plan.files

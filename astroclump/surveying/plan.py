@@ -22,7 +22,6 @@ from astroclump.io.clump_lists import Listing, read_listing
 from astroclump.io.maps.gas_map import map_keywords
 from astroclump.options.analysis import (
     COARSEST,
-    METHODS,
     AnalysisOptions,
     parse_age,
 )
@@ -82,13 +81,10 @@ class Plan:
             check_classes(catalog, common_age)
             given.relative_errors(np.inf, common_age)
         options = _with_coverage_read(given, sources)
-        on_pixels = METHODS[options.method].on_pixels
 
         found = None
         if clumps is None:
-            found = find_for_survey(
-                sources.map, arguments["threshold"], segments=on_pixels
-            )
+            found = find_for_survey(sources.map, arguments["threshold"], options.method)
         listing = read_listing(
             found.clumps if found else clumps,
             roles,
@@ -119,7 +115,7 @@ class Plan:
             ]
         )
         is_coarsest = is_word(options.resolution, COARSEST)
-        if on_pixels and (options.resolution is None or is_coarsest):
+        if options.uses("resolution") and (options.resolution is None or is_coarsest):
             scale = sources.widest_beam(targets, np.inf if is_coarsest else REFERENCE)
             options = replace(options, resolution=scale * u.pc)
         settings = _as_text(given.given() | dict(sources.map.conversions))

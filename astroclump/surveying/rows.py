@@ -10,13 +10,13 @@ from astroclump.analysis.rates import Prediction, analyze_rate, reconstruct
 from astroclump.errors import NoExcess
 from astroclump.extraction.measurement import field_gas
 from astroclump.extraction.observation import Observation
+from astroclump.fitting.methods import method_named
 from astroclump.flags import DOES_NOT_APPLY, flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.options.analysis import (
     BY_CLASSES,
-    METHODS,
     PROTOSTARS,
     AnalysisOptions,
     GivenAge,
@@ -97,13 +97,12 @@ class NearbyYSOs:
         """Return the clump's row, or raise why it has none."""
         seen = observe_for(gas_map, self.catalog, clump, age, options)
         result = _fit_if_possible(seen, age, options)
-        if METHODS[options.method].on_pixels:
-            return _counted_row(seen, result, age, options, self.covered)
-        if result and not _needs_count(seen, age):
-            return Row.of(result)
-        # So few stars trace no relation, but their number has a likelihood.
-        counting = options.for_counting()
-        seen = observe_for(gas_map, self.catalog, clump, age, counting)
+        counting = method_named(options.method).for_counting(options)
+        if counting is not options:
+            if result and not _needs_count(seen, age):
+                return Row.of(result)
+            # So few stars trace no relation, but their number has a likelihood.
+            seen = observe_for(gas_map, self.catalog, clump, age, counting)
         return _counted_row(seen, result, age, counting, self.covered)
 
 

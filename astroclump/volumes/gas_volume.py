@@ -136,7 +136,7 @@ class GasVolume(Reconstruction):
         # A cube is taken as it is, and so is not checked as a map would be.
         provenance = column.provenance | {"accept": list(MAP_FLAGS)}
         column = replace(column, beam=cell.to(u.arcsec), provenance=provenance)
-        gas = observe_gas(column, clump, AnalysisOptions(), on_pixels=True)
+        gas = observe_gas(column, clump, AnalysisOptions())
         field_gas(gas)  # Refuses a region that has too little gas.
         source, own = CubeSource.of(cube, gas), gas.image.resolution
         return cls(gas, source, GasGrid.of(gas.image, source), Extrapolation(own, own))
@@ -422,6 +422,4 @@ def deproject(
     options.warn_of(options.unused(has_classes=False))
     gas_map = as_map(map, **map_keywords(arguments))
     clump = locate(gas_map, distance, center, radius, region)
-    return GasVolume.from_gas(
-        observe_gas(gas_map, clump, options, on_pixels=True), options
-    )
+    return GasVolume.from_gas(observe_gas(gas_map, clump, options), options)

@@ -10,6 +10,7 @@ from astropy.modeling.fitting import Fitter
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation, require_stars
+from astroclump.extraction.surroundings import cut_field
 from astroclump.fitting.diagnostics import LawTest
 from astroclump.fitting.error_propagation import background_errors
 from astroclump.fitting.estimate import Estimate, Variants
@@ -22,6 +23,7 @@ from astroclump.fitting.map_fit.likelihood import (
 from astroclump.fitting.map_fit.outcome import Parameters, describe
 from astroclump.fitting.map_fit.scene import Scene
 from astroclump.fitting.map_fit.solution import YSOFit
+from astroclump.fitting.methods import Method
 from astroclump.fitting.systematics import FACTOR, RATIOS, Response
 from astroclump.flags import flag
 from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike
@@ -143,10 +145,21 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
     )
 
 
-def efficiency(seen: Observation, age: float, options: AnalysisOptions) -> float:
-    """Return the efficiency alone."""
-    volume = GasVolume.from_gas(seen, options)
-    return _solve(volume, seen, options.gas_supply)[2].eps_t / age
+class _MapMethod(Method):
+    def subject(self, seen: Observation) -> Observation:
+        return seen
+
+    def efficiency(
+        self, seen: Observation, age: float, options: AnalysisOptions
+    ) -> float:
+        volume = GasVolume.from_gas(seen, options)
+        return _solve(volume, seen, options.gas_supply)[2].eps_t / age
+
+    def for_counting(self, options: AnalysisOptions) -> AnalysisOptions:
+        return options
+
+
+METHOD = _MapMethod(estimate, cut_field, takes_any_shape=True)
 
 
 def fit_model(model: YSOSurfaceDensity, seen: Observation) -> tuple[Estimate, YSOFit]:
