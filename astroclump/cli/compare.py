@@ -5,18 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import astroclump
 from astroclump.cli.options import (
-    CatalogOptions,
     CatalogPath,
     EveryMethod,
     Json,
-    MapOptions,
     MapPath,
     Overwrite,
     Place,
     Text,
     WideMap,
-    changed,
-    given,
     named_files,
     option,
 )
@@ -29,6 +25,7 @@ from astroclump.cli.printing import (
     table_records,
 )
 from astroclump.io import files
+from astroclump.options.reading import CatalogOptions, MapOptions
 
 if TYPE_CHECKING:
     from astropy.table import QTable
@@ -80,8 +77,8 @@ def compare(
         plot = style.figure_path(plot, overwrite=overwrite)
     table = astroclump.compare(
         wide.read(map, map_options),
-        astroclump.read_catalog(catalog, **given(catalog_options)),
-        **place.keywords() | changed(analysis),
+        astroclump.read_catalog(catalog, **catalog_options.keywords()),
+        **place.keywords() | analysis.keywords(),
     )
     record = {"methods": table_records(table)} | table.meta
     if plot:

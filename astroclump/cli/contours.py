@@ -5,17 +5,14 @@ from typing import Annotated
 
 import astroclump
 from astroclump.cli.options import (
-    CatalogOptions,
     CatalogPath,
     EveryMethod,
     Json,
-    MapOptions,
     MapPath,
     Outline,
     Overwrite,
     Text,
     WideMap,
-    changed,
     given,
     named_files,
     option,
@@ -28,6 +25,7 @@ from astroclump.cli.printing import (
     table_records,
 )
 from astroclump.io import files
+from astroclump.options.reading import CatalogOptions, MapOptions
 
 
 def contours(
@@ -73,11 +71,11 @@ def contours(
         plot = style.figure_path(plot, overwrite=overwrite)
     table = astroclump.contour_efficiency(
         wide.read(map, map_options),
-        astroclump.read_catalog(catalog, **given(catalog_options)),
+        astroclump.read_catalog(catalog, **catalog_options.keywords()),
         distance=distance,
         age=age,
         levels=levels,
-        **given(outline) | changed(analysis),
+        **given(outline) | analysis.keywords(),
     )
     if output:
         exports.write_table(table, output)

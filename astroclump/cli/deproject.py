@@ -6,7 +6,6 @@ from astroclump.cli.options import (
     AssumedEfficiency,
     Json,
     Location,
-    MapOptions,
     MapPath,
     Text,
     WideMap,
@@ -16,6 +15,7 @@ from astroclump.cli.options import (
 from astroclump.cli.printing import print_json, print_rows
 from astroclump.input_types import Record
 from astroclump.options.analysis import AnalysisOptions
+from astroclump.options.reading import MapOptions
 
 
 def deproject(

@@ -6,25 +6,22 @@ from typing import Annotated, Any
 import astroclump
 from astroclump.checks import reject_unused
 from astroclump.cli.options import (
-    CatalogOptions,
     EveryMethod,
     Json,
-    MapOptions,
     MapPath,
     OptionalCatalog,
     Overwrite,
     Place,
     Text,
     WideMap,
-    changed,
     check_law_figure,
-    given,
     named_files,
     option,
 )
 from astroclump.cli.printing import print_json, print_rows
 from astroclump.input_types import Record
 from astroclump.io import files
+from astroclump.options.reading import CatalogOptions, MapOptions
 
 
 def fit(
@@ -101,12 +98,12 @@ def fit(
         )
     stars: Any = None
     if catalog is None:
-        unused = given(catalog_options).keys() - {"accept"}
+        unused = catalog_options.keywords().keys() - {"accept"}
         reject_unused(dict.fromkeys(unused, "There is no catalogue"))
     else:
-        stars = astroclump.read_catalog(catalog, **given(catalog_options))
+        stars = astroclump.read_catalog(catalog, **catalog_options.keywords())
     inputs = wide.read(map, map_options), stars
-    options = place.keywords() | changed(analysis)
+    options = place.keywords() | analysis.keywords()
     result = astroclump.analyze(*inputs, sfr=sfr, sfr_error=sfr_error, **options)
     untested: Record = options | {"test_law": False}
     changes = (

@@ -7,19 +7,17 @@ import typer
 
 import astroclump
 from astroclump.cli.options import (
-    CatalogOptions,
     Json,
-    MapOptions,
     Overwrite,
     argument,
     complain,
-    given,
     named_files,
     option,
 )
 from astroclump.cli.printing import print_json, print_rows
 from astroclump.errors import InputError
 from astroclump.io import files
+from astroclump.options.reading import CatalogOptions, MapOptions
 
 
 def inspect(
@@ -41,11 +39,11 @@ def inspect(
 
         files.keep_inputs([plot], [file, *named_files(map_options, catalog_options)])
         plot = style.figure_path(plot, overwrite=overwrite)
-    facts = describe(file, given(map_options), given(catalog_options))
+    facts = describe(file, map_options.keywords(), catalog_options.keywords())
     if plot and facts["kind"] != "map":
         raise InputError(f"--plot draws a map, and {file} is not one. Leave it out.")
     if plot and not facts["problem"]:
-        gas_map = astroclump.read_map(file, **given(map_options))
+        gas_map = astroclump.read_map(file, **map_options.keywords())
         style.save(map_checks.plot_checks(gas_map), plot)
         facts["saved"] = str(plot)
     if json:

@@ -19,6 +19,7 @@ from astroclump.errors import InputError
 from astroclump.input_types import Record
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.options.declaring import Options
+from astroclump.options.reading import MAP, MapOptions
 
 
 def option(
@@ -52,14 +53,8 @@ Overwrite = Annotated[
 Json = Annotated[
     bool, option(None, "Print one JSON object and nothing else.", None, "--json")
 ]
-Accept = Annotated[
-    list[str] | None,
-    option("FLAG[,FLAG]", "Continue despite these flags on the map or the catalogue."),
-]
 Text = str | None
 Number = float | None
-
-_MAP, _CATALOG = "Reading the map", "Reading the catalogue"
 
 
 class EveryMethod(AnalysisOptions):
@@ -67,197 +62,6 @@ class EveryMethod(AnalysisOptions):
 
     def __post_init__(self) -> None:
         pass
-
-
-@dataclass(frozen=True)
-class MapOptions:
-    """Keywords of `astroclump.read_map`."""
-
-    map_unit: Annotated[
-        Text,
-        option(
-            "UNIT",
-            "Unit of the map, in place of BUNIT: cm-2, Av, Ak, g/cm2, Msun/pc2, tau, "
-            "mJy/beam...",
-            _MAP,
-        ),
-    ] = None
-    hdu: Annotated[
-        Text,
-        option(
-            "N|NAME", "Which image to read, if the file has several.", _MAP, "--hdu"
-        ),
-    ] = None
-    plane: Annotated[
-        Text,
-        option(
-            "N|sum",
-            "Which plane of a cube to read, counted from 0, or their sum.",
-            _MAP,
-        ),
-    ] = None
-    beam: Annotated[
-        Text,
-        option("ANGLE", "FWHM of the beam, such as 36arcsec, in place of BMAJ.", _MAP),
-    ] = None
-    error_map: Annotated[
-        Text, option("FILE", "Image of the standard deviation of each pixel.", _MAP)
-    ] = None
-    noise: Annotated[
-        Text,
-        option(
-            "COLUMN",
-            "Noise of every pixel, such as 0.3Av. By default it is measured.",
-            _MAP,
-        ),
-    ] = None
-    tracer: Annotated[
-        Text,
-        option(
-            "NAME",
-            "Whether the map is of emission or extinction. By default the unit "
-            "decides.",
-            _MAP,
-        ),
-    ] = None
-    mask: Annotated[
-        Text, option("FILE", "Image that is not 0 where the map is bad.", _MAP)
-    ] = None
-    blank: Annotated[Number, option("VALUE", "A value that means no data.", _MAP)] = (
-        None
-    )
-    valid_range: Annotated[
-        tuple[float, float] | None,
-        option("LOW HIGH", "Treat values outside this range as blank.", _MAP),
-    ] = None
-    keep_zeros: Annotated[
-        bool,
-        option(
-            None, "Treat exact zeros as empty sky, not as blank.", _MAP, "--keep-zeros"
-        ),
-    ] = False
-    temperature: Annotated[
-        Text,
-        option(
-            "T|FILE",
-            "Dust temperature for a continuum map, such as 20K, or a map of it.",
-            _MAP,
-        ),
-    ] = None
-    wavelength: Annotated[
-        Text,
-        option(
-            "LENGTH",
-            "Wavelength of a continuum map, such as 850um or 230GHz, in place of the "
-            "header's.",
-            _MAP,
-        ),
-    ] = None
-    opacity: Annotated[
-        Text,
-        option(
-            "KAPPA",
-            "Opacity per mass of gas, such as '0.1 cm2/g', for a map of tau or of "
-            "continuum.",
-            _MAP,
-        ),
-    ] = None
-    gas_to_dust: Annotated[
-        Number, option("X", "Gas-to-dust mass ratio, for a map of dust mass.", _MAP)
-    ] = None
-    mu_h2: Annotated[
-        Number, option("X", "Hydrogen masses per H2. Default 2.8.", _MAP)
-    ] = None
-    nh2_per_av: Annotated[
-        Text, option("COLUMN", "N(H2) per mag. Default '0.94e21 cm-2'.", _MAP)
-    ] = None
-    ak_per_av: Annotated[Number, option("X", "A_K / A_V. Default 0.112.", _MAP)] = None
-    r_v: Annotated[Number, option("X", "A_V / E(B-V). Default 3.1.", _MAP)] = None
-    accept: Accept = None
-
-
-@dataclass(frozen=True)
-class CatalogOptions:
-    """Keywords of `astroclump.read_catalog`."""
-
-    select: Annotated[
-        list[str] | None,
-        option(
-            "CONDITION",
-            "Keep only rows like Class=I,II or 'alpha>0.3'. May be repeated.",
-            _CATALOG,
-        ),
-    ] = None
-    exclude: Annotated[
-        list[str] | None,
-        option("CONDITION", "Drop the rows that match. May be repeated.", _CATALOG),
-    ] = None
-    lon_column: Annotated[
-        Text, option("NAME", "Column of RA, longitude or designation.", _CATALOG)
-    ] = None
-    lat_column: Annotated[
-        Text, option("NAME", "Column of Dec or latitude.", _CATALOG)
-    ] = None
-    lon_unit: Annotated[
-        Text, option("UNIT", "Unit of the longitudes: deg, hour or rad.", _CATALOG)
-    ] = None
-    frame: Annotated[
-        Text,
-        option("NAME", "Frame of the positions: icrs, fk5, fk4 or galactic.", _CATALOG),
-    ] = None
-    mass_column: Annotated[
-        Text, option("NAME", "Column of stellar masses.", _CATALOG)
-    ] = None
-    mass_unit: Annotated[
-        Text,
-        option("UNIT", "Unit of those masses, such as Mjup or 'log Msun'.", _CATALOG),
-    ] = None
-    weight_column: Annotated[
-        Text, option("NAME", "Column of 1 / completeness.", _CATALOG)
-    ] = None
-    class_column: Annotated[
-        Text, option("NAME", "Column of YSO classes.", _CATALOG)
-    ] = None
-    index_column: Annotated[
-        Text,
-        option("NAME", "Column of spectral indices, in place of classes.", _CATALOG),
-    ] = None
-    class_map: Annotated[
-        Text,
-        option(
-            "LABEL=CLASS,...", "Class of each label that is not recognised.", _CATALOG
-        ),
-    ] = None
-    readme: Annotated[Text, option("FILE", "ReadMe of a CDS table.", _CATALOG)] = None
-    catalog_hdu: Annotated[
-        Text,
-        option("N|NAME", "Which table to read, if the file has several.", _CATALOG),
-    ] = None
-    hidden_rows: Annotated[
-        Text,
-        option(
-            "keep|drop",
-            "What to do with the hidden or filtered rows of a workbook.",
-            _CATALOG,
-        ),
-    ] = None
-    merge_within: Annotated[
-        Text,
-        option(
-            "ANGLE",
-            "Merge rows within this angle, such as 1arcsec, into one source.",
-            _CATALOG,
-        ),
-    ] = None
-    drop_coarser_than: Annotated[
-        Text,
-        option("ANGLE", "Drop positions that are rounded more than this.", _CATALOG),
-    ] = None
-    fill_value: Annotated[
-        Number,
-        option("X", "Value that marks a missing mass or spectral index.", _CATALOG),
-    ] = None
-    accept: Accept = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -363,11 +167,6 @@ def given(options: object) -> Record:
     return _set(vars(options))
 
 
-def changed(options: Options) -> Record:
-    """Return the options of an analysis that are not at their defaults."""
-    return {name: getattr(options, name) for name in options.changed()}
-
-
 def _set(values: Record) -> Record:
     return {
         k: v for k, v in values.items() if v is not None and v is not False and v != []
@@ -382,8 +181,8 @@ def _parameters(group: type) -> Mapping[str, inspect.Parameter]:
     for field in dataclasses.fields(group):
         usage = field.metadata["usage"]
         # A switch that is named gets no --no- twin.
-        names = [f"--{field.name.replace('_', '-')}"] if usage.kind is bool else []
-        shown = option(usage.metavar, usage.help, usage.panel, *names)
+        name = f"--{field.name.replace('_', '-')}"
+        shown = option(usage.metavar, usage.help, usage.panel or None, name)
         parameters[field.name] = inspect.Parameter(
             field.name,
             inspect.Parameter.KEYWORD_ONLY,
@@ -409,13 +208,13 @@ class WideMap:
     """A second map, for `astroclump.combine_maps`."""
 
     wide_map: Annotated[
-        Text, option("FILE", "A coarser map, to restore the large scales.", _MAP)
+        Text, option("FILE", "A coarser map, to restore the large scales.", MAP)
     ] = None
     wide_unit: Annotated[
-        Text, option("UNIT", "Unit of the wide map, in place of its BUNIT.", _MAP)
+        Text, option("UNIT", "Unit of the wide map, in place of its BUNIT.", MAP)
     ] = None
     wide_beam: Annotated[
-        Text, option("ANGLE", "Beam of the wide map, in place of its BMAJ.", _MAP)
+        Text, option("ANGLE", "Beam of the wide map, in place of its BMAJ.", MAP)
     ] = None
 
     def read(self, path: Path, options: MapOptions) -> "astroclump.GasMap":
@@ -423,7 +222,7 @@ class WideMap:
         from astroclump.io.maps.continuum import intensity_unit
         from astroclump.io.maps.images import open_image
 
-        sharp = astroclump.read_map(path, **given(options))
+        sharp = astroclump.read_map(path, **options.keywords())
         if self.wide_map is None:
             reject_unused(dict.fromkeys(given(self), "It needs --wide-map"))
             return sharp

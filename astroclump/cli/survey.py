@@ -12,16 +12,13 @@ import astroclump
 from astroclump.checks import one_of
 from astroclump.cli.options import (
     AssumedEfficiency,
-    CatalogOptions,
     EveryMethod,
     Json,
-    MapOptions,
     MapPath,
     OptionalCatalog,
     Overwrite,
     Text,
     WideMap,
-    changed,
     check_law_figure,
     complain,
     given,
@@ -39,6 +36,7 @@ from astroclump.errors import InputError
 from astroclump.flags import DOES_NOT_APPLY, FLAGS
 from astroclump.input_types import Record
 from astroclump.io import files
+from astroclump.options.reading import CatalogOptions, MapOptions
 
 if TYPE_CHECKING:
     from astropy.table import QTable
@@ -177,9 +175,9 @@ def survey(
             overwrite=overwrite,
             jobs=jobs,
             scheduler=scheduler,
-            map_options=None if combined else given(map_options),
-            catalog_options=given(catalog_options),
-            **changed(analysis),
+            map_options=None if combined else map_options.keywords(),
+            catalog_options=catalog_options.keywords(),
+            **analysis.keywords(),
         )
     except KeyboardInterrupt:
         complain("Interrupted", "finished rows are kept; the same command resumes.")

@@ -33,7 +33,19 @@ def declare(
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Options:
+class Arguments:
+    """Some of the arguments of a public function, which travel together."""
+
+    @classmethod
+    def from_arguments(cls, arguments: Mapping[str, Any], **changes: object) -> Self:
+        """Pick them from a function's ``locals()``. None stands for the default."""
+        names = {option.name for option in fields(cls)}
+        values = {**arguments, **changes}.items()
+        return cls(**{k: x for k, x in values if k in names and x is not None})
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Options(Arguments):
     """Fields hold what the user gave, and cached properties its checked form."""
 
     def __post_init__(self) -> None:
@@ -41,19 +53,13 @@ class Options:
             if isinstance(getattr(type(self), name, None), cached_property):
                 getattr(self, name)
 
-    @classmethod
-    def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
-        """Pick the options from a function's arguments. None stands for the default."""
-        names = (option.name for option in fields(cls))
-        return cls(**{x: arguments[x] for x in names if arguments.get(x) is not None})
-
-    def changed(self) -> list[str]:
-        """Return the names of the options that are not at their defaults."""
-        return [
-            x.name
+    def keywords(self) -> Record:
+        """Return the options that are not at their defaults."""
+        return {
+            x.name: value
             for x in fields(self)
-            if is_changed(getattr(self, x.name), x.metadata["usage"].default)
-        ]
+            if is_changed(value := getattr(self, x.name), x.metadata["usage"].default)
+        }
 
     def given(self) -> Record:
         """Return every option as it was given, or its default."""

@@ -210,7 +210,7 @@ class ExtractionOptions(Options):
 
     def warn_of(self, *uses: dict[str, str]) -> None:
         """Warn of each option that was set, and that none of a call's fits can use."""
-        idle = [name for name in self.changed() if all(name in x for x in uses)]
+        idle = [name for name in self.keywords() if all(name in x for x in uses)]
         reject_unused({name: uses[0][name] for name in idle}, only_warn=True)
 
     def completeness_points(

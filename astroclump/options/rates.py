@@ -51,7 +51,7 @@ def options_without_ysos(arguments: Record, *usable: str) -> AnalysisOptions:
     method = "map" if arguments["method"] == "ladder" else arguments["method"]
     options = AnalysisOptions.from_arguments(arguments | {"method": method})
     names = {x.name for x in fields(options)} - {*_OF_THE_GAS, *_OF_A_RATE, *usable}
-    refused = [x for x in options.changed() if x in names]
+    refused = [x for x in options.keywords() if x in names]
     if method != "map":
         refused.append("method")
     reject_unused(dict.fromkeys(refused, "It needs a catalogue of YSOs"))
