@@ -8,6 +8,7 @@ import pydoc
 import textwrap
 import typing
 from dataclasses import fields
+from pathlib import Path
 
 import astropy.units as u
 import pytest
@@ -15,7 +16,6 @@ from helpers import PLACE, STARS, analyze
 
 import astroclump
 from astroclump import AstroclumpWarning, InputError, models, plotting, units
-from astroclump.io.maps.gas_map import COMMON_KEYWORDS
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.options.declaring import is_changed
 from astroclump.options.extraction import ExtractionOptions
@@ -34,7 +34,6 @@ METHODS = [
     and (name in ("__init__", "__call__") or not name.startswith("_"))
     and (getattr(member, "__module__", None) or "").startswith("astroclump")
 ]
-OF_A_MAP = [x for x in FUNCTIONS if "map" in inspect.signature(x).parameters]
 ANALYSES = [
     getattr(astroclump, x)
     for x in ("analyze", "compare", "sensitivity", "contour_efficiency", "survey")
@@ -75,10 +74,13 @@ def test_signatures_have_the_declared_options_and_defaults(function):
         assert is_own or not is_changed(default, option.metadata["usage"].default)
 
 
-def test_every_function_of_a_map_takes_the_common_options():
-    assert len(OF_A_MAP) >= 12
-    for function in OF_A_MAP:
-        assert set(COMMON_KEYWORDS) <= set(inspect.signature(function).parameters)
+@pytest.mark.parametrize(
+    "name", [*map(name_of, ANALYSES), "deproject", "extract_relation"]
+)
+def test_the_signatures_of_the_main_functions_are_frozen(name):
+    released = json.loads((Path(__file__).parent / "saved/face-0.4.0.json").read_text())
+    parameters = inspect.signature(getattr(astroclump, name)).parameters
+    assert list(parameters) == list(released["signatures"][f"astroclump.{name}"])
 
 
 @pytest.mark.parametrize("function", ANALYSES, ids=name_of)

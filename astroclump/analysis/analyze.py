@@ -1,21 +1,19 @@
 """The main job: from a map and a catalogue to the intrinsic efficiency."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from astroclump.analysis.rates import analyze_rate, reconstruct
+from astroclump.analysis.rates import analyze_rate
 from astroclump.checks import reject_unused, short_signature
-from astroclump.errors import InputError
-from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.observation import (
     Observation,
     observe,
     require_stars,
 )
 from astroclump.extraction.relation import Relation
-from astroclump.extraction.ysos import NEEDS_CLASSES
+from astroclump.extraction.request import Request
 from astroclump.fitting.ages import Census, date
 from astroclump.fitting.diagnostics import ClassAge
 from astroclump.fitting.error_propagation import (
@@ -33,30 +31,31 @@ from astroclump.input_types import (
     ErrorLike,
     Part,
     QuantityLike,
-    Record,
     UnitLike,
 )
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
-from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.maps.gas_map import (
     GasMap,
     MapLike,
-    as_map,
-    map_keywords,
 )
 from astroclump.options.analysis import (
     BY_CLASSES,
     PROTOSTAR_LIFETIME,
-    PROTOSTARS,
     AnalysisOptions,
     GivenAge,
     parse_age,
 )
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
-from astroclump.options.rates import Rate, age_without_ysos, options_without_ysos
+from astroclump.options.rates import (
+    Rate,
+    age_without_ysos,
+    method_for,
+    refuse_yso_options,
+)
 from astroclump.results.assembly import make_result
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
+from astroclump.volumes.gas_volume import GasVolume
 
 
 @short_signature
@@ -185,77 +184,21 @@ def analyze(
     >>> print(f"{result.eps_int:.2f}", result.flags)
     0.02 ()
     """
+    request = Request.of(locals(), method=method_for(catalog, method))
+    options = request.options
     if catalog is None:
-        return _analyze_without_catalog(dict(locals()))
+        rate, myr = Rate.read(sfr, sfr_error), age_without_ysos(age)
+        refuse_yso_options(options)
+        options.warn_of(options.unused(None))
+        gas_map = request.read_map(map)
+        volume = GasVolume.of(gas_map, request.place.on(gas_map), options)
+        return analyze_rate(volume, rate, myr, options)
     reason = "A rate takes the place of a catalogue, so give only one of the two"
     given = {"sfr": sfr, "sfr_error": sfr_error}
     reject_unused({name: reason for name, x in given.items() if x is not None})
-    call = Call.read(locals())
-    call.warn_of_unused()
-    return analyze_clump(
-        call.gas_map, call.catalog, call.locate(), call.age, call.options
-    )
-
-
-def _analyze_without_catalog(arguments: Record) -> Result:
-    rate = Rate.read(arguments["sfr"], arguments["sfr_error"])
-    options = options_without_ysos(arguments)
-    options.warn_of(options.unused(has_classes=False))
-    age = np.nan if arguments["age"] is None else parse_age(arguments["age"])
-    gas_map = as_map(arguments["map"], **map_keywords(arguments))
-    volume = reconstruct(gas_map, _locate(gas_map, arguments), options)
-    return analyze_rate(volume, rate, age_without_ysos(age), options)
-
-
-def _locate(gas_map: GasMap, arguments: Record) -> Clump:
-    place = ("distance", "center", "radius", "region")
-    return locate(gas_map, *(arguments[name] for name in place))
-
-
-@dataclass(frozen=True, eq=False)
-class Call:
-    """The arguments of `analyze`, or of a function like it, read and checked."""
-
-    gas_map: GasMap
-    catalog: Catalog
-    age: GivenAge
-    options: AnalysisOptions
-    arguments: Record
-
-    @classmethod
-    def read(cls, arguments: Record, **changes: object) -> "Call":
-        """Check the options, with any changes, and then read the files."""
-        options = AnalysisOptions.from_arguments(arguments | changes)
-        if arguments["catalog"] is None:
-            raise InputError(
-                "This needs a catalogue of YSOs. With a rate, use analyze (fit --sfr). "
-                "For a map alone, use deproject."
-            )
-        if arguments["age"] is None:
-            raise InputError(
-                "Give age (--age): the time since star formation began, such as 2Myr, "
-                "or 'classes' or 'protostars'."
-            )
-        age = parse_age(arguments["age"])
-        gas_map = as_map(arguments["map"], **map_keywords(arguments))
-        catalog = as_catalog(arguments["catalog"], arguments["accept"])
-        check_classes(catalog, age)
-        return cls(gas_map, catalog, age, options, dict(arguments))
-
-    def locate(self) -> Clump:
-        """Return the clump."""
-        return _locate(self.gas_map, self.arguments)
-
-    def unused(self, options: AnalysisOptions, age: GivenAge) -> dict[str, str]:
-        """Return the options that one fit of these inputs cannot use."""
-        has_classes = self.catalog.classes is not None
-        return options.unused(
-            has_classes=has_classes, uses_lifetime=isinstance(age, str)
-        )
-
-    def warn_of_unused(self, **reasons: str) -> None:
-        """Warn of those that were set, and of any others that are named here."""
-        self.options.warn_of(self.unused(self.options, self.age) | reasons)
+    age, (gas_map, catalog) = parse_age(age), request.read(map, catalog)
+    options.warn_of(options.unused(catalog, age))
+    return analyze_clump(gas_map, catalog, request.place.on(gas_map), age, options)
 
 
 def analyze_clump(
@@ -282,15 +225,8 @@ def observe_for(
     options: AnalysisOptions,
 ) -> Observation:
     """Return what this method needs, with the YSOs that belong to this age."""
-    check_classes(catalog, age)
-    seen = observe(gas_map, catalog, clump, options, method_named(options.method).cut)
-    return seen.protostars() if age == PROTOSTARS else seen
-
-
-def check_classes(catalog: Catalog, age: GivenAge) -> None:
-    """Refuse a word for the age if the catalogue has no classes."""
-    if isinstance(age, str) and catalog.classes is None:
-        raise InputError(f"age={age!r} (--age {age}) {NEEDS_CLASSES}")
+    cut = method_named(options.method).cut
+    return observe(gas_map, catalog, clump, options, cut, age)
 
 
 def analyze_observation(

@@ -10,7 +10,6 @@ from astropy.table import QTable
 
 from astroclump.analysis.advice import TODAY, advise
 from astroclump.analysis.analyze import (
-    Call,
     analyze_observation,
 )
 from astroclump.checks import reject_unused, short_signature
@@ -18,9 +17,11 @@ from astroclump.errors import InputError
 from astroclump.extraction.observation import (
     Cutter,
     Observation,
+    check_classes,
     observe,
     require_stars,
 )
+from astroclump.extraction.request import Request
 from astroclump.fitting.estimate import total_interval
 from astroclump.fitting.methods import method_named
 from astroclump.fitting.poisson import count_interval
@@ -37,7 +38,7 @@ from astroclump.input_types import (
     UnitLike,
 )
 from astroclump.io import records
-from astroclump.io.catalogs.catalog import CatalogLike
+from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.maps.gas_map import MapLike
 from astroclump.io.shared_systematics import SharedSystematics, as_columns
 from astroclump.options.analysis import (
@@ -46,6 +47,7 @@ from astroclump.options.analysis import (
     PROTOSTARS,
     AnalysisOptions,
     GivenAge,
+    parse_age,
 )
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
 from astroclump.results.quantities import result_row, summary_table
@@ -141,18 +143,16 @@ def compare(
     >>> table["method"].tolist(), table.meta["quote"]
     (['averages', 'ladder', 'ladder-contours', 'forward', 'map'], 'map')
     """
-    call = Call.read(locals(), method="map", binning="annuli")
-    for_relations = replace(call.options.for_method("ladder"), binning=binning)
-    clump = call.locate()
-    fits = {
-        name: (options, call.age)
-        for name, options in _variants(
-            call.options, binning, is_round=clump.shape is None
-        ).items()
-    }
-    if call.catalog.classes is not None and call.age != PROTOSTARS:
-        fits[TODAY] = call.options.for_protostars(), PROTOSTARS
-    call.options.warn_of(*(call.unused(*fit) for fit in fits.values()))
+    request = Request.of(locals(), method="map", binning="annuli")
+    for_relations = replace(request.options.for_method("ladder"), binning=binning)
+    age, (gas_map, catalog) = parse_age(age), request.read(map, catalog)
+    check_classes(catalog, age)
+    clump = request.place.on(gas_map)
+    variants = _variants(request.options, binning, is_round=clump.shape is None)
+    fits = {name: (options, age) for name, options in variants.items()}
+    if catalog.classes is not None and age != PROTOSTARS:
+        fits[TODAY] = request.options.for_protostars(), PROTOSTARS
+    request.options.warn_of(*(x.unused(catalog, at) for x, at in fits.values()))
     if method is not None:
         reject_unused({"method": "compare applies every method"}, only_warn=True)
 
@@ -163,25 +163,27 @@ def compare(
         try:
             if (cut := method_named(options.method).cut) not in observed:
                 widest = for_relations if options.uses("annuli") else options
-                observed[cut] = observe(call.gas_map, call.catalog, clump, widest, cut)
-            outcomes[name] = _fit(observed[cut], call, own_age, options)
+                observed[cut] = observe(gas_map, catalog, clump, widest, cut)
+            if age != PROTOSTARS:
+                observed[cut].require_stars()
+            outcomes[name] = _fit(observed[cut], catalog, own_age, options)
         except InputError as error:
             outcomes[name] = error
     return _table(outcomes)
 
 
 def _fit(
-    seen: Observation, call: Call, age: GivenAge, options: AnalysisOptions
+    seen: Observation, catalog: Catalog, age: GivenAge, options: AnalysisOptions
 ) -> Result:
     """Apply one method to an observation that several share."""
-    if call.age != PROTOSTARS:
-        seen.require_stars()
     if age == PROTOSTARS:
-        require_stars(seen := seen.protostars(), call.catalog)
-    assumptions = replace(seen.assumptions, binning=options.binning)
-    return analyze_observation(
-        replace(seen, options=options, assumptions=assumptions), age, options
+        require_stars(seen := seen.protostars(), catalog)
+    seen = replace(
+        seen,
+        options=replace(seen.options, binning=options.binning),
+        assumptions=replace(seen.assumptions, binning=options.binning),
     )
+    return analyze_observation(seen, age, options)
 
 
 def _variants(

@@ -8,14 +8,14 @@ import numpy as np
 from astropy.table import QTable
 
 from astroclump.analysis.analyze import (
-    Call,
     analyze_observation,
     observe_for,
 )
 from astroclump.checks import reject_unused, short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.gas_contours import ContourMap
-from astroclump.extraction.observation import Observation
+from astroclump.extraction.observation import Observation, check_classes
+from astroclump.extraction.request import Request
 from astroclump.fitting.error_propagation import with_gas_added
 from astroclump.fitting.estimate import widened
 from astroclump.fitting.poisson import count_interval
@@ -30,10 +30,15 @@ from astroclump.input_types import (
     UnitLike,
 )
 from astroclump.io import records
-from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.maps.gas_map import MapLike
+from astroclump.io.catalogs.catalog import Catalog, CatalogLike
+from astroclump.io.maps.gas_map import GasMap, MapLike
 from astroclump.io.maps.map_units import parse_column
-from astroclump.options.analysis import PROTOSTAR_LIFETIME, AnalysisOptions
+from astroclump.options.analysis import (
+    PROTOSTAR_LIFETIME,
+    AnalysisOptions,
+    GivenAge,
+    parse_age,
+)
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS, is_estimated
 from astroclump.results.quantities import (
     COLUMNS,
@@ -139,13 +144,14 @@ def contour_efficiency(
     >>> table["eps_int"].round(2).tolist(), bool(table["zeta"][0] > 2)
     ([0.01, 0.01], True)
     """
-    call = Call.read(locals(), method="map")
+    request = Request.of(locals(), method="map")
+    age, (gas_map, catalog) = parse_age(age), request.read(map, catalog)
+    check_classes(catalog, age)
     if method != "map":
         reject_unused({"method": "the contours always use the map fit"}, only_warn=True)
-    call.warn_of_unused()
-    gas_map = call.gas_map
+    request.options.warn_of(request.options.unused(catalog, age))
     is_whole = center is None and radius is None and region is None
-    within = None if is_whole else call.locate()
+    within = None if is_whole else request.place.on(gas_map)
     terrain = ContourMap.of(gas_map, within)
     if levels is None:
         columns = terrain.levels()
@@ -160,12 +166,12 @@ def contour_efficiency(
         columns = np.unique(
             [parse_column(x, "levels", gas_map.conversions) for x in words]
         )
-    observe = _observer(call, within)
+    observe = _observer(gas_map, catalog, age, request)
     rows = []
     for level in columns.tolist():
         try:
             seen = observe(shaped_clump(terrain.above(level), distance))
-            row = _row(analyze_observation(seen, call.age, call.options), seen)
+            row = _row(analyze_observation(seen, age, request.options), seen)
         except InputError as error:
             row = {"status": str(error)}
         rows.append(row | {"level": level})
@@ -185,17 +191,19 @@ def contour_efficiency(
     return table
 
 
-def _observer(call: Call, within: Clump | None) -> Callable[[Clump], Observation]:
+def _observer(
+    gas_map: GasMap, catalog: Catalog, age: GivenAge, request: Request
+) -> Callable[[Clump], Observation]:
     """Return a function that observes a contour, with the backgrounds of the clump."""
+    given = request.options
 
-    def observe(clump: Clump, options: AnalysisOptions = call.options) -> Observation:
-        return observe_for(call.gas_map, call.catalog, clump, call.age, options)
+    def observe(clump: Clump, options: AnalysisOptions = given) -> Observation:
+        return observe_for(gas_map, catalog, clump, age, options)
 
-    given = call.options
     of_gas, of_ysos = map(is_estimated, (given.gas_background, given.yso_background))
     if not (of_gas or of_ysos):
         return observe
-    whole = observe(within or call.locate())
+    whole = observe(request.place.on(gas_map))
     options = replace(
         given,
         gas_background=0 * SURFACE_DENSITY if of_gas else given.gas_background,

@@ -9,30 +9,22 @@ import numpy as np
 from astroclump.checks import label, number_within
 from astroclump.errors import InputError
 from astroclump.extraction.measurement import gas_relation
-from astroclump.extraction.observation import ObservedGas, observe_gas
+from astroclump.extraction.observation import ObservedGas
 from astroclump.fitting.diagnostics import Diagnostics, RateDiagnostics
 from astroclump.fitting.error_propagation import with_floor_subtracted, with_gas_added
 from astroclump.fitting.estimate import Estimate
 from astroclump.fitting.systematics import FACTOR, RATIOS, Response, in_dex
 from astroclump.flags import flag
-from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.records import Interval, Recorded
 from astroclump.options.analysis import AnalysisOptions
-from astroclump.options.rates import Rate
+from astroclump.options.rates import ASSUMED_EFFICIENCY, Rate
 from astroclump.results.assembly import make_result, systematics_for
 from astroclump.results.result import Result
-from astroclump.sky.clump import Clump
 from astroclump.volumes.gas_volume import GasVolume
 
 #: A rate is refused if it gives an efficiency outside this range. Years in place of Myr
 #: move any real efficiency beyond it.
 EFFICIENCIES = (1e-6, 10)
-
-
-def reconstruct(gas_map: GasMap, clump: Clump, options: AnalysisOptions) -> GasVolume:
-    """Return the gas of a clump, from inputs that have been read."""
-    gas = observe_gas(gas_map, clump, options)
-    return GasVolume.from_gas(gas, options)
 
 
 def analyze_rate(
@@ -127,7 +119,8 @@ class Prediction(Recorded):
 
 
 def assumed_efficiency(eps_int: object) -> float:
-    """Check the efficiency for which a rate is predicted."""
+    """Check the efficiency for which a rate is predicted, or give the default."""
+    eps_int = ASSUMED_EFFICIENCY if eps_int is None else eps_int
     return number_within(eps_int, "eps_int", *EFFICIENCIES)
 
 

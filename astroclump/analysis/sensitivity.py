@@ -7,9 +7,10 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from astroclump.analysis.analyze import Call, analyze_clump
+from astroclump.analysis.analyze import analyze_clump
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
+from astroclump.extraction.request import Request
 from astroclump.extraction.surroundings import MIN_RADIUS_BEAMS
 from astroclump.input_types import (
     AreaLike,
@@ -25,6 +26,7 @@ from astroclump.io.maps.gas_map import MapLike
 from astroclump.options.analysis import (
     PROTOSTAR_LIFETIME,
     AnalysisOptions,
+    parse_age,
 )
 from astroclump.options.extraction import (
     BACKGROUND_ANNULUS,
@@ -111,23 +113,24 @@ def sensitivity(
     >>> print(abs(table["shift"]).max() < 0.15)
     True
     """
-    call = Call.read(locals())
-    call.warn_of_unused(test_law="only the efficiency is varied")
-    gas_map, stars, myr, clump = call.gas_map, call.catalog, call.age, call.locate()
-    checked = replace(call.options, test_law=False)
-    base = analyze_clump(gas_map, stars, clump, myr, checked)
+    request = Request.of(locals())
+    age, (gas_map, catalog) = parse_age(age), request.read(map, catalog)
+    unused = request.options.unused(catalog, age)
+    request.options.warn_of(unused | {"test_law": "only the efficiency is varied"})
+    clump, checked = request.place.on(gas_map), replace(request.options, test_law=False)
+    base = analyze_clump(gas_map, catalog, clump, age, checked)
     rows = [("none", base.eps_int, "ok")]
     changes = _changes(clump, checked, base.assumed.n_annuli or MIN_ANNULI)
     for change, (moved, varied) in changes.items():
         try:
-            eps = analyze_clump(gas_map, stars, moved, myr, varied).eps_int
+            eps = analyze_clump(gas_map, catalog, moved, age, varied).eps_int
             rows.append((change, eps, "ok"))
         except InputError as error:
             rows.append((change, np.nan, str(error)))
     meta = {}
     if checked.uses("resolution"):
         results = [
-            analyze_clump(gas_map, stars, clump, myr, replace(checked, resolution=x))
+            analyze_clump(gas_map, catalog, clump, age, replace(checked, resolution=x))
             for x in _scales(base) * u.pc
         ]
         meta["scales"] = _curve(results)

@@ -47,13 +47,12 @@ def deproject(
     """
     import astroclump
     from astroclump.analysis.rates import Prediction, assumed_efficiency
-    from astroclump.options.rates import ASSUMED_EFFICIENCY
     from astroclump.results.report import rounded, span
 
-    eps = assumed_efficiency(ASSUMED_EFFICIENCY if eps_int is None else eps_int)
+    eps = assumed_efficiency(eps_int)
     of_gas: Record = {"resolution": resolution, "gas_background": gas_background}
     of_stars = {"protostar_lifetime": protostar_lifetime, "yso_mass": yso_mass}
-    options = AnalysisOptions.from_arguments(of_gas | of_stars | {"method": "map"})
+    options = AnalysisOptions.from_arguments(of_gas | of_stars, method="map")
     volume = astroclump.deproject(wide.read(map, map_options), **given(place), **of_gas)
     found = Prediction.of(volume, eps, options)
     if json:

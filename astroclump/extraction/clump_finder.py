@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -14,8 +13,6 @@ from astroclump.errors import InputError
 from astroclump.extraction.bad_pixels import screen
 from astroclump.extraction.cutout import beam_in_pixels
 from astroclump.input_types import (
-    AreaLike,
-    CenterLike,
     Part,
     QuantityLike,
     RegionList,
@@ -25,14 +22,11 @@ from astroclump.io.maps.gas_map import (
     GasMap,
     MapLike,
     as_map,
-    map_keywords,
 )
 from astroclump.io.maps.map_units import parse_column
-from astroclump.io.sky_areas import parse_center, read_clump
-from astroclump.options.declaring import as_recorded
+from astroclump.options.reading import MapOptions
 from astroclump.physics.beam import FWHM_PER_SIGMA, beam_area
 from astroclump.physics.images import mean_of_known, smooth_known
-from astroclump.sky.clump import Clump, make_clump
 from astroclump.sky.coordinates import offsets_from, sky_coord
 
 #: A larger map is searched in blocks, so that its longer side has this many.
@@ -91,7 +85,11 @@ def find_clumps(
     """
     from regions import CircleSkyRegion, Regions
 
-    found = search(as_map(map, **map_keywords(locals())), threshold, MIN_SHARE)
+    found = search(
+        as_map(map, **MapOptions.from_arguments(locals()).keywords()),
+        threshold,
+        MIN_SHARE,
+    )
     return Regions(
         [
             CircleSkyRegion(
@@ -253,25 +251,3 @@ def _segments(excess: np.ndarray, beam_pixels: int, share: float) -> np.ndarray:
         mode="sinh",
         **quiet,
     ).data
-
-
-def locate(
-    gas_map: GasMap,
-    distance: QuantityLike,
-    center: CenterLike | None,
-    radius: QuantityLike | None,
-    region: AreaLike | None,
-) -> Clump:
-    """Return the clump; the map supplies a centre or a radius that is not given."""
-    if region is not None:
-        if center is not None or radius is not None:
-            raise InputError("Give either region (--region), or center and radius.")
-        return replace(
-            read_clump(region, gas_map, distance), region=as_recorded(region)
-        )
-    direction = None if center is None else parse_center(center)
-    if direction is not None and radius is not None:
-        return make_clump(direction, radius, distance)
-    direction, angle = estimate_circle(gas_map, direction)
-    clump = make_clump(direction, angle * u.rad if radius is None else radius, distance)
-    return replace(clump, estimated=True)

@@ -10,7 +10,6 @@ from astroclump.checks import short_signature
 from astroclump.errors import InputError, NoExcess
 from astroclump.extraction import binning
 from astroclump.extraction.binning import annulus_edges, bin_count, stellar_mass
-from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.cutout import cut_out
 from astroclump.extraction.gas_profile import check_coverage, clump_window, measure_gas
 from astroclump.extraction.morphology import (
@@ -21,6 +20,7 @@ from astroclump.extraction.morphology import (
 )
 from astroclump.extraction.observation import Observation, ObservedGas, observe
 from astroclump.extraction.relation import Columns, Relation
+from astroclump.extraction.request import Request
 from astroclump.flags import flag
 from astroclump.input_types import (
     AreaLike,
@@ -31,17 +31,13 @@ from astroclump.input_types import (
     UnitLike,
 )
 from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.maps.gas_map import (
     MapLike,
-    as_map,
     implausibility,
-    map_keywords,
 )
 from astroclump.options.extraction import (
     BACKGROUND_ANNULUS,
     YSO_MASS,
-    ExtractionOptions,
 )
 from astroclump.resolution import beam_flags
 
@@ -143,12 +139,12 @@ def extract_relation(
     >>> relation["r_out"].value.tolist()
     [0.25, 0.5, 0.75, 1.0]
     """
-    arguments = dict(locals())
-    checked = ExtractionOptions.from_arguments(arguments)
-    gas_map, stars = as_map(map, **map_keywords(arguments)), as_catalog(catalog, accept)
-    checked.warn_of(checked.unused(has_classes=stars.classes is not None))
-    clump = locate(gas_map, distance, center, radius, region)
-    return measure_relation(observe(gas_map, stars, clump, checked, cut_out)).to_table()
+    request = Request.of(locals())
+    gas_map, catalog = request.read(map, catalog)
+    clump, options = request.place.on(gas_map), request.options
+    options.warn_of(options.unused(catalog))
+    seen = observe(gas_map, catalog, clump, options, cut_out)
+    return measure_relation(seen).to_table()
 
 
 def measure_relation(seen: Observation) -> Relation:

@@ -17,6 +17,7 @@ from astroclump.extraction.map_checks import check_map
 from astroclump.extraction.relation import Assumptions
 from astroclump.extraction.surroundings import cut_field
 from astroclump.extraction.ysos import (
+    NEEDS_CLASSES,
     Detection,
     Stars,
     SurveyCoverage,
@@ -30,6 +31,7 @@ from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.catalogs.quality_checks import check_sources
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.quality_flags import QualityFlag, quality_messages
+from astroclump.options.analysis import PROTOSTARS, GivenAge
 from astroclump.options.declaring import as_recorded
 from astroclump.options.extraction import ExtractionOptions
 from astroclump.sky.clump import Clump
@@ -145,9 +147,10 @@ def observe_gas(
 
 
 def observe_ysos(
-    gas: ObservedGas, catalog: Catalog, options: ExtractionOptions
+    gas: ObservedGas, catalog: Catalog, options: ExtractionOptions, age: GivenAge
 ) -> Observation:
-    """Add a catalogue's YSOs to a clump's gas."""
+    """Add to a clump's gas the YSOs of a catalogue that belong to this age."""
+    check_classes(catalog, age)
     clump, image = gas.clump, gas.image
     coverage = SurveyCoverage.of(options, gas.gas_map)
     stars, row_flags, members = find_stars(catalog, clump, options, coverage)
@@ -165,7 +168,7 @@ def observe_ysos(
     flaws = [x for x in gas.flaws if x.flag not in accepted]
     flags = {name: text for name, text in gas.flags.items() if name not in accepted}
     has_classes = catalog.classes is not None
-    return Observation(
+    seen = Observation(
         gas.gas_map,
         clump,
         image,
@@ -191,8 +194,10 @@ def observe_ysos(
         stars,
         detection,
         yso_level(stars, clump, image, detection.probability, options),
-        options,
+        # The coverage has been applied, and a function in it might not pickle.
+        replace(options, footprint=None, completeness=None),
     )
+    return seen.protostars() if age == PROTOSTARS else seen
 
 
 def observe(
@@ -201,9 +206,18 @@ def observe(
     clump: Clump,
     options: ExtractionOptions,
     cut: Cutter,
+    age: GivenAge = np.nan,
 ) -> Observation:
     """Read and screen a clump's gas and YSOs."""
-    return observe_ysos(observe_gas(gas_map, clump, options, cut), catalog, options)
+    return observe_ysos(
+        observe_gas(gas_map, clump, options, cut), catalog, options, age
+    )
+
+
+def check_classes(catalog: Catalog, age: GivenAge) -> None:
+    """Refuse a word for the age if the catalogue has no classes."""
+    if isinstance(age, str) and catalog.classes is None:
+        raise InputError(f"age={age!r} (--age {age}) {NEEDS_CLASSES}")
 
 
 def _assumptions(

@@ -25,6 +25,7 @@ from astroclump.physics.ladder import PAPER_RUNGS
 from astroclump.resolution import default_scale
 
 if TYPE_CHECKING:
+    from astroclump.io.catalogs.catalog import Catalog
     from astroclump.sky.clump import Clump
 
 #: An age in Myr, or the word that stands in its place.
@@ -161,11 +162,11 @@ class AnalysisOptions(ExtractionOptions):
         self._share("protostar_lifetime", self.lifetime)
 
     def unused(
-        self, *, has_classes: bool, uses_lifetime: bool = True
+        self, catalog: "Catalog | None", age: GivenAge = PROTOSTARS
     ) -> dict[str, str]:
         """Return why each option would have no effect, for those that would not."""
-        reasons = super().unused(has_classes=has_classes) | METHODS[self.method].idle
-        if not uses_lifetime:
+        reasons = super().unused(catalog) | METHODS[self.method].idle
+        if not isinstance(age, str):
             reason = "it is for age='classes' or age='protostars'"
             reasons |= dict.fromkeys(
                 ("protostar_lifetime", "protostar_lifetime_error"), reason
@@ -284,8 +285,13 @@ class AnalysisOptions(ExtractionOptions):
         )
 
 
-def parse_age(age: QuantityLike) -> GivenAge:
+def parse_age(age: QuantityLike | None) -> GivenAge:
     """Return an age in Myr, or the word that was given for it."""
+    if age is None:
+        raise InputError(
+            "Give age (--age): the time since star formation began, such as 2Myr, "
+            "or 'classes' or 'protostars'."
+        )
     for word in (BY_CLASSES, PROTOSTARS):
         if is_word(age, word):
             return word

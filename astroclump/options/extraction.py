@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
@@ -22,6 +23,9 @@ from astroclump.errors import InputError
 from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike
 from astroclump.io.maps.map_units import Conversions, parse_column
 from astroclump.options.declaring import Options, declare
+
+if TYPE_CHECKING:
+    from astroclump.io.catalogs.catalog import Catalog
 
 BINNINGS = ("annuli", "contours", "neighbors")
 SPACINGS = ("linear", "log", "equal-count")
@@ -197,14 +201,14 @@ class ExtractionOptions(Options):
             return max(reach, self.outer_annulus[1])
         return reach
 
-    def unused(self, *, has_classes: bool) -> dict[str, str]:
+    def unused(self, catalog: "Catalog | None") -> dict[str, str]:
         """Return why each option would have no effect, for those that would not."""
         reasons = {}
         if self.binning != "neighbors":
             reasons["neighbor"] = "it is for binning='neighbors'"
         if not (is_estimated(self.gas_background) or is_estimated(self.yso_background)):
             reasons["background_annulus"] = "no background is 'annulus'"
-        if not has_classes:
+        if catalog is None or catalog.classes is None:
             reasons["flat"] = "the catalogue was read without its classes"
         return reasons
 

@@ -1,20 +1,20 @@
 """A star formation rate that takes the place of a catalogue."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import astropy.units as u
 
 from astroclump.checks import as_quantity, label, positive, reject_unused
 from astroclump.errors import InputError
-from astroclump.input_types import ErrorLike, QuantityLike, Record
-from astroclump.options.analysis import AnalysisOptions, GivenAge
+from astroclump.input_types import ErrorLike, QuantityLike
+from astroclump.options.analysis import AnalysisOptions, parse_age
 
 RATE = u.Msun / u.Myr
 #: The efficiency for which the rate of a clump is predicted, if the user names none.
 ASSUMED_EFFICIENCY = 0.01
-_OF_THE_GAS = ("method", "resolution", "gas_background", "background_annulus")
+_OF_THE_GAS = ("resolution", "gas_background", "background_annulus")
 _OF_A_RATE = ("distance_error", "calibration_error", "beam_error")
 
 
@@ -46,20 +46,22 @@ class Rate:
         return cls(value, float(error.value * scale))
 
 
-def options_without_ysos(arguments: Record, *usable: str) -> AnalysisOptions:
-    """Return the options of the map fit, and refuse those that need a catalogue."""
-    method = "map" if arguments["method"] == "ladder" else arguments["method"]
-    options = AnalysisOptions.from_arguments(arguments | {"method": method})
-    names = {x.name for x in fields(options)} - {*_OF_THE_GAS, *_OF_A_RATE, *usable}
-    refused = [x for x in options.keywords() if x in names]
-    if method != "map":
-        refused.append("method")
+def method_for(catalog: object, method: str) -> str:
+    """Return the method. Without a catalogue, the default is the map fit."""
+    return "map" if catalog is None and method == "ladder" else method
+
+
+def refuse_yso_options(options: AnalysisOptions, *usable: str) -> None:
+    """Refuse the options that need a catalogue."""
+    usable += (
+        _OF_THE_GAS + _OF_A_RATE + (("method",) if options.method == "map" else ())
+    )
+    refused = (name for name in options.keywords() if name not in usable)
     reject_unused(dict.fromkeys(refused, "It needs a catalogue of YSOs"))
-    return options
 
 
-def age_without_ysos(age: GivenAge) -> float:
-    """Refuse a word for the age, since there are no classes."""
-    if isinstance(age, str):
-        raise InputError(f"age={age!r} (--age {age}) needs a catalogue of YSOs.")
-    return age
+def age_without_ysos(age: QuantityLike | None) -> float:
+    """Return an age in Myr, or NaN for none. Refuse a word, which needs classes."""
+    if isinstance(myr := math.nan if age is None else parse_age(age), str):
+        raise InputError(f"age={myr!r} (--age {myr}) needs a catalogue of YSOs.")
+    return myr

@@ -17,7 +17,8 @@ from astroclump.input_types import (
     UnitLike,
 )
 from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.maps.gas_map import MapLike, map_keywords
+from astroclump.io.maps.gas_map import MapLike
+from astroclump.options.reading import MapOptions
 from astroclump.plotting import style
 from astroclump.plotting.relation import draw_stars, plot_ladder, plot_profiles
 from astroclump.plotting.sky import plot_map
@@ -69,7 +70,7 @@ def plot_result(
     >>> result = astroclump.analyze(mock.map, mock.catalog, **mock.clump)
     >>> figure = astroclump.plotting.plot_result(result, mock.map, mock.catalog)
     """
-    map_options = map_keywords(locals())
+    map_options = MapOptions.from_arguments(locals()).keywords()
     on_map = result.method == "map"
     notes = _numbers(result)
     flags = (

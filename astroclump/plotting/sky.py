@@ -29,8 +29,8 @@ from astroclump.io.maps.gas_map import (
     GasMap,
     MapLike,
     as_recorded_map,
-    map_keywords,
 )
+from astroclump.options.reading import MapOptions
 from astroclump.plotting import style
 from astroclump.results.result import Result
 from astroclump.sky.clump import RING
@@ -91,7 +91,9 @@ def plot_map(
     >>> ax = Figure().add_subplot()
     >>> ax = astroclump.plotting.plot_map(result, mock.map, mock.catalog, ax=ax)
     """
-    gas_map = as_recorded_map(map, result.inputs["map"], map_keywords(locals()))
+    gas_map = as_recorded_map(
+        map, result.inputs["map"], MapOptions.from_arguments(locals()).keywords()
+    )
     place = result.inputs["clump"]
     center = unit_vectors(place["ra_deg"], place["dec_deg"])
     angle = float(result.radius / result.distance)

@@ -22,10 +22,10 @@ from astroclump.io.maps.gas_map import (
     GasMap,
     MapLike,
     as_recorded_map,
-    map_keywords,
 )
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers
+from astroclump.options.reading import MapOptions
 from astroclump.plotting import style
 from astroclump.plotting.sky import circle, draw_gas, draw_scales
 from astroclump.plotting.style import draw_names
@@ -339,7 +339,9 @@ def plot_clumps(
     # A FITS table keeps no nested record.
     inputs = table.meta.get("inputs")
     recorded = inputs["map"] if isinstance(inputs, dict) else {}
-    gas_map = as_recorded_map(map, recorded, map_keywords(locals()))
+    gas_map = as_recorded_map(
+        map, recorded, MapOptions.from_arguments(locals()).keywords()
+    )
     corner = np.array(gas_map.shape[::-1]) - 0.5
     centers = unit_vectors(as_numbers(table["ra"]), as_numbers(table["dec"]))
     distances = as_numbers(table["distance"])

@@ -318,9 +318,9 @@ def simulate(
 def _warn_of_unused(kind: str, arguments: Record) -> None:
     defaults = simulate.__kwdefaults__ or {}
     reasons = {
-        name: f"it is for the kinds {', '.join(kinds)}"
-        for name, kinds in _KINDS_OF.items()
-        if kind not in kinds and is_changed(arguments[name], defaults[name])
+        name: f"it is for the kinds {', '.join(_KINDS_OF[name])}"
+        for name, value in arguments.items()
+        if kind not in _KINDS_OF.get(name, [kind]) and is_changed(value, defaults[name])
     }
     reject_unused(reasons, only_warn=True)
 

@@ -1,32 +1,41 @@
 """What a survey is to do, once all of its inputs are read and checked."""
 
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
 from astroclump import __version__
-from astroclump.analysis.analyze import check_classes
 from astroclump.analysis.rates import assumed_efficiency
 from astroclump.checks import is_word, positive, reject_unused
 from astroclump.errors import InputError
+from astroclump.extraction.observation import check_classes
+from astroclump.extraction.request import Request
 from astroclump.extraction.ysos import SurveyCoverage
 from astroclump.input_types import (
+    ClumpsLike,
+    PathLike,
+    QuantityLike,
     Record,
 )
 from astroclump.io import records
+from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.clump_columns import RATES, parse_roles
 from astroclump.io.clump_lists import Listing, read_listing
-from astroclump.io.maps.gas_map import map_keywords
+from astroclump.io.maps.gas_map import MapLike
 from astroclump.options.analysis import (
     COARSEST,
+    PROTOSTARS,
     AnalysisOptions,
     parse_age,
 )
-from astroclump.options.declaring import as_recorded
-from astroclump.options.rates import ASSUMED_EFFICIENCY, age_without_ysos
+from astroclump.options.declaring import Arguments, as_recorded
+from astroclump.options.rates import age_without_ysos
+from astroclump.options.reading import MapOptions
 from astroclump.populations.joint_index import fit_law
 from astroclump.resolution import REFERENCE
 from astroclump.surveying.fingerprint import digest
@@ -35,6 +44,30 @@ from astroclump.surveying.rows import Row
 from astroclump.surveying.sources import Sources, as_sent
 from astroclump.surveying.table import survey_table
 from astroclump.surveying.targets import Target, make_targets
+
+_FOR_RATES = "A rate or an assumed efficiency is for a survey without a catalogue"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SurveyRequest(Arguments):
+    """The keywords of `survey` that decide its table."""
+
+    options: AnalysisOptions
+    reading: MapOptions
+    distance: QuantityLike | None = None
+    age: QuantityLike | None = None
+    clumps: ClumpsLike | None = None
+    clump_columns: Mapping[str, str] | str | None = None
+    threshold: QuantityLike | None = None
+    eps_int: float | None = None
+    results: PathLike | None = None
+    map_options: Record = field(default_factory=dict)
+    catalog_options: Record = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, arguments: Record, **changes: object) -> Self:
+        """Sort and check the function's ``locals()``, before any file is read."""
+        return cls.from_arguments(arguments, **vars(Request.of(arguments, **changes)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,34 +90,38 @@ class Plan:
     eps_int: float
 
     @classmethod
-    def read(cls, arguments: Record, given: AnalysisOptions) -> "Plan":
+    def read(
+        cls, map: MapLike, ysos: CatalogLike | None, request: SurveyRequest
+    ) -> Self:
         """Read the inputs that `survey` was given."""
-        clumps, distance, age = (arguments[x] for x in ("clumps", "distance", "age"))
-        roles = parse_roles(arguments["clump_columns"])
+        clumps, distance, age = request.clumps, request.distance, request.age
+        given, roles = request.options, parse_roles(request.clump_columns)
         if distance is not None:
             positive(distance, "distance", u.pc)
         common_age = None if age is None else parse_age(age)
-        if clumps is not None and arguments["threshold"] is not None:
+        if clumps is not None and request.threshold is not None:
             reject_unused(
                 {"threshold": "it is for finding clumps, and clumps is given"}
             )
-        map_options = (arguments["map_options"] or {}) | map_keywords(arguments)
-        catalog_options = arguments["catalog_options"] or {}
-        sources = Sources(
-            arguments["map"], arguments["catalog"], map_options, catalog_options
-        )
-        catalog = sources.catalog
-        eps_int = _assumed_efficiency(arguments, roles)
+        map_options = request.map_options | request.reading.keywords()
+        catalog_options = request.catalog_options
+        sources = Sources(map, ysos, map_options, catalog_options)
+        catalog, eps_int = sources.catalog, request.eps_int
         if catalog is None:
-            age_without_ysos(common_age or np.nan)
+            age_without_ysos(age)
+        elif eps_int is not None or roles.keys() & RATES:
+            reject_unused(
+                {"clump_columns" if eps_int is None else "eps_int": _FOR_RATES}
+            )
         elif isinstance(common_age, str):
             check_classes(catalog, common_age)
             given.relative_errors(np.inf, common_age)
+        eps_int = assumed_efficiency(eps_int)
         options = _with_coverage_read(given, sources)
 
         found = None
         if clumps is None:
-            found = find_for_survey(sources.map, arguments["threshold"], options.method)
+            found = find_for_survey(sources.map, request.threshold, options.method)
         listing = read_listing(
             found.clumps if found else clumps,
             roles,
@@ -93,15 +130,10 @@ class Plan:
             hidden_rows=catalog_options.get("hidden_rows"),
         )
         if catalog is None:
-            _check_without_catalog(listing, arguments)
+            _check_without_catalog(listing, request)
         targets = make_targets(listing, distance, age, has_catalog=catalog is not None)
-        given.warn_of(
-            given.unused(
-                has_classes=catalog is not None and catalog.classes is not None,
-                uses_lifetime=catalog is None
-                or any(isinstance(x.age, str) for x in targets),
-            )
-        )
+        word = next((x.age for x in targets if isinstance(x.age, str)), np.nan)
+        given.warn_of(given.unused(catalog, PROTOSTARS if catalog is None else word))
 
         identities = [target.identity for target in targets]
         fingerprint = digest(
@@ -120,10 +152,7 @@ class Plan:
             options = replace(options, resolution=scale * u.pc)
         settings = _as_text(given.given() | dict(sources.map.conversions))
         named = [
-            *(
-                arguments[x]
-                for x in ("map", "catalog", "clumps", "footprint", "completeness")
-            ),
+            *(map, ysos, clumps, given.footprint, given.completeness),
             *map_options.values(),
             *catalog_options.values(),
             None if catalog is None else catalog.provenance.get("readme"),
@@ -170,23 +199,13 @@ class Plan:
         return table
 
 
-def _assumed_efficiency(arguments: Record, roles: dict[str, str]) -> float:
-    """Return it, and refuse what only a survey without a catalogue can use."""
-    eps_int = arguments["eps_int"]
-    if arguments["catalog"] is not None:
-        reason = "A rate or an assumed efficiency is for a survey without a catalogue"
-        if eps_int is not None or roles.keys() & RATES:
-            reject_unused({"clump_columns" if eps_int is None else "eps_int": reason})
-    return assumed_efficiency(ASSUMED_EFFICIENCY if eps_int is None else eps_int)
-
-
-def _check_without_catalog(listing: Listing, arguments: Record) -> None:
+def _check_without_catalog(listing: Listing, request: SurveyRequest) -> None:
     if any(entry.catalog for entry in listing.entries):
         raise InputError(
             "The list of clumps names catalogues of YSOs. To use them, give one of "
             "them as the catalogue of the survey. Otherwise, remove that column."
         )
-    if "sfr" not in listing.columns and arguments["results"] is not None:
+    if "sfr" not in listing.columns and request.results is not None:
         reject_unused({"results": "Without YSOs or rates, a clump has only its row"})
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from astroclump.analysis.analyze import analyze_observation, observe_for
-from astroclump.analysis.rates import Prediction, analyze_rate, reconstruct
+from astroclump.analysis.rates import Prediction, analyze_rate
 from astroclump.errors import NoExcess
 from astroclump.extraction.measurement import field_gas
 from astroclump.extraction.observation import Observation
@@ -21,12 +21,13 @@ from astroclump.options.analysis import (
     AnalysisOptions,
     GivenAge,
 )
-from astroclump.options.rates import Rate, age_without_ysos
+from astroclump.options.rates import Rate
 from astroclump.populations.common_errors import shared_errors
 from astroclump.populations.likelihood import is_few
 from astroclump.results.quantities import result_numbers
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
+from astroclump.volumes.gas_volume import GasVolume
 
 #: Begins the status of a row that may succeed if it is tried again.
 _FAILED = "failed: "
@@ -117,11 +118,11 @@ class WithoutYSOs:
         self, gas_map: GasMap, clump: Clump, age: GivenAge, options: AnalysisOptions
     ) -> Row:
         """Return the clump's row, or raise why it has none."""
-        volume = reconstruct(gas_map, clump, options)
+        volume = GasVolume.of(gas_map, clump, options)
         predicted = Prediction.of(volume, self.eps_int, options).as_record()
         if self.rate is None:
             return Row("ok", predicted, volume.flags, options.method)
-        row = Row.of(analyze_rate(volume, self.rate, age_without_ysos(age), options))
+        row = Row.of(analyze_rate(volume, self.rate, float(age), options))
         return replace(row, numbers=predicted | row.numbers)
 
 

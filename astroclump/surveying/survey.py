@@ -29,10 +29,10 @@ from astroclump.options.analysis import (
     AnalysisOptions,
 )
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
-from astroclump.options.rates import options_without_ysos
+from astroclump.options.rates import method_for, refuse_yso_options
 from astroclump.surveying import workers
 from astroclump.surveying.output import Output
-from astroclump.surveying.plan import Plan
+from astroclump.surveying.plan import Plan, SurveyRequest
 from astroclump.surveying.rows import Row
 
 
@@ -152,16 +152,13 @@ def survey(
     >>> print(table["name"][0], table["status"][0], f"{table['eps_int'][0]:.2f}")
     clump-1 ok 0.01
     """
-    arguments = dict(locals())
-    options = (
-        options_without_ysos(arguments, "protostar_lifetime", "yso_mass")
-        if catalog is None
-        else AnalysisOptions.from_arguments(arguments)
-    )
-    _check_workers(jobs, scheduler, executor, options)
+    request = SurveyRequest.of(locals(), method=method_for(catalog, method))
+    if catalog is None:
+        refuse_yso_options(request.options, "protostar_lifetime", "yso_mass")
+    _check_workers(jobs, scheduler, executor, request.options)
     if output is not None:
         files.check_output(output, exports.SUFFIXES, overwrite=True)
-    plan = Plan.read(arguments, options)
+    plan = Plan.read(map, catalog, request)
     saved = Output(plan, output, results, overwrite=overwrite)
 
     with ExitStack() as stack:

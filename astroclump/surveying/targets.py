@@ -73,8 +73,7 @@ def _target(
         if has_rates and entry.sfr is None:
             raise InputError("The row has no star formation rate.")
         clump = entry.place(distance)
-        myr = np.nan if age is None else parse_age(age)
-        myr = myr if has_catalog else age_without_ysos(myr)
+        myr = parse_age(age) if has_catalog else age_without_ysos(age)
         rate = Rate.read(entry.sfr, entry.sfr_error) if has_rates else None
     except InputError as error:
         return Target(name, *entry.position, entry, problem=str(error))

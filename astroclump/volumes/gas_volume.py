@@ -10,10 +10,10 @@ from astropy.table import QTable
 from astropy.wcs import WCS
 
 from astroclump.checks import number_within, positive, short_signature
-from astroclump.extraction.clump_finder import locate
 from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.measurement import field_gas
 from astroclump.extraction.observation import observe_gas
+from astroclump.extraction.request import Place, Request
 from astroclump.flags import MAP_FLAGS
 from astroclump.input_types import (
     AreaLike,
@@ -23,7 +23,7 @@ from astroclump.input_types import (
     QuantityLike,
     UnitLike,
 )
-from astroclump.io.maps.gas_map import MapLike, as_map, map_keywords
+from astroclump.io.maps.gas_map import MapLike
 from astroclump.options.analysis import PROTOSTAR_LIFETIME, AnalysisOptions
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
 from astroclump.physics import depth, images, law
@@ -128,9 +128,9 @@ class GasVolume(Reconstruction):
         >>> print(f"{volume.m_gas:.0f}, zeta {volume.zeta:.2f}")
         63 solMass, zeta 2.58
         """
+        place = Place.from_arguments(locals())
         cube = DensityCube.read(density, wcs, plane_depth)
-        column = cube.as_map()
-        clump = locate(column, distance, center, radius, region)
+        clump = place.on(column := cube.as_map())
         # With a beam of one pixel, the image is not binned.
         cell = np.sqrt(abs(np.linalg.det(column.grid.jacobian(clump.center)))) * u.rad
         # A cube is taken as it is, and so is not checked as a map would be.
@@ -417,9 +417,7 @@ def deproject(
     >>> volume.zeta_low < volume.zeta < volume.zeta_high
     True
     """
-    arguments = dict(locals())
-    options = AnalysisOptions.from_arguments(arguments | {"method": "map"})
-    options.warn_of(options.unused(has_classes=False))
-    gas_map = as_map(map, **map_keywords(arguments))
-    clump = locate(gas_map, distance, center, radius, region)
-    return GasVolume.from_gas(observe_gas(gas_map, clump, options), options)
+    request = Request.of(locals(), method="map")
+    request.options.warn_of(request.options.unused(None))
+    gas_map = request.read_map(map)
+    return GasVolume.of(gas_map, request.place.on(gas_map), request.options)

@@ -9,13 +9,15 @@ import numpy as np
 
 from astroclump.errors import InputError
 from astroclump.extraction.measurement import field_gas
-from astroclump.extraction.observation import ObservedGas
+from astroclump.extraction.observation import ObservedGas, observe_gas
 from astroclump.extraction.surroundings import MIN_RADIUS_BEAMS
 from astroclump.flags import flag
+from astroclump.io.maps.gas_map import GasMap
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.physics import depth
 from astroclump.physics.beam import Structure
 from astroclump.resolution import ASSUMED_BEAM_ERROR, Extrapolation
+from astroclump.sky.clump import Clump
 from astroclump.volumes.density_cube import CubeSource
 from astroclump.volumes.gas_grid import GasGrid, MapSource, depth_error
 
@@ -39,6 +41,11 @@ class Reconstruction:
     step: Extrapolation
     #: Where on the grid the structure below the beam is judged; by default the region.
     weights: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, gas_map: GasMap, clump: Clump, options: AnalysisOptions) -> Self:
+        """Read and screen a clump's gas, and reconstruct its densities."""
+        return cls.from_gas(observe_gas(gas_map, clump, options), options)
 
     @classmethod
     def from_gas(cls, gas: ObservedGas, options: AnalysisOptions) -> Self:

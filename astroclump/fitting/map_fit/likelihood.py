@@ -108,9 +108,11 @@ def observe_with(model: YSOSurfaceDensity, arguments: Record) -> Observation:
             "The map fit needs one YSOSurfaceDensity, such as "
             "YSOSurfaceDensity(deproject(...), eps_int, age)."
         )
-    options = ExtractionOptions.from_arguments(arguments | {"yso_mass": model.yso_mass})
-    options.warn_of(options.unused(has_classes=False))
-    return observe_ysos(model.volume.gas, as_catalog(arguments["catalog"]), options)
+    options = ExtractionOptions.from_arguments(arguments, yso_mass=model.yso_mass)
+    options.warn_of(options.unused(None))
+    return observe_ysos(
+        model.volume.gas, as_catalog(arguments["catalog"]), options, np.nan
+    )
 
 
 class ConstrainedFit:

@@ -43,8 +43,6 @@ from astroclump.io.maps.map_units import (
 from astroclump.io.quality_flags import parse_accepted
 from astroclump.sky.coordinates import SkyGrid
 
-#: The keywords of `read_map` that every function which takes a map takes too.
-COMMON_KEYWORDS = ("map_unit", "hdu", "beam", "noise", "tracer", "accept")
 TRACERS = ("emission", "extinction")
 #: Typical columns outside this range, in Msun/pc2, suggest a wrong unit.
 PLAUSIBLE_COLUMNS = (0.05, 1e5)
@@ -374,11 +372,6 @@ def read_map(
     return gas_map
 
 
-def map_keywords(arguments: Record) -> Record:
-    """Pick from a function's arguments those that it passes on to `read_map`."""
-    return {x: arguments[x] for x in COMMON_KEYWORDS if arguments.get(x) is not None}
-
-
 def as_map(map: MapLike, **options: Any) -> GasMap:
     """Return a map that has been read, reading it with these options if need be."""
     if not isinstance(map, GasMap):
@@ -402,10 +395,10 @@ def as_recorded_map(
         raise InputError(
             "The map was combined with another. Give the result of combine_maps."
         )
-    recorded: Record = {name: provenance.get(name) for name in COMMON_KEYWORDS}
+    names = "map_unit", "hdu", "tracer", "accept"
+    recorded: Record = {name: provenance.get(name) for name in names}
     if provenance.get("beam_given"):
         recorded["beam"] = provenance["beam_arcsec"] * u.arcsec
-    recorded["noise"] = None  # No figure shows it.
     if "temperature_k" in provenance:
         recorded["temperature"] = (
             provenance["temperature_map"] or provenance["temperature_k"]
