@@ -28,7 +28,8 @@ TRIALS = {
     "map": [
         "physics.beam:WIENER_FLOOR",
         "physics.depth:DEPTH LARGEST_SCALE CLOUD_DEPTH",
-        "fitting.map_fit.drift:PRIOR_SCALE STRAYS",
+        "fitting.map_fit.drift:PRIOR_SCALE",
+        "fitting.map_fit.scene:STRAYS",
         "fitting.map_fit.outcome:_WIDTH_ERROR",
         "volumes.gas_grid:DEPTH_ERRORS SHAPELESS PARTS",
     ],

@@ -19,7 +19,8 @@ CONSTANTS = """
 physics.beam: WIENER_FLOOR
 physics.depth: DEPTH LARGEST_SCALE CLOUD_DEPTH
 volumes.gas_grid: CEILINGS[closed]
-fitting.map_fit.drift: PRIOR_SCALE STRAYS
+fitting.map_fit.drift: PRIOR_SCALE
+fitting.map_fit.scene: STRAYS
 fitting.map_fit.outcome: _WIDTH_ERROR
 volumes.gas_grid: DEPTH_ERRORS/ln10 SHAPELESS PARTS
 volumes.gas_volume: AVERAGING_RADIUS

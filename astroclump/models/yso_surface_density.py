@@ -130,9 +130,7 @@ class YSOSurfaceDensity(PhysicalModel):
             grid.yields(eps_int * age, ceilings), 0, weights if weights.any() else None
         )
         if law_index != LAW_INDEX and yields.any():
-            rates = grid.rates(grid.share)
-            tilted = yields * grid.cells.density ** (law_index - LAW_INDEX)
-            yields = tilted * (yields @ rates) / (tilted @ rates)
+            yields = grid.tilted(yields, law_index, grid.rates(grid.share))
         return images.blurred(grid.born(yields), drift / grid.pixel)
 
     def adopt(self, volume: GasVolume, ceiling_weights: dict[float, float]) -> None:

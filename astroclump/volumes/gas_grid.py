@@ -122,6 +122,7 @@ class GasGrid:
         """Return the rows and the columns of offsets east and north, in pc."""
         return ((self.image.to_pixels(offsets) + 0.5) / self.block - 0.5).T[::-1]
 
+    # The star formation law enters the map fit in these three methods alone.
     def yields(
         self, eps_t: np.ndarray | float, ceiling: np.ndarray | float
     ) -> np.ndarray:
@@ -131,6 +132,19 @@ class GasGrid:
             density, np.expand_dims(eps_t, -1), np.expand_dims(ceiling, -1)
         )
         return formed / law.free_fall_rate(density)
+
+    def progress(self, eps_t: float) -> np.ndarray:
+        """Return ``eps_t / (2 t_ff)`` at each level."""
+        return eps_t * law.free_fall_rate(self.cells.density) / 2
+
+    def tilted(
+        self, yields: np.ndarray, index: np.ndarray | float, rates: np.ndarray
+    ) -> np.ndarray:
+        """Return `yields` for other power-law indices, with the same total mass."""
+        tilted = yields * self.cells.density ** (
+            np.expand_dims(index, -1) - law.LAW_INDEX
+        )
+        return tilted * (yields @ rates) / np.expand_dims(tilted @ rates, -1)
 
     def born(self, yields: np.ndarray) -> np.ndarray:
         """Return the stars that are born in each pixel."""

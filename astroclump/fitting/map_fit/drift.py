@@ -8,13 +8,11 @@ from scipy import ndimage
 from scipy.fft import next_fast_len
 from scipy.special import logsumexp
 
-from astroclump.fitting.map_fit.scene import Scene
+from astroclump.fitting.map_fit.scene import Scene, log_likelihood
 from astroclump.physics import images
 
 #: The prior falls by e over this many clump radii, and ends at one radius.
 PRIOR_SCALE = 0.25
-#: This share of the YSOs may lie anywhere, so that one stray cannot set the drift.
-STRAYS = 0.02
 
 # The likelihood is computed at drifts this far apart in arcsinh(drift / knee).
 _STEP, _KNEE = 0.35, 0.8
@@ -75,11 +73,7 @@ def fit_drift(
         shapes = zip(_at_stars(spectra, drift, places), reaching[-1], strict=True)
         fits.append(
             [
-                _fit_amplitude(
-                    (1 - STRAYS) * (shape / norm) + STRAYS / scene.area,
-                    counts,
-                    background,
-                )
+                _fit_amplitude(scene.with_strays(shape / norm, 1), counts, background)
                 for shape, norm in shapes
             ]
         )
@@ -141,11 +135,8 @@ def _fit_amplitude(
         if abs(signal - before) <= 1e-5 * signal:
             break
     expected = signal * probability + background
-    return (
-        counts @ np.log(expected) - signal,
-        signal,
-        counts @ (1 - background / expected) ** 2,
-    )
+    information = counts @ (1 - background / expected) ** 2
+    return log_likelihood(counts, expected, signal), signal, information
 
 
 def _refined(values: np.ndarray, positions: np.ndarray) -> np.ndarray:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
-from astroclump.fitting.map_fit.drift import STRAYS
 from astroclump.fitting.map_fit.scene import Scene
 from astroclump.fitting.poisson import deviance
 
@@ -31,9 +30,7 @@ def judge(scene: Scene, predicted: np.ndarray) -> Goodness:
 
     Cells find a cluster in the wrong place, and bands one that has cleared its gas.
     """
-    mean = (1 - STRAYS) * predicted + STRAYS * np.sum(
-        predicted * scene.window
-    ) / scene.area
+    mean = scene.with_strays(predicted, np.sum(predicted * scene.window))
     y, x = np.rint(scene.places).astype(int)
     stars = np.bincount(y * mean.shape[1] + x, scene.counts, mean.size)
     pixels = np.flatnonzero((scene.window.ravel() > 0) | (stars > 0))

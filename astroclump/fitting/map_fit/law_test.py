@@ -38,12 +38,11 @@ def fit_index(
     supplies = [(np.ones_like(density), 1 - CLOSED_PRIOR)]
     if supply == "closed":
         supplies.append((solution.yields(fit.counts), CLOSED_PRIOR))
-    young = seen.members.only(scene.used).young
     logs, peaks = [], []
     for yields, probability in supplies:
-        weights = yields * density ** (INDICES[:, np.newaxis] - DILUTION - LAW_INDEX)
-        births = scene.gas.born(weights / (weights @ solution.rates)[:, np.newaxis])
-        evidence, predicted = _compared(scene, births, young)
+        weights = scene.gas.tilted(yields, INDICES - DILUTION, solution.rates)
+        births = scene.gas.born(weights / (yields @ solution.rates))
+        evidence, predicted = _compared(scene, births)
         logs.append(evidence + np.log(probability))
         peaks.append(predicted)
     goodness = judge(scene, peaks[int(np.argmax(np.max(logs, axis=1)))])
@@ -60,16 +59,14 @@ def fit_index(
     return LawTest(curve.interval, from_depth, from_beam, curve.samples), curve.flags
 
 
-def _compared(
-    scene: Scene, births: np.ndarray, young: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _compared(scene: Scene, births: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each power's log-likelihood, and the counts that the best predicts.
 
     Protostars have a drift of their own, or they would pass for a steeper law.
     """
-    drifts = [fit_drift(scene, births, ~young, scene.background)]
-    if young.any():
-        drifts.append(fit_drift(scene, births, young, 0))
+    drifts = [fit_drift(scene, births, ~scene.young, scene.background)]
+    if scene.young.any():
+        drifts.append(fit_drift(scene, births, scene.young, 0))
     evidence = np.sum([drift.evidence for drift in drifts], axis=0)
     best = int(np.argmax(evidence))
     predicted = np.zeros_like(births[best])

@@ -1,13 +1,11 @@
 """The likelihood of YSO positions, and its maximum under a user's constraints."""
 
 import numpy as np
-from scipy import ndimage
 
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation, observe_ysos
-from astroclump.fitting.map_fit.drift import STRAYS
-from astroclump.fitting.map_fit.scene import Scene
+from astroclump.fitting.map_fit.scene import Scene, log_likelihood
 from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike, Record
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
@@ -80,22 +78,14 @@ class MapLikelihood(FreeParameters):
 
     def intensities(self, free: Floats) -> tuple[np.ndarray, float]:
         """Return the counts in a pixel at each YSO, and the clump's own in all."""
-        scene, predicted = self.scene, self.predict(free)
-        total = float(np.sum(predicted * scene.window, dtype=float))
-        own = ndimage.map_coordinates(
-            predicted, scene.places, float, order=1, mode="nearest"
-        )
-        return (
-            1 - STRAYS
-        ) * own + STRAYS * total / scene.area + scene.background, total
+        return self.scene.intensities([self.model.stellar_mass(*self.all_values(free))])
 
     def __call__(self, free: Floats) -> float:
         """Return the log-likelihood, which is minus infinity beyond the bounds."""
         if not self.is_allowed(free):
             return -np.inf
         with np.errstate(all="ignore"):
-            at_ysos, total = self.intensities(free)
-            value = float(np.sum(self.scene.counts * np.log(at_ysos)) - total)
+            value = log_likelihood(self.scene.counts, *self.intensities(free))
         return -np.inf if np.isnan(value) else value
 
 

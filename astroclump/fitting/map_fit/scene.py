@@ -1,14 +1,23 @@
-"""A clump's YSOs on the grid of its gas."""
+"""A clump's YSOs on the grid of its gas, and the likelihood of their positions."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation
 from astroclump.physics import images
 from astroclump.volumes.gas_grid import GasGrid
+
+#: This share of the YSOs may lie anywhere, so that one stray cannot set the drift.
+STRAYS = 0.02
+
+
+def log_likelihood(counts: np.ndarray, intensities: np.ndarray, total: float) -> float:
+    """Return that of a Poisson point process, apart from a constant."""
+    return float(counts @ np.log(intensities) - total)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +30,9 @@ class Scene:
     #: The row and column of each YSO that is used, and its count.
     places: np.ndarray
     counts: np.ndarray
-    #: Which of the clump's YSOs those are.
-    used: np.ndarray
+    #: Which of those are protostars, and which are known to be older.
+    young: np.ndarray
+    older: np.ndarray
     count_mass: float
     #: The counts of distributed YSOs in a pixel.
     background: float
@@ -47,7 +57,8 @@ class Scene:
             gas.mean(window),
             gas.places(members.offsets[used]),
             members.masses[used] / count_mass,
-            used,
+            members.young[used],
+            members.older[used],
             count_mass,
             seen.yso_background.level * gas.pixel**2 / count_mass,
         )
@@ -66,3 +77,24 @@ class Scene:
     def reaching(self, drift: float) -> np.ndarray:
         """Return the probability that a star born in each pixel is used."""
         return images.blurred(self.window, drift) if drift else self.window
+
+    def with_strays(self, own: np.ndarray, total: float) -> np.ndarray:
+        """Return counts in a pixel, once a share of their total lies anywhere."""
+        return (1 - STRAYS) * own + STRAYS * total / self.area
+
+    def intensities(self, masses: list[np.ndarray]) -> tuple[np.ndarray, float]:
+        """Return the counts in a pixel at each YSO, and the clump's own in all.
+
+        The masses are one image of all YSOs, or those of the older YSOs and of the
+        protostars. The background is of older YSOs, and one without a class is either.
+        """
+        at_ysos, total = [], 0.0
+        for mass in masses:
+            own = ndimage.map_coordinates(mass, self.places, float, 1, "nearest")
+            total += (used := float(np.sum(mass * self.window, dtype=float)))
+            at_ysos.append(self.with_strays(own, used) / self.count_mass)
+        counts = at_ysos[0] + self.background
+        if len(masses) > 1:
+            counts[self.young] = 0
+            counts += np.where(self.older, 0, at_ysos[1])
+        return counts, total / self.count_mass

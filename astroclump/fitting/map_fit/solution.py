@@ -43,7 +43,7 @@ class Solution:
 
     def progress(self, counts: float) -> np.ndarray:
         """Return ``eps_t / (2 t_ff)`` at each level, held at the ceiling."""
-        free = self.eps_t(counts) * law.free_fall_rate(self.scene.gas.cells.density) / 2
+        free = self.scene.gas.progress(self.eps_t(counts))
         return np.minimum(free, self.drift.model_shares @ self.ceilings)
 
     def _logs(self, counts: float) -> np.ndarray:
@@ -70,8 +70,7 @@ def fit_all(scene: Scene, supply: str) -> Solution:
     counts = max(scene.counts.sum() - scene.background * scene.area, EMPTY_LIMIT)
     for _ in range(3):
         eps_t = solve(scene, rates, counts, CEILINGS[supply])
-        peak = scene.gas.cells.density[np.argmax(rates > 1e-4 * rates.sum())]
-        progress = eps_t[0] * law.free_fall_rate(peak) / 2
+        progress = scene.gas.progress(eps_t[0])[np.argmax(rates > 1e-4 * rates.sum())]
         # Ceilings that no gas reaches are all one model.
         ceilings = CEILINGS[supply][: np.searchsorted(CEILINGS[supply], progress) + 1]
         births = scene.gas.born(scene.yields(eps_t[: len(ceilings)], ceilings))
@@ -111,7 +110,7 @@ def split_generations(
     seen: Observation, solution: Solution, counts: float
 ) -> Generations:
     """Fit each kind's own drift, if the YSOs are of both kinds."""
-    scene, stars = solution.scene, seen.members.only(solution.scene.used)
+    scene = solution.scene
     yields, progress = solution.yields(counts), solution.progress(counts)
 
     def clock_for(older: np.ndarray, young: np.ndarray) -> Clock:
@@ -123,7 +122,7 @@ def split_generations(
         return clock
 
     common = clock_for(solution.rates, solution.rates)
-    if not (stars.young.any() and stars.older.any()):
+    if not (scene.young.any() and scene.older.any()):
         return Generations(solution, solution.drift, None, np.ones_like(yields), common)
     protostars = Census.of(seen).shares()[0]
     share = law.share_formed(
@@ -132,8 +131,8 @@ def split_generations(
     drifts = [
         fit_drift(scene, scene.gas.born(yields * part)[np.newaxis], which, background)
         for part, which, background in [
-            (share, stars.older, scene.background),
-            (1 - share, stars.young, 0),
+            (share, scene.older, scene.background),
+            (1 - share, scene.young, 0),
         ]
     ]
     older, young = (
