@@ -41,6 +41,8 @@ class Optimum:
     values: np.ndarray
     errors: np.ndarray
     intervals: np.ndarray
+    #: Of the values themselves.
+    covariance: np.ndarray
     #: The maximum, then one sigma each way along every principal axis.
     one_sigma_points: np.ndarray
     deviance: float
@@ -172,6 +174,7 @@ class ForwardFitter(Fitter):
         fitted = model if inplace else model.copy()
         values = likelihood.all_values(best.values)
         fitted.assign(**dict(zip(model.physical_names, values, strict=True)))
+        fitted.set_covariance(best.covariance)
 
         eps = float(best.values[index])
         spread = float(np.exp(np.hypot(best.errors[index], shape_error)))
@@ -331,6 +334,7 @@ def maximize(likelihood: ForwardLikelihood, start: np.ndarray) -> Optimum:
     errors = np.sqrt(np.diag(covariance))
     variances, axes = np.linalg.eigh(covariance)
     strides = (axes * np.sqrt(abs(variances))).T
+    scales = np.where(logged, outward(fit.x), 1)
 
     def within_bounds(points: list[np.ndarray]) -> np.ndarray:
         return outward(np.clip(points, limits[0] + 1e-9, limits[1] - 1e-9))
@@ -339,6 +343,7 @@ def maximize(likelihood: ForwardLikelihood, start: np.ndarray) -> Optimum:
         outward(fit.x),
         errors,
         outward(np.clip([fit.x - errors, fit.x + errors], *limits)),
+        covariance * np.outer(scales, scales),
         within_bounds([fit.x, *(fit.x + strides), *(fit.x - strides)]),
         gas_chi2 + star_deviance,
         (

@@ -144,7 +144,7 @@ class ForwardLikelihood(FreeParameters):
 
     def __call__(self, free: Floats) -> float:
         """Return the log-likelihood, which is minus infinity beyond the bounds."""
-        if not self.is_allowed(free):
+        if (free := self.allowed(free)) is None:
             return -np.inf
         with np.errstate(all="ignore"):
             gas, counts = self.predict(free)
@@ -157,6 +157,8 @@ class ForwardLikelihood(FreeParameters):
 
 
 def _check(model: object, columns: Columns) -> None:
+    if isinstance(model, EvolvedDensity):
+        model.check_for_fit("To change the profile, use CustomProfile")
     if not isinstance(model, EvolvedDensity) or any(
         v.size > 1 for v in model.physical_values()
     ):

@@ -131,6 +131,7 @@ def _ladder_values(model: object) -> Ladder:
             f"The model must be a TopHatLadder, not {type(model).__name__}. "
             "TopHatLadder.from_relation(relation, age) makes one."
         )
+    model.check_for_fit()
     *fixed, rungs = model.physical_values()
     if any(value.size != 1 or not value.item() > 0 for value in fixed):
         raise InputError(

@@ -6,6 +6,7 @@ that package is half made. So it imports the rest only when a fit is run.
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 from astropy.modeling.fitting import Fitter
 from astropy.table import QTable
 from astropy.units import Quantity
@@ -77,7 +78,11 @@ class TopHatLadderFitter(Fitter):
         from astroclump.fitting.ladder import fit_ladder
 
         self.fit_info = None
-        self.fit_info = fit_ladder(model, x, y, weights)
+        self.fit_info = info = fit_ladder(model, x, y, weights)
         fitted = model if inplace else model.copy()
-        fitted.assign(eps_int=self.fit_info.eps_int)
+        fitted.assign(eps_int=info.eps_int)
+        # The ladder measures nothing else, even if it is free.
+        variance = (info.eps_int_high - info.eps_int_low) ** 2 / 4
+        errors = [variance if x == "eps_int" else np.nan for x in fitted.free_names]
+        fitted.set_covariance(np.diag(errors))
         return fitted

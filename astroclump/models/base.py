@@ -5,17 +5,21 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
 from html import escape
+from inspect import getattr_static
 from typing import Any, ClassVar
 
 import astropy.units as u
 import numpy as np
 from astropy.modeling.core import FittableModel
+from astropy.modeling.fitting import Covariance, StandardDeviations
 from astropy.modeling.parameters import Parameter
 
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.models.parameters import PhysicalParameter
 from astroclump.physics.numerics import Floats, Function, align
 from astroclump.units import DENSITY
+
+_EVALUATING = ("__call__", "evaluate", "formula", "density_function", "component")
 
 
 class PhysicalModel(FittableModel):
@@ -64,7 +68,8 @@ class PhysicalModel(FittableModel):
             self.__dict__[name] = copy.deepcopy(parameter, owner)
             self.__dict__[name].__set_name__(type(self), name)
             self.__dict__[name].model = self
-            self.__dict__["param_names"] = (*self.param_names, name)
+            names = sorted([*self.param_names, name], key="output_unit".__eq__)
+            self.__dict__["param_names"] = tuple(names)
 
     def __setattr__(self, name: str, value: Any) -> None:
         parameter = self.__dict__.get(name)
@@ -79,6 +84,12 @@ class PhysicalModel(FittableModel):
         """Names of the parameters that `formula` takes."""
         return self.param_names[:-1]
 
+    @property
+    def free_names(self) -> tuple[str, ...]:
+        """Names of the parameters that are neither fixed nor tied."""
+        fixed, tied = self.fixed, self.tied
+        return tuple(x for x in self.physical_names if not (fixed[x] or tied[x]))
+
     def physical_values(self) -> list[Floats]:
         """Return the parameters that `formula` takes, as aligned floats."""
         return align(
@@ -90,6 +101,34 @@ class PhysicalModel(FittableModel):
         for name, value in values.items():
             getattr(self, name).value = value
         self._initialize_slices()
+
+    def overrides(self, name: str) -> bool:
+        """Tell whether a user has replaced a method, as in a subclass."""
+        ours = next(
+            x for x in type(self).__mro__ if x.__module__.startswith("astroclump.")
+        )
+        return getattr_static(self, name, None) is not getattr_static(ours, name, None)
+
+    def check_for_fit(self, remedy: str = "Fit it with a fitter of Astropy's") -> None:
+        """Refuse what our fitters would ignore."""
+        if used := [name for name in self.model_constraints if getattr(self, name)]:
+            raise InputError(
+                f"The model has {used[0]}, which this fit does not support. Use fixed, "
+                "bounds or tied, or add a prior to the likelihood."
+            )
+        own = [
+            x for x in self.physical_names if not hasattr(getattr(self, x), "domain")
+        ]
+        if own := own + [name for name in _EVALUATING if self.overrides(name)]:
+            raise InputError(
+                f"{type(self).__name__} has its own {own[0]}, which this fit cannot "
+                f"use. {remedy}."
+            )
+
+    def set_covariance(self, covariance: np.ndarray) -> None:
+        """Set ``cov_matrix`` and ``stds`` of the free parameters, as Astropy does."""
+        self.cov_matrix = Covariance(covariance, list(self.free_names))
+        self.stds = StandardDeviations(covariance, list(self.free_names))
 
     def _stripped(self, name: str, value: Any) -> Floats:
         if isinstance(value, u.Quantity | Parameter):
@@ -204,20 +243,27 @@ class FreeParameters:
     def __init__(self, model: PhysicalModel, highest: Mapping[str, float]) -> None:
         """Take the constraints from a model; ``highest`` adds upper bounds."""
         self.model = model.copy()
-        parameters = [getattr(model, name) for name in model.physical_names]
-        self._free = [i for i, p in enumerate(parameters) if not (p.fixed or p.tied)]
+        self.names = model.free_names
+        self._free = [model.physical_names.index(name) for name in self.names]
         self._values = np.array(model.physical_values())
-        self.names = tuple(model.physical_names[i] for i in self._free)
         self.start = self._values[self._free]
-        limits = [parameters[i].limits for i in self._free]
+        limits = [getattr(model, name).limits for name in self.names]
         self.bounds = np.reshape(limits, (-1, 2)).T
         self.bounds[1] = np.minimum(
             self.bounds[1], [highest.get(x, np.inf) for x in self.names]
         )
 
-    def is_allowed(self, free: Floats) -> bool:
-        """Tell whether these values of the free parameters are within their bounds."""
-        return bool(np.all((free >= self.bounds[0]) & (free <= self.bounds[1])))
+    def allowed(self, free: Floats) -> np.ndarray | None:
+        """Return values of the free parameters as floats; None beyond the bounds."""
+        given = list(free) if np.iterable(free) else [free]
+        if len(given) != len(self.names) or any(map(np.ndim, given)):
+            raise InputError(
+                f"The likelihood takes one value for each of its names, {self.names}, "
+                f"and not {free}."
+            )
+        values = np.array([*map(self.model._stripped, self.names, given)], dtype=float)
+        low, high = self.bounds
+        return values if np.all((values >= low) & (values <= high)) else None
 
     def all_values(self, free: Floats) -> np.ndarray:
         """Return every physical parameter, given the free ones."""

@@ -149,3 +149,34 @@ def test_refusals(relation):
     ]:
         with pytest.raises(InputError, match=message):
             fitter(*arguments)
+
+
+def test_what_the_fit_would_ignore_is_refused(relation):
+    class Halved(GasDensity):
+        def formula(self, *values):
+            return super().formula(*values) / 2
+
+    for model, message in [
+        (GasDensity(PROFILE, 0.01, 1, ineqcons=[lambda x: 1]), "has ineqcons"),
+        (Halved(PROFILE, 0.01, 1), "its own formula"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            ForwardFitter()(model, relation)
+
+
+def test_the_fitted_model_has_the_errors_of_its_likelihood(relation):
+    fitter = ForwardFitter(substructure=False)
+    model = fitter(fitter.first_guess(relation, 1 * u.Myr), relation)
+    likelihood, covariance = fitter.likelihood, model.cov_matrix.cov_matrix
+    assert tuple(model.stds.param_names) == likelihood.names
+    # One standard error in the efficiency, with the others refitted, costs a half.
+    step = covariance[-1] / model.stds["eps_int"]
+    losses = [
+        likelihood(likelihood.start) - likelihood(likelihood.start + x)
+        for x in (step, -step)
+    ]
+    assert_allclose(np.mean(losses), 0.5, rtol=0.15)
+    in_kg = [(model.m_clump.quantity).to(u.kg), *likelihood.start[1:]]
+    assert_allclose(likelihood(in_kg), likelihood(likelihood.start))
+    with pytest.raises(InputError, match="one value for each"):
+        likelihood([0.01])

@@ -170,3 +170,13 @@ def test_gas_that_rises_outward_is_still_fitted():
         analyze(ring, STARS, annuli=a).eps_int for a in ("linear", "log", "equal-count")
     ]
     assert_allclose(values, values[0], rtol=0.15)
+
+
+def test_the_rung_has_its_error_and_no_constraint_is_ignored():
+    relation, fitter = mock_relation(simulate()), TopHatLadderFitter()
+    rung = fitter(ladder := TopHatLadder.from_relation(relation, 1 * u.Myr), relation)
+    info = fitter.fit_info
+    assert_allclose(2 * rung.stds["eps_int"], info.eps_int_high - info.eps_int_low)
+    ladder.ineqcons.append(lambda x: 1)
+    with pytest.raises(InputError, match="has ineqcons"):
+        fitter(ladder, relation)

@@ -82,7 +82,7 @@ class MapLikelihood(FreeParameters):
 
     def __call__(self, free: Floats) -> float:
         """Return the log-likelihood, which is minus infinity beyond the bounds."""
-        if not self.is_allowed(free):
+        if (free := self.allowed(free)) is None:
             return -np.inf
         with np.errstate(all="ignore"):
             value = log_likelihood(self.scene.counts, *self.intensities(free))
