@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from astroclump.fitting.forward import ForwardFitter
     from astroclump.fitting.forward_likelihood import ForwardLikelihood
     from astroclump.fitting.ladder_fitter import TopHatLadderFitter
+    from astroclump.fitting.map_fit.dataset import Dataset
     from astroclump.fitting.map_fit.fitter import MapFitter
     from astroclump.fitting.map_fit.likelihood import MapLikelihood
     from astroclump.fitting.poisson import relation_slope
@@ -41,6 +42,7 @@ _SUBMODULES = ("models", "plotting", "units")
 _HOMES = {
     "AstroclumpWarning": "errors",
     "Catalog": "io.catalogs.catalog",
+    "Dataset": "fitting.map_fit.dataset",
     "ForwardFitter": "fitting.forward",
     "ForwardLikelihood": "fitting.forward_likelihood",
     "GasMap": "io.maps.gas_map",
@@ -76,6 +78,7 @@ _HOMES = {
 __all__ = [
     "AstroclumpWarning",
     "Catalog",
+    "Dataset",
     "ForwardFitter",
     "ForwardLikelihood",
     "GasMap",

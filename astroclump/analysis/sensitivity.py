@@ -1,6 +1,7 @@
 """How far the answer moves with the choices that an observer makes."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import astropy.units as u
@@ -129,10 +130,10 @@ def sensitivity(
             rows.append((change, np.nan, str(error)))
     meta = {}
     if checked.uses("resolution"):
-        results = [
+        results = (
             analyze_clump(gas_map, catalog, clump, age, replace(checked, resolution=x))
             for x in _scales(base) * u.pc
-        ]
+        )
         meta["scales"] = _curve(results)
     table = QTable(rows=rows, names=("change", "eps_int", "status"), meta=meta)
     table.add_column(np.log10(table["eps_int"] / base.eps_int), name="shift", index=2)
@@ -150,15 +151,15 @@ def _scales(base: Result) -> np.ndarray:
     return scales[np.diff(np.log(scales), prepend=-np.inf) > 1e-3]
 
 
-def _curve(results: list[Result]) -> dict[str, list]:
-    return {
-        "resolution": [float(x.resolution.value) for x in results],
-        **{
-            name: [getattr(x, name) for x in results]
-            for name in ("eps_int", "eps_int_low", "eps_int_high")
-        },
-        "carried": ["resolution" in x.error_budget for x in results],
-    }
+def _curve(results: Iterable[Result]) -> dict[str, list]:
+    # Each result holds its gas, so none is kept.
+    curve = defaultdict(list)
+    for result in results:
+        curve["resolution"].append(float(result.resolution.value))
+        for name in ("eps_int", "eps_int_low", "eps_int_high"):
+            curve[name].append(getattr(result, name))
+        curve["carried"].append("resolution" in result.error_budget)
+    return dict(curve)
 
 
 def _changes(

@@ -25,7 +25,7 @@ from astroclump.extraction.ysos import (
     detection_probability,
     find_stars,
 )
-from astroclump.flags import flag
+from astroclump.flags import CATALOG_FLAGS, flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.catalogs.quality_checks import check_sources
@@ -166,7 +166,9 @@ def observe_ysos(
     quality = check_sources(members, image.resolution * arcsec, clump)
     accepted = catalog.provenance["accept"]
     flaws = [x for x in gas.flaws if x.flag not in accepted]
-    flags = {name: text for name, text in gas.flags.items() if name not in accepted}
+    # The gas of a fitted model comes with the flags of its first catalogue.
+    stale = (*accepted, *CATALOG_FLAGS, "missing_masses", "missing_classes")
+    flags = {name: text for name, text in gas.flags.items() if name not in stale}
     has_classes = catalog.classes is not None
     seen = Observation(
         gas.gas_map,
@@ -184,6 +186,7 @@ def observe_ysos(
         },
         replace(
             gas.assumptions,
+            age_from=None,
             yso_mass_msun=options.mean_mass,
             yso_background=as_recorded(options.yso_background),
             completeness=as_recorded(options.completeness),

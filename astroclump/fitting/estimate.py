@@ -11,11 +11,14 @@ import numpy as np
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.diagnostics import Alternatives, Diagnostics
 from astroclump.fitting.systematics import Response
+from astroclump.models import YSOSurfaceDensity
 
 #: A fit is poor if its p-value is below this.
 POOR_FIT = 1e-3
 #: The share of the YSOs seen that formed after a given share of the age.
 Clock: TypeAlias = Callable[[float], float]
+#: Returns a map fit's model, given the final efficiency and age.
+ModelAt: TypeAlias = Callable[[float, float], YSOSurfaceDensity]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +78,7 @@ class Estimate:
     #: The resolution in pc, if that is not simply the beam.
     resolution: float | None = None
     variants: Variants | None = field(default=None, repr=False, compare=False)
+    yso_model: ModelAt | None = field(default=None, repr=False, compare=False)
 
     def __getstate__(self) -> dict[str, object]:
         # A clock is a closure, which cannot be pickled, and has done its work by then.

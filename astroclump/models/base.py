@@ -208,7 +208,8 @@ class PhysicalModel(FittableModel):
         return f"<{self._title()}({values})>"
 
     def __str__(self) -> str:
-        lines = [f"  {n:<10} {v:<18} {state}".rstrip() for n, v, state in self._rows()]
+        width = max(10, *map(len, self.physical_names))
+        lines = [f"  {n:<{width}} {v:<18} {x}".rstrip() for n, v, x in self._rows()]
         return "\n".join([self._title(), *lines])
 
     def _repr_html_(self) -> str:

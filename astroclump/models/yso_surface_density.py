@@ -1,5 +1,6 @@
 """The YSOs that a volume of gas has formed, as they lie on the sky today."""
 
+import copy
 from typing import Any
 
 import astropy.units as u
@@ -31,6 +32,9 @@ class YSOSurfaceDensity(PhysicalModel):
     Every cell of the gas has formed stars by the star formation law, and the stars have
     then drifted. The model also covers the surroundings of the region, up to about one
     radius from its edge, and is zero beyond them. `~astroclump.MapFitter` fits it.
+
+    A fit to both protostars and older YSOs adds the parameter ``drift_protostars``, and
+    ``drift`` is then that of the older YSOs.
 
     Parameters
     ----------
@@ -91,16 +95,14 @@ class YSOSurfaceDensity(PhysicalModel):
         yso_mass: QuantityLike = YSO_MASS,
         **options: Any,
     ) -> None:
-        if not isinstance(volume, GasVolume):
-            raise InputError(
-                f"volume must be a GasVolume, not {type(volume).__name__}. "
-                "astroclump.deproject makes one from a map."
-            )
-        self.volume = volume
+        self.volume = check_volume(volume)
         self.gas_supply = one_of(gas_supply, "gas_supply", CEILINGS)
         self.yso_mass = positive(yso_mass, "yso_mass", u.Msun)
         # The weight of each of the supply's ceilings, once the YSOs have chosen.
         self._ceiling_weights: dict[float, float] = {}
+        # The older YSOs' share at each density, and one generation's weight there.
+        self._older_share: np.ndarray | None = None
+        self._level_weights: np.ndarray | float = 1.0
         super().__init__(eps_int, age, drift, law_index, **options)
         self.inputs, self.outputs = ("ra", "dec"), ("yso_density",)
 
@@ -112,7 +114,7 @@ class YSOSurfaceDensity(PhysicalModel):
         ra, dec = np.broadcast_arrays(ra, dec)
         offsets = offsets_from(clump.center, unit_vectors(ra.ravel(), dec.ravel()))
         mass = ndimage.map_coordinates(
-            self.stellar_mass(*(np.asarray(value).item() for value in values)),
+            sum(self.generations(*(np.asarray(value).item() for value in values))),
             np.nan_to_num(grid.places(offsets * clump.distance)),
             float,
             order=1,
@@ -120,19 +122,82 @@ class YSOSurfaceDensity(PhysicalModel):
         density = mass.reshape(ra.shape) / (self.yso_mass.value * grid.pixel**2)
         return np.where(np.isnan(ra + dec), np.nan, density)
 
+    def generations(self, *values: float) -> list[np.ndarray]:
+        """Return `stellar_mass` of all YSOs, or of older YSOs and of protostars."""
+        if self._older_share is None:
+            return [self.stellar_mass(*values)]
+        eps_int, age, drift, law_index, drift_protostars = values
+        masses, older, part = [], self._older_share, copy.copy(self)
+        for moved, levels in [(drift, older), (drift_protostars, 1 - older)]:
+            # The mean share is applied out here, so that it holds for any subclass.
+            share = np.average(levels, weights=self._rates) + 1e-12
+            part._level_weights = levels / share
+            masses.append(
+                part.stellar_mass(eps_int, age, moved, law_index) * float(share)
+            )
+        return masses
+
     def stellar_mass(
         self, eps_int: float, age: float, drift: float, law_index: float
     ) -> np.ndarray:
-        """Return the mass of the stars in each pixel of the volume's grid."""
+        """Return the mass of the stars in each pixel of the volume's grid.
+
+        Override this in a subclass to change how stars form. It is what is fitted.
+
+        Parameters
+        ----------
+        eps_int, age, drift, law_index : float
+            The parameters, in Myr and pc.
+
+        Returns
+        -------
+        `~numpy.ndarray`
+            The masses in Msun, after the drift.
+
+        Examples
+        --------
+        >>> from astroclump.models import YSOSurfaceDensity
+        >>> class WithOutflows(YSOSurfaceDensity):
+        ...     def stellar_mass(self, *values):
+        ...         return 0.3 * super().stellar_mass(*values)
+        """
         grid, ceilings = self.volume.grid, CEILINGS[self.gas_supply]
         weights = np.array([self._ceiling_weights.get(x, 0) for x in ceilings])
         yields = np.average(
             grid.yields(eps_int * age, ceilings), 0, weights if weights.any() else None
         )
         if law_index != LAW_INDEX and yields.any():
-            yields = grid.tilted(yields, law_index, grid.rates(grid.share))
-        return images.blurred(grid.born(yields), drift / grid.pixel)
+            yields = grid.tilted(yields, law_index, self._rates)
+        return images.blurred(
+            grid.born(yields * self._level_weights), drift / grid.pixel
+        )
 
-    def adopt(self, volume: GasVolume, ceiling_weights: dict[float, float]) -> None:
-        """Take over what a fit has learnt of the gas."""
+    @property
+    def _rates(self) -> np.ndarray:
+        return self.volume.grid.rates(self.volume.grid.share)
+
+    def adopt(
+        self,
+        volume: GasVolume,
+        ceiling_weights: dict[float, float],
+        older_share: np.ndarray | None = None,
+    ) -> None:
+        """Take over what a fit has learnt of the gas, and of the two generations."""
         self.volume, self._ceiling_weights = volume, ceiling_weights
+        if older_share is None:
+            self.__dict__["param_names"] = (*type(self).param_names, "output_unit")
+            self.__dict__.pop("drift_protostars", None)
+        elif self._older_share is None:
+            self._add_parameters(drift_protostars=self.drift)
+        self._older_share = older_share
+        self.assign()
+
+
+def check_volume(volume: GasVolume) -> GasVolume:
+    """Refuse anything but a `GasVolume`."""
+    if not isinstance(volume, GasVolume):
+        raise InputError(
+            f"volume must be a GasVolume, not {type(volume).__name__}. "
+            "astroclump.deproject makes one from a map."
+        )
+    return volume

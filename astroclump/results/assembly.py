@@ -75,6 +75,7 @@ def make_result(
         inputs=relation.inputs,
         _relation=relation.to_table(),
         _images=fit.images,
+        _yso_model=fit.yso_model,
     )
 
 

@@ -11,7 +11,7 @@ from astropy.table import MaskedColumn, QTable
 
 from astroclump.extraction.relation import Assumptions
 from astroclump.fitting.diagnostics import Diagnostics
-from astroclump.fitting.estimate import Images
+from astroclump.fitting.estimate import Images, ModelAt
 from astroclump.input_types import Record
 from astroclump.io import records, shared_systematics
 from astroclump.io.shared_systematics import SharedSystematics
@@ -74,6 +74,7 @@ class Quantities:
     eps_int_total_high: float = np.nan
     systematics: Mapping[str, float] = field(default_factory=dict)
     scalings: Mapping[str, float] = field(default_factory=dict)
+    _yso_model: ModelAt | None = None
 
     @property
     def flags(self) -> tuple[str, ...]:

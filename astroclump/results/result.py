@@ -17,10 +17,10 @@ from astropy.wcs import WCS
 
 from astroclump.errors import InputError
 from astroclump.extraction.relation import relation_table
-from astroclump.fitting.estimate import Images
+from astroclump.fitting.estimate import Images, ModelAt
 from astroclump.input_types import PathLike, Record
 from astroclump.io import exports, files, records
-from astroclump.models import CoredPowerLaw, GasDensity, TopHatLadder
+from astroclump.models import CoredPowerLaw, GasDensity, TopHatLadder, YSOSurfaceDensity
 from astroclump.results.quantities import (
     NUMBERS,
     Quantities,
@@ -118,7 +118,7 @@ class Result(Quantities):
         return isinstance(other, Result) and self.to_dict() == other.to_dict()
 
     def __reduce__(self) -> tuple:
-        return from_dict, (self.to_dict(), self._images)
+        return from_dict, (self.to_dict(), self._images, self._yso_model)
 
     @property
     def relation(self) -> QTable:
@@ -138,8 +138,7 @@ class Result(Quantities):
         """The ladder's rung at the solution, or the forward fit's evolved profile.
 
         For a map fit this is a top-hat with the same totals and efficiency, which was
-        never fitted. `MapFitter` returns the model that is:
-        `~astroclump.models.YSOSurfaceDensity`.
+        never fitted. `yso_model` is the fitted one.
         """
         if self.diagnostics.rate:
             raise InputError(
@@ -151,6 +150,16 @@ class Result(Quantities):
         return GasDensity(
             CoredPowerLaw(*values, fixed={"r_clump": False}), self.eps_int, self.age
         )
+
+    @property
+    def yso_model(self) -> YSOSurfaceDensity:
+        """The fitted model of a map fit, with its ``stds``. No file format keeps it."""
+        if self._yso_model is None:
+            raise InputError(
+                "Only a map fit of YSOs has a yso_model, and a saved result does not "
+                "keep it. Run analyze with a catalogue and method='map'."
+            )
+        return self._yso_model(self.eps_int, float(self.age.value))
 
     def to_dict(self) -> Record:
         """Return everything as plain JSON types, in Msun, pc and Myr.
@@ -263,7 +272,9 @@ def read_result(path: PathLike) -> Result:
             return from_dict(record, from_hdus(hdus))
 
 
-def from_dict(record: Record, planes: Images | None = None) -> Result:
+def from_dict(
+    record: Record, planes: Images | None = None, model: ModelAt | None = None
+) -> Result:
     """Undo `Result.to_dict`."""
     # Before format 3, every efficiency was that at the beam.
     record = {"resolution": record["relation"]["meta"]["beam"]} | record
@@ -284,7 +295,12 @@ def from_dict(record: Record, planes: Images | None = None) -> Result:
         values["details"]["age_high"] = np.inf
     columns, meta = records.table_from_dict(record["relation"])
     meta |= {name: copy.deepcopy(record[name]) for name in ("inputs", "assumptions")}
-    return Result(**values, _relation=relation_table(columns, meta), _images=planes)
+    return Result(
+        **values,
+        _relation=relation_table(columns, meta),
+        _images=planes,
+        _yso_model=model,
+    )
 
 
 class FrozenDict(dict):

@@ -73,7 +73,9 @@ def run_task(task: Task) -> Row:
         row = task.stars.row(gas_map, task.clump, task.age, task.options)
     except InputError as error:
         return Row(str(error))
-    return row if task.keep_result else replace(row, result=None)
+    if task.keep_result and row.result:  # Its model holds all the gas.
+        return replace(row, result=replace(row.result, _yso_model=None))
+    return replace(row, result=None)
 
 
 @lru_cache(maxsize=4)

@@ -80,6 +80,16 @@ class Reconstruction:
             return grid.with_gain(self.structure.gain(step.octaves))
         return grid
 
+    def is_same_gas(self, other: "Reconstruction") -> bool:
+        """Tell whether another has the same densities, at the same place."""
+        return self.step == other.step and (
+            self.at_beam is other.at_beam
+            or (
+                np.array_equal(self.gas.clump.center, other.gas.clump.center)
+                and np.array_equal(self.at_beam.cells.rate, other.at_beam.cells.rate)
+            )
+        )
+
     def weighted(self, weights: np.ndarray) -> Self:
         """Return it with the structure below the beam judged from this gas."""
         return replace(self, weights=weights)

@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from astroclump.checks import short_signature
-from astroclump.errors import InputError
-from astroclump.extraction.observation import Observation, observe_ysos
-from astroclump.fitting.map_fit.scene import Scene, log_likelihood
-from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike, Record
+from astroclump.checks import reject_unused, short_signature
+from astroclump.fitting.map_fit.dataset import Dataset, check_model
+from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike
 from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.records import Interval
 from astroclump.models import YSOSurfaceDensity
 from astroclump.models.base import FreeParameters
@@ -17,6 +14,7 @@ from astroclump.physics.numerics import Floats
 
 #: These are fitted in their logarithms.
 _AMPLITUDES = ("eps_int", "age")
+DRIFTS = ("drift", "drift_protostars")
 # No error is larger than this, in the coordinates of the fit.
 _MAX_ERROR = 3.0
 
@@ -24,16 +22,17 @@ _MAX_ERROR = 3.0
 class MapLikelihood(FreeParameters):
     """The log-likelihood of a model's free parameters, for a sampler.
 
-    It is that of a Poisson point process in the region, apart from a constant. All YSOs
-    share one drift. The errors of the gas densities are not in it.
+    It is `Dataset.log_likelihood`, as a function of a list of numbers or Quantities.
 
     Parameters
     ----------
     model : `~astroclump.models.YSOSurfaceDensity`
         Its fixed, tied and bounded parameters are honoured. A free drift is at most the
         region's radius.
-    catalog, footprint, completeness, yso_background, background_annulus
-        As for `analyze`.
+    catalog : `Dataset`, path, Table, SkyCoord or `Catalog`
+        The YSOs. Only with a `Dataset` is ``drift_protostars`` among the ``names``.
+    footprint, completeness, yso_background, background_annulus
+        As for `analyze`. A `Dataset` has its own.
 
     Attributes
     ----------
@@ -57,52 +56,54 @@ class MapLikelihood(FreeParameters):
     def __init__(
         self,
         model: YSOSurfaceDensity,
-        catalog: CatalogLike | Observation,
+        catalog: Dataset | CatalogLike,
         *,
         footprint: AreaLike | None = None,
         completeness: CompletenessLike | None = None,
         yso_background: QuantityLike | None = None,
         background_annulus: tuple[float, float] = BACKGROUND_ANNULUS,
     ) -> None:
-        seen = (
-            catalog
-            if isinstance(catalog, Observation)
-            else observe_with(model, locals())
-        )
-        super().__init__(model, {"drift": seen.clump.radius})
-        self.scene = Scene.of(seen, model.volume.grid)
+        options = ExtractionOptions.from_arguments(locals())
+        self.data = as_dataset(model, catalog, options)
+        model = model if catalog is self.data else with_one_free_drift(model)
+        super().__init__(model, dict.fromkeys(DRIFTS, self.data.volume.radius.value))
+        self.scene = self.data._scene
 
     def predict(self, free: Floats) -> np.ndarray:
         """Return the counts in each pixel of the grid, without any background."""
-        return self.model.stellar_mass(*self.all_values(free)) / self.scene.count_mass
+        return np.sum(self._masses(free), axis=0) / self.scene.count_mass
 
     def intensities(self, free: Floats) -> tuple[np.ndarray, float]:
         """Return the counts in a pixel at each YSO, and the clump's own in all."""
-        return self.scene.intensities([self.model.stellar_mass(*self.all_values(free))])
+        return self.scene.intensities(self._masses(free))
+
+    def _masses(self, free: Floats) -> list[np.ndarray]:
+        return self.model.generations(*self.all_values(free))
 
     def __call__(self, free: Floats) -> float:
         """Return the log-likelihood, which is minus infinity beyond the bounds."""
         if (free := self.allowed(free)) is None:
             return -np.inf
-        with np.errstate(all="ignore"):
-            value = log_likelihood(self.scene.counts, *self.intensities(free))
-        return -np.inf if np.isnan(value) else value
+        return self.data._log_likelihood(self.model, self.all_values(free))
 
 
-def observe_with(model: YSOSurfaceDensity, arguments: Record) -> Observation:
-    """Return the YSOs of a model's region, given the arguments of a fit."""
-    if not isinstance(model, YSOSurfaceDensity) or any(
-        value.size > 1 for value in model.physical_values()
-    ):
-        raise InputError(
-            "The map fit needs one YSOSurfaceDensity, such as "
-            "YSOSurfaceDensity(deproject(...), eps_int, age)."
-        )
-    options = ExtractionOptions.from_arguments(arguments, yso_mass=model.yso_mass)
-    options.warn_of(options.unused(None))
-    return observe_ysos(
-        model.volume.gas, as_catalog(arguments["catalog"]), options, np.nan
-    )
+def with_one_free_drift(model: YSOSurfaceDensity) -> YSOSurfaceDensity:
+    """Hold the protostars' drift, since a program that has no Dataset expects one."""
+    if "drift_protostars" in model.free_names:
+        (model := model.copy()).drift_protostars.fixed = True
+    return model
+
+
+def as_dataset(
+    model: YSOSurfaceDensity, catalog: Dataset | CatalogLike, options: ExtractionOptions
+) -> Dataset:
+    """Return the data to which a model can be fitted."""
+    if isinstance(catalog, Dataset):
+        reject_unused(dict.fromkeys(options.keywords(), "Give it to the Dataset"))
+        catalog._check(model)
+        return catalog
+    check_model(model)
+    return Dataset(model.volume, catalog, yso_mass=model.yso_mass, **options.keywords())
 
 
 class ConstrainedFit:
@@ -115,7 +116,7 @@ class ConstrainedFit:
     def __init__(self, likelihood: MapLikelihood) -> None:
         self.likelihood = likelihood
         self._logged = np.isin(likelihood.names, _AMPLITUDES)
-        self._squared = np.isin(likelihood.names, "drift")
+        self._squared = np.isin(likelihood.names, DRIFTS)
         self._radius = likelihood.scene.gas.image.radius
         self.limits = np.array([self._inward(x) for x in likelihood.bounds])
         self.point = np.clip(self._inward(likelihood.start), *self.limits)
@@ -144,15 +145,15 @@ class ConstrainedFit:
             ).x
 
     def match(self, counts: float) -> None:
-        """Change only the amplitude, until the model has the counts of a limit."""
+        """Change only the amplitude, until the model has these counts."""
         for _ in range(30):
             excess = np.log(self.likelihood.intensities(self.values)[1] / counts)
             self.point = np.clip(self.point - 0.6 * excess * self._logged, *self.limits)
 
-    def errors(self) -> tuple[dict[str, Interval], float]:
-        """Return each free parameter's interval, from the Fisher information.
+    def errors(self) -> tuple[dict[str, Interval], np.ndarray, float]:
+        """Return the intervals and the covariance, from the Fisher information.
 
-        The second number is the error that the others add to ln(amplitude).
+        The last number is the error that the others add to ln(amplitude).
         """
         likelihood, size = self.likelihood, self.point.size
         steps = np.where(self._squared, 1e-4 + 0.05 * self.point, 0.02)
@@ -166,14 +167,18 @@ class ConstrainedFit:
         information = (
             slopes * likelihood.scene.counts @ slopes.T + np.eye(size) / _MAX_ERROR**2
         )
-        variances = np.diag(np.linalg.inv(information))
-        low, high = (
-            self._outward(self.point + x * np.sqrt(variances)) for x in (-1, 1)
-        )
-        intervals = map(Interval, self.values.tolist(), low.tolist(), high.tolist())
-        added = np.sum((variances - 1 / np.diag(information))[self._logged])
-        return dict(zip(likelihood.names, intervals, strict=True)), float(
-            np.sqrt(max(added, 0))
+        covariance = np.linalg.inv(information)
+        errors = np.sqrt(np.diag(covariance))
+        ends = [self._outward(self.point + x * errors, clip=False) for x in (-1, 1)]
+        # At no drift the derivative is infinite, so the interval gives the scale.
+        scales = np.where(self._logged, self.values, (ends[1] - ends[0]) / 2 / errors)
+        low, high = np.clip(ends, *likelihood.bounds).tolist()
+        intervals = map(Interval, self.values.tolist(), low, high)
+        added = np.sum((errors**2 - 1 / np.diag(information))[self._logged])
+        return (
+            dict(zip(likelihood.names, intervals, strict=True)),
+            covariance * np.outer(scales, scales),
+            float(np.sqrt(max(added, 0))),
         )
 
     @property

@@ -39,10 +39,13 @@ class Parameters:
     """The fitted values in pc and Myr, and the counts that they put in each pixel."""
 
     eps_t: float
+    #: The ends of its Poisson interval, as ratios to it.
+    ends: list[float]
     drift: Interval
     predicted: np.ndarray
     #: The error that the drift, and any other free parameter, gives to ln(eps_t).
     drift_error: float
+    drift_gain: float
     flags: dict[str, str]
     drift_protostars: Interval | None = None
     law_index: Interval | None = None
@@ -61,12 +64,15 @@ class Parameters:
             flags = flag(
                 "at_bound", "The drift reaches the clump's radius: use a larger region."
             )
-        young = generations.young
+        young, solution = generations.young, generations.solution
+        at_rest = replace(solution, rates=scene.gas.rates(scene.window))
         return cls(
             fit.eps_t,
+            [end and solution.eps_t(end) / fit.eps_t for end in (fit.low, fit.high)],
             _drift_interval(generations.older, scene),
             generations.predict(fit.counts),
             generations.older.error * fit.response,
+            fit.eps_t / at_rest.eps_t(fit.counts),
             flags,
             None if young is None else _drift_interval(young, scene),
         )
@@ -93,10 +99,7 @@ def describe(
         else 1.0
     )
     eps = best.eps_t / age
-    low, high = (
-        eps * (solution.eps_t(end) / fit.eps_t) ** widening if end else 0.0
-        for end in (fit.low, fit.high)
-    )
+    low, high = (eps * end**widening for end in best.ends)
     errors = _errors(volume, fit, births) if best.is_measured else {}
     relation = _relation(seen, scene, best.predicted, goodness, m_gas, flags)
     return Estimate(
@@ -150,7 +153,6 @@ def _diagnostics(
     volume: GasVolume, fit: YSOFit, best: Parameters, widening: float, unmapped: float
 ) -> MapDiagnostics:
     scene, solution = fit.scene, fit.generations.solution
-    at_rest = replace(solution, rates=scene.gas.rates(scene.window))
     # Without a YSO, a count is one of the mean mass.
     per_yso = float(scene.counts.mean()) if len(scene.counts) else 1.0
     return MapDiagnostics(
@@ -162,7 +164,7 @@ def _diagnostics(
         n_background=scene.background * scene.area / per_yso,
         n_own=fit.counts / per_yso,
         widening=widening,
-        drift_gain=best.eps_t / at_rest.eps_t(fit.counts),
+        drift_gain=best.drift_gain,
         rest_odds=solution.drift.rest_odds,
         unmapped_share=unmapped,
     )

@@ -6,12 +6,15 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.constants import G
+from astropy.modeling import Parameter
+from astropy.table import Table
 from helpers import CENTER, DISTANCE, PLACE, make_wcs
 from numpy.testing import assert_allclose
 from regions import CircleSkyRegion
+from scipy.optimize import minimize
 
 import astroclump
-from astroclump import GasVolume, InputError, MapFitter, MapLikelihood
+from astroclump import Dataset, GasVolume, InputError, MapFitter, MapLikelihood
 from astroclump.models import YSOSurfaceDensity
 from astroclump.units import DENSITY
 
@@ -212,3 +215,154 @@ def test_a_model_is_copied_unless_that_is_declined():
 def test_mistakes(call, words):
     with pytest.raises(InputError, match=words):
         call()
+
+
+class Quarter(YSOSurfaceDensity):
+    def stellar_mass(self, eps_int, age, drift, law_index):
+        return super().stellar_mass(eps_int, age, drift, law_index) / 4
+
+
+class Squared(YSOSurfaceDensity):
+    """It makes its births without `super`, and they go as the efficiency squared."""
+
+    def stellar_mass(self, eps_int, age, drift, law_index):
+        return guess().stellar_mass(eps_int**2, age, drift, law_index)
+
+
+class Scaled(YSOSurfaceDensity):
+    def formula(self, *values):
+        return super().formula(*values) / 4
+
+
+class WithShare(YSOSurfaceDensity):
+    share = Parameter(default=0.25)
+
+    def __init__(self, *values):
+        super().__init__(*values)
+
+
+def classed(seed=0):
+    """A fifth are protostars that drifted 0.02 pc; the others drifted 0.2 pc."""
+    young, older = (
+        stars(0.02, seed=seed, share=0.2),
+        stars(0.2, seed=seed + 1, share=0.8),
+    )
+    table = Table(
+        {
+            "ra": np.append(young.ra.deg, older.ra.deg),
+            "dec": np.append(young.dec.deg, older.dec.deg),
+            "class": ["I"] * len(young) + ["II"] * len(older),
+        }
+    )
+    return astroclump.read_catalog(table, class_column="class")
+
+
+def shortfall(likelihood):
+    """How far the start lies below the maximum that SciPy finds."""
+    best = minimize(
+        lambda x: -likelihood(np.abs(x) * likelihood.start),
+        np.ones(len(likelihood.names)),
+        method="Nelder-Mead",
+    )
+    return -best.fun - likelihood(likelihood.start)
+
+
+@pytest.mark.parametrize("has_classes", [False, True])
+@pytest.mark.parametrize("options", [{}, {"yso_background": "3 pc-2"}])
+@pytest.mark.parametrize("kind", ["turbulent", "fractal"])
+def test_the_fast_solution_is_at_the_maximum(kind, options, has_classes):
+    mock = astroclump.simulate(
+        kind, drift="0.2pc", protostar_lifetime="0.3Myr", **options
+    )
+    ysos = astroclump.read_catalog(
+        mock.catalog, class_column="class" if has_classes else None
+    )
+    volume = astroclump.deproject(mock.map, **{x: mock.clump[x] for x in PLACE})
+    data, fitter = Dataset(volume, ysos, age=mock.age, **options), MapFitter()
+    model = fitter(YSOSurfaceDensity(volume, 1, mock.age), data)
+    assert len(fitter.likelihood.names) == (3 if has_classes else 2)
+    assert data.log_likelihood(model) == fitter.likelihood(fitter.likelihood.start)
+    # One standard error in each parameter costs a half.
+    assert shortfall(fitter.likelihood) < 0.5 * len(fitter.likelihood.names)
+
+
+def test_each_generation_has_its_own_drift():
+    model, info = fit(guess(), Dataset(VOLUME, classed()))
+    assert abs(model.drift_protostars.value - 0.02) < 3 * model.stds["drift_protostars"]
+    assert model.drift_protostars.value < model.drift.value / 2
+    assert abs(model.drift.value - 0.2) < 3 * model.stds["drift"]
+    assert model.drift_protostars.value == info.details["drift_protostars"]
+    expected = COUNT * sum(
+        share / (2 * np.pi * (WIDTH**2 / 1.5 + drift**2))
+        for share, drift in [(0.2, 0.02), (0.8, 0.2)]
+    )
+    assert_allclose(model(CENTER.ra, CENTER.dec).value, expected, rtol=0.15)
+
+    model.drift_protostars, model.drift_protostars.fixed = 0.1 * u.pc, True
+    assert fit(model, classed())[0].drift_protostars.value == 0.1
+    with pytest.raises(InputError, match="not of both kinds"):
+        fit(model)
+    model.drift_protostars.fixed = False
+    assert list(fit(model)[0].parameters) == list(fit(guess())[0].parameters)
+
+
+def test_with_a_catalogue_the_likelihood_keeps_its_two_names():
+    fitter = MapFitter()
+    model = fitter(guess(), classed())
+    for likelihood in fitter.likelihood, MapLikelihood(model, classed()):
+        assert likelihood.names == ("eps_int", "drift")
+        assert shortfall(likelihood) < 1
+
+
+@pytest.mark.parametrize("catalog", [stars(), classed()], ids=["plain", "classes"])
+def test_a_subclass_is_what_is_fitted(catalog):
+    stock, info = fit(guess(), catalog)
+    eps, width = info.eps_int, np.log(info.eps_int_high / info.eps_int_low)
+    for kind, expected, power in [(Quarter, 4 * eps, 1), (Squared, np.sqrt(eps), 2)]:
+        model, own = fit(kind(VOLUME, 0.3, AGE, gas_supply="steady"), catalog)
+        assert type(model) is kind
+        assert_allclose([model.eps_int.value, own.eps_int], expected, rtol=0.01)
+        assert_allclose(
+            np.log(own.eps_int_high / own.eps_int_low), width / power, rtol=0.05
+        )
+        assert_allclose(model.drift.value, stock.drift.value, atol=0.01)
+        assert own.details["drift_gain"] == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("fixed", [{}, {"drift": True}])
+def test_a_fitted_model_has_its_poisson_errors(fixed):
+    model, _ = fit(guess(drift=0.1 * u.pc, fixed=fixed))
+    assert model.cov_matrix.param_names == ["eps_int", "drift"][: 2 - len(fixed)]
+    assert_allclose(model.stds["eps_int"], EPS / np.sqrt(COUNT), rtol=0.1)
+    assert_allclose(model.cov_matrix["eps_int", "eps_int"], model.eps_int.std**2)
+    if (
+        not fixed
+    ):  # The variance of a Gaussian is known to one over the root of the count.
+        expected = (WIDTH**2 / 1.5 + 0.1**2) / np.sqrt(COUNT) / (2 * model.drift.value)
+        assert_allclose(model.stds["drift"], expected, rtol=0.25)
+
+
+def test_a_likelihood_takes_quantities_and_counts_its_values():
+    likelihood = MapLikelihood(guess(), stars())
+    with_units = likelihood([2 * u.percent, (0.1 * u.pc).to(u.au)])
+    assert with_units == pytest.approx(likelihood([0.02, 0.1]))
+    for wrong in [0.02], 0.02, [0.02, 0.1, 0.1], [[0.02, 0.1], [0.02, 0.1]]:
+        with pytest.raises(InputError, match="one value for each"):
+            likelihood(wrong)
+    with pytest.raises(InputError, match="convertible to pc"):
+        likelihood([0.02, 0.1 * u.Myr])
+
+
+@pytest.mark.parametrize("use", [MapFitter(), MapLikelihood])
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        (lambda: guess(ineqcons=[lambda x: 0.01 - x[0]]), "has ineqcons"),
+        (lambda: guess(eqcons=[lambda x: 0.01 - x[0]]), "has eqcons"),
+        (lambda: Scaled(VOLUME, EPS, AGE), "own formula.*override stellar_mass"),
+        (lambda: WithShare(VOLUME, EPS, AGE), "own share"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused(use, model, words):
+    with pytest.raises(InputError, match=words):
+        use(model(), stars())

@@ -1,0 +1,198 @@
+"""One region's gas with its YSOs."""
+
+from functools import cached_property
+from typing import Self
+
+import astropy.units as u
+import numpy as np
+
+from astroclump.checks import short_signature
+from astroclump.errors import InputError
+from astroclump.extraction.observation import Observation, observe_ysos, require_stars
+from astroclump.fitting.map_fit.scene import Scene, log_likelihood
+from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike
+from astroclump.io.catalogs.catalog import CatalogLike
+from astroclump.io.catalogs.catalog_file import as_catalog
+from astroclump.models.yso_surface_density import YSOSurfaceDensity, check_volume
+from astroclump.options.analysis import (
+    BY_CLASSES,
+    PROTOSTAR_LIFETIME,
+    AnalysisOptions,
+    parse_age,
+)
+from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
+from astroclump.volumes.gas_volume import GasVolume
+
+
+class Dataset:
+    """The gas of one region, with its YSOs, their age and their survey coverage.
+
+    `MapFitter` and `MapLikelihood` take it in place of a catalogue. It can be pickled.
+
+    Parameters
+    ----------
+    volume : `GasVolume`
+        The gas, from `deproject` or `GasVolume.from_cube`.
+    catalog : path, Table, SkyCoord or `Catalog`
+        The YSOs. For more options, pass the result of `read_catalog`.
+    age : `~astropy.units.Quantity` or "protostars", optional
+        The time since star formation began. With ``"protostars"``, only those are used,
+        and the age is their lifetime. Without it, the age is that of the model.
+    name : str, optional
+        A name for the region.
+    protostar_lifetime, yso_mass, footprint, completeness, flat, class_iii
+        As for `analyze`.
+    yso_background, background_annulus
+        As for `analyze`.
+
+    Attributes
+    ----------
+    volume, name
+        As given.
+    age : `~astropy.units.Quantity` or None
+        The age, or the protostellar lifetime. Give it to the model.
+    n_yso : int
+        The number of YSOs in the region.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> mock = astroclump.simulate(seed=1)
+    >>> volume = astroclump.deproject(mock.map, distance="400 pc")
+    >>> data = astroclump.Dataset(volume, mock.catalog, age="1 Myr", name="Mock")
+    >>> guess = astroclump.models.YSOSurfaceDensity(data.volume, 0.1, data.age)
+    >>> print(f"{astroclump.MapFitter()(guess, data).eps_int.value:.2f}")
+    0.01
+    """
+
+    age: u.Quantity | None = None
+    name: str | None = None
+
+    @short_signature
+    def __init__(
+        self,
+        volume: GasVolume,
+        catalog: CatalogLike,
+        *,
+        age: QuantityLike | None = None,
+        name: str | None = None,
+        protostar_lifetime: QuantityLike = PROTOSTAR_LIFETIME,
+        yso_mass: QuantityLike = YSO_MASS,
+        footprint: AreaLike | None = None,
+        completeness: CompletenessLike | None = None,
+        yso_background: QuantityLike | None = None,
+        background_annulus: tuple[float, float] = BACKGROUND_ANNULUS,
+        flat: str = "disk",
+        class_iii: str = "count",
+    ) -> None:
+        options = AnalysisOptions.from_arguments(locals(), method="map")
+        if (myr := np.nan if age is None else parse_age(age)) == BY_CLASSES:
+            raise InputError(
+                "The age of a Dataset is a time or 'protostars'. To fit it to the "
+                "classes, use analyze with age='classes'."
+            )
+        self.volume, self.name, catalog = (
+            check_volume(volume),
+            name,
+            as_catalog(catalog),
+        )
+        options.warn_of(options.unused(catalog, myr))
+        self._seen = observe_ysos(volume.gas, catalog, options, myr)
+        require_stars(self._seen, catalog, may_be_empty=True)
+        if age is not None:
+            self.age = (options.lifetime if isinstance(myr, str) else myr) * u.Myr
+
+    @classmethod
+    def _of(cls, volume: GasVolume, seen: Observation) -> Self:
+        """Return that of YSOs which have been observed already."""
+        data = cls.__new__(cls)
+        data.volume, data._seen = volume, seen
+        return data
+
+    @cached_property
+    def _scene(self) -> Scene:
+        return Scene.of(self._seen, self.volume.at_beam)
+
+    @property
+    def n_yso(self) -> int:
+        """The number of YSOs in the region."""
+        return len(self._seen.members)
+
+    def log_likelihood(self, model: YSOSurfaceDensity) -> float:
+        """Return the log-likelihood of a model, apart from a constant.
+
+        Parameters
+        ----------
+        model : `~astroclump.models.YSOSurfaceDensity`
+            A model of this dataset's ``volume``.
+
+        Returns
+        -------
+        float
+            That of a Poisson point process. It leaves out the errors of the densities.
+
+        Examples
+        --------
+        >>> import astroclump
+        >>> from astroclump.models import YSOSurfaceDensity
+        >>> mock = astroclump.simulate(eps_int=0.01, seed=1)
+        >>> volume = astroclump.deproject(mock.map, distance="400 pc")
+        >>> data = astroclump.Dataset(volume, mock.catalog)
+        >>> true, high = (YSOSurfaceDensity(volume, x, mock.age) for x in (0.01, 0.02))
+        >>> data.log_likelihood(true) > data.log_likelihood(high)
+        True
+        """
+        self._check(model)
+        return self._log_likelihood(model, np.array(model.physical_values()))
+
+    def _log_likelihood(self, model: YSOSurfaceDensity, values: np.ndarray) -> float:
+        with np.errstate(all="ignore"):
+            intensities = self._scene.intensities(model.generations(*values))
+            value = log_likelihood(self._scene.counts, *intensities)
+        return -np.inf if np.isnan(value) else value
+
+    def _check(self, model: YSOSurfaceDensity) -> None:
+        """Refuse a model that is not of these data."""
+        check_model(model)
+        if not model.volume.is_same_gas(self.volume):
+            raise InputError(
+                "The model and the dataset have different gas. Build the model on "
+                "the dataset's volume."
+            )
+        if (
+            self.age is not None
+            and model.age.fixed
+            and not u.isclose(model.age.quantity, self.age)
+        ):
+            raise InputError(
+                f"The model's age is {model.age.quantity:g}, and the dataset's is "
+                f"{self.age:g}. Give the model the dataset's age."
+            )
+        own = self._seen.options.mean_mass
+        masses = YSO_MASS.value, own, self._seen.members.mean_mass(own)
+        if not np.isclose(model.yso_mass.value, masses).any():
+            raise InputError(
+                f"The model's yso_mass is {model.yso_mass:g}, and the dataset's is "
+                f"{own:g} solMass. Give yso_mass to the dataset."
+            )
+
+    def __repr__(self) -> str:
+        kind = "protostars" if self._seen.assumptions.is_of_protostars else "YSOs"
+        name = "" if self.name is None else f" {self.name}"
+        age = "" if self.age is None else f" of {self.age:g}"
+        return (
+            f"<Dataset{name}: {self.n_yso} {kind}{age}, in {self.volume.m_gas:.4g} of "
+            f"gas within {self.volume.radius:.3g}>"
+        )
+
+
+def check_model(model: object) -> None:
+    """Refuse all but one `YSOSurfaceDensity`, whose births are what it shows."""
+    if isinstance(model, YSOSurfaceDensity):
+        model.check_for_fit("To change where stars form, override stellar_mass")
+        if all(value.size == 1 for value in model.physical_values()):
+            return
+    raise InputError(
+        "The map fit needs one YSOSurfaceDensity, such as "
+        "YSOSurfaceDensity(deproject(...), eps_int, age)."
+    )
