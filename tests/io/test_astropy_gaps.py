@@ -4,10 +4,14 @@ import warnings
 
 import numpy as np
 import pytest
+from astropy.coordinates import SkyCoord
 from astropy.table import Table
 from numpy.testing import assert_allclose
+from regions import PixCoord, PixelRegion, Regions
 
-from astroclump import read_catalog
+from astroclump import read_catalog, read_map
+from astroclump.io.sky_areas import read_area
+from astroclump.sky.coordinates import directions_of
 
 RULE = "-" * 60 + "\n"
 DESCRIPTION = (
@@ -62,3 +66,60 @@ def test_astropy_misreads_or_refuses_what_we_read(tmp_path, form, text):
     except (ValueError, KeyError):
         theirs = None
     assert theirs != [-1.25, -2.25]
+
+
+# A file, the format, a point in ICRS degrees, and whether the file's area holds it.
+OUTLINES = {
+    "a background": (
+        'fk5\ncircle(52.27,31.31,30")\ncircle(52.37,31.31,30") # background',
+        "ds9",
+        (52.37, 31.31),
+        False,
+    ),
+    "an ellipse without an angle": (
+        'fk5\nellipse(52.27,31.31,600",360")',
+        "ds9",
+        (52.27, 31.39),
+        True,
+    ),
+    "the default frame": (
+        "# Region file format: DS9\ncircle(61,61,20)",
+        "ds9",
+        (52.27, 31.31),
+        True,
+    ),
+    "a corner box": (
+        "#CRTFv0\nbox[[52.17deg,31.21deg],[52.37deg,31.41deg]] coord=J2000",
+        "crtf",
+        (52.38, 31.31),
+        False,
+    ),
+    "hours without a frame": (
+        "#CRTFv0\ncircle[[03:29:04.8,+31.18.36.0],30arcsec]",
+        "crtf",
+        (52.27, 31.31),
+        True,
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("text", "form", "point", "inside"), OUTLINES.values(), ids=OUTLINES
+)
+def test_regions_misreads_or_drops_what_we_read(
+    tmp_path, hdu, text, form, point, inside
+):
+    (path := tmp_path / "outline").write_text(text)
+    gas_map, point = read_map(hdu), SkyCoord(*point, unit="deg")
+    assert (
+        read_area(path, "region", gas_map).contains(directions_of(point.reshape(1)))
+        == inside
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        shapes = Regions.read(path, format=form)
+    pixel = PixCoord.from_sky(point, gas_map.wcs)
+    on_pixels = (
+        x if isinstance(x, PixelRegion) else x.to_pixel(gas_map.wcs) for x in shapes
+    )
+    assert any(shape.contains(pixel) for shape in on_pixels) != inside
