@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from astroclump.analysis.sensitivity import sensitivity
     from astroclump.errors import AstroclumpWarning, InputError
     from astroclump.extraction.clump_finder import find_clumps
-    from astroclump.extraction.combining import combine_maps
     from astroclump.extraction.measurement import extract_relation
     from astroclump.fitting.forward import ForwardFitter
     from astroclump.fitting.forward_likelihood import ForwardLikelihood
@@ -28,7 +27,8 @@ if TYPE_CHECKING:
     from astroclump.fitting.poisson import relation_slope
     from astroclump.io.catalogs.catalog import Catalog
     from astroclump.io.catalogs.catalog_file import read_catalog
-    from astroclump.io.maps.gas_map import GasMap, read_map
+    from astroclump.io.maps.gas_map import GasMap
+    from astroclump.io.maps.map_file import combine_maps, read_map
     from astroclump.populations.joint_index import Law, fit_law
     from astroclump.populations.population import Population, fit_population
     from astroclump.populations.trend import Trend, fit_trend
@@ -59,7 +59,7 @@ _HOMES = {
     "analyze": "analysis.analyze",
     "compare": "analysis.compare",
     "contour_efficiency": "analysis.contours",
-    "combine_maps": "extraction.combining",
+    "combine_maps": "io.maps.map_file",
     "deproject": "volumes.gas_volume",
     "extract_relation": "extraction.measurement",
     "find_clumps": "extraction.clump_finder",
@@ -67,7 +67,7 @@ _HOMES = {
     "fit_population": "populations.population",
     "fit_trend": "populations.trend",
     "read_catalog": "io.catalogs.catalog_file",
-    "read_map": "io.maps.gas_map",
+    "read_map": "io.maps.map_file",
     "read_result": "results.result",
     "relation_slope": "fitting.poisson",
     "reproduce": "reproduction.reproduce",

@@ -9,7 +9,6 @@ from astroclump.input_types import PathLike, Record
 from astroclump.io import files
 from astroclump.io.catalogs.catalog_file import read_catalog
 from astroclump.io.catalogs.quality_checks import check_sources
-from astroclump.io.maps.gas_map import read_map
 from astroclump.io.maps.images import (
     geometry,
     holds_image,
@@ -17,6 +16,7 @@ from astroclump.io.maps.images import (
     own_beam,
     sky_grid,
 )
+from astroclump.io.maps.map_file import read_map
 from astroclump.io.moc import as_moc, moc_format
 from astroclump.io.quality_flags import quality_messages
 from astroclump.io.tables.table_file import as_table

@@ -10,7 +10,6 @@ from scipy import ndimage
 
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
-from astroclump.extraction.bad_pixels import screen
 from astroclump.extraction.cutout import beam_in_pixels
 from astroclump.input_types import (
     Part,
@@ -18,11 +17,9 @@ from astroclump.input_types import (
     RegionList,
     UnitLike,
 )
-from astroclump.io.maps.gas_map import (
-    GasMap,
-    MapLike,
-    as_map,
-)
+from astroclump.io.maps.bad_pixels import screen
+from astroclump.io.maps.gas_map import GasMap, MapLike
+from astroclump.io.maps.map_file import as_map
 from astroclump.io.maps.map_units import parse_column
 from astroclump.options.reading import MapOptions
 from astroclump.physics.beam import FWHM_PER_SIGMA, beam_area

@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from astroclump.errors import InputError
-from astroclump.extraction.bad_pixels import screen
+from astroclump.io.maps.bad_pixels import screen
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.physics import images
 from astroclump.physics.beam import beam_area

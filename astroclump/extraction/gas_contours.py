@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from astroclump.errors import InputError
-from astroclump.extraction.bad_pixels import screen
 from astroclump.extraction.cutout import (
     beam_in_pixels,
     center_pixel,
     read_window,
 )
+from astroclump.io.maps.bad_pixels import screen
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.physics.beam import beam_area
 from astroclump.sky.clump import Clump

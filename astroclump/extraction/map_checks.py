@@ -9,9 +9,9 @@ import numpy as np
 from astropy.stats import mad_std
 from scipy import ndimage
 
-from astroclump.extraction.bad_pixels import screen
 from astroclump.extraction.cutout import ClumpImage, beam_in_pixels
 from astroclump.extraction.noise import measure_noise, white_noise
+from astroclump.io.maps.bad_pixels import screen
 from astroclump.io.maps.gas_map import Context, GasMap
 from astroclump.io.quality_flags import QualityFlag
 from astroclump.physics import images

@@ -10,7 +10,6 @@ import numpy as np
 
 from astroclump.errors import InputError, NoExcess
 from astroclump.extraction.backgrounds import Background, gas_level, yso_level
-from astroclump.extraction.bad_pixels import negative_share, pixel_flags
 from astroclump.extraction.cutout import ClumpImage
 from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.map_checks import check_map
@@ -29,6 +28,7 @@ from astroclump.flags import CATALOG_FLAGS, flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.catalogs.quality_checks import check_sources
+from astroclump.io.maps.bad_pixels import negative_share, pixel_flags
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.quality_flags import QualityFlag, quality_messages
 from astroclump.options.analysis import PROTOSTARS, GivenAge

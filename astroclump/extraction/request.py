@@ -10,7 +10,8 @@ from astroclump.extraction.clump_finder import estimate_circle
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike, Record
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
-from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
+from astroclump.io.maps.gas_map import GasMap, MapLike
+from astroclump.io.maps.map_file import as_map
 from astroclump.io.sky_areas import parse_center, read_clump
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.options.declaring import Arguments, as_recorded

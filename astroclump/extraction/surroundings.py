@@ -7,7 +7,6 @@ import numpy as np
 from scipy import ndimage
 
 from astroclump.errors import InputError
-from astroclump.extraction.bad_pixels import screen
 from astroclump.extraction.cutout import (
     ClumpImage,
     center_pixel,
@@ -15,6 +14,7 @@ from astroclump.extraction.cutout import (
     resolution,
 )
 from astroclump.extraction.noise import sampled_rows, white_noise
+from astroclump.io.maps.bad_pixels import screen
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.physics import images
 from astroclump.physics.beam import FWHM_PER_SIGMA

@@ -15,7 +15,6 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
-from astroclump.extraction.bad_pixels import screen
 from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS
 from astroclump.input_types import (
     Part,
@@ -25,11 +24,9 @@ from astroclump.input_types import (
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.catalogs.classes import is_protostar
-from astroclump.io.maps.gas_map import (
-    GasMap,
-    MapLike,
-    as_recorded_map,
-)
+from astroclump.io.maps.bad_pixels import screen
+from astroclump.io.maps.gas_map import GasMap, MapLike
+from astroclump.io.maps.map_file import as_recorded_map
 from astroclump.options.reading import MapOptions
 from astroclump.plotting import style
 from astroclump.results.result import Result

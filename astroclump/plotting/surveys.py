@@ -18,11 +18,8 @@ from astroclump.input_types import (
     UnitLike,
 )
 from astroclump.io.clump_lists import read_listing
-from astroclump.io.maps.gas_map import (
-    GasMap,
-    MapLike,
-    as_recorded_map,
-)
+from astroclump.io.maps.gas_map import GasMap, MapLike
+from astroclump.io.maps.map_file import as_recorded_map
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.options.reading import MapOptions

@@ -31,8 +31,9 @@ from astroclump.extraction.cutout import center_pixel, check_limit
 from astroclump.extraction.map_checks import context_of
 from astroclump.extraction.surroundings import MARGIN_BEAMS
 from astroclump.io import files
-from astroclump.io.maps.gas_map import GasMap, read_map
+from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import Image
+from astroclump.io.maps.map_file import read_map
 from astroclump.options.analysis import AnalysisOptions, GivenAge
 from astroclump.sky.clump import Clump
 from astroclump.sky.coordinates import SkyGrid, displaced

@@ -18,7 +18,8 @@ from astroclump.extraction.observation import ObservedGas
 from astroclump.grammar import parse_unit
 from astroclump.input_types import CubeLike, QuantityLike
 from astroclump.io import files
-from astroclump.io.maps.gas_map import GasMap, read_map
+from astroclump.io.maps.gas_map import GasMap
+from astroclump.io.maps.map_file import read_map
 from astroclump.physics import images
 from astroclump.physics.depth import Strip
 from astroclump.sky.coordinates import displaced

@@ -7,9 +7,9 @@ import astropy.units as u
 import numpy as np
 
 from astroclump.errors import AstroclumpWarning, InputError
-from astroclump.extraction.bad_pixels import screen
+from astroclump.io.maps.bad_pixels import screen
 from astroclump.io.maps.companions import check_in_memory, on_grid_of
-from astroclump.io.maps.gas_map import GasMap, MapLike, as_map
+from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import Image
 from astroclump.io.maps.map_units import parse_map_unit
 from astroclump.physics import images
@@ -21,42 +21,8 @@ from astroclump.units import SURFACE_DENSITY
 MAX_RATIO, MIN_CORRELATION = 1.4, 0.5
 
 
-def combine_maps(sharp: MapLike, wide: MapLike) -> GasMap:
-    """Give a map that lacks its large scales those of a coarser map.
-
-    The result is the sharp map, plus the wide one, minus the sharp one smoothed to the
-    beam of the wide one. This is known as feathering.
-
-    Parameters
-    ----------
-    sharp, wide : path, HDU, NDData or `GasMap`
-        Two maps of the same sky, on any grids and in any units. Both must have a beam.
-        For options such as a temperature, pass the results of `read_map`. Different
-        grids need the package reproject.
-
-    Returns
-    -------
-    `GasMap`
-        A map of column with the pixels, the beam and the errors of ``sharp``. It is
-        blank where either map is. ``provenance["combined"]`` has the ``ratio`` of the
-        sharp map to the wide one on the scales that both see, and their
-        ``correlation``.
-
-    Warns
-    -----
-    AstroclumpWarning
-        If that ratio is off by over a factor of 1.4, or the maps share no scale.
-
-    Examples
-    --------
-    >>> import astroclump
-    >>> sharp = astroclump.simulate(filter_scale="1 pc").map
-    >>> wide = astroclump.simulate(beam_pixels=15).map
-    >>> combined = astroclump.combine_maps(sharp, wide)
-    >>> print(f"{combined.provenance['combined']['ratio']:.1f}")
-    1.0
-    """
-    sharp, wide = as_map(sharp), as_map(wide)
+def combined(sharp: GasMap, wide: GasMap) -> GasMap:
+    """Return what `astroclump.combine_maps` documents."""
     widths = _widths(sharp, wide)
     fine, errors = _columns(sharp)
     coarse = Image.of_array(wide.image.name, _columns(wide)[0], wide.wcs)
