@@ -12,7 +12,6 @@ from astroclump.cli.options import (
     Overwrite,
     Place,
     Text,
-    WideMap,
     named_files,
     option,
 )
@@ -53,7 +52,6 @@ def compare(
     overwrite: Overwrite = False,
     analysis: EveryMethod,
     map_options: MapOptions,
-    wide: WideMap,
     catalog_options: CatalogOptions,
 ) -> None:
     """Apply every method to one clump, and say which to quote."""
@@ -64,7 +62,7 @@ def compare(
         [
             map,
             catalog,
-            *named_files(place, analysis, map_options, wide, catalog_options),
+            *named_files(place, analysis, map_options, catalog_options),
         ],
     )
     if output:
@@ -76,7 +74,7 @@ def compare(
 
         plot = style.figure_path(plot, overwrite=overwrite)
     table = astroclump.compare(
-        wide.read(map, map_options),
+        astroclump.read_map(map, **map_options.keywords()),
         astroclump.read_catalog(catalog, **catalog_options.keywords()),
         **place.keywords() | analysis.keywords(),
     )

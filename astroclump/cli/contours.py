@@ -12,7 +12,6 @@ from astroclump.cli.options import (
     Outline,
     Overwrite,
     Text,
-    WideMap,
     given,
     named_files,
     option,
@@ -54,13 +53,12 @@ def contours(
     overwrite: Overwrite = False,
     analysis: EveryMethod,
     map_options: MapOptions,
-    wide: WideMap,
     catalog_options: CatalogOptions,
 ) -> None:
     """Give the usual estimate within each gas contour, beside the map fit."""
     from astroclump.io import exports
 
-    groups = outline, analysis, map_options, wide, catalog_options
+    groups = outline, analysis, map_options, catalog_options
     files.keep_inputs([output, plot], [map, catalog, *named_files(*groups)])
     output = output and files.check_output(
         output, exports.SUFFIXES, overwrite=overwrite
@@ -70,7 +68,7 @@ def contours(
 
         plot = style.figure_path(plot, overwrite=overwrite)
     table = astroclump.contour_efficiency(
-        wide.read(map, map_options),
+        astroclump.read_map(map, **map_options.keywords()),
         astroclump.read_catalog(catalog, **catalog_options.keywords()),
         distance=distance,
         age=age,

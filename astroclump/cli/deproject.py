@@ -8,7 +8,6 @@ from astroclump.cli.options import (
     Location,
     MapPath,
     Text,
-    WideMap,
     given,
     option,
 )
@@ -39,7 +38,6 @@ def deproject(
     yso_mass: Annotated[Text, option("MASS", "Mean YSO mass. Default 0.5Msun.")] = None,
     json: Json = False,
     map_options: MapOptions,
-    wide: WideMap,
 ) -> None:
     """From a map alone, find zeta and predict the star formation of a clump.
 
@@ -53,7 +51,9 @@ def deproject(
     of_gas: Record = {"resolution": resolution, "gas_background": gas_background}
     of_stars = {"protostar_lifetime": protostar_lifetime, "yso_mass": yso_mass}
     options = AnalysisOptions.from_arguments(of_gas | of_stars, method="map")
-    volume = astroclump.deproject(wide.read(map, map_options), **given(place), **of_gas)
+    volume = astroclump.deproject(
+        astroclump.read_map(map, **map_options.keywords()), **given(place), **of_gas
+    )
     found = Prediction.of(volume, eps, options)
     if json:
         warnings = {"flags": volume.flags, "messages": volume.messages}

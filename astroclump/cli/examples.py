@@ -2,6 +2,7 @@
 
 import shlex
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -9,100 +10,73 @@ import typer
 
 import astroclump
 from astroclump.cli.compare import save_comparison
-from astroclump.cli.options import Number, Overwrite, Text, argument, given, option
+from astroclump.cli.options import Overwrite, argument
 from astroclump.cli.printing import print_rows
 from astroclump.io import files
 from astroclump.options.analysis import METHODS
+from astroclump.options.declaring import Options, optional
 
 _DEMO_FOLDER = Path("astroclump-demo")
+_option = partial(optional, "")
 
 
-@dataclass(frozen=True)
-class MockOptions:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MockOptions(Options):
     """Keywords of `astroclump.simulate`."""
 
-    kind: Annotated[
-        Text,
-        option(
-            "NAME",
-            "spherical (default), triaxial, turbulent, blended, filament, fractal.",
-        ),
-    ] = None
-    seed: Annotated[int | None, option("N", "Random seed. Default 0.")] = None
-    m_clump: Annotated[
-        Text, option("MASS", "Mass of gas and stars. Default 3000Msun.")
-    ] = None
-    radius: Annotated[Text, option("SIZE", "Clump radius. Default 1pc.")] = None
-    p0: Annotated[Number, option("X", "Initial slope. Default 3.")] = None
-    r_core: Annotated[
-        Text, option("LENGTH", "Initial core radius. Default 0.08pc.")
-    ] = None
-    eps_int: Annotated[Number, option("X", "True efficiency. Default 0.01.")] = None
-    age: Annotated[
-        Text, option("TIME", "Time since star formation began. Default 1Myr.")
-    ] = None
-    distance: Annotated[Text, option("LENGTH", "Distance. Default 400pc.")] = None
-    center: Annotated[Text, option("'RA DEC'", "Position. Default '52.27 31.31'.")] = (
-        None
+    kind: str | None = _option(
+        "NAME", "spherical (default), triaxial, turbulent, blended, filament, fractal."
     )
-    yso_mass: Annotated[Text, option("MASS", "Mass of each YSO. Default 0.5Msun.")] = (
-        None
+    seed: int | None = _option("N", "Random seed. Default 0.", int)
+    m_clump: str | None = _option("MASS", "Mass of gas and stars. Default 3000Msun.")
+    radius: str | None = _option("SIZE", "Clump radius. Default 1pc.")
+    p0: float | None = _option("X", "Initial slope. Default 3.", float)
+    r_core: str | None = _option("LENGTH", "Initial core radius. Default 0.08pc.")
+    eps_int: float | None = _option("X", "True efficiency. Default 0.01.", float)
+    age: str | None = _option("TIME", "Time since star formation began. Default 1Myr.")
+    distance: str | None = _option("LENGTH", "Distance. Default 400pc.")
+    center: str | None = _option("'RA DEC'", "Position. Default '52.27 31.31'.")
+    yso_mass: str | None = _option("MASS", "Mass of each YSO. Default 0.5Msun.")
+    pixels_per_radius: int | None = _option(
+        "N", "Pixels in one clump radius. Default 60.", int
     )
-    pixels_per_radius: Annotated[
-        int | None, option("N", "Pixels in one clump radius. Default 60.")
-    ] = None
-    beam_pixels: Annotated[
-        Number, option("X", "FWHM in pixels. Default 3; fractal 8.")
-    ] = None
-    noise: Annotated[
-        Number,
-        option("X", "White noise, as a fraction of the mean column. Default 0.02."),
-    ] = None
-    smooth_noise: Annotated[
-        Number, option("X", "Noise that the beam has smoothed, as such a fraction.")
-    ] = None
-    saturation: Annotated[Text, option("COLUMN", "Highest column shown, as 30Av.")] = (
-        None
+    beam_pixels: float | None = _option(
+        "X", "FWHM in pixels. Default 3; fractal 8.", float
     )
-    filter_scale: Annotated[
-        Text, option("SIZE", "Remove larger scales, as 5arcmin.")
-    ] = None
-    gas_background: Annotated[
-        Text, option("COLUMN", "Uniform foreground, such as 2Av.")
-    ] = None
-    yso_background: Annotated[
-        Text, option("DENSITY", "Uniform background of YSOs, such as '2 pc-2'.")
-    ] = None
-    sigma_ln: Annotated[
-        Number, option("X", "Spread of ln(density). Turbulent 0.8; fractal 1.5.")
-    ] = None
-    spectrum: Annotated[
-        Number, option("X", "Power-law index of the turbulence. Default 11/3.")
-    ] = None
-    drift: Annotated[
-        Text, option("LENGTH", "How far the YSOs have moved, on each axis.")
-    ] = None
-    protostar_lifetime: Annotated[
-        Text, option("TIME", "Give the YSOs classes, as 0.5Myr.")
-    ] = None
-    density: Annotated[
-        Text, option("FILE", "Your own cube of initial density: FITS or .npy.")
-    ] = None
-    box: Annotated[
-        Text, option("LENGTH", "Side of a cube, filament or fractal. Default 4pc.")
-    ] = None
-    axis: Annotated[int | None, option("N", "The cube's line of sight. Default 0.")] = (
-        None
+    noise: float | None = _option(
+        "X", "White noise, as a fraction of the mean column. Default 0.02.", float
     )
-    periodic: Annotated[
-        bool, option(None, "The cube wraps around.", None, "--periodic")
-    ] = False
-    length: Annotated[
-        Text, option("LENGTH", "Scale along a filament. Default 1pc.")
-    ] = None
-    tilt: Annotated[
-        Text, option("ANGLE", "Angle of a filament from the sky plane. Default 0deg.")
-    ] = None
+    smooth_noise: float | None = _option(
+        "X", "Noise that the beam has smoothed, as such a fraction.", float
+    )
+    saturation: str | None = _option("COLUMN", "Highest column shown, as 30Av.")
+    filter_scale: str | None = _option("SIZE", "Remove larger scales, as 5arcmin.")
+    gas_background: str | None = _option("COLUMN", "Uniform foreground, such as 2Av.")
+    yso_background: str | None = _option(
+        "DENSITY", "Uniform background of YSOs, such as '2 pc-2'."
+    )
+    sigma_ln: float | None = _option(
+        "X", "Spread of ln(density). Turbulent 0.8; fractal 1.5.", float
+    )
+    spectrum: float | None = _option(
+        "X", "Power-law index of the turbulence. Default 11/3.", float
+    )
+    drift: str | None = _option("LENGTH", "How far the YSOs have moved, on each axis.")
+    protostar_lifetime: str | None = _option(
+        "TIME", "Give the YSOs classes, as 0.5Myr."
+    )
+    density: str | None = _option(
+        "FILE", "Your own cube of initial density: FITS or .npy."
+    )
+    box: str | None = _option(
+        "LENGTH", "Side of a cube, filament or fractal. Default 4pc."
+    )
+    axis: int | None = _option("N", "The cube's line of sight. Default 0.", int)
+    periodic: bool = _option("", "The cube wraps around.", bool)
+    length: str | None = _option("LENGTH", "Scale along a filament. Default 1pc.")
+    tilt: str | None = _option(
+        "ANGLE", "Angle of a filament from the sky plane. Default 0deg."
+    )
 
 
 def simulate(
@@ -114,7 +88,7 @@ def simulate(
     """Make a mock clump of known efficiency, to test the method on one like yours."""
     from astroclump.simulation.mocks import FILE_NAMES
 
-    mock = astroclump.simulate(**given(options))
+    mock = astroclump.simulate(**options.keywords())
     files.keep_inputs([folder / name for name in FILE_NAMES], [options.density])
     paths = mock.write(folder, overwrite=overwrite)
     rows = [("eps_int", f"{mock.eps_int:g}"), ("YSOs", str(len(mock.catalog)))]

@@ -13,7 +13,6 @@ from astroclump.cli.options import (
     Overwrite,
     Place,
     Text,
-    WideMap,
     check_law_figure,
     named_files,
     option,
@@ -68,7 +67,6 @@ def fit(
     overwrite: Overwrite = False,
     analysis: EveryMethod,
     map_options: MapOptions,
-    wide: WideMap,
     catalog_options: CatalogOptions,
 ) -> None:
     """Estimate one clump's intrinsic efficiency.
@@ -84,7 +82,7 @@ def fit(
         [
             map,
             catalog,
-            *named_files(place, analysis, map_options, wide, catalog_options),
+            *named_files(place, analysis, map_options, catalog_options),
         ],
     )
     if output:
@@ -102,7 +100,7 @@ def fit(
         reject_unused(dict.fromkeys(unused, "There is no catalogue"))
     else:
         stars = astroclump.read_catalog(catalog, **catalog_options.keywords())
-    inputs = wide.read(map, map_options), stars
+    inputs = astroclump.read_map(map, **map_options.keywords()), stars
     options = place.keywords() | analysis.keywords()
     result = astroclump.analyze(*inputs, sfr=sfr, sfr_error=sfr_error, **options)
     untested: Record = options | {"test_law": False}

@@ -12,14 +12,11 @@ from typing import Annotated, Any
 
 import typer
 
-import astroclump
-from astroclump.checks import reject_unused
 from astroclump.cli.printing import printable
 from astroclump.errors import InputError
 from astroclump.input_types import Record
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.options.declaring import Options
-from astroclump.options.reading import MAP, MapOptions
 
 
 def option(
@@ -201,34 +198,3 @@ def check_law_figure(path: object, options: AnalysisOptions) -> None:
     """Refuse a figure of a test that is not made."""
     if path and not options.test_law:
         raise InputError("--plot-law needs --test-law.")
-
-
-@dataclass(frozen=True)
-class WideMap:
-    """A second map, for `astroclump.combine_maps`."""
-
-    wide_map: Annotated[
-        Text, option("FILE", "A coarser map, to restore the large scales.", MAP)
-    ] = None
-    wide_unit: Annotated[
-        Text, option("UNIT", "Unit of the wide map, in place of its BUNIT.", MAP)
-    ] = None
-    wide_beam: Annotated[
-        Text, option("ANGLE", "Beam of the wide map, in place of its BMAJ.", MAP)
-    ] = None
-
-    def read(self, path: Path, options: MapOptions) -> "astroclump.GasMap":
-        """Read the main map, and combine it with this one if one is given."""
-        from astroclump.io.maps.continuum import intensity_unit
-        from astroclump.io.maps.images import open_image
-
-        sharp = astroclump.read_map(path, **options.keywords())
-        if self.wide_map is None:
-            reject_unused(dict.fromkeys(given(self), "It needs --wide-map"))
-            return sharp
-        own = {"map_unit": self.wide_unit, "beam": self.wide_beam, **sharp.conversions}
-        image = open_image(self.wide_map, "wide map")
-        if intensity_unit(self.wide_unit or image.unit):
-            own["temperature"] = options.temperature
-            own |= sharp.dust.keywords_for(image.header) if sharp.dust else {}
-        return astroclump.combine_maps(sharp, astroclump.read_map(self.wide_map, **own))

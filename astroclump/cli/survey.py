@@ -18,10 +18,8 @@ from astroclump.cli.options import (
     OptionalCatalog,
     Overwrite,
     Text,
-    WideMap,
     check_law_figure,
     complain,
-    given,
     named_files,
     option,
 )
@@ -122,7 +120,6 @@ def survey(
     overwrite: Overwrite = False,
     analysis: EveryMethod,
     map_options: MapOptions,
-    wide: WideMap,
     catalog_options: CatalogOptions,
 ) -> None:
     """Estimate the efficiency of every clump in a cloud or a list.
@@ -148,7 +145,7 @@ def survey(
         map,
         catalog,
         clumps,
-        *named_files(analysis, map_options, wide, catalog_options),
+        *named_files(analysis, map_options, catalog_options),
     ]
     files.keep_inputs([output, *extras], read)
     if export:
@@ -159,10 +156,9 @@ def survey(
         plot, plot_map, plot_trend, plot_law = (
             x and style.figure_path(x, overwrite=overwrite) for x in extras[:4]
         )
-    combined = wide.read(map, map_options) if given(wide) else None
     try:
         table = astroclump.survey(
-            combined or map,
+            map,
             catalog,
             distance=distance,
             age=age,
@@ -175,7 +171,7 @@ def survey(
             overwrite=overwrite,
             jobs=jobs,
             scheduler=scheduler,
-            map_options=None if combined else map_options.keywords(),
+            map_options=map_options.keywords(),
             catalog_options=catalog_options.keywords(),
             **analysis.keywords(),
         )
@@ -208,7 +204,7 @@ def survey(
     if plot_map:
         from astroclump.plotting.sky import SKY_BOX, SKY_SIZE
 
-        gas_map = combined or wide.read(map, map_options)
+        gas_map = astroclump.read_map(map, **map_options.keywords())
         ax = style.new_figure(*SKY_SIZE, layout=None).add_axes(SKY_BOX)
         ax = astroclump.plotting.plot_clumps(
             table, gas_map, clumps=clumps or found, ax=ax

@@ -32,6 +32,11 @@ def declare(
     return field(default_factory=lambda: default, metadata={"usage": usage})
 
 
+def optional(panel: str, metavar: str, help: str, kind: object = str) -> Any:
+    """Return the field of an option that is off by default."""
+    return declare(False if kind is bool else None, metavar, help, panel, kind)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Arguments:
     """Some of the arguments of a public function, which travel together."""

@@ -3,22 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from astroclump.input_types import ImageLike, Part, QuantityLike, UnitLike
-from astroclump.options.declaring import Options, declare
+from astroclump.options.declaring import Options, optional
 
-MAP = "Reading the map"
-
-
-def _optional(panel: str, metavar: str, help: str, kind: object = str) -> Any:
-    return declare(False if kind is bool else None, metavar, help, panel, kind)
-
-
-_of_map = partial(_optional, MAP)
-_of_catalog = partial(_optional, "Reading the catalogue")
+_of_map = partial(optional, "Reading the map")
+_of_catalog = partial(optional, "Reading the catalogue")
 _ACCEPT = "Continue despite these flags on the map or the catalogue."
-_accept = partial(_optional, "", "FLAG[,FLAG]", _ACCEPT, list[str])
+_accept = partial(optional, "", "FLAG[,FLAG]", _ACCEPT, list[str])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,6 +63,15 @@ class MapOptions(Options):
         "KAPPA",
         "Opacity per mass of gas, such as '0.1 cm2/g', for a map of tau or of "
         "continuum.",
+    )
+    wide_map: ImageLike | None = _of_map(
+        "FILE", "A coarser map, to restore the large scales."
+    )
+    wide_unit: UnitLike | None = _of_map(
+        "UNIT", "Unit of the wide map, in place of its BUNIT."
+    )
+    wide_beam: QuantityLike | None = _of_map(
+        "ANGLE", "Beam of the wide map, in place of its BMAJ."
     )
     gas_to_dust: float | None = _of_map(
         "X", "Gas-to-dust mass ratio, for a map of dust mass.", float

@@ -158,7 +158,9 @@ class Sources:
             raise InputError(target.problem)
         gas_map, map_options, _ = self._map_of(target)
         path = target.entry.map or self._map_source
-        extras = {name: map_options.get(name) for name in ("error_map", "mask")}
+        extras = {
+            name: map_options.get(name) for name in ("error_map", "mask", "wide_map")
+        }
         if gas_map.dust and gas_map.provenance["temperature_map"]:
             extras["temperature"] = map_options.get("temperature")
         source: MapFile | bytes

@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 import astroclump
 from astroclump.cli import app
+from astroclump.options import reading
 
 PLACE = [
     "--center",
@@ -95,7 +96,7 @@ def test_options_reach_the_analysis(files):
 def test_options_are_the_python_keywords():
     from inspect import signature
 
-    from astroclump.cli import examples, options
+    from astroclump.cli import examples
 
     def keywords(*functions):
         parameters = [p for f in functions for p in signature(f).parameters.values()]
@@ -107,8 +108,8 @@ def test_options_are_the_python_keywords():
         only_python = {"executor", "progress", "map_options", "catalog_options"}
         assert keywords(function) - only_python <= flags
     for group, expected in [
-        (options.MapOptions, keywords(astroclump.read_map) - {"wcs"}),
-        (options.CatalogOptions, keywords(astroclump.read_catalog)),
+        (reading.MapOptions, keywords(astroclump.read_map) - {"wcs"}),
+        (reading.CatalogOptions, keywords(astroclump.read_catalog)),
         (examples.MockOptions, keywords(astroclump.simulate) | {"kind"}),
     ]:
         assert set(signature(group).parameters) == expected

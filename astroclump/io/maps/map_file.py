@@ -73,6 +73,9 @@ def read_map(
     wavelength: QuantityLike | None = None,
     opacity: QuantityLike | None = None,
     gas_to_dust: float | None = None,
+    wide_map: ImageLike | None = None,
+    wide_unit: UnitLike | None = None,
+    wide_beam: QuantityLike | None = None,
     mu_h2: float = units.MU_H2,
     nh2_per_av: QuantityLike = units.NH2_PER_AV,
     ak_per_av: float = units.AK_PER_AV,
@@ -132,6 +135,9 @@ def read_map(
         squared.
     gas_to_dust : float, optional
         The ratio of the masses, for a map of dust mass.
+    wide_map, wide_unit, wide_beam : optional
+        A coarser map that restores the large scales, as in `combine_maps`; and its unit
+        and beam, in place of its own.
     mu_h2, nh2_per_av, ak_per_av, r_v
         See `astroclump.units.column_density`.
 
@@ -255,7 +261,20 @@ def read_map(
     )
     if problem := implausibility(gas_map.provenance["unit"], _typical_column(gas_map)):
         warnings.warn(problem, AstroclumpWarning, stacklevel=2)
-    return gas_map
+    own: Record = {"wide_unit": wide_unit, "wide_beam": wide_beam}
+    if wide_map is None:
+        reject_unused(
+            {k: "It needs --wide-map" for k, x in own.items() if x is not None}
+        )
+        return gas_map
+    own, wide = (
+        {"map_unit": wide_unit, "beam": wide_beam},
+        open_image(wide_map, "wide map"),
+    )
+    if continuum.intensity_unit(wide_unit or wide.unit):
+        own["temperature"] = temperature
+        own |= dust.keywords_for(wide.header) if dust else {}
+    return combined(gas_map, read_map(wide_map, **own, **conversions))
 
 
 def as_map(map: MapLike, **options: Any) -> GasMap:
