@@ -12,7 +12,7 @@ from astroclump.cli.options import (
     Overwrite,
     Place,
     Text,
-    named_files,
+    check_outputs,
     option,
 )
 from astroclump.cli.printing import (
@@ -23,7 +23,6 @@ from astroclump.cli.printing import (
     printable,
     table_records,
 )
-from astroclump.io import files
 from astroclump.options.reading import CatalogOptions, MapOptions
 
 if TYPE_CHECKING:
@@ -57,22 +56,10 @@ def compare(
     """Apply every method to one clump, and say which to quote."""
     from astroclump.io import exports
 
-    files.keep_inputs(
-        [output, plot],
-        [
-            map,
-            catalog,
-            *named_files(place, analysis, map_options, catalog_options),
-        ],
+    read = [map, catalog, place, analysis, map_options, catalog_options]
+    check_outputs(
+        read, [plot], output, (*exports.SUFFIXES, ".json"), overwrite=overwrite
     )
-    if output:
-        output = files.check_output(
-            output, (*exports.SUFFIXES, ".json"), overwrite=overwrite
-        )
-    if plot:
-        from astroclump.plotting import style
-
-        plot = style.figure_path(plot, overwrite=overwrite)
     table = astroclump.compare(
         astroclump.read_map(map, **map_options.keywords()),
         astroclump.read_catalog(catalog, **catalog_options.keywords()),

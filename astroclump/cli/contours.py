@@ -12,8 +12,8 @@ from astroclump.cli.options import (
     Outline,
     Overwrite,
     Text,
+    check_outputs,
     given,
-    named_files,
     option,
 )
 from astroclump.cli.printing import (
@@ -23,7 +23,6 @@ from astroclump.cli.printing import (
     print_systematics,
     table_records,
 )
-from astroclump.io import files
 from astroclump.options.reading import CatalogOptions, MapOptions
 
 
@@ -58,15 +57,8 @@ def contours(
     """Give the usual estimate within each gas contour, beside the map fit."""
     from astroclump.io import exports
 
-    groups = outline, analysis, map_options, catalog_options
-    files.keep_inputs([output, plot], [map, catalog, *named_files(*groups)])
-    output = output and files.check_output(
-        output, exports.SUFFIXES, overwrite=overwrite
-    )
-    if plot:
-        from astroclump.plotting import plot_contours, style
-
-        plot = style.figure_path(plot, overwrite=overwrite)
+    read = [map, catalog, outline, analysis, map_options, catalog_options]
+    check_outputs(read, [plot], output, exports.SUFFIXES, overwrite=overwrite)
     table = astroclump.contour_efficiency(
         astroclump.read_map(map, **map_options.keywords()),
         astroclump.read_catalog(catalog, **catalog_options.keywords()),
@@ -78,6 +70,8 @@ def contours(
     if output:
         exports.write_table(table, output)
     if plot:
+        from astroclump.plotting import plot_contours, style
+
         style.save(plot_contours(table, ax=style.new_axes(height=2.8)), plot)
     if json:
         print_json({"contours": table_records(table)} | table.meta)

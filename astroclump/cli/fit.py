@@ -14,12 +14,11 @@ from astroclump.cli.options import (
     Place,
     Text,
     check_law_figure,
-    named_files,
+    check_outputs,
     option,
 )
 from astroclump.cli.printing import print_json, print_rows
 from astroclump.input_types import Record
-from astroclump.io import files
 from astroclump.options.reading import CatalogOptions, MapOptions
 
 
@@ -77,23 +76,9 @@ def fit(
     from astroclump.results.result import SUFFIXES
 
     check_law_figure(plot_law, analysis)
-    files.keep_inputs(
-        [output, plot, plot_scales, plot_law],
-        [
-            map,
-            catalog,
-            *named_files(place, analysis, map_options, catalog_options),
-        ],
-    )
-    if output:
-        files.check_output(output, SUFFIXES, overwrite=overwrite)
-    if plot or plot_scales or plot_law:
-        from astroclump.plotting import style
-
-        plot, plot_scales, plot_law = (
-            x and style.figure_path(x, overwrite=overwrite)
-            for x in (plot, plot_scales, plot_law)
-        )
+    read = [map, catalog, place, analysis, map_options, catalog_options]
+    figures = [plot, plot_scales, plot_law]
+    check_outputs(read, figures, output, SUFFIXES, overwrite=overwrite)
     stars: Any = None
     if catalog is None:
         unused = catalog_options.keywords().keys() - {"accept"}
@@ -111,6 +96,8 @@ def fit(
     )
     if output:
         result.write(output, overwrite=overwrite)
+    if any(figures):
+        from astroclump.plotting import style
     if plot:
         style.save(astroclump.plotting.plot_result(result, *inputs, title=title), plot)
     if plot_scales:
@@ -126,9 +113,7 @@ def fit(
             record |= {"sensitivity": [dict(row) for row in changes]} | changes.meta
         print_json(record)
         return
-    saved = [
-        ("saved", str(path)) for path in (output, plot, plot_scales, plot_law) if path
-    ]
+    saved = [("saved", str(path)) for path in (output, *figures) if path]
     print_rows(report_rows(result) + saved)
     if changes is not None:
         print()

@@ -10,13 +10,12 @@ from astroclump.cli.options import (
     Json,
     Overwrite,
     argument,
+    check_outputs,
     complain,
-    named_files,
     option,
 )
 from astroclump.cli.printing import print_json, print_rows
 from astroclump.errors import InputError
-from astroclump.io import files
 from astroclump.options.reading import CatalogOptions, MapOptions
 
 
@@ -34,15 +33,13 @@ def inspect(
     """Show how a map or a table will be read, and check it for flaws."""
     from astroclump.analysis.inspection import describe
 
-    if plot:
-        from astroclump.plotting import map_checks, style
-
-        files.keep_inputs([plot], [file, *named_files(map_options, catalog_options)])
-        plot = style.figure_path(plot, overwrite=overwrite)
+    check_outputs([file, map_options, catalog_options], [plot], overwrite=overwrite)
     facts = describe(file, map_options.keywords(), catalog_options.keywords())
     if plot and facts["kind"] != "map":
         raise InputError(f"--plot draws a map, and {file} is not one. Leave it out.")
     if plot and not facts["problem"]:
+        from astroclump.plotting import map_checks, style
+
         gas_map = astroclump.read_map(file, **map_options.keywords())
         style.save(map_checks.plot_checks(gas_map), plot)
         facts["saved"] = str(plot)

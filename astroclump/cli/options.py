@@ -4,9 +4,10 @@ import dataclasses
 import inspect
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, is_dataclass
 from functools import cache, partial, wraps
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +16,7 @@ import typer
 from astroclump.cli.printing import printable
 from astroclump.errors import InputError
 from astroclump.input_types import Record
+from astroclump.io import files
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.options.declaring import Options
 
@@ -127,6 +129,9 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     def run(**values: Any) -> None:
         from astropy import log
 
+        values = {
+            k: x.expanduser() if isinstance(x, Path) else x for k, x in values.items()
+        }
         level = log.level
         # Astropy's notes would go to standard output, which may have to be JSON alone.
         log.setLevel("WARNING")
@@ -189,9 +194,23 @@ def _parameters(group: type) -> Mapping[str, inspect.Parameter]:
     return parameters
 
 
-def named_files(*groups: object) -> list[object]:
-    """Return every option's value that might name a file."""
-    return [value for group in groups for value in vars(group).values()]
+def check_outputs(
+    inputs: Iterable[object],
+    figures: list[Path | None],
+    table: Path | None = None,
+    suffixes: Collection[str] = (),
+    *,
+    overwrite: bool,
+) -> None:
+    """Refuse, before any work, what cannot be written or would replace an input."""
+    named = (vars(x).values() if is_dataclass(x) else [x] for x in inputs)
+    files.keep_inputs([table, *figures], list(chain(*named)))
+    if table:
+        files.check_output(table, suffixes, overwrite=overwrite)
+    for path in filter(None, figures):
+        from astroclump.plotting import style
+
+        style.figure_path(path, overwrite=overwrite)
 
 
 def check_law_figure(path: object, options: AnalysisOptions) -> None:

@@ -19,8 +19,8 @@ from astroclump.cli.options import (
     Overwrite,
     Text,
     check_law_figure,
+    check_outputs,
     complain,
-    named_files,
     option,
 )
 from astroclump.cli.printing import (
@@ -140,22 +140,12 @@ def survey(
     if plot_trend and not trend:
         raise InputError("--plot-trend needs --trend, which names the column.")
     check_law_figure(plot_law, analysis)
-    extras = [plot, plot_map, plot_trend, plot_law, export]
-    read = [
-        map,
-        catalog,
-        clumps,
-        *named_files(analysis, map_options, catalog_options),
-    ]
-    files.keep_inputs([output, *extras], read)
-    if export:
-        export = files.check_output(export, exports.ONE_WAY, overwrite=overwrite)
-    if plot or plot_map or plot_trend or plot_law:
+    figures = [plot, plot_map, plot_trend, plot_law]
+    read = [map, catalog, clumps, analysis, map_options, catalog_options]
+    files.keep_inputs([output, export, *figures], [])
+    check_outputs(read, figures, export, exports.ONE_WAY, overwrite=overwrite)
+    if any(figures):
         from astroclump.plotting import style
-
-        plot, plot_map, plot_trend, plot_law = (
-            x and style.figure_path(x, overwrite=overwrite) for x in extras[:4]
-        )
     try:
         table = astroclump.survey(
             map,
@@ -178,7 +168,7 @@ def survey(
     except KeyboardInterrupt:
         complain("Interrupted", "finished rows are kept; the same command resumes.")
         raise typer.Exit(130) from None
-    files.keep_inputs(extras, [*table["map"], *table["catalog"]])
+    files.keep_inputs([export, *figures], [*table["map"], *table["catalog"]])
     found = None if clumps else clumps_file(output, table.meta["settings"]["method"])
     summary = Summary.of(table, excluded, trend)
     if export:
