@@ -7,10 +7,7 @@ import numpy as np
 from astroclump.fitting.law_index import CAVEAT
 from astroclump.flags import MAP_FLAGS, NOT_SPHERICAL
 from astroclump.io.quality_flags import Impact
-from astroclump.results.quantities import (
-    beam_of,
-    other_supply,
-)
+from astroclump.results.quantities import beam_of, other_supply
 from astroclump.results.report import index_in_words, quoted, rounded, span
 from astroclump.results.result import Result
 

@@ -7,11 +7,7 @@ import numpy as np
 
 from astroclump.analysis.rates import analyze_rate
 from astroclump.checks import reject_unused, short_signature
-from astroclump.extraction.observation import (
-    Observation,
-    observe,
-    require_stars,
-)
+from astroclump.extraction.observation import Observation, observe, require_stars
 from astroclump.extraction.relation import Relation
 from astroclump.extraction.request import Request
 from astroclump.fitting.ages import Census, date
@@ -34,10 +30,7 @@ from astroclump.input_types import (
     UnitLike,
 )
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
-from astroclump.io.maps.gas_map import (
-    GasMap,
-    MapLike,
-)
+from astroclump.io.maps.gas_map import GasMap, MapLike
 from astroclump.options.analysis import (
     BY_CLASSES,
     PROTOSTAR_LIFETIME,

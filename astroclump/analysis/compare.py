@@ -9,9 +9,7 @@ import numpy as np
 from astropy.table import QTable
 
 from astroclump.analysis.advice import TODAY, advise
-from astroclump.analysis.analyze import (
-    analyze_observation,
-)
+from astroclump.analysis.analyze import analyze_observation
 from astroclump.checks import reject_unused, short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.observation import (

@@ -7,10 +7,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from astroclump.analysis.analyze import (
-    analyze_observation,
-    observe_for,
-)
+from astroclump.analysis.analyze import analyze_observation, observe_for
 from astroclump.checks import reject_unused, short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.gas_contours import ContourMap
@@ -40,12 +37,7 @@ from astroclump.options.analysis import (
     parse_age,
 )
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS, is_estimated
-from astroclump.results.quantities import (
-    COLUMNS,
-    Columns,
-    result_row,
-    summary_table,
-)
+from astroclump.results.quantities import COLUMNS, Columns, result_row, summary_table
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump, shaped_clump
 from astroclump.units import SURFACE_DENSITY

@@ -24,11 +24,7 @@ from astroclump.input_types import (
 )
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.maps.gas_map import MapLike
-from astroclump.options.analysis import (
-    PROTOSTAR_LIFETIME,
-    AnalysisOptions,
-    parse_age,
-)
+from astroclump.options.analysis import PROTOSTAR_LIFETIME, AnalysisOptions, parse_age
 from astroclump.options.extraction import (
     BACKGROUND_ANNULUS,
     MIN_ANNULI,

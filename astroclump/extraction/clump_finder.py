@@ -11,12 +11,7 @@ from scipy import ndimage
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.cutout import beam_in_pixels
-from astroclump.input_types import (
-    Part,
-    QuantityLike,
-    RegionList,
-    UnitLike,
-)
+from astroclump.input_types import Part, QuantityLike, RegionList, UnitLike
 from astroclump.io.maps.bad_pixels import screen
 from astroclump.io.maps.gas_map import GasMap, MapLike
 from astroclump.io.maps.map_file import as_map

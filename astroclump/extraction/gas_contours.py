@@ -5,11 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from astroclump.errors import InputError
-from astroclump.extraction.cutout import (
-    beam_in_pixels,
-    center_pixel,
-    read_window,
-)
+from astroclump.extraction.cutout import beam_in_pixels, center_pixel, read_window
 from astroclump.io.maps.bad_pixels import screen
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.physics.beam import beam_area

@@ -31,14 +31,8 @@ from astroclump.input_types import (
     UnitLike,
 )
 from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.maps.gas_map import (
-    MapLike,
-    implausibility,
-)
-from astroclump.options.extraction import (
-    BACKGROUND_ANNULUS,
-    YSO_MASS,
-)
+from astroclump.io.maps.gas_map import MapLike, implausibility
+from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
 from astroclump.resolution import beam_flags
 
 #: An annulus that the map or the catalogue covers less of is flagged.

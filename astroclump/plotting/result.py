@@ -11,11 +11,7 @@ from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.map_fit.goodness import CELL_SCATTER
-from astroclump.input_types import (
-    Part,
-    QuantityLike,
-    UnitLike,
-)
+from astroclump.input_types import Part, QuantityLike, UnitLike
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.maps.gas_map import MapLike
 from astroclump.options.reading import MapOptions

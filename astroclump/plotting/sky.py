@@ -16,11 +16,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS
-from astroclump.input_types import (
-    Part,
-    QuantityLike,
-    UnitLike,
-)
+from astroclump.input_types import Part, QuantityLike, UnitLike
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.io.catalogs.classes import is_protostar

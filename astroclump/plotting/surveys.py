@@ -10,13 +10,7 @@ from matplotlib.axes import Axes
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.flags import DOES_NOT_APPLY
-from astroclump.input_types import (
-    ClumpsLike,
-    Part,
-    QuantityLike,
-    Record,
-    UnitLike,
-)
+from astroclump.input_types import ClumpsLike, Part, QuantityLike, Record, UnitLike
 from astroclump.io.clump_lists import read_listing
 from astroclump.io.maps.gas_map import GasMap, MapLike
 from astroclump.io.maps.map_file import as_recorded_map

@@ -8,11 +8,7 @@ from astroclump.fitting.diagnostics import INDICES, Diagnostics
 from astroclump.fitting.law_index import CAVEAT
 from astroclump.io import shared_systematics
 from astroclump.io.records import Interval
-from astroclump.results.quantities import (
-    Quantities,
-    beam_of,
-    other_supply,
-)
+from astroclump.results.quantities import Quantities, beam_of, other_supply
 
 
 def rounded(value: float, digits: int = 3) -> str:

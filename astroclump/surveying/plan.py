@@ -16,23 +16,13 @@ from astroclump.errors import InputError
 from astroclump.extraction.observation import check_classes
 from astroclump.extraction.request import Request
 from astroclump.extraction.ysos import SurveyCoverage
-from astroclump.input_types import (
-    ClumpsLike,
-    PathLike,
-    QuantityLike,
-    Record,
-)
+from astroclump.input_types import ClumpsLike, PathLike, QuantityLike, Record
 from astroclump.io import records
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.clump_columns import RATES, parse_roles
 from astroclump.io.clump_lists import Listing, read_listing
 from astroclump.io.maps.gas_map import MapLike
-from astroclump.options.analysis import (
-    COARSEST,
-    PROTOSTARS,
-    AnalysisOptions,
-    parse_age,
-)
+from astroclump.options.analysis import COARSEST, PROTOSTARS, AnalysisOptions, parse_age
 from astroclump.options.declaring import Arguments, as_recorded
 from astroclump.options.rates import age_without_ysos
 from astroclump.options.reading import MapOptions

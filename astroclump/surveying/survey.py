@@ -24,10 +24,7 @@ from astroclump.input_types import (
 from astroclump.io import exports, files
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.maps.gas_map import MapLike
-from astroclump.options.analysis import (
-    PROTOSTAR_LIFETIME,
-    AnalysisOptions,
-)
+from astroclump.options.analysis import PROTOSTAR_LIFETIME, AnalysisOptions
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
 from astroclump.options.rates import method_for, refuse_yso_options
 from astroclump.surveying import workers

@@ -4,15 +4,7 @@ import pytest
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable, Table
 from astropy.wcs import WCS
-from helpers import (
-    CENTER,
-    FLOOR,
-    STARS,
-    blob_mass,
-    extract,
-    make_map,
-    mock_relation,
-)
+from helpers import CENTER, FLOOR, STARS, blob_mass, extract, make_map, mock_relation
 from numpy.testing import assert_allclose
 from regions import CircleSkyRegion, RectangleSkyRegion, Regions
 

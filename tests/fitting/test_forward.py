@@ -6,13 +6,7 @@ from helpers import mock_relation
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from astroclump import (
-    ForwardFitter,
-    ForwardLikelihood,
-    InputError,
-    analyze,
-    simulate,
-)
+from astroclump import ForwardFitter, ForwardLikelihood, InputError, analyze, simulate
 from astroclump.fitting import forward_likelihood
 from astroclump.models import (
     BonnorEbert,

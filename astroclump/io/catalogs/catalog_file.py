@@ -10,12 +10,7 @@ import numpy as np
 from astroclump.checks import number_within, positive, reject_unused, short_signature
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.flags import CATALOG_FLAGS
-from astroclump.input_types import (
-    PathLike,
-    QuantityLike,
-    SelectionLike,
-    TableLike,
-)
+from astroclump.input_types import PathLike, QuantityLike, SelectionLike, TableLike
 from astroclump.io.catalogs import classes, quality_checks
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.catalogs.masses import read_masses, read_weights

@@ -13,12 +13,7 @@ from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.grammar import number_at, parse_quantity, plain_math
 from astroclump.input_types import ImageLike, QuantityLike, Record
 from astroclump.io.maps.companions import on_grid_of
-from astroclump.io.maps.images import (
-    IMAGE_TYPES,
-    SPECTRAL_CARDS,
-    Image,
-    open_image,
-)
+from astroclump.io.maps.images import IMAGE_TYPES, SPECTRAL_CARDS, Image, open_image
 from astroclump.io.tables.numbers import is_fill_value
 from astroclump.physics.beam import beam_area
 from astroclump.units import SURFACE_DENSITY

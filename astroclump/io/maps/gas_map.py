@@ -10,13 +10,8 @@ from astropy.wcs import WCS
 
 from astroclump.input_types import ImageLike, Record
 from astroclump.io.maps import continuum
-from astroclump.io.maps.images import (
-    Image,
-)
-from astroclump.io.maps.map_units import (
-    Conversions,
-    MapUnit,
-)
+from astroclump.io.maps.images import Image
+from astroclump.io.maps.map_units import Conversions, MapUnit
 from astroclump.sky.coordinates import SkyGrid
 
 #: Typical columns outside this range, in Msun/pc2, suggest a wrong unit.
