@@ -41,6 +41,9 @@ _SPELLINGS = {
     r"pc|parsecs?": "pc",
     r"kpc": "kpc",
     r"au": "AU",
+    r"beams?|bm": "beam",
+    r"pix(?:el)?s?|px": "pix",
+    r"sr|ster(?:ad(?:ian)?)?": "sr",
     r"deg(?:rees?)?|\u00b0": "deg",
     r"arcmin(?:utes?)?|'|\u2032": "arcmin",
     r"arcsec(?:onds?)?|\"|''|\u2032\u2032": "arcsec",
@@ -72,7 +75,8 @@ def parse_unit(text: str) -> u.UnitBase | None:
         text = re.sub(
             rf"(?<![a-z_'])(?:{spelling})(?![a-z_'])", name, text, flags=re.IGNORECASE
         )
-    text = re.sub(r"^(?:1\s*/|/|per\s)", "1/", text)
+    text = re.sub(r"(?i)\bsq(?:uare)?[ .]+(\w+)", r"\g<1>2", text)
+    text = re.sub(r"^(?:1\s*/|/)", "1/", re.sub(r"(?i)\bper\s", "/", text))
     # Astropy would take the 500 of "1 500 pc" for a factor.
     if re.search(
         r"(?:^|[\s(/.]|(?<!\*)\*)\d", re.sub(r"^1/|(?:\^|\*\*)\s*\(?-?\d+", "", text)

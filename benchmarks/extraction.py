@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 from photutils.profiles import RadialProfile
+from scipy import ndimage
 from timing import astroclump as command
 from timing import compare, report
 
@@ -17,6 +18,7 @@ from astroclump.io.sky_areas import parse_center
 from astroclump.sky.clump import make_clump
 
 MOSAIC = 20_000
+PLACE = ["--center=52.27 31.31", "--radius=1pc", "--distance=400pc", "--age=1Myr"]
 
 
 def against_photutils(pixels: int, *, blanks: bool) -> None:
@@ -60,18 +62,8 @@ def mosaic_against_cutout(folder: Path) -> None:
     cutout, stars = mock.write(folder)
     mosaic = folder / "mosaic.fits"
     write_mosaic(mosaic, mock.map)
-    place = (
-        "--center",
-        "52.27 31.31",
-        "--radius",
-        "1pc",
-        "--distance",
-        "400pc",
-        "--age",
-        "1Myr",
-    )
     large, small = (
-        partial(command, "fit", path, stars, *place) for path in (mosaic, cutout)
+        partial(command, "fit", path, stars, *PLACE) for path in (mosaic, cutout)
     )
     compare("Mosaic / cutout: time of the command", large, small, 1.25, 5)
     report("Mosaic / cutout: peak memory", large() / small(), 1.25)
@@ -82,6 +74,41 @@ def mosaic_against_cutout(folder: Path) -> None:
     compare("Mosaic / cutout: time of analyze()", *calls, 1.25, 20)
 
 
+def companions_against_none(folder: Path) -> None:
+    """Time a small clump on a large map, with other images of that size and without."""
+    mock, side = astroclump.simulate(pixels_per_radius=40), 4096
+    _, stars = mock.write(folder, overwrite=True)
+    start, header = (side - len(mock.map.data)) // 2, mock.map.header.copy()
+    sky = np.random.default_rng(0).normal(1e21, 1e20, (side, side)).astype("f4")
+    sky[start:, start:][: len(mock.map.data), : len(mock.map.data)] += mock.map.data
+    header.update(CRPIX1=header["CRPIX1"] + start, CRPIX2=header["CRPIX2"] + start)
+    header.update(BUNIT="MJy/sr", WAVELEN=850e-6)
+    fits.writeto(gas := folder / "gas.fits", sky := sky / 6e20, header)
+    # Half a turn and a fraction of a pixel put the same sky on another grid.
+    for axis in (1, 2):
+        header[f"CDELT{axis}"] *= -1
+        header[f"CRPIX{axis}"] = side + 1.3 - header[f"CRPIX{axis}"]
+    width = 4 * header["BMAJ"] / abs(header["CDELT1"])
+    wide = ndimage.gaussian_filter(sky[::-1, ::-1], np.sqrt(15 / 16) * width / 2.3548)
+    fits.writeto(folder / "wide.fits", wide, header)
+    header["BUNIT"] = "K"
+    fits.writeto(folder / "kelvin.fits", np.full_like(sky, 20), header)
+    fit = partial(command, "fit", gas, stars, *PLACE, "--method", "map")
+    plain = partial(fit, "--temperature", "20K")
+    for name, other in {
+        "Temperature map": partial(fit, "--temperature", folder / "kelvin.fits"),
+        "Wide map": partial(
+            plain,
+            "--wide-map",
+            folder / "wide.fits",
+            "--wide-beam",
+            f"{4 * header['BMAJ']}deg",
+        ),
+    }.items():
+        compare(f"{name} / none: time of the command", other, plain, 1.5, 5)
+        report(f"{name} / none: peak memory", other() / plain(), 1.5)
+
+
 def main() -> None:
     """Print the ratios. The mosaic takes 1.6 GB of temporary disk."""
     for pixels in (100, 1000):
@@ -89,6 +116,7 @@ def main() -> None:
             against_photutils(pixels, blanks=blanks)
     with tempfile.TemporaryDirectory() as folder:
         mosaic_against_cutout(Path(folder))
+        companions_against_none(Path(folder))
 
 
 if __name__ == "__main__":

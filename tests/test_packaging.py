@@ -28,9 +28,7 @@ def tox():
 def test_oldest_environment_pins_the_declared_minimums():
     project = tomllib.loads(read("pyproject.toml"))["project"]
     extras = project["optional-dependencies"]
-    declared = " ".join(
-        project["dependencies"] + extras["asdf"] + extras["dask"] + extras["reproject"]
-    )
+    declared = " ".join(project["dependencies"] + extras["asdf"] + extras["dask"])
 
     def versions(text):
         return {

@@ -91,7 +91,7 @@ def _add_map(facts: Record, path: PathLike, options: Record) -> None:
     overview = MapOverview.of(gas_map)
     raised = quality_messages(overview.flaws)
     skipped = gas_map.provenance["accept"] + (
-        [] if gas_map.dust else ["optically_thick"]
+        [] if "opacity_cm2_g" in facts else ["optically_thick"]
     )
     facts |= {
         "noise_msun_pc2": overview.noise,

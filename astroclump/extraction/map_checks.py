@@ -67,9 +67,7 @@ class Patch:
         step = max(-(-max(right - left, top - bottom) // side), 1)
         values = np.full((1, 1), np.nan)
         if right > left and top > bottom:
-            values = gas_map.values(slice(bottom, top, step), slice(left, right))[
-                :, ::step
-            ]
+            values = gas_map.values(slice(bottom, top, step), slice(left, right, step))
         everywhere = np.ones(values.shape, dtype=bool)
         sigma, _ = screen(replace(gas_map, keep_zeros=True), values, everywhere)
         return cls(sigma, beam_in_pixels(gas_map) / step)

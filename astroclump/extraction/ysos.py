@@ -1,6 +1,5 @@
 """A clump's YSOs, and the survey coverage and completeness of their catalogue."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -14,10 +13,9 @@ from astroclump.io.catalogs import classes
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.map_units import Conversions
+from astroclump.io.maps.regridding import Reader
 from astroclump.io.sky_areas import Layer, read_footprint, read_layer
 from astroclump.options.extraction import ExtractionOptions
-from astroclump.physics import images
-from astroclump.physics.images import mean_of_known
 from astroclump.sky.clump import Clump
 from astroclump.sky.coordinates import displaced, offsets_from
 from astroclump.sky.shapes import Coverage
@@ -176,46 +174,29 @@ def detection_probability(
     def directions(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return displaced(clump.center, image.to_offsets(x, y) / clump.distance)
 
-    searched, shape = None, image.sigma.shape
-    if search.parts:
+    def mean(layer: Layer, read: Reader) -> np.ndarray:
+        parts = int(np.clip(np.sqrt(_SAMPLES / image.sigma.size), 1, 16))
+        y, x = map(np.arange, shape)
+        return layer.plane(read).averaged(directions, y, x, parts).astype(dtype)
+
+    shape, dtype, searched = image.sigma.shape, image.sigma.dtype, None
+    if isinstance(footprint := search.footprint, Layer):
+        searched = mean(footprint, footprint.covered)
+    elif footprint is not None:
         across = image.radius / image.pixel
         searched = pixel_shares(
-            lambda x, y: search.contains(directions(x, y)), shape, across
-        ).astype(image.sigma.dtype)
+            lambda x, y: footprint.contains(directions(x, y)), shape, across
+        ).astype(dtype)
     if options.completeness is None:
         return Detection(searched, searched)
-    if search.shares is None:
-        # Where the map is blank, the column is that of the gas around.
-        share = _completeness(image.filled + gas_background, options, conversions)
-    else:
-        share = _mean_shares(search.shares, directions, shape).astype(image.sigma.dtype)
-    return Detection(searched, share if searched is None else share * searched)
-
-
-def _mean_shares(
-    shares: Layer,
-    directions: Callable[[np.ndarray, np.ndarray], np.ndarray],
-    shape: tuple[int, ...],
-) -> np.ndarray:
-    """Return the completeness of the searched part of each pixel."""
-    parts = int(np.clip(np.sqrt(_SAMPLES / np.prod(shape)), 1, 3))
-    means = np.empty(shape)
-    x = (np.arange(shape[1] * parts) + 0.5) / parts - 0.5
-    for top in range(0, shape[0], height := max(_SAMPLES // (x.size * parts), 1)):
-        rows = means[top : top + height]
-        y = top + (np.arange(len(rows) * parts) + 0.5) / parts - 0.5
-        values = shares.at(directions(*np.meshgrid(x, y)))
-        if not 0 <= values.min() <= values.max() <= 1 + 1e-6:
-            raise InputError(
-                f"The completeness {shares.image.name} runs from {values.min():.3g} "
-                f"to {values.max():.3g}. Give fractions from 0 to 1, and NaN where it "
-                "is not known."
-            )
-        blocks = np.where(values > 0, values, np.nan).reshape(
-            len(rows), parts, -1, parts
+    within = np.float32(1) if searched is None else searched
+    if (layer := search.shares) is not None:
+        return Detection(
+            within * mean(layer, layer.covered), within * mean(layer, layer.shares)
         )
-        rows[:] = mean_of_known(blocks, (1, 3))
-    return np.zeros(shape) if np.isnan(means).all() else images.filled(means)
+    # Where the map is blank, the column is that of the gas around.
+    share = _completeness(image.filled + gas_background, options, conversions)
+    return Detection(searched, within * share)
 
 
 def _completeness(

@@ -38,7 +38,7 @@ from astroclump.io.clump_columns import (
     warn_of_lookalikes,
     warn_of_moments,
 )
-from astroclump.io.maps.companions import check_in_memory, open_companion, strips
+from astroclump.io.maps.companions import check_in_memory, open_on_pixels, strips
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.outlines.region_file import (
     is_region_file,
@@ -202,7 +202,7 @@ def from_labels(source: Any, gas_map: GasMap) -> Listing:
 
 
 def _labelled(source: Any, gas_map: GasMap, first: int) -> Listing:
-    image = open_companion(source, "label image", gas_map.image, None)
+    image = open_on_pixels(source, "label image", gas_map.image)
     check_in_memory(image)
     labels = np.empty(image.shape, dtype=np.int32)
     for top, values in strips(image):

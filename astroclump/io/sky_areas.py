@@ -14,9 +14,10 @@ from astroclump.input_types import AreaLike, CenterLike, QuantityLike
 from astroclump.io import files
 from astroclump.io.catalogs.positions import FRAMES, find_positions
 from astroclump.io.maps.blanks import without_fills
-from astroclump.io.maps.companions import check_in_memory, open_on_sky, strips
+from astroclump.io.maps.companions import check_in_memory, open_companion, strips
 from astroclump.io.maps.gas_map import GasMap
-from astroclump.io.maps.images import IMAGE_TYPES, Image, holds_image
+from astroclump.io.maps.images import IMAGE_TYPES, Image, holds_image, sky_grid
+from astroclump.io.maps.regridding import Plane, Reader
 from astroclump.io.moc import Moc, as_moc
 from astroclump.io.outlines.region_file import read_regions, without_notes
 from astroclump.io.text import plain
@@ -26,8 +27,6 @@ from astroclump.sky.shapes import Area, Coverage, Mask, Shapes, has_area, is_inc
 
 if TYPE_CHECKING:
     from regions import Region
-
-_BAND_PIXELS = 2**22
 
 
 def parse_center(center: CenterLike) -> np.ndarray:
@@ -121,7 +120,7 @@ def _areas(source: AreaLike, role: str, gas_map: GasMap) -> list["Region"]:
 def _read_mask(source: Any, role: str, gas_map: GasMap) -> Mask:
     if hasattr(source, "get_mask"):  # A structure of astrodendro.
         source = source.get_mask(gas_map.shape)
-    image, grid = open_on_sky(source, role, gas_map.image)
+    image = open_companion(source, role, gas_map.image)
     check_in_memory(image)
     chosen, levels = np.empty(image.shape, dtype=bool), set()
     for top, values in strips(image):
@@ -137,41 +136,40 @@ def _read_mask(source: Any, role: str, gas_map: GasMap) -> Mask:
             "one mask. Give a boolean image, or fit labels with 'astroclump survey "
             "--clumps'."
         )
-    return Mask.of(chosen, grid)
+    return Mask.of(chosen, sky_grid(image))
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """An image on its own grid, which is read only where it is needed."""
+    """An image of survey coverage. It is zero where blank, and beyond its edge."""
 
     image: Image
     grid: SkyGrid
 
-    def at(self, vectors: np.ndarray) -> np.ndarray:
-        """Return the pixel in each direction; 0 where it is blank, or off the image."""
-        pixels = np.floor(self.grid.locate(vectors) + 0.5)
-        on_image = np.all((pixels >= 0) & (pixels < self.image.shape[::-1]), axis=-1)
-        values = np.zeros(on_image.shape)
-        if on_image.any():
-            values[on_image] = self._read(*pixels[on_image].astype(int).T)
-        return values
-
-    def _read(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        bands = (y - y.min()) // max(_BAND_PIXELS // (np.ptp(x) + 1), 1)
-        values = np.empty(len(x))
-        for band in np.unique(bands):
-            own = bands == band
-            rows, columns = (
-                slice(int(n[own].min()), int(n[own].max()) + 1) for n in (y, x)
-            )
-            values[own] = without_fills(self.image.window(rows, columns))[
-                y[own] - rows.start, x[own] - columns.start
-            ]
-        return values
-
     def contains(self, vectors: np.ndarray) -> np.ndarray:
-        """Tell in which directions it is finite and not zero."""
-        return self.at(vectors) != 0
+        """Tell in which directions it is not zero."""
+        return self.plane(self.covered).at(vectors) > 0
+
+    def plane(self, read: Reader) -> Plane:
+        """Return `covered` or `shares`, to be put on other pixels."""
+        return Plane(read, self.image.shape, self.grid, order=0, outside=0.0)
+
+    def covered(self, rows: slice, columns: slice) -> np.ndarray:
+        """Return a window with 1 where it is not zero."""
+        return (without_fills(self.image.window(rows, columns)) != 0).astype(float)
+
+    def shares(self, rows: slice, columns: slice) -> np.ndarray:
+        """Return a window of completeness."""
+        values = without_fills(self.image.window(rows, columns))
+        if str(self.image.unit).strip().lower() in ("%", "percent"):
+            values /= 100
+        if not 0 <= values.min() <= values.max() <= 1 + 1e-6:
+            raise InputError(
+                f"The completeness {self.image.name} runs from {values.min():.3g} "
+                f"to {values.max():.3g}. Give fractions from 0 to 1, and NaN where it "
+                "is not known."
+            )
+        return values
 
 
 def read_footprint(source: Any, gas_map: GasMap) -> Coverage:
@@ -189,5 +187,5 @@ def read_layer(source: Any, role: str, gas_map: GasMap) -> Layer:
     """Open an image with its own WCS, or on the map's pixels."""
     if isinstance(source, Layer):
         return source
-    image, grid = open_on_sky(source, role, gas_map.image)
-    return Layer(replace(image, header=None, wcs=None, unit=None), grid)
+    image = open_companion(source, role, gas_map.image)
+    return Layer(replace(image, header=None, wcs=None), sky_grid(image))

@@ -31,6 +31,9 @@ class MapOptions(Options):
     beam: QuantityLike | None = _of_map(
         "ANGLE", "FWHM of the beam, such as 36arcsec, in place of BMAJ."
     )
+    beam_area: QuantityLike | None = _of_map(
+        "AREA", "True area of the beam of a map in Jy/beam, such as 1804arcsec2."
+    )
     error_map: ImageLike | None = _of_map(
         "FILE", "Image of the standard deviation of each pixel."
     )
@@ -74,7 +77,9 @@ class MapOptions(Options):
         "ANGLE", "Beam of the wide map, in place of its BMAJ."
     )
     gas_to_dust: float | None = _of_map(
-        "X", "Gas-to-dust mass ratio, for a map of dust mass.", float
+        "X",
+        "Gas-to-dust ratio, for a map of dust mass or an opacity per mass of dust.",
+        float,
     )
     mu_h2: float | None = _of_map("X", "Hydrogen masses per H2. Default 2.8.", float)
     nh2_per_av: QuantityLike | None = _of_map(

@@ -174,9 +174,9 @@ def draw_gas(
             "The clump is not on this map. Give the map that was analysed."
         )
     step = -(-max(stop[0] - start[0], stop[1] - start[1]) // _MAX_PIXELS)
-    values = gas_map.values(slice(start[1], stop[1], step), slice(start[0], stop[0]))[
-        :, ::step
-    ]
+    values = gas_map.values(
+        slice(start[1], stop[1], step), slice(start[0], stop[0], step)
+    )
     sigma, _ = screen(gas_map, values, np.ones(values.shape, dtype=bool))
     known = np.abs(sigma[~np.isnan(sigma)])
     knee, top = np.percentile(known, [60, 99.9]) if known.any() else (1, 2)

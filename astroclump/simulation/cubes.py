@@ -1,15 +1,16 @@
 """Mock clouds from a cube of initial density: a user's own, a filament or a fractal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import astropy.units as u
 import numpy as np
-from astropy.io import fits
 from scipy import ndimage
 
 from astroclump.errors import InputError
 from astroclump.input_types import CubeLike, PathLike
 from astroclump.io import files
+from astroclump.io.maps.cubes import densities
+from astroclump.io.maps.images import open_image
 from astroclump.physics import law
 from astroclump.simulation.clumps import Sky, Truth, gaussian_field, star_count
 from astroclump.units import DENSITY, number_density
@@ -76,8 +77,11 @@ def _from_file(source: PathLike) -> u.Quantity:
     with files.parsing(path, "a FITS or .npy cube"):
         if not files.is_fits(path):
             return np.load(path, allow_pickle=False) * u.one
-        data, header = fits.getdata(path, header=True, memmap=False)
-        return u.Quantity(data, header.get("BUNIT", ""))
+    image = open_image(path, "density cube", plane="sum")
+    if image.unit:
+        return densities(image, float) * DENSITY
+    planes = (replace(image, selectors=(x,)) for x in image.selectors)
+    return np.array([x.window(slice(None), slice(None)) for x in planes]) * u.one
 
 
 def _centred(density: np.ndarray) -> np.ndarray:

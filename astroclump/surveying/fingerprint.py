@@ -3,6 +3,7 @@
 import hashlib
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,11 @@ import numpy as np
 
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog
+from astroclump.io.maps.companions import Companion
 from astroclump.io.maps.continuum import Dust
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import Image, OnDisk
+from astroclump.io.maps.regridding import Plane
 from astroclump.io.moc import Moc
 from astroclump.io.sky_areas import Layer
 from astroclump.sky.coordinates import SkyGrid
@@ -46,7 +49,7 @@ def _content(value: Any) -> str:
                 [list(vars(x).values()) for x in value.doubts],
             ]
         )
-    if isinstance(value, GasMap | Image | Dust):
+    if isinstance(value, GasMap | Image | Dust | Companion | Plane):
         incidental = ("provenance", "name", "header", "wcs", "peak", "quantization")
         content = {k: v for k, v in vars(value).items() if k not in incidental}
         return digest([content, getattr(value, "provenance", {}).get("accept")])
@@ -75,6 +78,8 @@ def _content(value: Any) -> str:
         return digest(
             [repr(value.trees), *(leaf.samples()[0].round(10) for leaf in value.leaves)]
         )
+    if isinstance(value, partial) and value.func.__module__.startswith("astroclump."):
+        return digest([value.func.__name__, value.args])
     if callable(value):  # A completeness function is known by what it returns.
         return digest(
             [_returned(value, x) for x in np.geomspace([1, 1.03], [1e5, 1.03e5], 200)]

@@ -15,9 +15,9 @@ from astroclump.input_types import PathLike, Record, UnitLike
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog, read_catalog
-from astroclump.io.maps.continuum import intensity_unit
 from astroclump.io.maps.gas_map import GasMap, MapLike
 from astroclump.io.maps.images import open_image, own_unit
+from astroclump.io.maps.intensity import intensity_unit
 from astroclump.io.maps.map_file import as_map, read_map
 from astroclump.io.maps.map_units import parse_map_unit
 from astroclump.options.analysis import AnalysisOptions

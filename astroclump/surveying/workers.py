@@ -32,11 +32,10 @@ from astroclump.extraction.map_checks import context_of
 from astroclump.extraction.surroundings import MARGIN_BEAMS
 from astroclump.io import files
 from astroclump.io.maps.gas_map import GasMap
-from astroclump.io.maps.images import Image
 from astroclump.io.maps.map_file import read_map
 from astroclump.options.analysis import AnalysisOptions, GivenAge
 from astroclump.sky.clump import Clump
-from astroclump.sky.coordinates import SkyGrid, displaced
+from astroclump.sky.coordinates import displaced
 from astroclump.surveying.rows import NearbyYSOs, Row, WithoutYSOs
 
 
@@ -107,28 +106,7 @@ def pickled_cutout(gas_map: GasMap, clump: Clump, reach: float) -> bytes:
         raise InputError("The clump is off the map. Check its position.")
     check_limit(*(high - low))
     window = slice(int(low[1]), int(high[1])), slice(int(low[0]), int(high[0]))
-
-    def cut(image: Image) -> Image:
-        values = image.window(
-            *window, gas_map.blank if image is gas_map.image else None
-        )
-        return Image.of_array(image.name, values)
-
-    dust = gas_map.dust
-    if dust and isinstance(dust.temperature, Image):
-        dust = replace(dust, temperature=cut(dust.temperature))
-
-    return pickle.dumps(
-        replace(
-            gas_map,
-            image=cut(gas_map.image),
-            error=gas_map.error and cut(gas_map.error),
-            mask=gas_map.mask and cut(gas_map.mask),
-            grid=SkyGrid(gas_map.wcs[window]),
-            context=context_of(gas_map, clump),
-            dust=dust,
-        )
-    )
+    return pickle.dumps(gas_map.cutout(*window, context_of(gas_map, clump)))
 
 
 Numbered: TypeAlias = tuple[int, Task]

@@ -3,27 +3,22 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
-import astropy.units as u
 import numpy as np
-from astropy.io import fits
-from astropy.nddata import NDData
 from astropy.wcs import WCS
 
-from astroclump.checks import positive
 from astroclump.errors import InputError
 from astroclump.extraction.cutout import ClumpImage
 from astroclump.extraction.observation import ObservedGas
-from astroclump.grammar import parse_unit
-from astroclump.input_types import CubeLike, QuantityLike
-from astroclump.io import files
+from astroclump.input_types import ImageLike, QuantityLike
+from astroclump.io.maps.cubes import densities, depth_of_plane
 from astroclump.io.maps.gas_map import GasMap
+from astroclump.io.maps.images import open_image
 from astroclump.io.maps.map_file import read_map
 from astroclump.physics import images
 from astroclump.physics.depth import Strip
 from astroclump.sky.coordinates import displaced
-from astroclump.units import DENSITY, SURFACE_DENSITY, number_density
+from astroclump.units import SURFACE_DENSITY
 from astroclump.volumes.gas_grid import block_size
 
 #: No cube is read or built with more cells. In single precision they take 1 GB.
@@ -54,31 +49,32 @@ class DensityCube:
     @classmethod
     def read(
         cls,
-        source: CubeLike | NDData,
+        source: ImageLike,
         wcs: WCS | None,
         plane_depth: QuantityLike | None,
     ) -> "DensityCube":
         """Check a cube, and take from its own WCS whatever is not given."""
-        values, unit, own_wcs = _parts(source)
-        wcs = own_wcs if wcs is None else wcs
-        if not isinstance(wcs, WCS) or not wcs.has_celestial:
+        image = open_image(source, "density cube", plane="sum", wcs=wcs)
+        if len(image.selectors[0]) != 3 or not all(image.shape):
+            raise InputError(
+                f"density must be a cube with its depth first, but {image.name} has "
+                f"{len(image.selectors[0])} axes."
+            )
+        if image.wcs is None:
             raise InputError(
                 "The cube needs a wcs that places its last two axes on the sky."
             )
-        if {wcs.wcs.lng, wcs.wcs.lat} != {0, 1}:
+        if image.selectors[0][0] is None:
             raise InputError(
                 "The cube's first array axis must be its depth, which is the last axis "
                 "of a WCS. Transpose the array, and give wcs.celestial."
             )
-        if plane_depth is None:
-            if wcs.naxis != 3 or not wcs.wcs.cunit[2].is_equivalent(u.pc):
-                raise InputError(
-                    "The WCS gives no length for the depth of a plane. Give "
-                    "plane_depth, such as '0.02 pc'."
-                )
-            plane_depth = abs(wcs.pixel_scale_matrix[2, 2]) * wcs.wcs.cunit[2]
-        step = float(positive(plane_depth, "plane_depth", u.pc).value)
-        return cls(_in_working_unit(values, unit), wcs.celestial, step)
+        shape = len(image.selectors), *image.shape
+        check_cube_size(shape, "Cut it down to the cloud, or bin it.")
+        step = depth_of_plane(
+            image, plane_depth, is_of_cards=image.hdu is not None and wcs is None
+        )
+        return cls(densities(image), image.wcs, step)
 
     def as_map(self) -> GasMap:
         """Return its column. A line of sight with a blank cell is blank."""
@@ -90,58 +86,6 @@ class DensityCube:
             valid_range=(0, None),
             keep_zeros=True,
         )
-
-
-def _parts(
-    source: CubeLike | NDData,
-) -> tuple[np.ndarray, u.UnitBase | None, WCS | None]:
-    """Return the values, which may still be on disk, with their unit and WCS."""
-    remedy = "Cut it down to the cloud, or bin it."
-    if files.is_path(source):
-        path = files.existing_file(source, "density cube")
-        with files.parsing(path, "a FITS cube"), fits.open(path, memmap=False) as hdus:
-            cubes = [x for x in hdus if x.is_image and x.header["NAXIS"] == 3]
-            if not cubes:
-                raise InputError(f"{path} holds no image with three axes.")
-            check_cube_size(cubes[0].shape, remedy)
-            header = cubes[0].header
-            return cubes[0].data, parse_unit(header.get("BUNIT", "")), WCS(header)
-    values: Any = source.data if isinstance(source, NDData) else source
-    if np.ndim(values) != 3 or not np.size(values):
-        raise InputError(
-            "density must be a cube with its depth first, not of shape "
-            f"{np.shape(values)}."
-        )
-    check_cube_size(np.shape(values), remedy)
-    if (mask := getattr(source, "mask", None)) is not None:
-        values = np.where(mask, np.nan, np.asarray(values))
-    return (
-        np.asarray(values),
-        getattr(source, "unit", None),
-        getattr(source, "wcs", None),
-    )
-
-
-def _in_working_unit(values: np.ndarray, unit: u.UnitBase | None) -> np.ndarray:
-    if unit is None or not unit.is_equivalent(DENSITY, number_density()):
-        raise InputError(
-            f"density must have a unit of mass density, or cm-3 for n(H2), and it has "
-            f"{str(unit or '') or 'none'}. Multiply it by its unit, or set BUNIT."
-        )
-    density, factor = (
-        np.empty(values.shape, np.float32),
-        unit.to(DENSITY, 1.0, number_density()),
-    )
-    for plane, given in zip(density, values, strict=True):
-        # Densities in g/cm3 are near the limit of single precision.
-        converted = given.astype(float) * factor
-        if np.any((converted < 0) | (converted > 1e20)):
-            raise InputError(
-                "density has cells that are negative or impossibly dense. If it holds "
-                "logarithms, give the densities themselves; set fill values to NaN."
-            )
-        plane[:] = converted
-    return density
 
 
 @dataclass(frozen=True, eq=False)

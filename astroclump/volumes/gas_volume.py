@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import astropy.units as u
 import numpy as np
-from astropy.nddata import CCDData, NDData
+from astropy.nddata import CCDData
 from astropy.table import QTable
 from astropy.wcs import WCS
 
@@ -18,7 +18,7 @@ from astroclump.flags import MAP_FLAGS
 from astroclump.input_types import (
     AreaLike,
     CenterLike,
-    CubeLike,
+    ImageLike,
     Part,
     QuantityLike,
     UnitLike,
@@ -79,7 +79,7 @@ class GasVolume(Reconstruction):
     @short_signature
     def from_cube(
         cls,
-        density: CubeLike | NDData,
+        density: ImageLike,
         wcs: WCS | None = None,
         plane_depth: QuantityLike | None = None,
         *,
@@ -95,10 +95,10 @@ class GasVolume(Reconstruction):
 
         Parameters
         ----------
-        density : `~astropy.units.Quantity`, `~astropy.nddata.NDData` or path
-            Today's gas, as a mass density or as n(H2), with its depth as the first
-            axis. A line of sight that has a NaN or a masked cell is left out, and
-            flagged.
+        density : `~astropy.units.Quantity`, `~astropy.nddata.NDData`, HDU or path
+            Today's gas, with its depth as the first axis. It is a mass density, or
+            n(H2) unless its header says n(H). A line of sight that has a NaN, a fill
+            value or a masked cell is left out, and flagged.
         wcs : `~astropy.wcs.WCS`, optional
             Places the last two axes on the sky. An NDData or a FITS file has its own.
         plane_depth : `~astropy.units.Quantity`, optional

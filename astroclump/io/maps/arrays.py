@@ -1,7 +1,10 @@
 """The parts of an image in memory: an array, NDData, Cutout2D or Projection."""
 
+import math
+import re
 import warnings
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import astropy.units as u
@@ -15,8 +18,6 @@ from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.grammar import parse_unit
 from astroclump.input_types import UnitLike
 from astroclump.io.maps.header_cards import check_rotation, header_wcs
-
-_KEPT = ("BUNIT", "BTYPE", "BMAJ", "BMIN")
 
 
 def _is_projection(source: object) -> bool:
@@ -48,19 +49,15 @@ def masked_values(source: Any) -> np.ndarray:
 
 
 def header_of(source: Any) -> fits.Header:
-    """Return the cards on the unit and the beam, with their comments."""
+    """Return the object's cards, with their comments."""
     meta = source.header if _is_projection(source) else getattr(source, "meta", None)
-    header = fits.Header()
     if isinstance(meta, fits.Header):
-        header.extend(
-            card for card in meta.copy().cards if card.keyword in (*_KEPT, "HISTORY")
-        )
-    elif isinstance(meta, Mapping):
-        for key, value in meta.items():
-            if str(key).upper() in _KEPT:
-                header[str(key)] = (
-                    value if isinstance(value, int | float) else ascii(str(value))[1:-1]
-                )
+        return meta.copy()
+    header = fits.Header()
+    for key, value in meta.items() if isinstance(meta, Mapping) else ():
+        if re.fullmatch(r"[A-Za-z\d_-]{1,8}", str(key)):
+            is_number = isinstance(value, Real) and math.isfinite(value)
+            header[str(key)] = float(value) if is_number else ascii(str(value))[1:-1]
     return header
 
 
@@ -87,14 +84,14 @@ def wcs_of(source: Any, name: str) -> WCS | None:
     inner = getattr(wcs, "low_level_wcs", wcs)
     if isinstance(inner, SlicedLowLevelWCS) and isinstance(inner._wcs, WCS):
         cuts = inner._slices_array
-        kept = [
-            len(cuts) - axis for axis, cut in enumerate(cuts) if isinstance(cut, slice)
-        ]
         whole = inner._wcs.deepcopy()
         whole.pixel_shape = None
-        wcs = whole.sub(sorted(kept))[
-            tuple(slice(cut.start or 0, None) for cut in cuts if isinstance(cut, slice))
-        ]
+        starts = (getattr(cut, "start", cut) or 0 for cut in cuts)
+        # An axis that was cut away goes last, since it says which plane this is.
+        axes = sorted(
+            range(len(cuts)), key=lambda x: not isinstance(cuts[-1 - x], slice)
+        )
+        wcs = whole[tuple(slice(x, None) for x in starts)].sub([x + 1 for x in axes])
     meta = getattr(source, "meta", None)
     if wcs is None and isinstance(meta, fits.Header):
         return header_wcs(meta, None, name)

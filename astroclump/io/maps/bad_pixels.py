@@ -23,7 +23,7 @@ def screen(
         "blank": _count(np.isnan(values), inside),
     }
     counts["zero"] = 0 if gas_map.keep_zeros else _blank_zeros(values, inside)
-    automatic = gas_map.valid_range == (-np.inf, np.inf)
+    automatic = gas_map.finds_fills
     fills = find_fills(values) if automatic else []
     counts["fill"] = sum(_blank(values, values == fill, inside) for fill in fills)
     sigma = gas_map.to_column(values)

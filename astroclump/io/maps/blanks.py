@@ -12,18 +12,20 @@ _FILL_VALUE = re.compile(r"-?(9{2,}(\.9+)?|3276[78]|65535|2\.14748e\+09|1e\+[3-9
 _ZERO_RUN = 7
 
 
-def find_fills(values: np.ndarray) -> list[float]:
-    """Return the extreme values that stand apart, and repeat or look like -999."""
+def find_fills(values: np.ndarray, *, only_usual: bool = False) -> list[float]:
+    """Return the extreme values that stand apart, and look like -999 or repeat."""
     fills, known = [], values[np.isfinite(values)]
     for sign in (-1, 1):
         for _ in range(3):  # An image can have more than one fill value.
             extreme = sign * np.max(sign * known, initial=-np.inf)
             same = known == extreme
             usual = bool(_FILL_VALUE.fullmatch(f"{extreme:.6g}"))
-            if not (usual or np.count_nonzero(same) >= 3):
+            if not (usual or (not only_usual and np.count_nonzero(same) >= 3)):
                 break
             nearest = sign * np.unique(sign * known[~same])[-11:]
-            if not _stands_apart(extreme, nearest, usual):
+            # A window may lie wholly in the blank part of an image.
+            is_all = usual and extreme > 900 and not nearest.size
+            if not (is_all or _stands_apart(extreme, nearest, usual)):
                 break
             fills.append(float(extreme))
             known = known[~same]
@@ -32,9 +34,13 @@ def find_fills(values: np.ndarray) -> list[float]:
 
 def without_fills(values: np.ndarray) -> np.ndarray:
     """Return a window with 0 in place of its blanks and its fill values."""
-    return np.where(
-        np.isfinite(values) & ~np.isin(values, find_fills(values)), values, 0
+    # In a mask, any one value may stand for true, so the zeros are always compared.
+    fills = find_fills(
+        np.append(values, 0)
+        if 0 < np.fmin.reduce(values, None) == np.fmax.reduce(values, None)
+        else values
     )
+    return np.where(np.isfinite(values) & ~np.isin(values, fills), values, 0)
 
 
 def _stands_apart(extreme: float, nearest: np.ndarray, usual: bool) -> bool:

@@ -1,6 +1,6 @@
 """A gas map: an image on the sky, and how its values become surface density."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -10,8 +10,11 @@ from astropy.wcs import WCS
 
 from astroclump.input_types import ImageLike, Record
 from astroclump.io.maps import continuum
+from astroclump.io.maps.blanks import find_fills
+from astroclump.io.maps.companions import Companion
 from astroclump.io.maps.images import Image
 from astroclump.io.maps.map_units import Conversions, MapUnit
+from astroclump.io.maps.regridding import Plane
 from astroclump.sky.coordinates import SkyGrid
 
 #: Typical columns outside this range, in Msun/pc2, suggest a wrong unit.
@@ -56,7 +59,7 @@ class GasMap:
     factor: float
     conversions: Conversions
     beam: u.Quantity | None
-    error: Image | None
+    error: Companion | None
     mask: Image | None
     blank: float | None
     valid_range: tuple[float, float]
@@ -98,12 +101,21 @@ class GasMap:
         """Return a window in the map's own unit, with NaN where it is blank."""
         values = self.image.window(rows, columns, self.blank)
         low, high = self.valid_range
-        if (low, high) != (-np.inf, np.inf):
+        if not self.finds_fills:
             values[(values < low) | (values > high)] = np.nan
         if self.mask is not None:
             values[self.mask.window(rows, columns) != 0] = np.nan
         values[np.isinf(values)] = np.nan
-        return self.dust.column(values, rows, columns) if self.dust else values
+        if self.dust is None:
+            return values
+        if self.finds_fills:  # They could no longer be known as columns.
+            values[np.isin(values, find_fills(values))] = np.nan
+        return self.dust.column(values, rows, columns)
+
+    @property
+    def finds_fills(self) -> bool:
+        """Whether fill values are sought, which they are unless a range is given."""
+        return self.valid_range == (-np.inf, np.inf)
 
     def errors(
         self, values: np.ndarray, rows: slice, columns: slice
@@ -113,13 +125,31 @@ class GasMap:
             return np.full(values.shape, self.noise)
         if self.error is None:
             return None
-        slope: float | np.ndarray = self.factor
+        error = self.error.window(rows, columns) * self._slope(values, rows, columns)
+        return np.where(np.isfinite(error), error, np.nan)
+
+    def _slope(
+        self, values: np.ndarray, rows: slice, columns: slice
+    ) -> np.ndarray | float:
         if self.dust:
-            slope = self.dust.slope(values, rows, columns)
-        elif self.unit.log_base is not None:
-            slope = self.to_column(values) * np.log(self.unit.log_base)
-        error = self.error.window(rows, columns) * slope
-        return np.where(np.isfinite(error) & (error >= 0), error, np.nan)
+            return self.dust.slope(values, rows, columns)
+        base = self.unit.log_base
+        return self.factor if base is None else self.to_column(values) * np.log(base)
+
+    def cutout(self, rows: slice, columns: slice, context: Context) -> "GasMap":
+        """Return a window as a map in memory, which needs none of the files."""
+        values, grid = self.values(rows, columns), SkyGrid(self.wcs[rows, columns])
+        own = {x.name: getattr(self, x.name) for x in fields(GasMap)}
+        own.update(image=Image.of_array(self.image.name, values), grid=grid)
+        own.update(context=context, mask=None, blank=None, dust=None, error=None)
+        if not self.finds_fills:  # The range has been applied, in the stored unit.
+            own["valid_range"] = np.finfo(float).min, np.inf
+        if self.error and (errors := self.errors(values, rows, columns)) is not None:
+            with np.errstate(all="ignore"):
+                errors /= GasMap(**own)._slope(values, rows, columns)
+            plane = Plane(Image.of_array("", errors).window, values.shape, grid)
+            own["error"] = Companion(self.error.name, plane, values.shape)
+        return GasMap(**own)
 
     def to_column(self, values: np.ndarray) -> np.ndarray:
         """Return values in the map's own unit as Msun/pc2."""

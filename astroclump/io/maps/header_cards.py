@@ -5,6 +5,8 @@ WCSLIB puts a default in place of a card that it cannot use, so the cards are ch
 
 import re
 import warnings
+from collections.abc import Mapping
+from typing import TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -13,27 +15,32 @@ from astropy.wcs import WCS, FITSFixedWarning
 
 from astroclump.checks import positive
 from astroclump.errors import AstroclumpWarning, InputError
-from astroclump.grammar import parse_quantity
+from astroclump.grammar import number_at, plain_math
 from astroclump.input_types import QuantityLike
+from astroclump.io import files
 from astroclump.io.tables.numbers import to_number
 
-_PIXEL_SCALE = re.compile(r"CDELT\d|(CD|PC)\d+_?\d+")
+PIXEL_SCALE = re.compile(r"CDELT\d|(CD|PC)\d+_?\d+")
 _NUMERIC = re.compile(r"(CDELT|CRPIX|CRVAL|CROTA)\d|(CD|PC|PV)\d+_\d+|L(ON|AT)POLE")
 _SKY_AXIS = re.compile(r"RA|DEC|[A-Z]L(ON|AT)")
 _CYLINDERS = ("CAR", "MER", "CEA")
 
-_IN_COMMENT = re.compile(
-    r"(?:(\d+\.?\d*)\s*)?((?:arcsec|arcmin)(?=onds?\b|utes?\b|s?\b)"
-    r"|deg(?=rees?\b|\b)|(?<![a-z])rad(?=ians?\b|\b)|mas\b|\")",
-    re.IGNORECASE,
-)
+#: The units that a card or its comment may name, by their spellings.
+Spellings: TypeAlias = Mapping[str, u.UnitBase]
+_ANGLES = {
+    r'arcsec(?:ond)?s?|"': u.arcsec,
+    "arcmin(?:ute)?s?": u.arcmin,
+    "deg(?:ree)?s?": u.deg,
+    "rad(?:ian)?s?": u.rad,
+    "mas": u.mas,
+}
 _IN_HISTORY = re.compile(r"BMAJ\s*=\s*([\d.E+-]+)\s+BMIN\s*=\s*([\d.E+-]+)")
 
 
 def header_wcs(header: fits.Header, hdus: fits.HDUList | None, name: str) -> WCS | None:
     """Return the celestial WCS of a header that has one."""
     # Without a scale, WCSLIB would take each pixel for one degree.
-    if not any(_PIXEL_SCALE.fullmatch(key) for key in header):
+    if not any(PIXEL_SCALE.fullmatch(key) for key in header):
         return None
     header = header.copy()
     axes = [
@@ -206,11 +213,10 @@ def given_beam(beam: QuantityLike) -> u.Quantity:
 
 def header_beam(header: fits.Header) -> u.Quantity | None:
     """Return a round beam as large as the one in the cards, or in AIPS' history."""
-    if major := _card(header, "BMAJ", u.deg):
-        minor = _card(header, "BMIN", major[1]) or major
-        return (
-            np.sqrt(major[0] * major[1].to(u.arcsec) * minor[0] * minor[1].to(u.arcsec))
-            * u.arcsec
+    if (major := card_quantity(header, "BMAJ", _ANGLES, u.deg, 1)) is not None:
+        minor = card_quantity(header, "BMIN", _ANGLES, major.unit, 1)
+        return np.sqrt(
+            major.to(u.arcsec) * (major if minor is None else minor).to(u.arcsec)
         )
     for line in reversed(list(header.get("HISTORY", ()))):
         if "AIPS" in line and (found := _IN_HISTORY.search(line)):
@@ -242,37 +248,99 @@ def table_beam(hdus: fits.HDUList, plane: int | str | None) -> u.Quantity | None
     return size * u.arcsec if size > 0 else None
 
 
-def _card(
-    header: fits.Header, key: str, default: u.UnitBase
-) -> tuple[float, u.UnitBase] | None:
-    """Return a size and its unit, which is the degree unless the card has another."""
-    value = header.get(key)
-    if isinstance(value, str) and (quantity := parse_quantity(value)) is not None:
-        if quantity.unit.is_equivalent(u.deg):
-            return (
-                (float(quantity.value), quantity.unit) if quantity.value > 0 else None
-            )
-        value = float(quantity.value) if quantity.unit == u.one else None
-    if not isinstance(value, int | float) or not value > 0:
+def card_quantity(
+    header: fits.Header,
+    key: str,
+    spellings: Spellings,
+    default: u.UnitBase | None,
+    largest: float = np.inf,
+) -> u.Quantity | None:
+    """Return a card's value above zero, with the unit that it or its comment names.
+
+    Otherwise it has the default unit, if any. Above ``largest`` degrees, a comment that
+    gives another size is a contradiction.
+    """
+    value, comment = header.get(key), header.comments[key] if key in header else ""
+    if isinstance(value, str) and (found := number_at(value := value.strip())):
+        rest = value[found[1] :].strip()
+        value, comment = found[0], f"[{rest}]" if rest else comment
+        if rest and not _units_in(rest, spellings):
+            return None
+    if isinstance(value, bool) or not (isinstance(value, int | float) and value > 0):
         return None
     # The FITS standard puts the unit in brackets, which outranks any other words.
-    comment = header.comments[key]
-    brackets = [
-        x for x in re.findall(r"\[[^\d\]]*\]", comment) if _IN_COMMENT.search(x)
-    ]
-    said = [
-        (number, u.Unit(unit.lower().replace('"', "arcsec")))
-        for number, unit in _IN_COMMENT.findall([*brackets, comment][0])
-    ]
+    brackets = (_units_in(x, spellings) for x in re.findall(r"\[[^\]]*\]", comment))
+    said = next(
+        (x for x in brackets if x and not x[0][0]), _units_in(comment, spellings)
+    )
     if labels := [unit for number, unit in said if not number]:
-        return value, u.deg if u.deg in labels else labels[0]
-    # A comment with a number of its own restates the size, perhaps in another unit.
+        return value * next((x for x in labels if x == u.deg), labels[0])
+    # A comment with a number of its own restates the value, perhaps in another unit.
     for number, unit in said:
-        for own in (default, u.deg, unit):
-            if np.isclose(value * own.to(unit), float(number), rtol=0.1):
-                return value, own
-    if said and default == u.deg and value > 1:
+        for own in (default or unit, unit, *spellings.values()):
+            if own.is_equivalent(unit, u.spectral()) and np.isclose(
+                own.to(unit, value, u.spectral()), float(number), rtol=0.1
+            ):
+                return value * own
+    if said and default == u.deg and value > largest:
         raise InputError(
             f"The card {key} = {value} disagrees with its comment. Give beam (--beam)."
         )
-    return value, default
+    return value * (default or u.one)
+
+
+def _units_in(text: str, spellings: Spellings) -> list[tuple[str, u.UnitBase]]:
+    """Return each unit that some words name, with any number that stands before it."""
+    names = "|".join(f"({x})" for x in spellings)
+    pattern = rf"(?i)(\d+\.?\d*)?\s*(?<![a-z])(?:{names})(?![a-z])"
+    units = list(spellings.values())
+    found = re.finditer(pattern, plain_math(text))
+    return [(x[1] or "", units[(x.lastindex or 2) - 2]) for x in found]
+
+
+def axis_step(header: fits.Header, axis: int, name: str) -> float | None:
+    """Return the step of an axis that is not on the sky, if the header states one.
+
+    WCSLIB would take 1 if CDELT is missing, in quotes, or beside a CD matrix.
+    """
+    own = f"{axis}_{axis}"
+    step, scale, whole = (
+        _number(header, x, name) for x in (f"CDELT{axis}", f"PC{own}", f"CD{own}")
+    )
+    step = scale if step is None and scale != 1 else step and step * (scale or 1)
+    if (
+        whole
+        and step
+        and 1 not in (step, whole)
+        and not np.isclose(whole, step, rtol=1e-4, atol=0)
+    ):
+        raise InputError(f"CD{own} and CDELT{axis} of {name} disagree. Keep one.")
+    return (whole if whole != 1 else None) or step or whole or None
+
+
+def axis_wcs(header: fits.Header, axis: int, name: str) -> WCS:
+    """Return the WCS of an axis that is not on the sky, from checked cards."""
+    own = fits.Header(
+        {
+            x: header[x]
+            for x in ("RESTFRQ", "RESTFREQ", "RESTWAV", "VELREF")
+            if x in header
+        }
+    )
+    for card in ("CTYPE", "CUNIT"):
+        own[f"{card}1"] = str(header.get(f"{card}{axis}") or "").strip()
+    for card in ("CRVAL", "CRPIX"):
+        own[f"{card}1"] = _number(header, f"{card}{axis}", name) or 0.0
+    if (step := axis_step(header, axis, name)) is None:
+        own["CRPIX1"] = 1.0
+    own["CDELT1"] = step or 1.0
+    with files.parsing(name, f"an image with an axis {own['CTYPE1']}"):
+        return WCS(own)
+
+
+def _number(header: fits.Header, key: str, name: str) -> float | None:
+    if key not in header:
+        return None
+    if np.isnan(number := to_number(str(header[key]))):
+        raise InputError(f"The card {key} of {name} is not a number. Correct it.")
+    return number

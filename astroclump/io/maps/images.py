@@ -18,6 +18,7 @@ from astroclump.io import files
 from astroclump.io.maps import arrays
 from astroclump.io.maps.blanks import Quantization
 from astroclump.io.maps.header_cards import (
+    PIXEL_SCALE,
     given_beam,
     header_beam,
     header_wcs,
@@ -29,17 +30,6 @@ from astroclump.sky.coordinates import SkyGrid, angles, offsets_from
 
 _IMAGE_HDUS = (fits.PrimaryHDU, fits.ImageHDU, fits.CompImageHDU)
 IMAGE_TYPES = (np.ndarray, NDData, Cutout2D, fits.HDUList, *_IMAGE_HDUS)
-#: The cards that state a wavelength or a frequency, with the unit that each has unless
-#: its comment names one: Starlink's, Herschel's, others, and the FITS standard's.
-SPECTRAL_CARDS = {
-    "WAVELEN": u.m,
-    "WAVELNTH": u.um,
-    **dict.fromkeys(("WAVE", "LAMBDA", "FREQ")),
-    "RESTFRQ": u.Hz,
-    "RESTFREQ": u.Hz,
-    "RESTWAV": u.m,
-}
-_INHERITED = ("BUNIT", "BTYPE", "BMAJ", "BMIN", *SPECTRAL_CARDS)
 
 #: An index for each stored axis, and None for the two on the sky.
 Selector: TypeAlias = tuple[int | None, ...]
@@ -117,6 +107,10 @@ class Image:
             total = np.hypot(total, plane) if self.is_error else total + plane
         return total
 
+    def places_on(self, axis: int) -> list[int]:
+        """Return where its planes are along a FITS axis, which counts from 1."""
+        return [(0, *x)[-min(axis, len(x) + 1)] or 0 for x in self.selectors]
+
     def _plane(
         self, selector: Selector, rows: slice, columns: slice, blank: float | None
     ) -> np.ndarray:
@@ -152,7 +146,7 @@ class _Wanted:
 
 
 def open_image(
-    source: ImageLike,
+    source: ImageLike | Image,
     role: str = "map",
     *,
     hdu: Part | None = None,
@@ -160,6 +154,8 @@ def open_image(
     wcs: WCS | None = None,
 ) -> Image:
     """Open a path, 'file.fits[NAME]', an HDU or HDUList, or an object as an image."""
+    if isinstance(source, Image):
+        return source
     source, extension = files.split_extension(source)
     wanted = _Wanted(role, extension if hdu is None else hdu, as_plane(plane), wcs)
     if files.is_path(source):
@@ -187,6 +183,7 @@ def _from_object(name: str, source: Any, wanted: _Wanted) -> Image:
     stored, header = arrays.masked_values(source), arrays.header_of(source)
     own = None if wanted.wcs else arrays.wcs_of(source, name)
     layout = _layout(name, stored.shape, wanted.wcs or own, wanted)
+    _add_other_axes(header, wanted.wcs or own)
     beam = arrays.beam_of(source)
     unit = arrays.unit_of(source, header)
     return Image(
@@ -197,6 +194,14 @@ def _from_object(name: str, source: Any, wanted: _Wanted) -> Image:
         unit,
         beam=None if beam is None else given_beam(beam),
     )
+
+
+def _add_other_axes(header: fits.Header, wcs: WCS | None) -> None:
+    """Let a WCS that is given apart speak for the axes that are not on the sky."""
+    if wcs is not None and wcs.naxis > 2:
+        for key in filter(PIXEL_SCALE.fullmatch, list(header)):
+            header.remove(key, ignore_missing=True)
+        header.update(wcs.to_header())
 
 
 def _open(source: Path | BytesIO) -> fits.HDUList:
@@ -242,6 +247,8 @@ def _is_healpix(hdu: fits.ImageHDU) -> bool:
 
 def _choose_hdu(hdus: fits.HDUList, wanted: _Wanted, name: str) -> int:
     images = {i: hdu.name for i, hdu in enumerate(hdus) if is_image_hdu(hdu)}
+    if wanted.plane == "sum" and wanted.hdu is None and not wanted.is_map:
+        images = {i: x for i, x in images.items() if len(hdus[i].shape) > 2} or images
     if not images:
         files.check_whole(name)
         if any(map(_is_healpix, hdus)):
@@ -265,9 +272,11 @@ def _from_hdu(
     own, primary = hdus[index].header, hdus[0]
     header = own.copy()
     if not is_image_hdu(primary):
-        for key in _INHERITED:
-            if key in primary.header and key not in header:
-                header.append(primary.header.cards[key])
+        cards = primary.header.copy(strip=True).cards
+        header.extend(
+            [x for x in cards if x.keyword == "HISTORY" or x.keyword not in own],
+            end=True,
+        )
     whole = hdus if isinstance(hdus, fits.HDUList) else None
     wcs = wanted.wcs or header_wcs(own, whole, name)
     # Another image's WCS holds only for the same pixels.
@@ -284,6 +293,7 @@ def _from_hdu(
     if (dtype.kind, dtype.itemsize > 1) in [("u", True), ("i", False)]:
         blank, zero = None if blank is None else blank + zero, 0.0
     layout = _layout(name, hdus[index].shape, wcs, wanted)
+    _add_other_axes(header, wanted.wcs)
     image = Image(
         name, stored, *layout, header, header.get("BUNIT"), index, scale, zero, blank
     )
@@ -348,12 +358,15 @@ def sky_grid(image: Image) -> SkyGrid:
     return SkyGrid(image.wcs)
 
 
+def description(image: Image) -> str:
+    """Return the words in which an image says what its unit counts."""
+    comment = image.header.comments["BUNIT"] if "BUNIT" in image.header else ""
+    return f"{comment}; {image.header.get('BTYPE', '')}".strip("; ")
+
+
 def own_unit(image: Image) -> MapUnit:
     """Return the unit that an image states."""
-    comment = image.header.comments["BUNIT"] if "BUNIT" in image.header else ""
-    return parse_map_unit(
-        image.unit, f"{comment}; {image.header.get('BTYPE', '')}".strip("; ")
-    )
+    return parse_map_unit(image.unit, description(image))
 
 
 def own_beam(image: Image, grid: SkyGrid) -> u.Quantity | None:
@@ -369,6 +382,13 @@ def own_beam(image: Image, grid: SkyGrid) -> u.Quantity | None:
         stacklevel=3,
     )
     return None
+
+
+def pixel_area(image: Image) -> u.Quantity:
+    """Return the solid angle of a pixel in the middle of an image."""
+    grid = sky_grid(image)
+    middle = grid.to_vectors(*(np.array(image.shape[::-1]) - 1) / 2)
+    return abs(np.linalg.det(grid.jacobian(middle))) * u.sr
 
 
 def geometry(image: Image, grid: SkyGrid) -> Record:

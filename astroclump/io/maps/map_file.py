@@ -1,10 +1,11 @@
 """Reading a gas map, with its options."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -23,7 +24,7 @@ from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.grammar import parse_quantity
 from astroclump.input_types import ImageLike, QuantityLike, Record, UnitLike
 from astroclump.io import files
-from astroclump.io.maps import arrays, companions, continuum
+from astroclump.io.maps import arrays, bands, companions, continuum
 from astroclump.io.maps.combining import combined
 from astroclump.io.maps.gas_map import (
     PLAUSIBLE_COLUMNS,
@@ -41,6 +42,7 @@ from astroclump.io.maps.images import (
     own_unit,
     sky_grid,
 )
+from astroclump.io.maps.intensity import IntensityUnit, area_of_beam, intensity_unit
 from astroclump.io.maps.map_units import (
     Conversions,
     MapUnit,
@@ -61,6 +63,7 @@ def read_map(
     hdu: int | str | None = None,
     plane: int | str | None = None,
     beam: QuantityLike | None = None,
+    beam_area: QuantityLike | None = None,
     error_map: ImageLike | None = None,
     noise: QuantityLike | float | None = None,
     tracer: str | None = None,
@@ -101,8 +104,11 @@ def read_map(
         Which plane of a cube, from 0; or their sum, as for PPMAP's temperatures.
     beam : `~astropy.units.Quantity` or ``radio_beam.Beam``, optional
         Full width at half maximum. The default is the one that the map states.
+    beam_area : `~astropy.units.Quantity`, optional
+        The true solid angle of the beam, for a map in Jy/beam. The default is the one
+        that the map states, or else that of a Gaussian.
     error_map : path, HDU or array, optional
-        Standard deviations on the same pixels, in the map's unit unless they
+        Standard deviations on any grid, in the map's unit unless they
         state another. ``"file.fits[NAME]"`` picks an extension.
     noise : `~astropy.units.Quantity` or float, optional
         One standard deviation for all pixels, such as ``"0.3 Av"``. A plain number is
@@ -134,7 +140,8 @@ def read_map(
         continuum, the default is 0.1 cm2/g at 1000 GHz, and scales as the frequency
         squared.
     gas_to_dust : float, optional
-        The ratio of the masses, for a map of dust mass.
+        The ratio of the masses, for a map of dust mass. For a continuum map, it says
+        that ``opacity`` is per mass of dust.
     wide_map, wide_unit, wide_beam : optional
         A coarser map that restores the large scales, as in `combine_maps`; and its unit
         and beam, in place of its own.
@@ -158,26 +165,6 @@ def read_map(
     image = open_image(map, hdu=hdu, plane=plane, wcs=wcs)
     grid = sky_grid(image)
     width = own_beam(image, grid) if beam is None else given_beam(beam)
-    dust = None
-    if intensity := continuum.intensity_unit(
-        image.unit if map_unit is None else map_unit
-    ):
-        if temperature is None:
-            raise continuum.needs_temperature(intensity)
-        if beam is not None and intensity.area == "beam":
-            continuum.check_beams(width, own_beam(image, grid))
-        middle = grid.to_vectors(*(np.array(image.shape[::-1]) - 1) / 2)
-        pixel = abs(np.linalg.det(grid.jacobian(middle))) * u.sr
-        in_mjy_sr = partial(continuum.IntensityUnit.in_mjy_sr, beam=width, pixel=pixel)
-        dust = continuum.Dust.of(
-            image, in_mjy_sr(intensity), temperature, wavelength, opacity
-        )
-        unit = parse_map_unit(units.SURFACE_DENSITY)
-    else:
-        unit = own_unit(image) if map_unit is None else parse_map_unit(map_unit)
-        given = {"temperature": temperature, "wavelength": wavelength}
-        reason = f"It is for a map of dust emission, and this map is of {unit}"
-        reject_unused({name: reason for name, x in given.items() if x is not None})
     conversions = {
         "mu_h2": mu_h2,
         "nh2_per_av": positive(nh2_per_av, "nh2_per_av", u.cm**-2),
@@ -185,6 +172,30 @@ def read_map(
         "r_v": r_v,
     }
     units.column_density(**conversions)  # Checks them, whatever the map's unit.
+    wide = None if wide_map is None else open_image(wide_map, "wide map")
+    emission = _Emission(temperature, wavelength, opacity, gas_to_dust)
+    wide_emits = wide is not None and intensity_unit(wide_unit or wide.unit)
+    dust = area = None
+    intensity = intensity_unit(image.unit if map_unit is None else map_unit)
+    if beam_area is not None and not (intensity and intensity.area == u.beam):
+        reject_unused({"beam_area": "It is for a map in a unit such as Jy/beam"})
+    if intensity:
+        if temperature is None:
+            raise continuum.needs_temperature(intensity)
+        frequency = bands.continuum_frequency(image, wavelength)
+        if intensity.area == u.beam:
+            own = None if beam is None else own_beam(image, grid)
+            area = area_of_beam(image, width, own, beam_area)
+        dust = continuum.Dust(
+            intensity.in_mjy_sr(image, area),
+            frequency,
+            continuum.gas_opacity(frequency, opacity, gas_to_dust),
+            *continuum.read_temperature(temperature, image),
+        )
+        unit, own_emission = parse_map_unit(units.SURFACE_DENSITY), _Emission()
+    else:
+        unit = own_unit(image) if map_unit is None else parse_map_unit(map_unit)
+        own_emission = emission.of_column(unit, image, is_shared=bool(wide_emits))
     if unit.log_base and len(image.selectors) > 1:
         raise InputError(
             "The planes are logarithms, so they cannot be summed. Choose one."
@@ -192,12 +203,10 @@ def read_map(
     to_gas = partial(
         MapUnit.factor,
         conversions=conversions,
-        opacity=opacity,
-        gas_to_dust=gas_to_dust,
+        opacity=own_emission.opacity,
+        gas_to_dust=own_emission.gas_to_dust,
     )
     factor = to_gas(unit)
-    if opacity is not None and unit.unit != u.one and not dust:
-        reject_unused({"opacity": f"the map is of {unit}"}, only_warn=True)
     if noise is not None and error_map is not None:
         reject_unused({"noise": "The error map gives the noise already"})
     if (
@@ -208,16 +217,21 @@ def read_map(
         error_map = arrays.standard_deviation(map)
     error = None
     if error_map is not None:
-        error = companions.open_companion(error_map, "error map", image, plane)
-        error = (
-            _in_intensity_unit(error, image, in_mjy_sr, dust.scale)
-            if dust
-            else companions.in_map_unit(error, image, unit, to_gas)
-        )
+        errors = companions.open_companion(error_map, "error map", image, plane)
+        if intensity and dust:
+            ratio = (
+                _error_unit(errors, image, intensity).in_mjy_sr(errors, area)
+                / dust.scale
+            )
+        else:
+            ratio = companions.unit_ratio(errors, image, unit, to_gas)
+        error = companions.as_errors(errors, ratio, image)
     if noise is not None:
-        if dust and (stated := continuum.intensity_unit(noise)):
-            noise = in_mjy_sr(stated) / dust.scale
+        if dust and (stated := intensity_unit(noise)):
+            noise = stated.in_mjy_sr(image, area) / dust.scale
         noise = _noise(noise, unit, dust.thin_factor if dust else factor, conversions)
+    if dust and tracer == "extinction":
+        reject_unused({"tracer": "The map is of dust emission"})
     if blank is not None:
         blank = number_within(blank, "blank", -np.inf, np.inf)
     gas_map = GasMap(
@@ -228,7 +242,7 @@ def read_map(
         conversions,
         width,
         error,
-        None if mask is None else companions.open_companion(mask, "mask", image, plane),
+        None if mask is None else companions.open_on_pixels(mask, "mask", image, plane),
         blank,
         _valid_range(valid_range),
         keep_zeros,
@@ -258,23 +272,69 @@ def read_map(
         noise_msun_pc2=gas_map.noise,
         accept=parse_accepted(accept),
         **(dust.describe() if dust else {}),
+        **({} if area is None else {"beam_area_arcsec2": area.to_value(u.arcsec**2)}),
     )
     if problem := implausibility(gas_map.provenance["unit"], _typical_column(gas_map)):
         warnings.warn(problem, AstroclumpWarning, stacklevel=2)
-    own: Record = {"wide_unit": wide_unit, "wide_beam": wide_beam}
-    if wide_map is None:
+    if wide is None:
+        given = {"wide_unit": wide_unit, "wide_beam": wide_beam}
         reject_unused(
-            {k: "It needs --wide-map" for k, x in own.items() if x is not None}
+            {k: "It needs --wide-map" for k, x in given.items() if x is not None}
         )
         return gas_map
-    own, wide = (
-        {"map_unit": wide_unit, "beam": wide_beam},
-        open_image(wide_map, "wide map"),
+    shared = emission.of_wide(wide, gas_map, own_emission) if wide_emits else {}
+    return combined(
+        gas_map,
+        read_map(wide, map_unit=wide_unit, beam=wide_beam, **shared, **conversions),
     )
-    if continuum.intensity_unit(wide_unit or wide.unit):
-        own["temperature"] = temperature
-        own |= dust.keywords_for(wide.header) if dust else {}
-    return combined(gas_map, read_map(wide_map, **own, **conversions))
+
+
+class _Emission(NamedTuple):
+    """The options on the dust. A map and its wide map each take those that apply."""
+
+    temperature: QuantityLike | ImageLike | None = None
+    wavelength: QuantityLike | None = None
+    opacity: QuantityLike | None = None
+    gas_to_dust: float | None = None
+
+    def of_column(self, unit: MapUnit, image: Image, *, is_shared: bool) -> "_Emission":
+        """Return those of a map that is no intensity. Refuse any that nothing uses."""
+        if unit.unit == u.one and self.opacity is not None:
+            with suppress(InputError):
+                continuum.gas_opacity(bands.stated_frequency(image), self.opacity, None)
+        if is_shared:
+            return _Emission(**{x: getattr(self, x) for x in unit.needs})
+        reason = f"It is for a map of dust emission, and this map is of {unit}"
+        given = (
+            x for x in ("temperature", "wavelength") if getattr(self, x) is not None
+        )
+        reject_unused(dict.fromkeys(given, reason))
+        if self.opacity is not None and "opacity" not in unit.needs:
+            reject_unused({"opacity": f"the map is of {unit}"}, only_warn=True)
+        return self
+
+    def of_wide(self, wide: Image, sharp: GasMap, taken: "_Emission") -> Record:
+        """Return those of a wide map of intensity, which shows the same dust."""
+        if getattr(self.temperature, "shape", None) == sharp.shape:
+            own = companions.open_companion(
+                self.temperature, "temperature map", sharp.image
+            )
+            self = self._replace(temperature=own)
+        if sharp.dust is None:
+            if taken.opacity is not None or taken.gas_to_dust is not None:
+                self = self._replace(opacity=None, gas_to_dust=None)
+            return self._asdict()
+        try:
+            frequency = bands.stated_frequency(wide)
+        except InputError as error:
+            raise InputError(
+                f"For the wide map: {str(error).removesuffix(bands.ASK)} Put the "
+                "wavelength in its header, as WAVELEN in metres."
+            ) from None
+        opacity = continuum.scaled_opacity(
+            sharp.dust.opacity, sharp.dust.frequency, frequency
+        )
+        return {"temperature": self.temperature, "opacity": opacity}
 
 
 def as_map(map: MapLike, **options: Any) -> GasMap:
@@ -310,6 +370,8 @@ def as_recorded_map(
         )
         recorded["wavelength"] = provenance["wavelength_um"] * u.um
         recorded["opacity"] = provenance["opacity_cm2_g"] * u.cm**2 / u.g
+    if "beam_area_arcsec2" in provenance and "beam" not in options:
+        recorded["beam_area"] = provenance["beam_area_arcsec2"] * u.arcsec**2
     if not (files.is_path(map) or isinstance(map, fits.HDUList)):
         recorded["hdu"] = None
     return read_map(map, **recorded | options)
@@ -325,8 +387,7 @@ def combine_maps(sharp: MapLike, wide: MapLike) -> GasMap:
     ----------
     sharp, wide : path, HDU, NDData or `GasMap`
         Two maps of the same sky, on any grids and in any units. Both must have a beam.
-        For options such as a temperature, pass the results of `read_map`. Different
-        grids need the package reproject.
+        For options such as a temperature, pass the results of `read_map`.
 
     Returns
     -------
@@ -356,9 +417,14 @@ def combine_maps(sharp: MapLike, wide: MapLike) -> GasMap:
 def _typical_column(gas_map: GasMap) -> float:
     """Return the most plausible column in the upper half of a few rows' values."""
     rows, columns = gas_map.shape
-    sample = gas_map.values(slice(rows // 16, rows, -(-rows // 8)), slice(0, columns))
+    if gas_map.dust:  # One temperature will do, and spares reading a map of them.
+        gas_map = replace(gas_map, dust=None, factor=gas_map.dust.thin_factor)
+    window = (
+        slice(rows // 16, rows, -(-rows // 8)),
+        slice(0, columns, -(-columns // 512)),
+    )
     # Distinct values, so that a fill value counts once.
-    sample = gas_map.to_column(np.unique(sample[:, :: -(-columns // 512)]))
+    sample = gas_map.to_column(np.unique(gas_map.values(*window)))
     sample = sample[sample > 0]
     if sample.size < 3:
         return np.nan
@@ -366,21 +432,16 @@ def _typical_column(gas_map: GasMap) -> float:
     return float(np.clip(PLAUSIBLE_COLUMNS[0], median, high))
 
 
-def _in_intensity_unit(
-    error: Image, image: Image, in_mjy_sr: Callable[..., float], scale: float
-) -> Image:
-    """Return the error map of a continuum map in that map's unit."""
-    ratio = 1.0
-    if error.unit and str(error.unit) != str(image.unit):
-        if (own := continuum.intensity_unit(error.unit)) is None:
-            raise InputError(
-                f"The error map's unit {str(error.unit)!r} is not an intensity. Give "
-                "it the map's BUNIT, or none."
-            )
-        ratio = in_mjy_sr(own) / scale
-    return replace(
-        error, is_error=True, scale=error.scale * ratio, zero=error.zero * ratio
-    )
+def _error_unit(error: Image, image: Image, unit: IntensityUnit) -> IntensityUnit:
+    """Return the unit of a continuum map's errors; by default that of the map."""
+    if not error.unit or str(error.unit) == str(image.unit):
+        return unit
+    if (own := intensity_unit(error.unit)) is None:
+        raise InputError(
+            f"The error map's unit {str(error.unit)!r} is not an intensity. Give it "
+            "the map's BUNIT, or none."
+        )
+    return own
 
 
 def _noise(

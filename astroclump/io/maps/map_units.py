@@ -6,6 +6,7 @@ is cut into known words, and Astropy is given only what has no word of ours.
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -54,6 +55,7 @@ _PER_AREA = re.compile(
     rf"|\({_LENGTH}\s*(?:\^|\*\*)?\s*2\)|(?:square|sq\.?)\s*{_LENGTH}){_END}"
     rf"|{_LENGTH}\s*(?:\^|\*\*)?\s*(?:-\s*2|\(-2\)){_END}"
 )
+_PER_VOLUME = re.compile(rf"(?i)(?<![a-z]){_LENGTH}\s*(?:\^|\*\*)?\s*\(?[-+]?3(?!\d)")
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,13 @@ class MapUnit:
     def tracer(self) -> str:
         """How a map in this unit was most likely measured."""
         return "extinction" if self.unit in (Av, Ak, EBV) else "emission"
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The options without which it gives no gas."""
+        if self.quantity == _DUST:
+            return ("gas_to_dust",)
+        return ("opacity",) if self.unit == u.one else ()
 
     def factor(
         self,
@@ -149,6 +158,31 @@ def parse_map_unit(unit: UnitLike | None, description: str = "") -> MapUnit:
         )
         raise InputError(f"The map's unit {written!r} {fault}. {_REMEDY}")
     return _as_described(parsed, reading.words, written, description)
+
+
+def parse_density_unit(
+    unit: UnitLike | None, description: str
+) -> tuple[MapUnit, u.UnitBase]:
+    """Read a unit of volume density, as that of a column and the length it lacks."""
+    if isinstance(unit, u.UnitBase) and unit.is_equivalent(u.g / u.cm**3):
+        column, length = unit * u.pc, u.pc
+    elif found := _PER_VOLUME.search(text := plain_math(str(unit or ""))):
+        column, length = (
+            f"{text[: found.end() - 1]}2{text[found.end() :]}",
+            u.Unit(found[1].lower()),
+        )
+    else:
+        column = length = None
+    with suppress(InputError):
+        if not (parsed := parse_map_unit(column, description)).needs:
+            return parsed, length
+    said = f"{unit or 'none'}" + (
+        f", described as {description!r}" if description else ""
+    )
+    raise InputError(
+        f"density must have a unit of gas density, and it has {said}. Multiply it by "
+        "its unit, or set BUNIT: g/cm3, 'n(H2) cm-3' or 'n(H) cm-3'."
+    )
 
 
 def parse_column(value: object, name: str, conversions: Conversions) -> float:
