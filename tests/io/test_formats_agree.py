@@ -136,3 +136,15 @@ def test_every_format_lists_clumps(cloud, tmp_path, name):
     listed.write(tmp_path / "t.fits")
     found, true = (survey(cloud, clumps=x) for x in (tmp_path / name, listed))
     np.testing.assert_allclose(found["eps_int"], true["eps_int"], rtol=1e-6)
+
+
+def test_voparquet_is_matched_by_name(tmp_path):
+    fields = (
+        '<FIELD name="mass" datatype="double" unit="jupiterMass"/>'
+        '<FIELD name="y" ID="c2" datatype="double" ucd="pos.eq.dec" unit="deg"/>'
+        '<FIELD name="X" datatype="double" ucd="pos.eq.ra" unit="h"/>'
+    )
+    catalog = read_catalog(voparquet(tmp_path / "t", fields))
+    np.testing.assert_allclose(catalog.coordinates.ra.deg, [52.5, 54, 55.5])
+    with pytest.raises(InputError, match="names other columns"):
+        read_catalog(voparquet(tmp_path / "t", fields.replace('"X"', '"z"')))

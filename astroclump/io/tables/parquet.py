@@ -76,7 +76,21 @@ def _described(table: Table, described: Table, name: object) -> Table:
             f"the file has {len(table.columns)}. Download it again, or save it as "
             "FITS."
         )
-    for column, about in zip(table.itercols(), described.itercols(), strict=True):
+    # A VOTable's reader names a column by its ID, and keeps its name beside that.
+    own = [(x.name, x.meta.get("name") or x.name) for x in described.itercols()]
+    places = {x.lower(): n for n, names in enumerate(own) for x in names}
+    places |= {x: n for n, names in enumerate(own) for x in names}
+    order = [
+        places.get(x, places.get(x.lower(), n)) for n, x in enumerate(table.colnames)
+    ]
+    if len(set(order)) < len(order):
+        raise InputError(
+            f"The VOTable in {name} names other columns than the file has. Download "
+            "it again, or save it as FITS."
+        )
+    for column, about in zip(
+        table.itercols(), map(described.columns.__getitem__, order), strict=True
+    ):
         column.unit, column.description = about.unit, about.description
         column.meta = about.meta
         if (null := about.meta.get("values", {}).get("null")) is not None:
