@@ -141,10 +141,14 @@ def split_columns(names: Iterable[str]) -> dict[str, str]:
 
 
 def unit_in_name(name: str) -> str:
-    """Return the unit that a name has in brackets or as a suffix."""
+    """Return the unit that a name has in brackets."""
+    return " ".join(_BRACKETS.findall(name)).strip()
+
+
+def position_suffix(name: str) -> str:
+    """Return the unit with which the name of a position ends, as RAdeg does."""
     matches = (pattern.fullmatch(_key(name)) for pattern in _PATTERNS.values())
-    suffix = next((match[2] or "" for match in matches if match), "")
-    return " ".join([*_BRACKETS.findall(name), suffix]).strip()
+    return next((match[2] or "" for match in matches if match), "")
 
 
 def find_column(names: list[str], wanted: str, option: str) -> str:

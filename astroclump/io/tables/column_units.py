@@ -9,15 +9,24 @@ from astropy.table import Column, Table
 
 from astroclump.errors import InputError, Unclear
 from astroclump.grammar import number_at, parse_unit, plain_math
-from astroclump.io.tables.column_names import unit_in_name
+from astroclump.io.tables.column_names import position_suffix, unit_in_name
 from astroclump.io.text import is_blank
 
 BRACKETED = re.compile(r"[(\[].*[)\]]")
 LOG = re.compile(r"(?:dex|log(?:_?10)?|lg|(ln))(?![a-z])\s*", re.IGNORECASE)
 _LOG_NAME = re.compile(r"(?:(?i:log(?:_?10)?)|lg(?![a-z])|(ln)(?![a-z]))")
-_LOG_SUFFIX = re.compile(r"[\W_](?:log(?:_?10)?|dex)$", re.IGNORECASE)
+_LOG_SUFFIX = re.compile(r"(?i:[\W_](?:log(?:_?10)?|dex))$|[A-Z](?:log(?:10)?|dex)$")
+_LOG_OF = re.compile(r"(?i)^(log(?:_?10)?|lg|ln)\s*\([^/]*?\)(?=\s*[(\[])")
+#: A description that begins with the logarithm, or says that it is the column's form.
+_LOG_WORDS = re.compile(
+    r"(?i)^(?:\?\S*\s+|\[[^\]]*\]\W*)*(?:the )?(?:(?:decimal|natural|common|base.10) )?"
+    r"(?:log(?:arithm(?:ic)?|_?10)?|ln)\b(?!.normal)"
+    r"|(?:\bin |\bon an? |\bas (?:an? |the )?|[(,;] ?)"
+    r"(?:natural )?log(?:arithm(?:ic)?|_?10)?(?: units| scale| form)?"
+    r"(?=\s*(?:[().,;]|$))"
+)
 _QUANTITY = re.compile(
-    r"^[^/]*/|^[A-Za-z]_?\w?$(?<!pc|yr|Mo|M0|au|AU)|^(?i:mass|age|dist\w*|rad\w*)$"
+    r"^[^/]*/|^[A-Za-z]_?\w?$(?<!pc|yr|Mo|M0|au|AU)|^(?i:mass|age|sfr|dist\w*|rad\w*)$"
 )
 _OF_POSITIONS = re.compile(
     r"\W*(deg\w*|rad\w*|h|hours?|[hd]+\W*m+\W*s[s.]*|[JB](19|20)\d\d(\.0)?|ICRS)\W*",
@@ -74,7 +83,8 @@ def written_unit(column: Column, name: str) -> str:
 def angle_unit(column: Column, name: str) -> str | None:
     """Return 'deg', 'hour' or 'rad' if the column or its name says which."""
     # A units row that gives only an equinox leaves the name's unit standing.
-    for text in written_unit(column, name).lower(), unit_in_name(name).lower():
+    in_name = f"{unit_in_name(name)} {position_suffix(name)}"
+    for text in own_unit(column).lower(), in_name.lower():
         if named := [x for x, word in _UNIT_WORDS.items() if re.search(word, text)]:
             return named[0]
         if re.search(r"arcsec|arcmin|\bmas\b|\bpix", text):
@@ -99,17 +109,21 @@ class Scale:
 
 def column_scale(table: Table, name: str, given: str | None = None) -> Scale:
     """Return a column's unit, or the given one; None if nothing states one."""
-    text = plain_math(written_unit(table[name], name) if given is None else given)
-    base = None
+    column, base = table[name], None
+    # In log(SFR) (Msun/yr), the first brackets hold the quantity and not its unit.
+    heading = _LOG_OF.sub(r"\1", name)
+    text = plain_math(written_unit(column, heading) if given is None else given)
     if prefix := _LOG_NAME.match(name):
         base = np.e if prefix[1] else 10.0
         # In log(M/Msun), the unit is what the quantity is divided by. Msun/yr is whole.
         numerator = bare_unit(text.partition("/")[0]) if "/" in text else None
         is_rate = numerator is not None and numerator.is_equivalent(u.Msun)
-        if given is None and not (own_unit(table[name]) or is_rate):
-            text = _QUANTITY.sub("", text)
-    elif _LOG_SUFFIX.search(name):
+        if given is None and not (own_unit(column) or is_rate):
+            text = re.sub(r"^[(\[](.*?)[)\]]?$", r"\1", _QUANTITY.sub("", text).strip())
+    elif _LOG_SUFFIX.search(BRACKETED.sub("", name).strip()):
         base = 10.0
+    elif said := _LOG_WORDS.search(column.info.description or ""):
+        base = np.e if re.search(r"(?i)natural|\bln\b", said[0]) else 10.0
     if found := LOG.match(text):
         base = np.e if found[1] else 10.0
         text = re.sub(r"^[(\[](.*)[)\]]$", r"\1", text[found.end() :])
