@@ -1,11 +1,12 @@
 """Checks on what users pass, each with a message that names the option."""
 
 import inspect
+import re
 import traceback
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Integral
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import astropy.units as u
 import numpy as np
@@ -14,6 +15,10 @@ from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.grammar import parse_quantity
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
+_LIMIT = re.compile(
+    r"[\s$]*(?:([<\u2264\u2272\u2a7d]|\\(?:leq?|lt|lesssim|la)(?![a-z]))"
+    r"|[>\u2265\u2273\u2a7e]|\\(?:geq?|gt|gtrsim|ga)(?![a-z]))[=~\s$]*"
+)
 #: What a value can be meant to be, in Msun, pc, Myr, arcsec, cm-2 and cm2/g.
 RANGES = {
     "age": (1e-3, 1.4e4),
@@ -33,8 +38,27 @@ def label(name: str) -> str:
     return f"{name} (--{name.replace('_', '-')})"
 
 
+class Limit(NamedTuple):
+    """A value of which only a bound is known. The sign is < or >."""
+
+    sign: str
+    value: Any
+
+
+def split_limit(value: object) -> tuple[str, Any]:
+    """Return any sign of a limit, as in '<75 Msun/Myr', and the value without it."""
+    if isinstance(value, str) and (found := _LIMIT.match(value)):
+        return "<" if found[1] else ">", value[found.end() :]
+    return value if isinstance(value, Limit) else ("", value)
+
+
 def as_quantity(value: object, name: str, *units: u.UnitBase) -> u.Quantity:
     """Return a finite scalar, or text such as '0.8pc', in the first fitting unit."""
+    if (limit := split_limit(value))[0]:
+        raise InputError(
+            f"{label(name)} is only a limit ({limit[0]} {limit[1]}), so it cannot be "
+            "used. Give a measured value."
+        )
     try:
         given = parse_quantity(value) if isinstance(value, str) else value
         quantity = None if given is None else u.Quantity(given, dtype=float)

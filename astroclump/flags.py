@@ -1,5 +1,7 @@
 """The warnings that a result can carry, each with a plain sentence."""
 
+from collections.abc import Collection
+
 #: The catalogue reads well, and may still not be the list of the YSOs.
 CATALOG_FLAGS = {
     "truncated_catalog": "The query that made the catalogue was cut short.",
@@ -48,6 +50,13 @@ INPUT_FLAGS = QUALITY_FLAGS | {
         "cover it."
     ),
     "unit_conflict": "The row's own map was read in its own unit, not in map_unit.",
+    "option_conflict": (
+        "An option of the survey does not suit the row's own file, so the file's "
+        "header decided."
+    ),
+    "missing_value": (
+        "A cell of the row holds a fill value, and was taken to be blank."
+    ),
     "estimated_clump": "The centre or the radius was estimated from the map.",
 }
 FLAGS = INPUT_FLAGS | {
@@ -79,7 +88,7 @@ FLAGS = INPUT_FLAGS | {
     # The estimate
     "wide_range": "Few YSOs lie near the rung, so a wide range of gas column was used.",
     "extrapolated": "The rung lies outside the observed range of gas column.",
-    "upper_limit": "Too few YSOs are seen, so the efficiency is an upper limit.",
+    "upper_limit": "The efficiency is an upper limit.",
     "lower_limit": "The efficiency is a lower limit.",
     "age_limit": "The classes give only a limit on the age.",
     "beyond_ladder": (
@@ -139,3 +148,10 @@ def flag(name: str, detail: str = "") -> dict[str, str]:
     """Return a flag with its sentence, followed by this case's numbers."""
     advice = _RUN_COMPARE if name in NOT_SPHERICAL else ""
     return {name: f"{FLAGS[name]} {detail}".strip() + advice}
+
+
+def rate_sign(flags: Collection[str]) -> str:
+    """Return < or > if a result rests on a rate that is only a limit."""
+    if "untested_model" not in flags:
+        return ""
+    return "<" if "upper_limit" in flags else ">" if "lower_limit" in flags else ""

@@ -114,7 +114,8 @@ def analyze(
     sfr, sfr_error : `~astropy.units.Quantity`, optional
         The present star formation rate of the clump, in place of a catalogue. The
         method is then the map fit, and no age is needed; one that is given only sets
-        ``eps_t``. The error may also be a fraction, a percentage, or in dex.
+        ``eps_t``. A rate such as ``"<75 Msun/Myr"`` gives a limit.
+        The error may also be a fraction, a percentage, or in dex.
     center : `~astropy.coordinates.SkyCoord` or str, optional
         The clump's centre; by default that of the map's most massive clump.
     radius : `~astropy.units.Quantity`, optional

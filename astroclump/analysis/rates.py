@@ -48,11 +48,14 @@ def analyze_rate(
         errors["gas_background"] = float(abs(np.log(lower / eps)))
 
     messages = volume.messages | flag("untested_model")
+    if rate.limit:
+        kind = "upper_limit" if rate.limit == "<" else "lower_limit"
+        messages |= flag(kind, "So is the star formation rate.")
     assumptions = replace(gas.assumptions, method="map", relative_errors=given)
     fit = Estimate(
         eps,
-        eps,
-        eps,
+        0.0 if rate.limit == "<" else eps,
+        np.inf if rate.limit == ">" else eps,
         eps * volume.zeta,
         age * u.Myr,
         messages,
@@ -70,7 +73,7 @@ def analyze_rate(
         resolution=volume.step.scale,
     ).with_errors()
     # Nothing was counted, so nothing is statistical.
-    del fit.error_budget["statistical"]
+    fit.error_budget.pop("statistical", None)
     fit = with_floor_subtracted(fit, gas, lambda x: efficiency(with_gas_added(gas, -x)))
     assert fit.relation is not None
     return make_result(gas, fit.relation, fit, options)

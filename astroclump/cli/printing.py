@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from math import isnan
 from typing import TYPE_CHECKING
 
+from astroclump.flags import rate_sign
 from astroclump.input_types import Record
 
 if TYPE_CHECKING:
@@ -87,12 +88,15 @@ def print_efficiencies(table: "QTable", key: str) -> None:
             rounded, (row["eps_meas"], quoted(*numbers), *numbers[1:])
         )
         interval = {"0": "upper limit"}.get(low) or {"inf": "lower limit"}.get(high)
-        flags = row["flags"].replace(",", ", ")
+        flags, sign = (
+            row["flags"].replace(",", ", "),
+            rate_sign(row["flags"].split(",")),
+        )
         rows.append(
             [
                 row[key],
-                rounded(row[stars].value) if stars == "sfr" else row[stars],
-                measured,
+                sign + rounded(row[stars].value) if stars == "sfr" else row[stars],
+                sign + measured,
                 eps,
                 interval or f"{low} to {high}",
                 span(row["eps_int_total_low"], row["eps_int_total_high"], 2),

@@ -240,7 +240,9 @@ def find_crossing(samples: Samples, total: float) -> Crossing:
     if samples.is_poisson and near.any() and not samples.counts[near].any():
         shape = (samples.gas[near] / gas) ** _SLOPE_PRIOR[0]
         limit = EMPTY_LIMIT / (samples.exposure[near] @ shape)
-        return Crossing(gas, limit, np.inf, flags | flag("upper_limit"))
+        return Crossing(
+            gas, limit, np.inf, flags | flag("upper_limit", "Too few YSOs are seen.")
+        )
     if samples.is_poisson and width > WIDE:
         flags |= flag(
             "wide_range", f"The weights span a factor of {np.exp(width):.1f}."

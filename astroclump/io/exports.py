@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from astropy.table import QTable, Row
 
-from astroclump.flags import FLAGS
+from astroclump.flags import FLAGS, rate_sign
 from astroclump.input_types import Record
 from astroclump.io import files, records, shared_systematics
 
@@ -267,7 +267,8 @@ def _cell(row: Row, name: str) -> str:
         return f"${value:.{decimals}f}$"
     stem = name.removesuffix("_low")
     if f"{stem}_low" not in row.colnames:
-        return f"${_digits(value, 3)}$"
+        sign = rate_sign(str(row["flags"]).split(","))
+        return f"${sign if name in ('sfr', 'eps_meas') else ''}{_digits(value, 3)}$"
     low, high = (records.plain(row[f"{stem}_{end}"]) for end in ("low", "high"))
     if low is None:
         return f"${_digits(value, 3)}$"

@@ -6,7 +6,7 @@ from typing import Self
 
 import astropy.units as u
 
-from astroclump.checks import as_quantity, label, positive, reject_unused
+from astroclump.checks import as_quantity, label, positive, reject_unused, split_limit
 from astroclump.errors import InputError
 from astroclump.input_types import ErrorLike, QuantityLike
 from astroclump.options.analysis import AnalysisOptions, parse_age
@@ -24,6 +24,8 @@ class Rate:
 
     value: float
     error: float | None = None
+    #: "<" or ">" if it is only a limit.
+    limit: str = ""
 
     @classmethod
     def read(cls, sfr: QuantityLike | None, sfr_error: ErrorLike | None) -> Self:
@@ -33,9 +35,10 @@ class Rate:
                 f"The star formation rate is missing. Give {label('sfr')}, or a "
                 "catalogue of YSOs. For a map alone, use deproject."
             )
+        limit, sfr = split_limit(sfr)
         value = float(positive(getattr(sfr, "physical", sfr), "sfr", RATE).value)
         if sfr_error is None:
-            return cls(value)
+            return cls(value, None, limit)
         error = as_quantity(sfr_error, "sfr_error", u.one, RATE, u.dex)
         scale = {u.one: 1, RATE: 1 / value, u.dex: math.log(10)}[error.unit]
         if not 0 <= error.value * scale < (1 if error.unit == u.one else 3):
@@ -43,7 +46,7 @@ class Rate:
                 f"{label('sfr_error')} must be a fraction below 1, a percentage, up to "
                 f"1.3 dex, or a rate under 3 times sfr; {sfr_error} is out of range."
             )
-        return cls(value, float(error.value * scale))
+        return cls(value, float(error.value * scale), limit)
 
 
 def method_for(catalog: object, method: str) -> str:

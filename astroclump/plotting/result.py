@@ -11,6 +11,7 @@ from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.map_fit.goodness import CELL_SCATTER
+from astroclump.flags import rate_sign
 from astroclump.input_types import Part, QuantityLike, UnitLike
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.maps.gas_map import MapLike
@@ -108,7 +109,8 @@ def plot_result(
 
 def _numbers(result: Result) -> str:
     kind = "protostars" if result.assumed.is_of_protostars else "YSOs"
-    relation = ">" if "upper_limit" in result.flags else "="
+    of_rate = rate_sign(result.flags)
+    relation = ">" if "upper_limit" in result.flags and not of_rate else "="
     on_map = result.diagnostics.map_fit
     drift = f", drift {rounded(on_map.drift.value, 2)} pc" if on_map else ""
     total = span(result.eps_int_total_low, result.eps_int_total_high, 2)
@@ -116,13 +118,13 @@ def _numbers(result: Result) -> str:
     stars, age = f"{result.n_yso} {kind}", f", {result.age:.3g}{drift}"
     if rate := result.diagnostics.rate:
         stars, age = (
-            f"{rounded(rate.sfr)} $M_\\odot$/Myr",
+            f"{of_rate}{rounded(rate.sfr)} $M_\\odot$/Myr",
             f"; {style.solution(result)}",
         )
     return (
         f"{stars} in {rounded(result.m_gas.value)} $M_\\odot$ of gas at "
         f"{result.distance:g}{age}; "
-        f"${style.EPS_MEAS}={rounded(result.eps_meas, 2)}$, "
+        f"${style.EPS_MEAS}{of_rate or '='}{rounded(result.eps_meas, 2)}$, "
         f"$\\zeta{relation}{rounded(result.zeta, 2)}$ ({result.method}, at "
         f"{rounded(result.resolution.value, 2)} pc)"
     ) + (f"\nTotal interval: {total}. {shared}" if shared else "")

@@ -6,6 +6,7 @@ import numpy as np
 
 from astroclump.fitting.diagnostics import INDICES, Diagnostics
 from astroclump.fitting.law_index import CAVEAT
+from astroclump.flags import rate_sign
 from astroclump.io import shared_systematics
 from astroclump.io.records import Interval
 from astroclump.results.quantities import Quantities, beam_of, other_supply
@@ -38,8 +39,10 @@ def index_in_words(index: Interval) -> str:
 def report_rows(result: Quantities) -> list[tuple[str, str]]:
     """Return the answer, its uncertainties and its flags, and then the diagnostics."""
     shown = quoted(result.eps_int, result.eps_int_low, result.eps_int_high)
-    # Where only the age is a limit, zeta and efficiency x age are measured.
-    scale = 1 if "age_limit" in result.flags else shown / result.eps_int
+    # Where only the age or a rate is a limit, zeta is still measured.
+    of_rate = rate_sign(result.flags)
+    knows_zeta = of_rate or "age_limit" in result.flags
+    scale = 1 if knows_zeta else shown / result.eps_int
     eps, zeta = rounded(shown), rounded(result.zeta / scale)
     below, above = ("< ", "> ") if result.eps_int_low == 0 else ("", "")
     interval = _interval(result.eps_int_low, result.eps_int_high)
@@ -53,8 +56,8 @@ def report_rows(result: Quantities) -> list[tuple[str, str]]:
         *shared_systematics.in_words(result.shared),
         ("resolution", _resolution(result)),
         *_supply_rows(result),
-        ("eps_meas", rounded(result.eps_meas)),
-        ("zeta", zeta if "age_limit" in result.flags else above + zeta),
+        ("eps_meas", f"{of_rate} {rounded(result.eps_meas)}".strip()),
+        ("zeta", zeta if knows_zeta else above + zeta),
         *_star_rows(result, below, scale),
         ("m_gas", f"{rounded(result.m_gas.value, 4)} Msun"),
         (
@@ -113,7 +116,7 @@ def _interval(low: float, high: float) -> str:
 
 def _star_rows(result: Quantities, sign: str, scale: float) -> list[tuple[str, str]]:
     if rate := result.diagnostics.rate:
-        return [("sfr", f"{rounded(rate.sfr)} Msun/Myr  (as given)")]
+        return [("sfr", f"{sign}{rounded(rate.sfr)} Msun/Myr  (as given)")]
     return [
         *_age_rows(result, sign, scale),
         ("n_yso", str(result.n_yso)),

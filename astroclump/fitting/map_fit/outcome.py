@@ -128,7 +128,7 @@ def describe(
 
 def _fit_flags(fit: YSOFit, goodness: Goodness) -> dict[str, str]:
     if not fit.low:
-        return flag("upper_limit")
+        return flag("upper_limit", "Too few YSOs are seen.")
     if goodness.p_value < POOR_FIT:
         return flag(
             "poor_fit",
