@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
@@ -14,10 +15,10 @@ from astroclump.cli.options import (
     AssumedEfficiency,
     EveryMethod,
     Json,
-    MapPath,
     OptionalCatalog,
     Overwrite,
     Text,
+    argument,
     check_law_figure,
     check_outputs,
     complain,
@@ -45,7 +46,10 @@ _Fit = TypeVar("_Fit")
 
 
 def survey(
-    map: MapPath,
+    map: Annotated[
+        Path | None,
+        argument("[MAP]", "FITS map, unless every clump of the list names its own."),
+    ] = None,
     catalog: OptionalCatalog = None,
     *,
     output: Annotated[
@@ -126,10 +130,10 @@ def survey(
 
     Without a catalogue, each clump gets zeta from its map, and an efficiency if the
     list has a column of star formation rates. If it is interrupted, the same command
-    resumes
-    it.
+    resumes it.
     """
     from astroclump.io import exports
+    from astroclump.io.sky_areas import is_image
     from astroclump.surveying.found_clumps import clumps_file
 
     excluded = [
@@ -137,12 +141,17 @@ def survey(
         for name in exclude_flags.split(",")
         if name
     ]
+    if map and clumps and not catalog and not is_image(map, "map"):
+        map, catalog = None, map
+    if plot_map and not map:
+        raise InputError("--plot-map needs a map on the command line.")
     if plot_trend and not trend:
         raise InputError("--plot-trend needs --trend, which names the column.")
     check_law_figure(plot_law, analysis)
     figures = [plot, plot_map, plot_trend, plot_law]
     read = [map, catalog, clumps, analysis, map_options, catalog_options]
     files.keep_inputs([output, export, *figures], [])
+    check_outputs(read, [], output, exports.SUFFIXES, overwrite=True)
     check_outputs(read, figures, export, exports.ONE_WAY, overwrite=overwrite)
     if any(figures):
         from astroclump.plotting import style
@@ -191,10 +200,12 @@ def survey(
             table, exclude_flags=excluded, ax=style.new_axes(height=2.8)
         )
         style.save(ax, plot_law)
-    if plot_map:
+    if plot_map and map:
         from astroclump.plotting.sky import SKY_BOX, SKY_SIZE
 
-        gas_map = astroclump.read_map(map, **map_options.keywords())
+        gas_map: astroclump.GasMap | Path = map
+        with suppress(InputError):  # Then it is read as its first row read it.
+            gas_map = astroclump.read_map(map, **map_options.keywords())
         ax = style.new_figure(*SKY_SIZE, layout=None).add_axes(SKY_BOX)
         ax = astroclump.plotting.plot_clumps(
             table, gas_map, clumps=clumps or found, ax=ax

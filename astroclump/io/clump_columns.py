@@ -2,14 +2,16 @@
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import astropy.units as u
+import numpy as np
 from astropy.table import Table
 
 from astroclump.checks import label
 from astroclump.errors import AstroclumpWarning, InputError
+from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.column_names import find_column
 from astroclump.io.tables.column_units import Scale, column_scale, written_unit
 from astroclump.io.text import plain
@@ -35,21 +37,36 @@ _HEADINGS = {
     "map": ["map"],
     "catalog": ["catalog(ue)?"],
     "map_unit": ["mapunit"],
-    "sfr": ["(sfr|starformationrate)(log(10)?|dex)?"],
+    "sfr": ["sfr|starformationrate"],
     "sfr_error": [
         "(e|err|error|sigma)(log(10)?)?sfr|sfr(log(10)?)?(err(or)?|unc(ertainty)?|sigma)(dex)?"
     ],
-    # It is used only if the user names its column.
-    "temperature": [],
+    # `limit_column` finds it.
+    "sfr_limit": [],
 }
 SIZES = ("radius", "diameter", "major", "semi_major")
-RATES = ("sfr", "sfr_error")
+#: The roles whose cells are quantities. Those of the readers' options are text.
+MEASURED = (*SIZES, "minor", "semi_minor", "pa", "distance", "age", "sfr", "sfr_error")
+RATES = ("sfr", "sfr_error", "sfr_limit")
+#: Headings that are not used unless they are named. Any other role has its own name.
 _LOOKALIKES = {
-    "distance": r"dist|^d_?(kin|near|far|gaia)",
-    "age": r"(?<![a-z])age",
-    "sfr": r"sfr",
-    "temperature": r"^t_?d(ust)?\b|^temp",
+    "distance": r".*dist.*|d_?(kin|near|far|gaia).*",
+    "age": r"(.*[^a-z])?age.*",
+    "sfr": r".*sfr.*",
+    "sfr_limit": r"(is_?)?((upper|lower|up|lo)_?)?lim(it)?(_?flag)?|ul|sfr_?(up|low).*",
+    "temperature": r"(t_?(d|dust)?|(dust_?)?temp.*)(_k)?",
+    "wavelength": r"(wavelength|wave|lambda|freq(uency)?)(_.*)?",
+    "opacity": r"(opacity|kappa).*",
+    "beam": r"(beam(_?(size|fwhm))?|hpbw|bmaj)(_arc.*)?",
+    "class_column": r"class_?col(umn)?",
 }
+#: These words also have other meanings, so their cells must look like files.
+_OF_FILES = ("region", "footprint", "mask")
+#: What a description may say of a length that is neither a size nor a distance from us.
+_FROM_ELSEWHERE = re.compile(
+    r"(?i)^(?!.*(helio|from (the )?sun)).*"
+    r"(galactocentric|galactic cent|(to|from|above) the .{0,12}(plane|near|cent))"
+)
 POSITIONS = ("ra", "dec", "glon", "glat", "lon", "lat")
 TEXTS = ("name", "map", "catalog", "map_unit")
 _UNIT_SUFFIX = re.compile(r"(.+?)[_ .]?(k?pc|au|deg|arcmin|arcsec|[kmg]?yr)")
@@ -67,16 +84,22 @@ class Source:
         return column_scale(table, self.name, self.unit)
 
 
-def parse_roles(given: Mapping[str, str] | str | None) -> dict[str, str]:
-    """Read a mapping, or text like 'radius=Reff:pc,ra=x_cen'."""
+def parse_roles(
+    given: Mapping[str, str] | str | None, options: Collection[str]
+) -> dict[str, str]:
+    """Read a mapping, or text like 'radius=Reff:pc,ra=x_cen'. Options are roles too."""
     if isinstance(given, str):
         parts = (part.partition("=") for part in given.split(","))
         given = {role.strip(): column.strip() for role, _, column in parts}
-    roles = {str(role).lower(): str(column) for role, column in (given or {}).items()}
-    if roles.keys() - _HEADINGS.keys() - set(POSITIONS) or "" in roles.values():
+    roles = {
+        str(role).lower().replace("-", "_"): str(column)
+        for role, column in (given or {}).items()
+    }
+    known = dict.fromkeys([*POSITIONS, *_HEADINGS, *options])
+    if roles.keys() - known or "" in roles.values():
         raise InputError(
             f"{label('clump_columns')} must look like ROLE=COLUMN[:UNIT], separated "
-            f"by commas, where a role is one of {', '.join([*POSITIONS, *_HEADINGS])}."
+            f"by commas, where a role is one of {', '.join(known)}."
         )
     return roles
 
@@ -114,22 +137,48 @@ def find_roles(
             and "semi" in (table[roles[axis].name].info.description or "").lower()
         ):
             roles[f"semi_{axis}"] = roles.pop(axis)
+    if "radius" in roles.keys() - named.keys():
+        said = (table[roles["radius"].name].info.description or "").lower()
+        if "diameter" in said and "radi" not in said and "half" not in said:
+            roles["diameter"] = roles.pop("radius")
     if size := next((x for x in ("radius", "diameter") if x in roles), None):
         spare = {*SIZES, "minor", "semi_minor", "pa"} - {size}
         roles = {role: source for role, source in roles.items() if role not in spare}
     return roles
 
 
-def warn_of_lookalikes(unused: list[str], missing: list[str]) -> None:
+def warn_of_lookalikes(table: Table, unused: list[str], missing: list[str]) -> None:
     """Warn of a column that is not used, and may be that of a missing role."""
-    for role in missing:
-        if similar := [x for x in unused if re.search(_LOOKALIKES[role], x.lower())]:
+    words = {x: plain_heading(x) for x in unused if not _is_from_elsewhere(table, x)}
+    patterns = {
+        role: _LOOKALIKES.get(role, role.replace("_", "_?")) for role in missing
+    }
+    # This one is no doubt a distance, whatever else was taken for that.
+    patterns.setdefault("distance", "d_?(sun|hel(io)?)")
+    for role, pattern in patterns.items():
+        similar = [name for name, word in words.items() if re.fullmatch(pattern, word)]
+        if role in _OF_FILES:
+            similar = [
+                x for x in similar if np.any(np.char.find(as_text(table[x]), ".") > 0)
+            ]
+        if similar:
             warnings.warn(
                 f"The clumps' column {similar[0]} is not used. If it is their {role}, "
                 f"say so with {label('clump_columns')}, as '{role}={similar[0]}'.",
                 AstroclumpWarning,
                 stacklevel=5,
             )
+
+
+def plain_heading(name: str) -> str:
+    """Return a heading in lower case, without its unit or its logarithm."""
+    text = re.sub(r"^(?:log(?:_?10)?|ln)\s*\((\w+).*[)\]]$", r"\1", plain(name).lower())
+    text = re.sub(r"[\W_]+", "_", re.sub(r"[(\[].*[)\]]", "", text))
+    return re.sub(r"(?<![a-z])log(_?10)?_?|_?(log(10)?|dex)_?$", "", text).strip("_")
+
+
+def _is_from_elsewhere(table: Table, name: str) -> bool:
+    return bool(_FROM_ELSEWHERE.search(f"{name} {table[name].info.description or ''}"))
 
 
 def warn_of_moments(table: Table, roles: Mapping[str, Source]) -> None:
@@ -167,12 +216,13 @@ def _named(table: Table, text: str) -> Source:
 
 
 def _matching(table: Table, name: str, pattern: str, role: str) -> Source | None:
-    text = re.sub(
-        r"[(\[].*[)\]]",
-        "",
-        re.sub(r"^log(?:10)?\((\w+).*\)$", r"log\1", plain(name).lower()),
-    ).strip()
-    text = text if role in TEXTS else re.sub(r"^log(10)?", "", text)
+    if role in ("distance", "radius") and _is_from_elsewhere(table, name):
+        return None
+    text = (
+        re.sub(r"[(\[].*[)\]]", "", plain(name).lower())
+        if role in TEXTS
+        else plain_heading(name)
+    )
     suffix = None if role in TEXTS else _UNIT_SUFFIX.fullmatch(text)
     for stem, unit in [
         (text, None),

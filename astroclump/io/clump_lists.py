@@ -1,10 +1,9 @@
 """Lists of clumps: tables, region files and label images."""
 
-import os
 import re
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,11 +27,11 @@ from astroclump.input_types import (
 )
 from astroclump.io import files
 from astroclump.io.catalogs.positions import Positions, find_positions
+from astroclump.io.clump_cells import FILLED, Cells
 from astroclump.io.clump_columns import (
+    MEASURED,
     POSITIONS,
-    RATES,
     SIZES,
-    TEXTS,
     Source,
     find_roles,
     warn_of_lookalikes,
@@ -47,11 +46,11 @@ from astroclump.io.outlines.region_file import (
 )
 from astroclump.io.sky_areas import clump_of, is_image, read_clump
 from astroclump.io.tables.cells import as_text
-from astroclump.io.tables.column_units import Scale, own_unit
-from astroclump.io.tables.numbers import as_numbers, is_fill_value
+from astroclump.io.tables.column_units import own_unit
+from astroclump.io.tables.numbers import as_numbers
 from astroclump.io.tables.table_file import as_table
 from astroclump.io.tables.xlsx import check_calculated
-from astroclump.io.text import GUESSED, is_blank, plain, warn_of_guessed_text
+from astroclump.io.text import GUESSED, is_blank, warn_of_guessed_text
 from astroclump.sky.clump import Clump, make_clump, shaped_clump
 from astroclump.sky.coordinates import SkyGrid, sky_coord, unit_vectors
 from astroclump.sky.shapes import Mask, Shapes, has_area, is_included, is_ordered
@@ -60,9 +59,7 @@ if TYPE_CHECKING:
     from regions import Region
 
 _ROLE = "list of clumps"
-_OF_AN_ENTRY = ("distance", "age", "map", "catalog", "map_unit", "temperature", *RATES)
-
-_USUAL_UNITS = {"pa": u.deg, "temperature": u.K}
+_OF_AN_ENTRY = ("distance", "age", "map", "catalog", "region", "sfr", "sfr_error")
 
 Sizes = Mapping[str, QuantityLike | None]
 _IN_HEADINGS = (
@@ -87,12 +84,20 @@ class Entry:
     age: QuantityLike | None = None
     map: str | None = None
     catalog: str | None = None
-    map_unit: str | None = None
-    temperature: QuantityLike | None = None
+    #: A file that outlines the clump, in place of its position and size.
+    region: str | None = None
     sfr: QuantityLike | None = None
     sfr_error: QuantityLike | None = None
     #: What the list itself calls for.
     flags: tuple[str, ...] = ()
+    #: Options of its map, its catalogue and their coverage, as a user would type them.
+    options: Mapping[str, str] = field(default_factory=dict)
+
+    def clump(self, distance: QuantityLike, its_map: Callable[[], GasMap]) -> Clump:
+        """Return the clump at a distance. Only a region needs the map."""
+        if self.region is None:
+            return self.place(distance)
+        return read_clump(self.region, its_map(), distance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,14 +116,17 @@ class Listing:
 def read_listing(
     source: ClumpsLike,
     named: Mapping[str, str],
-    gas_map: GasMap,
+    its_map: Callable[[], GasMap],
     *,
-    with_rates: bool = False,
+    wanted: Collection[str] = (),
     hidden_rows: str | None = None,
 ) -> Listing:
-    """Read a table, regions or a label image."""
+    """Read a table, regions or a label image. A table needs no map.
+
+    A column that looks like one of the ``wanted`` roles, unused, gets a warning.
+    """
     if is_structures(source) and not named:
-        return from_structures(source, gas_map)
+        return from_structures(source, its_map())
     is_labels = (
         hasattr(source, "index_map")
         or hasattr(source, "labels")
@@ -131,14 +139,10 @@ def read_listing(
             and not is_region_file(Path(files.split_extension(source)[0]).expanduser())
         )
     ):
-        wanted = [
-            "sfr" if with_rates else "age",
-            *(["temperature"] if gas_map.dust else []),
-        ]
-        return from_table(source, named, ["distance", *wanted], hidden_rows)
+        return from_table(source, named, wanted, hidden_rows)
     if named:
         raise InputError("clump_columns (--clump-columns) is for a table of clumps.")
-    return from_labels(source, gas_map) if is_labels else from_regions(source, gas_map)  # type: ignore[arg-type]
+    return (from_labels if is_labels else from_regions)(source, its_map())  # type: ignore[arg-type]
 
 
 def from_regions(source: RegionLike, gas_map: GasMap) -> Listing:
@@ -255,7 +259,7 @@ def _labelled(source: Any, gas_map: GasMap, first: int) -> Listing:
 def from_table(
     source: TableLike,
     named: Mapping[str, str],
-    wanted: list[str],
+    wanted: Collection[str],
     hidden_rows: str | None,
 ) -> Listing:
     """Return a clump for each row, and warn if a wanted role seems to be missed."""
@@ -271,50 +275,78 @@ def from_table(
             AstroclumpWarning,
             stacklevel=4,
         )
-    roles = find_roles(table, named, with_rates="sfr" in wanted)
-    if not roles.keys() & SIZES:
+    roles = find_roles(table, named, with_rates=False)
+    has_ysos = "sfr" not in wanted or (
+        "catalog" in roles
+        and not all(map(is_blank, as_text(table[roles["catalog"].name])))
+    )
+    if not has_ysos:
+        roles = find_roles(table, named, with_rates=True)
+    if not roles.keys() & {*SIZES, "region"}:
         raise InputError(
             "The list of clumps needs the columns of a position, and of a radius or "
             f"axes; it has {listing(table.colnames)}. Name them with "
-            f"{label('clump_columns')}, as 'radius=Size:arcsec'."
+            f"{label('clump_columns')}, as 'radius=Size:arcsec' or 'region=File'."
         )
     check_calculated(table, [column.name for column in roles.values()])
-    positions = _positions(table, roles)
+    nowhere = np.full(len(table), np.nan)
+    positions = (
+        _positions(table, roles)
+        if roles.keys() & SIZES
+        else Positions(nowhere, nowhere, [], "icrs")
+    )
     folder = Path(source).expanduser().parent if files.is_path(source) else Path()
-    cells = {
-        role: _texts(table, column, role, folder)
-        if role in TEXTS
-        else _quantities(table, column, role, _scale(table, roles, role))
-        for role, column in roles.items()
-        if role not in POSITIONS
-    }
+    reader = Cells(table, roles, folder)
+    used = {role: x.name for role, x in roles.items() if role not in POSITIONS}
+    cells = {role: reader.of(role) for role in used if role != "sfr_limit"}
     if record.get("encoding") in GUESSED:
         names = (str(name) for name in cells.get("name", ()))
         warn_of_guessed_text(names, record["source"], names_are_used=True)
     pa_frame = _frame_of_angles(table, roles, positions.frame)
-    entries, conflicts = [], list(map(positions.differs_from, positions.conflicts))
-    for row, position in enumerate(
-        zip(positions.ra.tolist(), positions.dec.tolist(), strict=True)
-    ):
-        own = {role: column[row] for role, column in cells.items()}
-        place = partial(_clump, position, own, pa_frame)
-        given: Record = {x: own.get(x) for x in _OF_AN_ENTRY}
-        given["flags"] = (
-            ("conflicting_positions",) if any(x[row] for x in conflicts) else ()
+    differs = [np.zeros(len(table)), *map(positions.differs_from, positions.conflicts)]
+    entries = [
+        _entry(
+            {role: x[row] for role, x in cells.items()}, (ra, dec), pa_frame, conflicts
         )
-        entries.append(Entry(own.get("name") or "", place, position, **given))
-    used = {
-        role: column.name for role, column in roles.items() if role not in POSITIONS
-    }
-    unused = [
-        name
-        for name in table.colnames
-        if name not in (*used.values(), *positions.columns)
+        for row, (ra, dec, conflicts) in enumerate(
+            zip(
+                positions.ra.tolist(),
+                positions.dec.tolist(),
+                np.any(differs, axis=0),
+                strict=True,
+            )
+        )
     ]
-    warn_of_lookalikes(unused, [x for x in wanted if x not in roles])
+    limits = {f"{x}_limit": reader.limit_column(x) for x in cells.keys() & {"sfr"}}
+    used |= {role: name for role, name in limits.items() if name}
+    unused = [
+        x for x in table.colnames if x not in (*used.values(), *positions.columns)
+    ]
+    idle = {"sfr_limit"} if "sfr" not in used else set()
+    idle |= {"sfr"} if has_ysos else {"age"}
+    warn_of_lookalikes(
+        table, unused, [x for x in wanted if x not in used.keys() | idle]
+    )
     warn_of_moments(table, roles)
     used["position"] = ", ".join(positions.columns)
     return Listing(entries, used, {name: _carried(table, name) for name in unused})
+
+
+def _entry(
+    cells: Record, position: tuple[float, float], frame: str, has_conflict: bool
+) -> Entry:
+    flags = ["conflicting_positions"] if has_conflict else []
+    if any(cell is FILLED for cell in cells.values()):
+        flags.append("missing_value")
+    own = {role: x for role, x in cells.items() if x is not None and x is not FILLED}
+    return Entry(
+        own.pop("name", ""),
+        partial(_clump, position, own, frame),
+        (np.nan, np.nan) if "region" in own else position,
+        **{role: own[role] for role in own.keys() & _OF_AN_ENTRY},
+        flags=tuple(flags),
+        options={k: x for k, x in own.items() if k not in (*MEASURED, *_OF_AN_ENTRY)},
+    )
 
 
 def _positions(table: Table, roles: Mapping[str, Source]) -> Positions:
@@ -358,67 +390,6 @@ def _frame_of_angles(table: Table, roles: Mapping[str, Source], frame: str) -> s
     if re.search("equatorial|celestial|j2000|icrs", said):
         return "icrs"
     return frame if frame in ("galactic", "fk4") else "icrs"
-
-
-def _texts(table: Table, column: Source, role: str, folder: Path) -> list[str | None]:
-    cells = as_text(table[column.name]).tolist()
-    if role == "name":
-        return cells
-    given = [None if is_blank(cell) else cell for cell in cells]
-    return (
-        given
-        if role == "map_unit"
-        else [cell and _file(cell, folder) for cell in given]
-    )
-
-
-def _file(cell: str, folder: Path) -> str:
-    """Return a path as seen from the list, or else from the working folder."""
-    beside = folder / Path(cell).expanduser()
-    return str(beside) if os.path.exists(files.split_extension(beside)[0]) else cell  # noqa: PTH110
-
-
-def _scale(table: Table, roles: Mapping[str, Source], role: str) -> Scale:
-    """Return a column's scale. An error without a unit has that of its rate."""
-    scale = roles[role].scale(table)
-    if role == "sfr_error" and "sfr" in roles:
-        rate = roles["sfr"].scale(table)
-        if base := scale.log_base or (scale.unit is None and rate.log_base):
-            return Scale(u.Unit(np.log10(base) * u.dex))
-        return scale if scale.unit else rate
-    return scale if scale.unit else replace(scale, unit=_USUAL_UNITS.get(role))
-
-
-def _quantities(
-    table: Table, column: Source, role: str, scale: Scale
-) -> list[QuantityLike | None]:
-    """Return each cell with the column's unit, or as text that has its own."""
-    numbers, unit = as_numbers(table[column.name]), scale.unit
-    if unit is None and not np.isnan(numbers).all():
-        raise InputError(
-            f"The clumps' column {column.name} has no unit. Put one in its heading, "
-            f"as in 'radius (pc)', or in each cell, or give {label('clump_columns')} "
-            f"as '{role}={column.name}:UNIT'."
-        )
-    # An angle or a distance may well be 99, but not below zero.
-    fills = is_fill_value(numbers) & (
-        np.abs(numbers) > 900
-        if role == "pa"
-        else (numbers < 0) | (numbers % 1 > 0) | (numbers > 9000)
-    )
-    return [
-        None
-        if fill or is_blank(text)
-        else plain(text)
-        if np.isnan(number)
-        else number * unit
-        for text, number, fill in zip(
-            as_text(table[column.name]).tolist(),
-            scale.linear(numbers),
-            fills,
-            strict=True,
-        )
-    ]
 
 
 def _clump(

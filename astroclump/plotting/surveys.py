@@ -338,7 +338,9 @@ def plot_clumps(
     distances = as_numbers(table["distance"])
     angles = as_numbers(table["radius"]) / distances
     entries = (
-        None if clumps is None else read_listing(clumps, _roles(table), gas_map).entries
+        None
+        if clumps is None
+        else read_listing(clumps, _roles(table), lambda: gas_map).entries
     )
     if entries is not None and len(entries) != len(table):
         raise InputError(
@@ -348,7 +350,11 @@ def plot_clumps(
     for row in np.flatnonzero(~np.isnan(angles)):
         middle = gas_map.grid.to_pixels(centers[row])
         if np.all((middle >= -0.5) & (middle <= corner)):
-            clump = entries[row].place(f"{distances[row]} pc") if entries else None
+            clump = (
+                entries[row].clump(f"{distances[row]} pc", lambda: gas_map)
+                if entries
+                else None
+            )
             shaped = clump is not None and clump.shape is not None
             outlines[row] = (
                 _outline(clump, gas_map)

@@ -13,9 +13,9 @@ from astroclump import __version__
 from astroclump.analysis.rates import assumed_efficiency
 from astroclump.checks import is_word, positive, reject_unused
 from astroclump.errors import InputError
+from astroclump.extraction.cutout import own_scale
 from astroclump.extraction.observation import check_classes
 from astroclump.extraction.request import Request
-from astroclump.extraction.ysos import SurveyCoverage
 from astroclump.input_types import ClumpsLike, PathLike, QuantityLike, Record
 from astroclump.io import records
 from astroclump.io.catalogs.catalog import CatalogLike
@@ -24,16 +24,18 @@ from astroclump.io.clump_lists import Listing, read_listing
 from astroclump.io.maps.gas_map import MapLike
 from astroclump.options.analysis import COARSEST, PROTOSTARS, AnalysisOptions, parse_age
 from astroclump.options.declaring import Arguments, as_recorded
-from astroclump.options.rates import age_without_ysos
+from astroclump.options.rates import age_without_ysos, refuse_yso_options
 from astroclump.options.reading import MapOptions
 from astroclump.populations.joint_index import fit_law
 from astroclump.resolution import REFERENCE
 from astroclump.surveying.fingerprint import digest
 from astroclump.surveying.found_clumps import FoundClumps, find_for_survey
+from astroclump.surveying.row_options import OF_COVERAGE, OF_DUST, ROLES
 from astroclump.surveying.rows import Row
-from astroclump.surveying.sources import Sources, as_sent
+from astroclump.surveying.sources import Catalogs, Maps, Sources, read_coverage
 from astroclump.surveying.table import survey_table
 from astroclump.surveying.targets import Target, make_targets
+from astroclump.surveying.workers import run_here
 
 _FOR_RATES = "A rate or an assumed efficiency is for a survey without a catalogue"
 
@@ -51,6 +53,8 @@ class SurveyRequest(Arguments):
     threshold: QuantityLike | None = None
     eps_int: float | None = None
     results: PathLike | None = None
+    #: As it was given. Without a catalogue, the options have the map fit.
+    method: str = "ladder"
     map_options: Record = field(default_factory=dict)
     catalog_options: Record = field(default_factory=dict)
 
@@ -58,6 +62,35 @@ class SurveyRequest(Arguments):
     def of(cls, arguments: Record, **changes: object) -> Self:
         """Sort and check the function's ``locals()``, before any file is read."""
         return cls.from_arguments(arguments, **vars(Request.of(arguments, **changes)))
+
+    def check(self) -> None:
+        """Refuse what is wrong whatever the files hold."""
+        if self.distance is not None:
+            positive(self.distance, "distance", u.pc)
+        if self.age is not None:
+            parse_age(self.age)
+        if self.clumps is not None and self.threshold is not None:
+            reason = "it is for finding clumps, and clumps is given"
+            reject_unused({"threshold": reason})
+
+    def options_for(self, listing: Listing, *, has_catalog: bool) -> AnalysisOptions:
+        """Return the options, once it is known whether the clumps have YSOs."""
+        if not has_catalog:
+            refuse_yso_options(self.options, "protostar_lifetime", "yso_mass")
+            age_without_ysos(self.age)
+            unused = listing.columns.keys() & OF_COVERAGE
+            reject_unused(dict.fromkeys(unused, "It needs a catalogue of YSOs"))
+            if "sfr" not in listing.columns and self.results is not None:
+                reason = "Without YSOs or rates, a clump has only its row"
+                reject_unused({"results": reason})
+            return self.options
+        if self.eps_int is not None or listing.columns.keys() & RATES:
+            name = "clump_columns" if self.eps_int is None else "eps_int"
+            reject_unused({name: _FOR_RATES})
+        options = replace(self.options, method=self.method)
+        if self.age is not None and isinstance(word := parse_age(self.age), str):
+            options.relative_errors(np.inf, word)
+        return options
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,78 +114,71 @@ class Plan:
 
     @classmethod
     def read(
-        cls, map: MapLike, ysos: CatalogLike | None, request: SurveyRequest
+        cls, map: MapLike | None, catalog: CatalogLike | None, request: SurveyRequest
     ) -> Self:
         """Read the inputs that `survey` was given."""
-        clumps, distance, age = request.clumps, request.distance, request.age
-        given, roles = request.options, parse_roles(request.clump_columns)
-        if distance is not None:
-            positive(distance, "distance", u.pc)
-        common_age = None if age is None else parse_age(age)
-        if clumps is not None and request.threshold is not None:
-            reject_unused(
-                {"threshold": "it is for finding clumps, and clumps is given"}
-            )
+        roles = parse_roles(request.clump_columns, ROLES)
+        request.check()
         map_options = request.map_options | request.reading.keywords()
-        catalog_options = request.catalog_options
-        sources = Sources(map, ysos, map_options, catalog_options)
-        catalog, eps_int = sources.catalog, request.eps_int
-        if catalog is None:
-            age_without_ysos(age)
-        elif eps_int is not None or roles.keys() & RATES:
-            reject_unused(
-                {"clump_columns" if eps_int is None else "eps_int": _FOR_RATES}
-            )
-        elif isinstance(common_age, str):
-            check_classes(catalog, common_age)
-            given.relative_errors(np.inf, common_age)
-        eps_int = assumed_efficiency(eps_int)
-        options = _with_coverage_read(given, sources)
-
+        maps = Maps(map, map_options)
         found = None
-        if clumps is None:
-            found = find_for_survey(sources.map, request.threshold, options.method)
+        if request.clumps is None:
+            found = find_for_survey(
+                maps.common, request.threshold, request.options.method
+            )
+        has_dust = (
+            getattr(map, "dust", None)
+            or "temperature" in map_options
+            or "temperature" in roles
+        )
+        wanted = [x for x in ROLES if has_dust or x not in OF_DUST]
         listing = read_listing(
-            found.clumps if found else clumps,
+            found.clumps if found else request.clumps,
             roles,
-            sources.map,
-            with_rates=catalog is None,
-            hidden_rows=catalog_options.get("hidden_rows"),
+            lambda: maps.common,
+            wanted=[
+                "distance",
+                "age",
+                *wanted,
+                *(("sfr", "sfr_limit") if catalog is None else ()),
+            ],
+            hidden_rows=request.catalog_options.get("hidden_rows"),
         )
-        if catalog is None:
-            _check_without_catalog(listing, request)
-        targets = make_targets(listing, distance, age, has_catalog=catalog is not None)
+        entries = listing.entries
+        has_catalog = catalog is not None or any(x.catalog for x in entries)
+        given = request.options_for(listing, has_catalog=has_catalog)
+        catalogs = Catalogs(catalog, request.catalog_options, map_options.get("accept"))
+        maps.check(entries)
+        catalogs.check(entries)
+        sources = Sources(maps, catalogs, has_catalog=has_catalog)
+        if catalogs.first and request.age is not None:
+            check_classes(catalogs.first, parse_age(request.age))
+        targets = make_targets(
+            listing, request.distance, request.age, maps.of, has_catalog=has_catalog
+        )
         word = next((x.age for x in targets if isinstance(x.age, str)), np.nan)
-        given.warn_of(given.unused(catalog, PROTOSTARS if catalog is None else word))
+        given.warn_of(given.unused(catalogs.first, word if has_catalog else PROTOSTARS))
 
-        identities = [target.identity for target in targets]
-        fingerprint = digest(
-            [
-                __version__,
-                options.given(),
-                eps_int,
-                identities,
-                listing.unused,
-                sources.digest(targets),
-            ]
+        options = (
+            replace(given, **read_coverage(given, maps.first)) if maps.first else given
         )
-        is_coarsest = is_word(options.resolution, COARSEST)
-        if options.uses("resolution") and (options.resolution is None or is_coarsest):
-            scale = sources.widest_beam(targets, np.inf if is_coarsest else REFERENCE)
-            options = replace(options, resolution=scale * u.pc)
-        settings = _as_text(given.given() | dict(sources.map.conversions))
+        eps_int = assumed_efficiency(request.eps_int)
+        identities = [target.identity for target in targets]
+        content = [options.given(), eps_int, identities, listing.unused]
+        fingerprint = digest([__version__, *content, sources.digest(entries)])
+        conversions = dict(maps.first.conversions) if maps.first else {}
         named = [
-            *(map, ysos, clumps, given.footprint, given.completeness),
+            *(map, catalog, request.clumps, given.footprint, given.completeness),
             *map_options.values(),
-            *catalog_options.values(),
-            None if catalog is None else catalog.provenance.get("readme"),
+            *request.catalog_options.values(),
+            catalogs.first and catalogs.first.provenance.get("readme"),
             *(
                 x
-                for target in targets
-                for x in (target.entry.map, target.entry.catalog)
+                for own in entries
+                for x in (own.map, own.catalog, own.region, *own.options.values())
             ),
         ]
-        settings["clump_columns"] = roles
+        settings = _as_text(given.given() | conversions) | {"clump_columns": roles}
         return cls(
             sources,
             options,
@@ -163,15 +189,46 @@ class Plan:
             settings,
             named,
             eps_int,
-        )
+        )._at_one_resolution()
+
+    def _at_one_resolution(self) -> Self:
+        """Return it with the widest beam among the rows that can be fitted."""
+        is_coarsest = is_word(self.options.resolution, COARSEST)
+        if not (
+            self.options.uses("resolution")
+            and (self.options.resolution is None or is_coarsest)
+        ):
+            return self
+        scales = []
+        for target in self.targets:
+            with suppress(InputError):  # Such a row fails later, and says why.
+                if target.clump is not None:
+                    own = own_scale(self.sources.maps.of(target.entry), target.clump)
+                    scales.append((own if is_coarsest else min(own, REFERENCE), target))
+        scales.sort(key=lambda x: -x[0])
+        for scale, target in scales:
+            plan = replace(self, options=replace(self.options, resolution=scale * u.pc))
+            # If all the rows that are left have one scale, it matters not which fit.
+            if np.isclose(scale, scales[-1][0], rtol=1e-4) or plan._can_fit(target):
+                return plan
+        return replace(self, options=replace(self.options, resolution=REFERENCE * u.pc))
+
+    def _can_fit(self, target: Target) -> bool:
+        try:
+            task = self.sources.task(
+                target, self.options, self.eps_int, keep_result=False
+            )
+        except InputError:
+            return False
+        return next(run_here(iter([(0, task)])))[1].is_ok
 
     def table(self, rows: dict[int, Row]) -> QTable:
         """Return the table of all rows, with a record of how it was made."""
         sources, listing = self.sources, self.listing
         table = survey_table(listing, self.targets, rows, sources)
         inputs = {
-            "map": sources.map.provenance,
-            "catalog": None if sources.catalog is None else sources.catalog.provenance,
+            "map": getattr(sources.maps.first, "provenance", None),
+            "catalog": getattr(sources.catalogs.first, "provenance", None),
             "clumps": {
                 "columns": listing.columns,
                 "unused_columns": list(listing.unused),
@@ -187,26 +244,6 @@ class Plan:
             with suppress(InputError):
                 table.meta |= vars(fit_law(table)) | {"n_clumps": len(table)}
         return table
-
-
-def _check_without_catalog(listing: Listing, request: SurveyRequest) -> None:
-    if any(entry.catalog for entry in listing.entries):
-        raise InputError(
-            "The list of clumps names catalogues of YSOs. To use them, give one of "
-            "them as the catalogue of the survey. Otherwise, remove that column."
-        )
-    if "sfr" not in listing.columns and request.results is not None:
-        reject_unused({"results": "Without YSOs or rates, a clump has only its row"})
-
-
-def _with_coverage_read(options: AnalysisOptions, sources: Sources) -> AnalysisOptions:
-    """Read the footprint and the completeness once, for all clumps."""
-    coverage = as_sent(SurveyCoverage.of(options, sources.map))
-    return replace(
-        options,
-        footprint=coverage.footprint,
-        completeness=coverage.shares or options.completeness,
-    )
 
 
 def _as_text(settings: Record) -> Record:

@@ -26,7 +26,7 @@ from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.maps.gas_map import MapLike
 from astroclump.options.analysis import PROTOSTAR_LIFETIME, AnalysisOptions
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
-from astroclump.options.rates import method_for, refuse_yso_options
+from astroclump.options.rates import method_for
 from astroclump.surveying import workers
 from astroclump.surveying.output import Output
 from astroclump.surveying.plan import Plan, SurveyRequest
@@ -35,7 +35,7 @@ from astroclump.surveying.rows import Row
 
 @short_signature
 def survey(
-    map: MapLike,
+    map: MapLike | None,
     catalog: CatalogLike | None,
     *,
     distance: QuantityLike | None = None,
@@ -89,9 +89,9 @@ def survey(
     Parameters
     ----------
     map, catalog
-        As for `analyze`; used for every clump that does not name its own. If the
-        catalogue is None, each clump gets zeta from its map. It also gets an efficiency
-        if ``clumps`` has a column of star formation rates.
+        As for `analyze`; used for every clump that does not name its own. Either may
+        be None. Without any catalogue, each clump gets zeta from its map. It also gets
+        an efficiency if ``clumps`` has a column of star formation rates.
     distance, age : `~astropy.units.Quantity`, optional
         For every clump that does not have its own. The age may be ``"classes"``
         or ``"protostars"``.
@@ -103,6 +103,8 @@ def survey(
         ``<output>_clumps.fits``.
     clump_columns : dict or str, optional
         A table's columns that are not recognised, as ``"ra=x,dec=y,radius=R:pc"``.
+        Any keyword of `read_map` or `read_catalog` may have a column, and so may
+        ``footprint``, ``completeness`` and ``region``.
     threshold : `~astropy.units.Quantity` or str, optional
         For `find_clumps`.
     eps_int : float, optional
@@ -127,7 +129,8 @@ def survey(
     map_unit : str or unit, optional
         Overrides the unit of ``map``. A row's own map keeps any that it states.
     map_options, catalog_options : dict, optional
-        Keywords of `read_map` and `read_catalog`, for every file.
+        Keywords of `read_map` and `read_catalog`, for every file. A row's cell comes
+        first, and then the header of the row's own file.
     method, resolution
         These, and every other keyword, are as for `analyze`. The map fit brings every
         row to one ``resolution``: by default 0.05 pc, or the widest beam if finer.
@@ -150,8 +153,6 @@ def survey(
     clump-1 ok 0.01
     """
     request = SurveyRequest.of(locals(), method=method_for(catalog, method))
-    if catalog is None:
-        refuse_yso_options(request.options, "protostar_lifetime", "yso_mass")
     _check_workers(jobs, scheduler, executor, request.options)
     if output is not None:
         files.check_output(output, exports.SUFFIXES, overwrite=True)

@@ -67,14 +67,13 @@ def survey_table(
                 "distance": target.clump.distance,
                 "age": None if isinstance(target.age, str) else target.age,
             } | row
-        unit, against = sources.about_map(target)
+        files = sources.summaries(target.entry)
         flags = [*row["flags"], *target.entry.flags]
         if index in overlapping:
             flags.append("overlapping")
-        if against:
-            flags.append("unit_conflict")
+        flags += [name for file in files for name in file.flags]
         ordered.append(row | {"flags": dict.fromkeys(flags)})
-        units.append(unit)
+        units.append(files[0].unit)
     table = summary_table(ordered)
     names = np.array([target.name for target in targets], dtype=str)
     ra, dec = np.transpose([(target.ra, target.dec) for target in targets]) * u.deg

@@ -1,5 +1,6 @@
 """A survey's rows: each a clump at its distance and age, or the reason why not."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from astroclump.errors import InputError
 from astroclump.input_types import QuantityLike
 from astroclump.io.clump_lists import Entry, Listing
+from astroclump.io.maps.gas_map import GasMap
 from astroclump.options.analysis import GivenAge, parse_age
 from astroclump.options.rates import Rate, age_without_ysos
 from astroclump.sky.clump import Clump
@@ -40,6 +42,7 @@ def make_targets(
     listing: Listing,
     distance: QuantityLike | None,
     age: QuantityLike | None,
+    map_of: Callable[[Entry], GasMap],
     *,
     has_catalog: bool,
 ) -> list[Target]:
@@ -47,9 +50,16 @@ def make_targets(
     needed = {"distance": distance} | ({"age": age} if has_catalog else {})
     for name, value in needed.items():
         if value is None and all(getattr(x, name) is None for x in listing.entries):
-            raise InputError(f"Give {name} (--{name}), or a column of that name.")
+            why = (
+                "The list names catalogues of YSOs. "
+                if name == "age" and "catalog" in listing.columns
+                else ""
+            )
+            raise InputError(f"{why}Give {name} (--{name}), or a column of that name.")
     return [
-        _target(number, entry, distance, age, has_catalog, "sfr" in listing.columns)
+        _target(
+            number, entry, distance, age, map_of, has_catalog, "sfr" in listing.columns
+        )
         for number, entry in enumerate(listing.entries, start=1)
     ]
 
@@ -59,6 +69,7 @@ def _target(
     entry: Entry,
     distance: QuantityLike | None,
     age: QuantityLike | None,
+    map_of: Callable[[Entry], GasMap],
     has_catalog: bool,
     has_rates: bool,
 ) -> Target:
@@ -72,7 +83,7 @@ def _target(
             )
         if has_rates and entry.sfr is None:
             raise InputError("The row has no star formation rate.")
-        clump = entry.place(distance)
+        clump = entry.clump(distance, lambda: map_of(entry))
         myr = parse_age(age) if has_catalog else age_without_ysos(age)
         rate = Rate.read(entry.sfr, entry.sfr_error) if has_rates else None
     except InputError as error:

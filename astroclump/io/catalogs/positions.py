@@ -411,13 +411,13 @@ def stated_frame(
     )
 
 
-def equatorial_frame(table: Table, name: str) -> Frame:
+def equatorial_frame(table: Table, name: str, default: Frame = ICRS) -> Frame:
     """Return a column's frame. What it says itself outranks what its table says."""
     column = table[name]
     system = (column.info.meta or {}).get("system", "")
     said = map(stated_frame, [system, own_unit(column), column.info.description or ""])
     found = stated_frame(name, is_name=True) or next(filter(None, said), None)
-    return found or _table_frame(table) or ICRS
+    return found or _table_frame(table) or default
 
 
 def _table_frame(table: Table) -> Frame | None:
