@@ -77,7 +77,11 @@ class Cells:
             )
             # A column of other numbers holds the limits themselves.
             is_flag = np.isin(np.nan_to_num(as_numbers(column)), (0, 1)).all()
-            if (signs and (is_about or after == own)) or (
+            names_another = any(
+                re.fullmatch(f"[lf]_{re.escape(plain_heading(x))}", plain_heading(name))
+                for x in names
+            )
+            if (signs and (is_about or (after == own and not names_another))) or (
                 is_about and is_flag and _is_of_limits(said)
             ):
                 return name
