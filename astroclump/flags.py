@@ -1,6 +1,9 @@
-"""The warnings that a result can carry, each with a plain sentence."""
+"""The warnings that a result can carry, each with a plain sentence and a weight."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable
+from enum import Enum
+from typing import Any
 
 #: The catalogue reads well, and may still not be the list of the YSOs.
 CATALOG_FLAGS = {
@@ -127,19 +130,70 @@ NOT_SPHERICAL = (
 )
 
 
-#: The efficiency of a clump with any of these is not to be quoted.
-DOES_NOT_APPLY = (
-    *NOT_SPHERICAL,
-    *MAP_FLAGS,
-    "poor_fit",
-    "implausible_values",
-    "impossible_result",
-    "outside_catalog",
-    "untested_scale",
-    "hollow_label",
-    "conflicting_positions",
-)
+class Weight(Enum):
+    """What a flag means for the value. Each is named as a report names it."""
 
+    FORBIDS = "do not quote"
+    #: It forbids, unless its effect is known to be within the interval.
+    BY_EFFECT = "do not quote, or state"
+    STATED = "state"
+    NOTE = "note"
+
+
+WEIGHTS = {
+    name: weight
+    for weight, names in {
+        Weight.FORBIDS: (
+            *NOT_SPHERICAL,
+            "poor_fit",
+            "implausible_values",
+            "impossible_result",
+            "untested_scale",
+            "outside_catalog",
+            "hollow_label",
+            "saturated_map",
+            "filtered_map",
+            "optically_thick",
+        ),
+        Weight.BY_EFFECT: (*CATALOG_FLAGS, "high_background", "outlier_pixels"),
+        Weight.STATED: (
+            "upper_limit",
+            "lower_limit",
+            "age_limit",
+            "wide_range",
+            "extrapolated",
+            "coarse_beam",
+            "assumed_beam",
+            "poor_coverage",
+            "map_edge",
+            "at_bound",
+            "law_mismatch",
+            "untested_model",
+            "unit_conflict",
+            "option_conflict",
+            "missing_value",
+        ),
+        Weight.NOTE: (
+            "few_ysos",
+            "unresolved_core",
+            "beyond_ladder",
+            "estimated_clump",
+            "overlapping",
+            "blank_pixels",
+            "suspect_pixels",
+            "negative_pixels",
+            "missing_masses",
+            "missing_classes",
+        ),
+    }.items()
+    for name in names
+}
+#: The flags that forbid quoting a value if nothing is known of their effect.
+DOES_NOT_APPLY = tuple(
+    name for name, x in WEIGHTS.items() if x in (Weight.FORBIDS, Weight.BY_EFFECT)
+)
+#: Among flags to exclude, this word stands for all that forbid quoting a row.
+WITHHELD = "withheld"
 
 _RUN_COMPARE = " Run 'astroclump compare', which also tries the map fit (--method map)."
 
@@ -155,3 +209,37 @@ def rate_sign(flags: Collection[str]) -> str:
     if "untested_model" not in flags:
         return ""
     return "<" if "upper_limit" in flags else ">" if "lower_limit" in flags else ""
+
+
+def forbidding(flags: Iterable[str]) -> tuple[str, ...]:
+    """Return those that forbid quoting a value, if no effect is known."""
+    return tuple(name for name in flags if name in DOES_NOT_APPLY)
+
+
+def by_weight(
+    flags: Iterable[str], withheld: Collection[str]
+) -> dict[Weight, list[str]]:
+    """Sort one value's flags: those that forbid it, those to state, and the notes."""
+    groups: dict[Weight, list[str]] = {
+        x: [] for x in (Weight.FORBIDS, Weight.STATED, Weight.NOTE)
+    }
+    for name in flags:
+        weight = Weight.NOTE if WEIGHTS.get(name) is Weight.NOTE else Weight.STATED
+        groups[Weight.FORBIDS if name in withheld else weight].append(name)
+    return groups
+
+
+def flags_in_words(flags: Iterable[str], withheld: Collection[str]) -> str:
+    """Return one value's flags as a line, by their weight."""
+    groups = by_weight(flags, withheld).items()
+    return "; ".join(f"{x.value}: {', '.join(names)}" for x, names in groups if names)
+
+
+def flags_of(row: Any) -> tuple[list[str], list[str]]:
+    """Return the flags of a table's row, and those that forbid quoting it."""
+    flags, withheld = (
+        re.findall(r"[a-z_]+", str(row[name])) if name in row.colnames else None
+        for name in ("flags", "withheld")
+    )
+    # Before format 5, a table did not say what its flags do to a value.
+    return flags or [], [*forbidding(flags or ())] if withheld is None else withheld

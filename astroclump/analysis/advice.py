@@ -5,8 +5,14 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from astroclump.fitting.law_index import CAVEAT
-from astroclump.flags import MAP_FLAGS, NOT_SPHERICAL
-from astroclump.io.quality_flags import Impact
+from astroclump.flags import (
+    CATALOG_FLAGS,
+    NOT_SPHERICAL,
+    QUALITY_FLAGS,
+    WEIGHTS,
+    Weight,
+    by_weight,
+)
 from astroclump.results.quantities import beam_of, other_supply
 from astroclump.results.report import index_in_words, quoted, rounded, span
 from astroclump.results.result import Result
@@ -14,73 +20,49 @@ from astroclump.results.result import Result
 #: The row of the map fit on the protostars alone.
 TODAY = "map-protostars"
 
-_AGAINST_LADDER = (
-    *NOT_SPHERICAL,
-    "wide_range",
-    "extrapolated",
-    "upper_limit",
-    "lower_limit",
-    "coarse_beam",
-    "poor_coverage",
-    "impossible_result",
-)
 #: Any other entry of the ladder's budget moves the map fit too.
 _LADDERS_OWN = ("statistical", "method")
-_GIVEN_ERRORS = ("age", "distance", "yso_mass", "calibration", "protostar_lifetime")
-_UNSAFE = {"poor_fit", "impossible_result", "untested_scale"}
+#: Another method may escape these flags. Any other that forbids one value forbids all.
+_OF_ONE_METHOD = (*NOT_SPHERICAL, "poor_fit")
 
 
 def advise(
     results: Mapping[str, Result], failed: Collection[str]
 ) -> tuple[str | None, str]:
     """Return any method to quote, and a line each for the verdict and the remarks."""
-    if refusal := _refusal(results):
-        return None, refusal
     name, reason = _choice(results, failed)
-    judged = (
-        results[name] if name else results.get("map") or next(iter(results.values()))
-    )
-    # A flawed input also spoils the fit, and is then the cause to name.
-    fit = results.get("map", judged)
-    if flags := _open_flags(judged) or ("poor_fit" in fit.flags and _open_flags(fit)):
-        inputs = {"map" if x in MAP_FLAGS else "catalogue" for x in flags}
+    main = results.get("map") or next(iter(results.values()))
+    causes = {
+        x: result.messages[x]
+        for result in (main, results[name] if name else main)
+        for x in result.withheld
+        if x not in _OF_ONE_METHOD
+    }
+    if not causes:
+        remarks = [] if name is None else _remarks(name, results)
+        return name, _as_lines(reason, *remarks, *_class_hint(results))
+    # A wrong unit or distance also raises flags on the map, and is the cause to name.
+    if grave := {x: text for x, text in causes.items() if x not in QUALITY_FLAGS}:
+        verdict, causes = f"Quote none of these ({', '.join(grave)}).", grave | causes
+    else:
+        inputs = {"catalogue" if x in CATALOG_FLAGS else "map" for x in causes}
         culprit = " or the ".join(sorted(inputs))
-        messages = {**fit.messages, **judged.messages}
         verdict = (
             f"Quote none of these yet: a problem with the {culprit} could change the "
             "result by more than its interval."
         )
-        return None, _as_lines(verdict, *(f"{x}: {messages[x]}" for x in flags))
-    remarks = [] if name is None else _remarks(name, results)
-    return name, _as_lines(reason, *remarks, *_class_hint(results))
+    return None, _as_lines(verdict, *(f"{x}: {text}" for x, text in causes.items()))
 
 
 def _as_lines(*sentences: str) -> str:
     return "\n".join(" ".join(text.split()) for text in sentences)
 
 
-def _refusal(results: Mapping[str, Result]) -> str:
-    main = results.get("map") or next(iter(results.values()))
-    if any("implausible_values" in result.flags for result in results.values()):
-        return "Quote none of these: the map's values are implausible for its unit."
-    if "impossible_result" in main.flags:
-        return _as_lines(
-            "Quote none of these (impossible_result).",
-            main.messages["impossible_result"],
-        )
-    if "untested_scale" in main.flags:
-        return (
-            "Quote none of these as a measurement: the beam is too far from the "
-            "resolution wanted (untested_scale). Choose a coarser one (--resolution)."
-        )
-    return ""
-
-
 def _choice(
     results: Mapping[str, Result], failed: Collection[str]
 ) -> tuple[str | None, str]:
     fit, ladder, today = (results.get(name) for name in ("map", "ladder", TODAY))
-    objections = [x for x in ladder.flags if x in _AGAINST_LADDER] if ladder else []
+    objections = _objections(ladder) if ladder else []
     if fit is None:
         if ladder is None or objections:
             return (
@@ -94,7 +76,7 @@ def _choice(
             "shape or drift.",
         )
     if "poor_fit" in fit.flags:
-        if today and not _UNSAFE & set(today.flags):
+        if today and not set(today.withheld) - QUALITY_FLAGS.keys():
             return TODAY, (
                 f"Quote the map fit of the protostars{_as_limit(today)} (--age "
                 "protostars): the YSOs as a whole do not follow the gas (poor_fit), "
@@ -106,8 +88,7 @@ def _choice(
             neither = ", nor do the protostars"
         return None, (
             "No method is safe here: the YSOs do not follow the gas even with a drift "
-            f"(poor_fit){neither}, so split the region, or report the map fit as a "
-            "rough value together with that flag."
+            f"(poor_fit){neither}, so split the region."
         )
     if ladder is None:
         reason = (
@@ -141,19 +122,10 @@ def _choice(
     return "map", f"Quote the map fit{_as_limit(fit)}: {reason}."
 
 
-def _open_flags(result: Result) -> list[str]:
-    """Return the flags on the map and the catalogue, if they could matter."""
-    uses_classes = result.assumed.age_from is not None
-    impacts = map(Impact.from_record, result.inputs["doubts"])
-    problems = [x for x in impacts if uses_classes or not x.of_classes]
-    sure = np.prod([1 - x.share for x in problems])
-    own = {k: x for k, x in result.error_budget.items() if k not in _GIVEN_ERRORS}
-    # What a poor fit adds to the interval may be the work of these very flaws.
-    if (on_map := result.diagnostics.map_fit) and "statistical" in own:
-        own["statistical"] /= on_map.widening
-    if sure >= 10 ** -np.linalg.norm([*own.values()]):
-        return []
-    return list(dict.fromkeys(x.flag for x in problems))
+def _objections(result: Result) -> list[str]:
+    """Return the flags that forbid a value or go with it, but for flaws of inputs."""
+    own = (x for x in result.flags if x not in QUALITY_FLAGS)
+    return [x for x in own if WEIGHTS[x] is not Weight.NOTE]
 
 
 def _as_limit(result: Result) -> str:
@@ -178,17 +150,15 @@ def _remarks(name: str, results: Mapping[str, Result]) -> list[str]:
         f"With the systematics, {chosen.shared.systematic:.2f} dex, the "
         f"total interval is {total}."
     ]
-    if name != "ladder" and "coarse_beam" in chosen.flags:
-        remarks.append(
-            "State that the efficiency was extrapolated below the beam (coarse_beam)."
-        )
+    stated = by_weight(chosen.flags, ())[Weight.STATED]
+    remarks += [f"State {x}: {chosen.messages[x]}" for x in stated]
     if chosen.assumed.is_of_protostars:
         remarks.append(f"This is the efficiency of the last {chosen.age:g}.")
     if fit and today and name == TODAY:
         remarks.append(
             f"All the YSOs, over {fit.age:.2g}, give {_against(fit, today)}."
         )
-    elif fit and today and not _UNSAFE & set(today.flags):
+    elif fit and today and not today.withheld:
         remarks.append(
             f"The protostars alone, over the last {today.age:g}, give "
             f"{_against(today, fit)}."

@@ -257,5 +257,6 @@ def _averages(result: Result) -> Record:
             "eps_rung": np.nan,
             "resolution": np.nan,
             "flags": [name for name in result.flags if name in INPUT_FLAGS],
+            "withheld": [name for name in result.withheld if name in INPUT_FLAGS],
         }
     )

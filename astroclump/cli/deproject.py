@@ -45,7 +45,7 @@ def deproject(
     """
     import astroclump
     from astroclump.analysis.rates import Prediction, assumed_efficiency
-    from astroclump.results.report import rounded, span
+    from astroclump.results.report import rounded, span, with_flags
 
     eps = assumed_efficiency(eps_int)
     of_gas: Record = {"resolution": resolution, "gas_background": gas_background}
@@ -56,7 +56,7 @@ def deproject(
     )
     found = Prediction.of(volume, eps, options)
     if json:
-        warnings = {"flags": volume.flags, "messages": volume.messages}
+        warnings = {x: getattr(volume, x) for x in ("flags", "withheld", "messages")}
         print_json(found.as_record() | warnings)
         return
 
@@ -70,16 +70,14 @@ def deproject(
         f"{options.lifetime:g} Myr and a mean mass of {options.mean_mass:g} Msun)"
     )
     rate = with_errors(found.sfr_expected, " Msun/Myr", found.expected_systematic)
-    print_rows(
-        [
-            ("zeta", with_errors(found.zeta.value, "", found.zeta_systematic)),
-            *((f"! {name}", text) for name, text in volume.messages.items()),
-            ("eps_int", f"{eps:g}  (assumed)"),
-            ("sfr", rate),
-            ("n_protostars", number),
-            ("resolution", f"{rounded(found.resolution, 2)} pc"),
-            ("m_gas", f"{rounded(found.m_gas, 4)} Msun"),
-            ("radius", f"{rounded(found.radius)} pc"),
-            ("t_ff", f"{rounded(found.t_ff)} Myr"),
-        ]
-    )
+    answer = [("zeta", with_errors(found.zeta.value, "", found.zeta_systematic))]
+    rest = [
+        ("eps_int", f"{eps:g}  (assumed)"),
+        ("sfr", rate),
+        ("n_protostars", number),
+        ("resolution", f"{rounded(found.resolution, 2)} pc"),
+        ("m_gas", f"{rounded(found.m_gas, 4)} Msun"),
+        ("radius", f"{rounded(found.radius)} pc"),
+        ("t_ff", f"{rounded(found.t_ff)} Myr"),
+    ]
+    print_rows(with_flags(answer, rest, volume.messages, volume.withheld))

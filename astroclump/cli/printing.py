@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from math import isnan
 from typing import TYPE_CHECKING
 
-from astroclump.flags import rate_sign
+from astroclump.flags import flags_in_words, flags_of, rate_sign
 from astroclump.input_types import Record
 
 if TYPE_CHECKING:
@@ -59,10 +59,8 @@ def printable(cell: object) -> str:
 
 def table_records(table: "QTable") -> list[Record]:
     """Return a table's rows for JSON, with lists of flags."""
-    return [
-        dict(row) | {"flags": row["flags"].split(",") if row["flags"] else []}
-        for row in table
-    ]
+    names = "flags", "withheld"
+    return [dict(row) | dict(zip(names, flags_of(row), strict=True)) for row in table]
 
 
 def print_efficiencies(table: "QTable", key: str) -> None:
@@ -88,10 +86,7 @@ def print_efficiencies(table: "QTable", key: str) -> None:
             rounded, (row["eps_meas"], quoted(*numbers), *numbers[1:])
         )
         interval = {"0": "upper limit"}.get(low) or {"inf": "lower limit"}.get(high)
-        flags, sign = (
-            row["flags"].replace(",", ", "),
-            rate_sign(row["flags"].split(",")),
-        )
+        sign = rate_sign(row["flags"].split(","))
         rows.append(
             [
                 row[key],
@@ -101,7 +96,7 @@ def print_efficiencies(table: "QTable", key: str) -> None:
                 interval or f"{low} to {high}",
                 span(row["eps_int_total_low"], row["eps_int_total_high"], 2),
                 "" if isnan(scale := row["resolution"].value) else rounded(scale, 2),
-                flags,
+                flags_in_words(*flags_of(row)),
             ]
         )
     print_rows(rows, header=True)
@@ -128,7 +123,7 @@ def print_predictions(table: "QTable") -> None:
                 rounded(row["sfr_expected"].value),
                 rounded(row["n_protostars_expected"]),
                 rounded(row["resolution"].value, 2),
-                row["flags"].replace(",", ", "),
+                flags_in_words(*flags_of(row)),
             ]
         rows.append([row["name"], *cells])
     print_rows(rows, header=True)

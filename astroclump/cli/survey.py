@@ -32,7 +32,7 @@ from astroclump.cli.printing import (
     table_records,
 )
 from astroclump.errors import InputError
-from astroclump.flags import DOES_NOT_APPLY, FLAGS
+from astroclump.flags import FLAGS, WITHHELD, Weight, by_weight, flags_of
 from astroclump.input_types import Record
 from astroclump.io import files
 from astroclump.options.reading import CatalogOptions, MapOptions
@@ -137,7 +137,7 @@ def survey(
     from astroclump.surveying.found_clumps import clumps_file
 
     excluded = [
-        one_of(name, "exclude_flags", FLAGS)
+        one_of(name, "exclude_flags", [*FLAGS, WITHHELD])
         for name in exclude_flags.split(",")
         if name
     ]
@@ -276,7 +276,7 @@ class Summary:
             tried(
                 "applicable",
                 lambda: astroclump.fit_population(
-                    table, exclude_flags=[*excluded, *DOES_NOT_APPLY]
+                    table, exclude_flags=[*excluded, WITHHELD]
                 ),
             ),
             tried(
@@ -300,6 +300,15 @@ class Summary:
         return dict(Counter(names).most_common())
 
     @property
+    def counts_by_weight(self) -> dict[Weight, Counter[str]]:
+        """The same, for each weight that a flag has in its clump."""
+        rows = [by_weight(*flags_of(row)) for row in self.table]
+        return {
+            weight: Counter(name for row in rows for name in row[weight])
+            for weight in by_weight((), ())
+        }
+
+    @property
     def is_of_maps_alone(self) -> bool:
         """Whether the survey had neither YSOs nor rates, and so no efficiencies."""
         inputs = self.table.meta["inputs"]
@@ -318,6 +327,7 @@ class Summary:
             "trend": self.trend and vars(self.trend),
             "law": self.law and vars(self.law),
             "flag_counts": self.flag_counts,
+            "withheld_counts": self.counts_by_weight[Weight.FORBIDS],
             "unused_columns": self.unused_columns,
             "n_resumed": self.table.meta["n_resumed"],
         }
@@ -328,14 +338,17 @@ class Summary:
         from astroclump.io.shared_systematics import in_words, of_table
         from astroclump.populations.population import pooled_in_words
 
-        table, counts = self.table, self.flag_counts
+        table, counts = self.table, self.counts_by_weight
         resumed = table.meta["n_resumed"]
-        against = [name for name in counts if name in DOES_NOT_APPLY]
+        against = counts[Weight.FORBIDS]
         rows = {
             "clumps": f"{sum(table['status'] == 'ok')} of {len(table)} ok",
             "resumed": resumed and f"{resumed} were done already",
             "unused columns": ", ".join(self.unused_columns),
-            "flags": ", ".join(f"{name} {count}" for name, count in counts.items()),
+            **{
+                weight.value: ", ".join(f"{x} {n}" for x, n in own.most_common())
+                for weight, own in counts.items()
+            },
         }
         rows |= (
             {}
@@ -343,12 +356,12 @@ class Summary:
             else {
                 "population": _typical(self.population) or self.problems["population"],
                 "whole cloud": pooled_in_words(self.population),
-                "where it applies": f"without {', '.join(against)}:"
+                "where it applies": "without the clumps that may not be quoted:"
                 if against
                 else "to every clump",
-                "  population": against
+                "  population": bool(against)
                 and (_typical(self.applicable) or self.problems["applicable"]),
-                "  whole cloud": against and pooled_in_words(self.applicable),
+                "  whole cloud": bool(against) and pooled_in_words(self.applicable),
                 "trend": self.trend,
                 **dict(in_words(self.population or of_table(table))),
                 "law_index": f"{self.law}. {CAVEAT}"

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from astropy.table import QTable, Row
 
-from astroclump.flags import FLAGS, rate_sign
+from astroclump.flags import FLAGS, WEIGHTS, Weight, by_weight, flags_of, rate_sign
 from astroclump.input_types import Record
 from astroclump.io import files, records, shared_systematics
 
@@ -68,6 +68,13 @@ _ACCENTS = dict(
 )
 _GREEK_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 DEFAULT_CAPTION = "Star formation efficiency per free-fall time"
+
+_FLAG_FONTS = {
+    Weight.FORBIDS: r"\textbf{%d}",
+    Weight.STATED: "%d",
+    Weight.NOTE: r"\textit{%d}",
+}
+_FONTS_MEAN = "A flag in bold forbids quoting the row, and one in italics is a note."
 
 
 def write_table(table: QTable, path: Path, caption: str | None = None) -> None:
@@ -167,17 +174,16 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
         if len(distances) < 2:
             names.remove("distance")
             common = [f"The distance is {x}~pc." for x in distances]
-    raised = [
-        x for x in FLAGS if any(x in str(cell).split(",") for cell in table["flags"])
-    ]
+    weighed = [by_weight(*flags_of(row)) for row in table]
+    raised = [x for x in WEIGHTS if any(x in flags_of(row)[0] for row in table)]
     headings = [_COLUMNS[name][0] for name in names]
     units = [f"({_COLUMNS[name][1]})" if _COLUMNS[name][1] else "" for name in names]
     rows = []
-    for row in table:
+    for row, groups in zip(table, weighed, strict=True):
         notes = [
-            str(raised.index(x) + 1)
-            for x in raised
-            if x in str(row["flags"]).split(",")
+            _FLAG_FONTS[weight] % (raised.index(x) + 1)
+            for weight, own in groups.items()
+            for x in sorted(own, key=raised.index)
         ]
         rows.append(
             " & ".join([*(_cell(row, name) for name in names), ", ".join(notes)])
@@ -190,6 +196,7 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
         *common,
         *_systematics(table),
         escape(table.meta.get("advice", "")),
+        _FONTS_MEAN if legend else "",
         *legend,
     ]
     alignment = (

@@ -1,12 +1,12 @@
 """Warnings that an input reads well, and may still not be what the analysis needs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from astroclump.checks import one_of
-from astroclump.flags import QUALITY_FLAGS, flag
+from astroclump.flags import QUALITY_FLAGS, WEIGHTS, Weight, flag, forbidding
 from astroclump.io.records import Recorded
 
 
@@ -83,6 +83,22 @@ def quality_messages(
             name, " ".join(x.sentence(where) for x in problems if x.flag == name)
         )
     return flags
+
+
+def withholding(
+    flags: Iterable[str], impacts: Sequence[Impact], error: float
+) -> tuple[str, ...]:
+    """Return the flags that forbid quoting a value which has this error in dex."""
+    kept: dict[str, float] = {}
+    for x in impacts:
+        if WEIGHTS[x.flag] is Weight.BY_EFFECT:
+            kept[x.flag] = kept.get(x.flag, 1) * (1 - x.share)
+    least = 10**-error
+    small = {name for name, share in kept.items() if share >= least}
+    # Effects that are each within the interval may exceed it together.
+    if len(small) == len(kept) and np.prod([*kept.values()]) < least:
+        small = {name for name, share in kept.items() if share == 1}
+    return forbidding(name for name in flags if name not in small)
 
 
 def parse_accepted(given: Sequence[str] | str | None) -> list[str]:

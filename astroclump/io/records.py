@@ -21,7 +21,7 @@ from astroclump.input_types import PathLike, Record
 from astroclump.io import files
 
 #: Each version only adds keys to the last.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 SUFFIXES = (".ecsv", ".fits", ".json")
 _ECSV_KEY = "astroclump_result"
 _ENDS = ("", "_low", "_high")

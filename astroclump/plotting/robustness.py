@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from astroclump.errors import InputError
 from astroclump.fitting.law_index import FINE, MISMATCH_SIGMAS, IndexLikelihood
-from astroclump.flags import INPUT_FLAGS
+from astroclump.flags import WEIGHTS, Weight, flags_in_words, flags_of
 from astroclump.input_types import Record
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers
@@ -64,7 +64,7 @@ def plot_comparison(
     >>> ax = astroclump.plotting.plot_comparison(table, ax=Figure().add_subplot())
     """
     ax = style.current_axes(ax, comparison_size(table, title))
-    methods, flags = as_text(table["method"]).tolist(), as_text(table["flags"])
+    methods = as_text(table["method"]).tolist()
     columns = (as_numbers(table[f"eps_int{end}"]) for end in ("", "_low", "_high"))
     totals = np.transpose(
         [column(table, f"eps_int_total_{x}") for x in ("low", "high")]
@@ -91,9 +91,10 @@ def plot_comparison(
             )
         if row:
             ax.axhspan(row - 0.4, row - 0.4, ec="0.88", lw=0.5)
-        own = [name for name in flags[row].split(",") if name not in INPUT_FLAGS]
+        flags, withheld = flags_of(table[row])
+        own = flags_in_words((x for x in flags if WEIGHTS[x] != Weight.NOTE), withheld)
         ax.annotate(
-            textwrap.fill("failed" if np.isnan(eps) else ", ".join(own), _LETTERS),
+            textwrap.fill("failed" if np.isnan(eps) else own, _LETTERS),
             (0.015, row + 0.13),
             xycoords=("axes fraction", "data"),
             va="top",

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
-from astroclump.flags import DOES_NOT_APPLY
+from astroclump.flags import WITHHELD
 from astroclump.input_types import ClumpsLike, Part, QuantityLike, Record, UnitLike
 from astroclump.io.clump_lists import read_listing
 from astroclump.io.maps.gas_map import GasMap, MapLike
@@ -67,7 +67,7 @@ def _draw_clumps(
     eps, low, high = (
         as_numbers(table[f"eps_int{end}"]) for end in ("", "_low", "_high")
     )
-    applies = without_flags(table, DOES_NOT_APPLY)
+    applies = without_flags(table, WITHHELD)
     many = without_flags(table, ["few_ysos"])
     measured, (x, y) = (low > 0) & (high < np.inf), places
     for label, rows, marker, color, face in [
@@ -376,7 +376,7 @@ def plot_clumps(
     kinds = np.select(
         [
             as_text(table["status"]) != "ok",
-            ~without_flags(table, DOES_NOT_APPLY),
+            ~without_flags(table, WITHHELD),
             as_numbers(table["eps_int_low"]) == 0,
         ],
         ["No result", "Method does not apply", "Upper limit"],

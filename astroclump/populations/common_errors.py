@@ -10,7 +10,7 @@ from astropy.table import Table
 from astroclump import resolution
 from astroclump.checks import one_of
 from astroclump.errors import AstroclumpWarning
-from astroclump.flags import FLAGS
+from astroclump.flags import FLAGS, WITHHELD, flags_of
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.results.result import Result
@@ -47,15 +47,14 @@ def column(table: Table, name: str) -> np.ndarray:
 
 
 def without_flags(table: Table, flags: Collection[str]) -> np.ndarray:
-    """Tell which rows have none of these flags."""
+    """Tell which rows have none of these flags. `WITHHELD` stands for a row's own."""
     names = {
-        one_of(x, "exclude_flags", FLAGS)
+        one_of(x, "exclude_flags", [*FLAGS, WITHHELD])
         for x in ([flags] if isinstance(flags, str) else flags)
     }
-    if not names or "flags" not in table.colnames:
-        return np.ones(len(table), dtype=bool)
+    rows = map(flags_of, table) if names else [([], [])] * len(table)
     return np.array(
-        [names.isdisjoint(cell.split(",")) for cell in as_text(table["flags"])],
+        [names.isdisjoint(own + [WITHHELD] * len(against)) for own, against in rows],
         dtype=bool,
     )
 

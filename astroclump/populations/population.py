@@ -110,7 +110,8 @@ def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Popu
         From `survey`, or any with ``eps_int``, ``eps_int_low`` (0 for a limit)
         and ``eps_int_high``. Rows without an efficiency are passed over.
     exclude_flags : list of str
-        Leave out the clumps with any of these flags, such as ``flat_profile``.
+        Leave out the clumps with any of these flags, such as ``flat_profile``. The word
+        ``withheld`` leaves out every clump that may not be quoted.
 
     Returns
     -------

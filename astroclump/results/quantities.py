@@ -1,7 +1,7 @@
 """The quantities of a result, and their form as the rows of a table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,6 +14,7 @@ from astroclump.fitting.diagnostics import Diagnostics
 from astroclump.fitting.estimate import Images, ModelAt
 from astroclump.input_types import Record
 from astroclump.io import records, shared_systematics
+from astroclump.io.quality_flags import Impact, withholding
 from astroclump.io.shared_systematics import SharedSystematics
 
 #: The numbers that every result has, with their units and meanings.
@@ -40,6 +41,9 @@ NUMBERS = {
 Columns = Mapping[str, tuple[u.UnitBase | None, str]]
 #: The columns of a result in a table.
 COLUMNS: Columns = {**NUMBERS, **shared_systematics.COLUMNS}
+#: The columns that hold lists of flags.
+FLAG_COLUMNS = ("flags", "withheld")
+_GIVEN_ERRORS = ("age", "distance", "yso_mass", "calibration", "protostar_lifetime")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,6 +84,20 @@ class Quantities:
     def flags(self) -> tuple[str, ...]:
         """The names of the warnings."""
         return tuple(self.messages)
+
+    @property
+    def withheld(self) -> tuple[str, ...]:
+        """The flags that forbid quoting the efficiency."""
+        uses_classes = self.assumed.age_from is not None
+        impacts = [
+            x if uses_classes or not x.of_classes else replace(x, share=0)
+            for x in map(Impact.from_record, self.inputs.get("doubts", ()))
+        ]
+        own = {k: x for k, x in self.error_budget.items() if k not in _GIVEN_ERRORS}
+        # What a poor fit adds to the interval may be the work of these very flaws.
+        if (on_map := self.diagnostics.map_fit) and "statistical" in own:
+            own["statistical"] /= on_map.widening
+        return withholding(self.flags, impacts, float(np.linalg.norm([*own.values()])))
 
     # A fit hands these over. Only a result that was read or copied has to parse them.
     @cached_property
@@ -131,7 +149,7 @@ def result_numbers(result: Quantities) -> dict[str, float]:
 
 def result_row(result: Quantities) -> Record:
     """Return those, and its flags."""
-    return result_numbers(result) | {"flags": list(result.flags)}
+    return result_numbers(result) | {x: list(getattr(result, x)) for x in FLAG_COLUMNS}
 
 
 def summary_table(rows: list[Record], columns: Columns = COLUMNS) -> QTable:
@@ -148,7 +166,6 @@ def summary_table(rows: list[Record], columns: Columns = COLUMNS) -> QTable:
             )
         table[name] = values if unit is None else values * unit
         table[name].info.description = description
-    table["flags"] = np.array(
-        [",".join(row.get("flags", ())) for row in rows], dtype=str
-    )
+    for name in FLAG_COLUMNS:
+        table[name] = np.array([",".join(x.get(name, ())) for x in rows], dtype=str)
     return table

@@ -1,15 +1,17 @@
 """A result in words, for terminals and notebooks."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from astroclump.fitting.diagnostics import INDICES, Diagnostics
 from astroclump.fitting.law_index import CAVEAT
-from astroclump.flags import rate_sign
+from astroclump.flags import Weight, by_weight, rate_sign
 from astroclump.io import shared_systematics
 from astroclump.io.records import Interval
 from astroclump.results.quantities import Quantities, beam_of, other_supply
+
+Rows = list[tuple[str, str]]
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -36,8 +38,8 @@ def index_in_words(index: Interval) -> str:
     return f"{best:.2f} (68%: {' to '.join(ends)})"
 
 
-def report_rows(result: Quantities) -> list[tuple[str, str]]:
-    """Return the answer, its uncertainties and its flags, and then the diagnostics."""
+def report_rows(result: Quantities) -> Rows:
+    """Return the answer among its flags, and then the diagnostics."""
     shown = quoted(result.eps_int, result.eps_int_low, result.eps_int_high)
     # Where only the age or a rate is a limit, zeta is still measured.
     of_rate = rate_sign(result.flags)
@@ -49,10 +51,11 @@ def report_rows(result: Quantities) -> list[tuple[str, str]]:
     if below or "lower_limit" in result.flags:
         interval = "upper limit" if below else "lower limit"
         below, above = below or "> ", above or "< "
-    rows = [
+    answer = [
         ("eps_int", f"{below}{eps}  ({interval}; {_method(result.method)})"),
         *_total_rows(result),
-        *((f"! {name}", text) for name, text in result.messages.items()),
+    ]
+    rows = [
         *shared_systematics.in_words(result.shared),
         ("resolution", _resolution(result)),
         *_supply_rows(result),
@@ -69,7 +72,26 @@ def report_rows(result: Quantities) -> list[tuple[str, str]]:
     if np.isfinite(result.eps_rung):
         rows.append(("eps_rung", f"{result.eps_rung:g}"))
     rows += _detail_rows(result.diagnostics) + _error_rows(result.error_budget)
-    return rows + _input_rows(result)
+    rows += _input_rows(result)
+    return with_flags(answer, rows, result.messages, result.withheld)
+
+
+def with_flags(
+    answer: Rows, rest: Rows, messages: Mapping[str, str], withheld: Collection[str]
+) -> Rows:
+    """Put flags that forbid the answer before it, others after it, and notes last."""
+    groups = by_weight(messages, withheld)
+    against, stated = (
+        [(f"! {name}", messages[name]) for name in groups[weight]]
+        for weight in (Weight.FORBIDS, Weight.STATED)
+    )
+    notes = [("note", f"{name}: {messages[name]}") for name in groups[Weight.NOTE]]
+    if against:
+        verdict = "verdict", f"Do not quote this value ({', '.join(withheld)})."
+        return [verdict, *against, *answer, *stated, *rest, *notes]
+    condition = f", if you state {', '.join(groups[Weight.STATED])}" if stated else ""
+    verdict = "verdict", f"This value can be quoted{condition}."
+    return [*answer, verdict, *stated, *rest, *notes]
 
 
 def span(low: float, high: float, digits: int = 3) -> str:
@@ -81,7 +103,7 @@ def span(low: float, high: float, digits: int = 3) -> str:
     return f"{rounded(low, digits)} to {rounded(high, digits)}"
 
 
-def _total_rows(result: Quantities) -> list[tuple[str, str]]:
+def _total_rows(result: Quantities) -> Rows:
     total = span(result.eps_int_total_low, result.eps_int_total_high)
     return [("total", f"{total}  (with the systematics)")] if total else []
 
@@ -99,7 +121,7 @@ def _resolution(result: Quantities) -> str:
     )
 
 
-def _supply_rows(result: Quantities) -> list[tuple[str, str]]:
+def _supply_rows(result: Quantities) -> Rows:
     if not result.diagnostics.alternatives:
         return []
     own, (other, eps) = result.assumed.gas_supply, other_supply(result)
@@ -114,7 +136,7 @@ def _interval(low: float, high: float) -> str:
     return f"no lower end; 84%: under {rounded(high)}"
 
 
-def _star_rows(result: Quantities, sign: str, scale: float) -> list[tuple[str, str]]:
+def _star_rows(result: Quantities, sign: str, scale: float) -> Rows:
     if rate := result.diagnostics.rate:
         return [("sfr", f"{sign}{rounded(rate.sfr)} Msun/Myr  (as given)")]
     return [
@@ -124,7 +146,7 @@ def _star_rows(result: Quantities, sign: str, scale: float) -> list[tuple[str, s
     ]
 
 
-def _age_rows(result: Quantities, sign: str, scale: float) -> list[tuple[str, str]]:
+def _age_rows(result: Quantities, sign: str, scale: float) -> Rows:
     eps_t = f"{rounded(scale * result.eps_t.value)} Myr"
     if result.assumed.is_of_protostars:
         return [
@@ -146,7 +168,7 @@ def _method(name: str) -> str:
     return name if name == "ladder" else f"{name} fit, astroclump's extension"
 
 
-def _detail_rows(found: Diagnostics) -> list[tuple[str, str]]:
+def _detail_rows(found: Diagnostics) -> Rows:
     fitted: list[tuple[str, Interval | None, str]] = []
     if forward := found.forward:
         units = {"p0": "", "r_core": " pc", "r_clump": " pc"}
@@ -181,7 +203,7 @@ def _detail_rows(found: Diagnostics) -> list[tuple[str, str]]:
     return [*rows, ("slope", slope)]
 
 
-def _error_rows(budget: Mapping[str, float]) -> list[tuple[str, str]]:
+def _error_rows(budget: Mapping[str, float]) -> Rows:
     variance = sum(error**2 for error in budget.values())
     if len(budget) < 2 or not variance > 0:
         return []
@@ -194,7 +216,7 @@ def _error_rows(budget: Mapping[str, float]) -> list[tuple[str, str]]:
     ]
 
 
-def _input_rows(result: Quantities) -> list[tuple[str, str]]:
+def _input_rows(result: Quantities) -> Rows:
     assumed, catalog = result.assumed, result.inputs.get("catalog")
     beam = f"beam {assumed.beam_arcsec:.3g} arcsec"
     if assumed.beam_assumed:

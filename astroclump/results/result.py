@@ -87,6 +87,9 @@ class Result(Quantities):
         ``"ladder"``, ``"forward"`` or ``"map"``.
     flags : tuple of str
         Warnings; see :doc:`/flags`. Read them before quoting a number.
+    withheld : tuple of str
+        The flags that forbid quoting the efficiency. If it is empty, the efficiency
+        can be quoted.
     messages : mapping
         The message of each flag.
     error_budget : mapping
@@ -174,7 +177,7 @@ class Result(Quantities):
         return records.plain(
             {
                 name: getattr(self, name)
-                for name in (*NUMBERS, "flags", "method", *_MAPPINGS)
+                for name in (*NUMBERS, "flags", "withheld", "method", *_MAPPINGS)
             }
             | {
                 "relation": records.table_to_dict(

@@ -10,6 +10,7 @@ import numpy as np
 from astropy.table import QTable
 
 from astroclump.errors import InputError
+from astroclump.flags import flags_of
 from astroclump.input_types import PathLike
 from astroclump.io import exports, files, records
 from astroclump.io.tables.cells import as_text, is_numeric
@@ -146,15 +147,15 @@ class Store:
             columns = {
                 name: as_numbers(table[name]) for name in own if is_numeric(table[name])
             }
-            flags, statuses, methods = (
-                as_text(table[name]).tolist() for name in ("flags", "status", "method")
+            statuses, methods = (
+                as_text(table[name]).tolist() for name in ("status", "method")
             )
         for index, status in enumerate(statuses):
             numbers = {
                 name: x[index] for name, x in columns.items() if not np.isnan(x[index])
             }
-            words = tuple(filter(None, flags[index].split(",")))
-            if (row := Row(status, numbers, words, methods[index])).is_final:
+            flags, withheld = map(tuple, flags_of(table[index]))
+            if (row := Row(status, numbers, flags, withheld, methods[index])).is_final:
                 self.rows[index] = row
         self.is_complete = len(self.rows) == len(table)
 

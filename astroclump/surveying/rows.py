@@ -11,7 +11,7 @@ from astroclump.errors import NoExcess
 from astroclump.extraction.measurement import field_gas
 from astroclump.extraction.observation import Observation
 from astroclump.fitting.methods import method_named
-from astroclump.flags import DOES_NOT_APPLY, flag
+from astroclump.flags import flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.gas_map import GasMap
@@ -24,7 +24,7 @@ from astroclump.options.analysis import (
 from astroclump.options.rates import Rate
 from astroclump.populations.common_errors import shared_errors
 from astroclump.populations.likelihood import is_few
-from astroclump.results.quantities import result_numbers
+from astroclump.results.quantities import FLAG_COLUMNS, result_numbers
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
 from astroclump.volumes.gas_volume import GasVolume
@@ -41,6 +41,8 @@ class Row:
     status: str
     numbers: dict[str, float] = field(default_factory=dict)
     flags: tuple[str, ...] = ()
+    #: Those that forbid quoting it.
+    withheld: tuple[str, ...] = ()
     method: str = ""
     #: The whole result, on its way to a file.
     result: Result | None = None
@@ -51,7 +53,7 @@ class Row:
         numbers = {name: float(value) for name, value in result.details.items()}
         numbers |= result_numbers(result) | (count or {})
         numbers |= {f"error_{name}": dex for name, dex in shared_errors(result).items()}
-        return cls("ok", numbers, result.flags, result.method, result)
+        return cls("ok", numbers, result.flags, result.withheld, result.method, result)
 
     @classmethod
     def failure(cls, reason: object) -> "Row":
@@ -62,14 +64,16 @@ class Row:
     def from_record(cls, record: Record) -> "Row":
         """Undo `as_record`."""
         numbers = dict(record)
-        status, flags, method = map(numbers.pop, ("status", "flags", "method"))
-        return cls(status, numbers, tuple(flags), method)
+        flags, withheld = (tuple(numbers.pop(name)) for name in FLAG_COLUMNS)
+        status, method = numbers.pop("status"), numbers.pop("method")
+        return cls(status, numbers, flags, withheld, method)
 
     def as_record(self) -> Record:
         """Return it as one mapping, without the result."""
         return self.numbers | {
             "status": self.status,
             "flags": self.flags,
+            "withheld": self.withheld,
             "method": self.method,
         }
 
@@ -121,7 +125,7 @@ class WithoutYSOs:
         volume = GasVolume.of(gas_map, clump, options)
         predicted = Prediction.of(volume, self.eps_int, options).as_record()
         if self.rate is None:
-            return Row("ok", predicted, volume.flags, options.method)
+            return Row("ok", predicted, volume.flags, volume.withheld, options.method)
         row = Row.of(analyze_rate(volume, self.rate, float(age), options))
         return replace(row, numbers=predicted | row.numbers)
 
@@ -177,7 +181,8 @@ def _dated_row(
         "The clump has no YSO, so the classes give no age. Give an age to get an "
         "upper limit.",
         kept | count,
-        tuple(name for name in counted.flags if name in DOES_NOT_APPLY),
+        counted.withheld,
+        counted.withheld,
     )
 
 

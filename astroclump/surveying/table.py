@@ -4,10 +4,11 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
+from astroclump.flags import forbidding
 from astroclump.input_types import Record
 from astroclump.io.clump_lists import Listing
 from astroclump.physics import ladder, law
-from astroclump.results.quantities import COLUMNS, Columns, summary_table
+from astroclump.results.quantities import COLUMNS, FLAG_COLUMNS, Columns, summary_table
 from astroclump.surveying.rows import Row
 from astroclump.surveying.sources import Sources
 from astroclump.surveying.targets import Target, as_line, overlaps
@@ -44,7 +45,7 @@ _NOT_DETAILS = {
     *COLUMNS,
     *DERIVED,
     *LIKELIHOOD,
-    "flags",
+    *FLAG_COLUMNS,
     "status",
     "method",
     "ra",
@@ -68,11 +69,12 @@ def survey_table(
                 "age": None if isinstance(target.age, str) else target.age,
             } | row
         files = sources.summaries(target.entry)
-        flags = [*row["flags"], *target.entry.flags]
+        flags = [*target.entry.flags]
         if index in overlapping:
             flags.append("overlapping")
         flags += [name for file in files for name in file.flags]
-        ordered.append(row | {"flags": dict.fromkeys(flags)})
+        row["withheld"] = dict.fromkeys([*row["withheld"], *forbidding(flags)])
+        ordered.append(row | {"flags": dict.fromkeys([*row["flags"], *flags])})
         units.append(files[0].unit)
     table = summary_table(ordered)
     names = np.array([target.name for target in targets], dtype=str)
@@ -93,7 +95,8 @@ def survey_table(
         ordered,
         {name: (_unit_of(name), "") for name in sorted(details)} | dict(LIKELIHOOD),
     )
-    table.add_columns(list(more.itercols())[:-1], names=more.colnames[:-1])
+    more.remove_columns(FLAG_COLUMNS)
+    table.add_columns(list(more.itercols()), names=more.colnames)
     for name in ("map", "catalog"):
         table[name] = [as_line(getattr(target.entry, name) or "") for target in targets]
     table["map_unit"] = units

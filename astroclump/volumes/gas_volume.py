@@ -24,6 +24,7 @@ from astroclump.input_types import (
     UnitLike,
 )
 from astroclump.io.maps.gas_map import MapLike
+from astroclump.io.quality_flags import withholding
 from astroclump.options.analysis import PROTOSTAR_LIFETIME, AnalysisOptions
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
 from astroclump.physics import depth, images, law
@@ -62,7 +63,8 @@ class GasVolume(Reconstruction):
     error_budget : dict
         Each source's error on log10(``zeta``).
     flags : tuple of str
-        Warnings; see :doc:`/flags`. ``messages`` has the sentence of each.
+        Warnings; see :doc:`/flags`. ``messages`` has the sentence of each, and
+        ``withheld`` names those that forbid quoting the values.
 
     Examples
     --------
@@ -207,6 +209,12 @@ class GasVolume(Reconstruction):
     def flags(self) -> tuple[str, ...]:
         """The names of the warnings."""
         return tuple(self.messages)
+
+    @property
+    def withheld(self) -> tuple[str, ...]:
+        """The flags that forbid quoting ``zeta`` or the rate."""
+        error = float(np.log10(self.zeta / self.zeta_low))
+        return withholding(self.flags, [x.impact() for x in self.gas.flaws], error)
 
     def sfr(self, eps_int: float) -> u.Quantity:
         """Return the present star formation rate of the region.
