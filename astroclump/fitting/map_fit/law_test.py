@@ -13,6 +13,7 @@ from astroclump.fitting.map_fit.goodness import judge
 from astroclump.fitting.map_fit.scene import Scene
 from astroclump.fitting.map_fit.solution import YSOFit
 from astroclump.physics import images
+from astroclump.physics.beam import FWHM_PER_SIGMA
 from astroclump.physics.law import LAW_INDEX
 from astroclump.resolution import REFERENCE
 
@@ -27,6 +28,8 @@ DILUTION = 0.02
 #: Depletion steepens the births as a higher power does. Unless the supply is known to
 #: be steady, this is the prior probability that it is closed.
 CLOSED_PRIOR = 0.1
+#: Gas forms none of the region's stars if a smaller share of its own drifts there.
+MIN_REACHING = 1e-4
 
 
 def fit_index(
@@ -38,11 +41,14 @@ def fit_index(
     supplies = [(np.ones_like(density), 1 - CLOSED_PRIOR)]
     if supply == "closed":
         supplies.append((solution.yields(fit.counts), CLOSED_PRIOR))
+    # A steep law would otherwise let dense gas far outside supply the region.
+    drift = np.hypot(solution.drift.quantile(0.999), scene.gas.beam / FWHM_PER_SIGMA)
+    is_near = scene.reaching(float(drift)) > MIN_REACHING
     logs, peaks = [], []
     for yields, probability in supplies:
         weights = scene.gas.tilted(yields, INDICES - DILUTION, solution.rates)
         births = scene.gas.born(weights / (yields @ solution.rates))
-        evidence, predicted = _compared(scene, births)
+        evidence, predicted = _compared(scene, births * is_near)
         logs.append(evidence + np.log(probability))
         peaks.append(predicted)
     goodness = judge(scene, peaks[int(np.argmax(np.max(logs, axis=1)))])
