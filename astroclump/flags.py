@@ -32,15 +32,18 @@ MAP_FLAGS = {
     "optically_thick": "The dust emission is optically thick.",
 }
 #: A user who has looked into one of these can accept it.
-QUALITY_FLAGS = CATALOG_FLAGS | MAP_FLAGS
+QUALITY_FLAGS = {
+    **CATALOG_FLAGS,
+    **MAP_FLAGS,
+    "outlier_pixels": (
+        "Pixels that differ greatly from their neighbours were kept as real gas."
+    ),
+}
 
 INPUT_FLAGS = QUALITY_FLAGS | {
     "implausible_values": "The map's values are implausible for its unit.",
     "blank_pixels": "Blank pixels in the clump were left out of the gas means.",
     "suspect_pixels": "Pixels that look like fill values were treated as blank.",
-    "outlier_pixels": (
-        "Pixels that differ greatly from their neighbours were kept as real gas."
-    ),
     "negative_pixels": "Negative pixels in the clump were kept as noise.",
     "poor_coverage": "The map or the catalogue covers too little of the clump.",
     "map_edge": "Gas that is blank or off the map was estimated from its surroundings.",

@@ -12,12 +12,7 @@ from astroclump.extraction.relation import Relation
 from astroclump.extraction.request import Request
 from astroclump.fitting.ages import Census, date
 from astroclump.fitting.diagnostics import ClassAge
-from astroclump.fitting.error_propagation import (
-    propagate_errors,
-    response_by_refit,
-    with_floor_subtracted,
-    with_gas_added,
-)
+from astroclump.fitting.error_propagation import propagate_errors, response_by_refit
 from astroclump.fitting.estimate import Estimate, widened
 from astroclump.fitting.methods import method_named
 from astroclump.input_types import (
@@ -229,8 +224,9 @@ def analyze_observation(
     """Apply a method to what `observe_for` gave, with the user's errors."""
     relative_errors = options.relative_errors(seen.clump.distance, given)
     method = method_named(options.method)
-    subject = method.subject(seen)
     age = options.lifetime if isinstance(given, str) else given
+    seen = seen.measured(lambda x: method.efficiency(method.subject(x), age, options))
+    subject = method.subject(seen)
 
     fit: Estimate = method.estimate(subject, age, options)
     fit = replace(
@@ -239,14 +235,6 @@ def analyze_observation(
     if given == BY_CLASSES:
         fit = _with_class_age(fit, seen, subject, options, relative_errors)
     fit = propagate_errors(fit, subject, options, relative_errors).with_errors()
-
-    fit = with_floor_subtracted(
-        replace(fit, relation=fit.relation or subject),
-        seen,
-        lambda floor: method.efficiency(
-            with_gas_added(subject, -floor), float(fit.age.value), options
-        ),
-    )
 
     relation: Relation = fit.relation or subject
     assumptions = replace(

@@ -11,7 +11,7 @@ from astroclump.errors import InputError
 from astroclump.extraction.measurement import gas_relation
 from astroclump.extraction.observation import ObservedGas
 from astroclump.fitting.diagnostics import Diagnostics, RateDiagnostics
-from astroclump.fitting.error_propagation import with_floor_subtracted, with_gas_added
+from astroclump.fitting.error_propagation import with_gas_added
 from astroclump.fitting.estimate import Estimate
 from astroclump.fitting.systematics import FACTOR, RATIOS, Response, in_dex
 from astroclump.flags import flag
@@ -74,7 +74,6 @@ def analyze_rate(
     ).with_errors()
     # Nothing was counted, so nothing is statistical.
     fit.error_budget.pop("statistical", None)
-    fit = with_floor_subtracted(fit, gas, lambda x: efficiency(with_gas_added(gas, -x)))
     assert fit.relation is not None
     return make_result(gas, fit.relation, fit, options)
 

@@ -295,6 +295,7 @@ def _high_floor(
         # A rough value, until a fit without the floor is made.
         shift=float(np.log10(max(1 - floor / abs(columns.mean()), 0.01)) / 2),
         level=floor,
+        excess=floor,
     )
 
 

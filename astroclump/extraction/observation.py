@@ -2,9 +2,10 @@
 
 import copy
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from astroclump.extraction.backgrounds import Background, gas_level, yso_level
 from astroclump.extraction.cutout import ClumpImage
 from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.map_checks import check_map
+from astroclump.extraction.outliers import find_outliers
 from astroclump.extraction.relation import Assumptions
 from astroclump.extraction.surroundings import cut_field
 from astroclump.extraction.ysos import (
@@ -60,6 +62,29 @@ class ObservedGas:
     flags: dict[str, str]
     inputs: Record
     assumptions: Assumptions
+
+    def measured(self, efficiency: Callable[[Self], float]) -> Self:
+        """Return it with the effect of each flaw that can be removed from the map."""
+        flaws = list(self.flaws)
+        removable = [n for n, x in enumerate(flaws) if x.excess is not None]
+        if not removable:
+            return self
+        as_given = efficiency(self)
+        for index in removable:
+            flaw = flaws[index]
+            image = replace(self.image, sigma=self.image.sigma - flaw.excess)
+            flaws[index] = flaw = replace(flaw, excess=None)
+            with suppress(InputError):
+                shift = np.log10(as_given / efficiency(replace(self, image=image)))
+                flaws[index] = replace(flaw, shift=float(shift), is_measured=True)
+        impacts = {x["flag"]: x for x in (flaw.impact().as_record() for flaw in flaws)}
+        doubts = [impacts.get(x["flag"], x) for x in self.inputs["doubts"]]
+        return replace(
+            self,
+            flaws=flaws,
+            flags=self.flags | quality_messages(flaws),
+            inputs=self.inputs | {"doubts": doubts},
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +150,7 @@ def observe_gas(
     background, lacking = gas_level(gas_map, image, options)
     flaws = check_map(
         gas_map, clump, image, has_background=options.gas_background is not None
-    )
+    ) + find_outliers(gas_map, clump, image, options.reach, cut)
     clump = replace(clump, radius=image.radius)
     return ObservedGas(
         gas_map,

@@ -6,14 +6,11 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation, ObservedGas
 from astroclump.extraction.relation import Relation
-from astroclump.fitting.diagnostics import Subtraction
 from astroclump.fitting.estimate import Estimate
 from astroclump.fitting.methods import method_named
 from astroclump.fitting.systematics import RATIOS, Response
-from astroclump.io.quality_flags import quality_messages
 from astroclump.options.analysis import AnalysisOptions
 
 _STEP = 0.02
@@ -179,38 +176,4 @@ def _less_yso_background(relation: Relation) -> Relation:
         relation,
         yso_background=relation.yso_background - change,
         m_stars=relation.m_stars + change * area,
-    )
-
-
-def with_floor_subtracted(
-    fit: Estimate,
-    seen: ObservedGas,
-    efficiency_without: Callable[[float], float],
-) -> Estimate:
-    """Under ``high_background``, also give the efficiency without the floor."""
-    flaw = next((x for x in seen.flaws if x.flag == "high_background"), None)
-    relation = fit.relation
-    assert relation is not None
-    if flaw is None or relation.m_gas <= flaw.level * np.pi * relation.radius**2:
-        return fit
-    try:
-        eps = efficiency_without(flaw.level)
-    except InputError:
-        return fit
-    flaw = replace(
-        flaw,
-        evidence=f"{flaw.evidence}. With that subtracted, the efficiency is {eps:.3g}",
-        shift=float(np.log10(fit.eps_int / eps)),
-    )
-    impacts = [
-        flaw.impact().as_record() if x["flag"] == flaw.flag else x
-        for x in relation.inputs["doubts"]
-    ]
-    return replace(
-        fit,
-        messages=fit.messages | quality_messages([flaw]),
-        relation=replace(relation, inputs=relation.inputs | {"doubts": impacts}),
-        diagnostics=replace(
-            fit.diagnostics, subtraction=Subtraction(float(eps), flaw.level)
-        ),
     )

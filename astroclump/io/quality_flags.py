@@ -41,6 +41,11 @@ class QualityFlag:
     missing: float = 1.0
     #: Directions in which its sources may lie instead.
     elsewhere: np.ndarray | None = None
+    #: The column that a flaw adds to the clump's image, if that is known. Blank pixels
+    #: have no sound value.
+    excess: np.ndarray | float | None = None
+    #: Whether the shift is from a fit without that excess.
+    is_measured: bool = False
 
     def impact(self, radius: float = np.inf) -> Impact:
         """Return how much it could matter to a clump of this radius in arcsec."""
@@ -54,7 +59,7 @@ class QualityFlag:
         """Return it for some of the sources."""
         return self if self.rows is None else replace(self, rows=self.rows[index])
 
-    def sentence(self, where: str) -> str:
+    def sentence(self, where: str, eps: float | None = None) -> str:
         """Say what was found, and how to settle it either way."""
         effect = (
             ""
@@ -62,11 +67,13 @@ class QualityFlag:
             else f" That is {self.rows.sum()} of the {self.rows.size} {where}."
         )
         if self.shift is not None:
-            effect = (
-                " The efficiency is probably too "
-                f"{'high' if self.shift > 0 else 'low'}, by a factor of about "
-                f"{10 ** abs(self.shift):.2g}."
-            )
+            way, factor = "high" if self.shift > 0 else "low", 10 ** abs(self.shift)
+            size = f"a factor of about {float(f'{factor:.2g}'):g}"
+            size = size if factor > 1.05 else "under 5%"
+            effect = f" The efficiency is probably too {way}, by {size}."
+            if self.is_measured and eps:
+                corrected = f"{eps / 10**self.shift:.3g}"
+                effect += f" With that removed, the efficiency is {corrected}."
         return (
             f"{self.evidence}.{effect} {self.remedy}, or continue anyway with --accept "
             f"{self.flag}."
@@ -74,13 +81,13 @@ class QualityFlag:
 
 
 def quality_messages(
-    problems: list[QualityFlag], where: str = "in the clump"
+    problems: list[QualityFlag], where: str = "in the clump", eps: float | None = None
 ) -> dict[str, str]:
-    """Return a flag for each kind."""
+    """Return a flag for each kind, with what it does to any efficiency."""
     flags: dict[str, str] = {}
     for name in dict.fromkeys(x.flag for x in problems):
         flags |= flag(
-            name, " ".join(x.sentence(where) for x in problems if x.flag == name)
+            name, " ".join(x.sentence(where, eps) for x in problems if x.flag == name)
         )
     return flags
 

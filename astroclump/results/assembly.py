@@ -6,10 +6,12 @@ import astropy.units as u
 
 from astroclump.extraction.observation import ObservedGas
 from astroclump.extraction.relation import Assumptions, Relation
+from astroclump.fitting.diagnostics import Subtraction
 from astroclump.fitting.estimate import Estimate, total_interval
 from astroclump.fitting.poisson import relation_slope
 from astroclump.fitting.systematics import Response, default_errors, in_dex
 from astroclump.flags import flag
+from astroclump.io.quality_flags import quality_messages
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.physics.law import mean_density, mean_free_fall_time
 from astroclump.results.result import Result
@@ -47,6 +49,11 @@ def make_result(
     if not diagnostics.rate:
         slope, slope_err = relation_slope(relation)
         diagnostics = replace(diagnostics, slope=slope, slope_err=slope_err)
+    for x in gas.flaws:
+        if x.flag == "high_background" and x.is_measured and x.shift is not None:
+            subtraction = Subtraction(fit.eps_int / 10**x.shift, x.level)
+            diagnostics = replace(diagnostics, subtraction=subtraction)
+    flaws = quality_messages(gas.flaws, eps=fit.eps_int)
     return Result.of(
         diagnostics,
         relation.assumptions,
@@ -70,7 +77,7 @@ def make_result(
         systematics=systematics,
         scalings=response.scalings.as_record(),
         resolution=(fit.resolution or relation.beam) * u.pc,
-        messages=fit.messages | impossibility(relation, fit),
+        messages=fit.messages | flaws | impossibility(relation, fit),
         error_budget=fit.error_budget,
         inputs=relation.inputs,
         _relation=relation.to_table(),

@@ -45,7 +45,13 @@ class Reconstruction:
     @classmethod
     def of(cls, gas_map: GasMap, clump: Clump, options: AnalysisOptions) -> Self:
         """Read and screen a clump's gas, and reconstruct its densities."""
-        return cls.from_gas(observe_gas(gas_map, clump, options), options)
+
+        def efficiency(gas: ObservedGas) -> float:
+            grid = cls.from_gas(gas, options).grid
+            return 1 / float(grid.rates(grid.share).sum())
+
+        gas = observe_gas(gas_map, clump, options)
+        return cls.from_gas(gas.measured(efficiency), options)
 
     @classmethod
     def from_gas(cls, gas: ObservedGas, options: AnalysisOptions) -> Self:

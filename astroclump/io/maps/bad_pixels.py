@@ -1,6 +1,7 @@
 """Finding pixels in a clump that are not measurements, and saying how many."""
 
 import numpy as np
+from scipy import ndimage
 
 from astroclump.flags import flag
 from astroclump.io.maps.blanks import find_fills
@@ -8,8 +9,11 @@ from astroclump.io.maps.gas_map import PLAUSIBLE_COLUMNS, GasMap
 
 #: Msun/pc2, about 3e25 H2/cm2: above this a pixel is a failed fit.
 MAX_COLUMN = 7e5
-#: A pixel this many times its surroundings is an outlier.
-OUTLIER_RATIO = 30
+#: A pixel this many times its surroundings is an outlier. So is any that joins it, at
+#: the second value times those surroundings.
+OUTLIER_RATIO, PATCH_RATIO = 30, 10
+#: Interpolation makes a patch of outliers ring, out to this many pixels.
+RINGING_PIXELS = 6
 #: Negative pixels are always counted, and flagged if they cancel this much gas.
 MAX_NEGATIVE_SHARE = 0.01
 
@@ -37,7 +41,13 @@ def screen(
         size[failed] = np.nan
     counts["failed"] = _blank(sigma, failed, inside)
     counts["negative"] = _count(sigma < 0, inside)
-    counts["outlier"] = _count_outliers(size, inside)
+    counts["outlier"] = counts["outlier_nearby"] = 0
+    if (outliers := _outliers(size, inside)) is not None:
+        outliers |= _ringing(sigma, outliers)
+        counts["outlier"] = _count(outliers, inside)
+        counts["outlier_nearby"] = _count(outliers, ~inside)
+        if not gas_map.keeps_outliers:
+            sigma[outliers] = np.nan
     return sigma, counts
 
 
@@ -63,9 +73,6 @@ def pixel_flags(counts: dict[str, int], cancelled: float) -> dict[str, str]:
             f"{cancelled:.0%}; --blank removes a fill value."
         )
         flags |= flag("negative_pixels", detail)
-    if counts["outlier"]:
-        detail = f"They are {counts['outlier']} {of_all}; --valid-range removes them."
-        flags |= flag("outlier_pixels", detail)
     return flags
 
 
@@ -99,20 +106,34 @@ def _blank_zeros(values: np.ndarray, inside: np.ndarray) -> int:
     return _blank(values, zero, inside)
 
 
-def _count_outliers(size: np.ndarray, inside: np.ndarray) -> int:
-    """Count pixels far larger in size than both the clump and a pixel beside them."""
+def _outliers(size: np.ndarray, inside: np.ndarray) -> np.ndarray | None:
+    """Return the pixels far larger in size than both the clump and the gas nearby."""
     step = -(-max(size.shape) // 64)
     sample = size[::step, ::step][inside[::step, ::step]]
     sample = np.sort(sample[~np.isnan(sample)])
     if not sample.size:
-        return 0
+        return None
     median, upper = sample[[sample.size // 2, 3 * sample.size // 4]]
-    high = np.flatnonzero((size > OUTLIER_RATIO * upper) & inside)
+    high = np.flatnonzero(is_high := size > OUTLIER_RATIO * upper)
     # A real peak falls off smoothly; a spike or a bad patch ends in a cliff.
     y, x = np.unravel_index(high, size.shape)
     steps = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
     around = np.ravel_multi_index(
         (y + steps[:, :1], x + steps[:, 1:]), size.shape, mode="clip"
     )
-    lowest = np.fmax(np.fmin.reduce(size.flat[around]), median)
-    return int(np.count_nonzero(size.flat[high] > OUTLIER_RATIO * lowest))
+    feet = np.fmax(np.fmin.reduce(size.flat[around]), median)
+    if not (is_cliff := size.flat[high] > OUTLIER_RATIO * feet).any():
+        return None
+    cliffs = np.zeros(size.shape, dtype=bool)
+    cliffs.flat[high[is_cliff]] = True
+    joins = is_high & (size > PATCH_RATIO * np.median(feet[is_cliff]))
+    return ndimage.binary_propagation(cliffs, np.ones((3, 3)), joins | cliffs)
+
+
+def _ringing(sigma: np.ndarray, outliers: np.ndarray) -> np.ndarray:
+    """Return where values near outliers swing beyond both ends of all other values."""
+    near = ndimage.maximum_filter(outliers, width := 2 * RINGING_PIXELS + 1)
+    far = sigma[~near & ~np.isnan(sigma)]
+    troughs = near & (sigma < far.min(initial=0))
+    crests = ndimage.maximum_filter(troughs, width) & (sigma > far.max(initial=0))
+    return troughs | crests

@@ -73,6 +73,8 @@ class GasMap:
     context: Context | None = None
     #: For a map of dust emission. Its `values` are then in Msun/pc2.
     dust: continuum.Dust | None = None
+    #: Outliers may be real gas, so they are blanked only to see what they do.
+    keeps_outliers: bool = True
 
     @property
     def shape(self) -> tuple[int, ...]:
