@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -121,7 +122,7 @@ def _search(
 ) -> tuple[np.ndarray, int, list[tuple[int, np.ndarray, float]]]:
     """Return labels, the side of their blocks, and each clump's label and circle."""
     block = -(-max(gas_map.shape) // MAX_SEARCH_PIXELS)
-    sigma = _overview(gas_map, block)
+    sigma = _overview(replace(gas_map, keeps_outliers=False), block)
     beam = max(beam_in_pixels(gas_map) / block, 1)
     known = ~np.isnan(sigma)
     smooth = _smoothed(sigma, beam)
