@@ -90,13 +90,12 @@ def _add_map(facts: Record, path: PathLike, options: Record) -> None:
     }
     overview = MapOverview.of(gas_map)
     raised = quality_messages(overview.flaws)
-    skipped = gas_map.provenance["accept"] + (
-        [] if "opacity_cm2_g" in facts else ["optically_thick"]
-    )
+    skipped = *gas_map.provenance["accept"], *overview.undecided
     facts |= {
         "noise_msun_pc2": overview.noise,
         "floor_msun_pc2": overview.floor,
         "checks_passed": [x for x in MAP_FLAGS if x not in (*raised, *skipped)],
+        "checks_undecided": overview.undecided,
         "doubts": raised,
     }
 

@@ -11,12 +11,14 @@ from scipy import ndimage
 
 from astroclump.extraction.cutout import ClumpImage, beam_in_pixels
 from astroclump.extraction.noise import measure_noise, white_noise
+from astroclump.flags import MAP_FLAGS
 from astroclump.io.maps.bad_pixels import screen
 from astroclump.io.maps.gas_map import Context, GasMap
 from astroclump.io.quality_flags import QualityFlag
 from astroclump.physics import images
 from astroclump.physics.beam import FWHM_PER_SIGMA, beam_area
 from astroclump.sky.clump import Clump
+from astroclump.sky.coordinates import unit_vectors
 from astroclump.units import SURFACE_DENSITY, Av, column_density
 
 # docs/flags.rst explains each threshold. Columns are in magnitudes of A_V.
@@ -26,6 +28,12 @@ FLOOR_REACH, FLOOR_PERCENTILE = 2.0, 5
 #: A floor is high above this, plus its distance from the median, up to the second
 #: value.
 CLOUD_FLOOR, MAX_SPREAD = 3.0, 6.0
+#: A map of less than this area in pc2, or one cut at a contour, may hold only dense
+#: gas. Its floor counts only if the median is within this share of it.
+MIN_FLOOR_AREA, PLATEAU = 3.0, 0.1
+#: Within so many degrees of the Galactic plane, a floor is flagged if it would move
+#: the efficiency by about this many dex.
+PLANE_LATITUDE, PLANE_SHIFT = 2.0, 0.05
 #: Values are piled up if a band near the top has this many times the pixels of the
 #: bands below it. Each pair is a band's width as a share of the peak, and the least
 #: excess, in standard deviations of a count of beams.
@@ -37,6 +45,9 @@ NEAR_PEAK, EXTINCTION_PEAKS, MIN_SATURATED = 0.6, (6.0, 40.0), 0.2
 BOWL_SIGMAS, MIN_BOWL = 5, 0.03
 #: A floor that hides bowls covers this share of the clump's surroundings.
 MIN_CLIPPED = 0.1
+#: A continuum map scatters around zero if this share is negative: of the smoothed
+#: surroundings of the clump, or of all its pixels.
+NEGATIVE_NEAR, NEGATIVE_ANYWHERE = 0.1, 0.25
 #: The efficiency is too high by this many dex times the saturated share of the squared
 #: column, and by at least the second value on a filtered map.
 SATURATION_SHIFT, FILTER_SHIFT = 0.7, 0.2
@@ -46,6 +57,11 @@ THICK_DEPTH, MIN_THICK = 1.0, 0.1
 # So many pixels can be equal by symmetry in a model without noise.
 _SYMMETRIC = 12
 _SIDE, _TILE = 128, 512
+# A whole map has no distance, and is judged as if at this one, in pc.
+_USUAL_DISTANCE = 400
+_GOLDEN = (5**0.5 - 1) / 2
+# The north Galactic pole, in ICRS degrees.
+_POLE = 192.85948, 27.12825
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +71,8 @@ class Patch:
     sigma: np.ndarray
     #: The beam's FWHM, in pixels of the sample.
     beam: float
+    #: The side of a pixel of the sample, in radians.
+    pixel: float
 
     @classmethod
     def of(
@@ -70,7 +88,8 @@ class Patch:
             values = gas_map.values(slice(bottom, top, step), slice(left, right, step))
         everywhere = np.ones(values.shape, dtype=bool)
         sigma, _ = screen(replace(gas_map, keep_zeros=True), values, everywhere)
-        return cls(sigma, beam_in_pixels(gas_map) / step)
+        pixel = np.sqrt(np.prod(gas_map.provenance["pixel_arcsec"])) / 3600
+        return cls(sigma, beam_in_pixels(gas_map) / step, np.radians(pixel) * step)
 
     @classmethod
     def around(cls, gas_map: GasMap, clump: Clump, angle: float) -> "Patch":
@@ -94,7 +113,7 @@ class Patch:
         """Return the pixels of `smoothed_image` that were measured."""
         return self.smoothed_image(width)[~np.isnan(self.measured)]
 
-    @property
+    @cached_property
     def floor(self) -> tuple[float, float]:
         """The lowest columns, and the median, after smoothing the white noise."""
         if not (smooth := self.smoothed(1.5)).size:
@@ -124,20 +143,80 @@ class Patch:
         return depth if depth > BOWL_SIGMAS * noise else 0.0
 
     @property
+    def negative(self) -> float:
+        """The share of the smoothed map that lies below zero."""
+        if not (self.sigma < 0).any():
+            return 0.0
+        return float(np.mean(self.smoothed(self.bowl_width) < 0))
+
+    @property
     def clipped(self) -> float:
         """The share at the lowest value, if the gas falls smoothly to that."""
         known = ~np.isnan(self.sigma)
-        lowest = self.sigma == np.min(self.sigma[known], initial=np.inf)
-        rim = self.sigma[ndimage.binary_dilation(lowest) & known & ~lowest]
-        if lowest.sum() < MIN_CLIPPED * known.sum() or rim.size < 20:
+        base = np.min(self.sigma[known], initial=np.inf)
+        return self._hidden(self.sigma == base, known, base, 10, 0.4)
+
+    @property
+    def blanked(self) -> float:
+        """The share that is blank, if the gas falls smoothly to zero beside that."""
+        blank = np.isnan(self.measured)
+        if (self.sigma < 0).any():
+            return 0.0
+        # The rim of any mask varies, so it must come much nearer to zero.
+        return self._hidden(blank, np.ones_like(blank), 0, 2, 0.1)
+
+    def _hidden(
+        self, low: np.ndarray, area: np.ndarray, base: float, rank: int, ratio: float
+    ) -> float:
+        """Return the share of an area that these pixels take, if they hide bowls."""
+        gas = area & ~low
+        rim = self.sigma[ndimage.binary_dilation(low) & gas]
+        if low.sum() < MIN_CLIPPED * area.sum() or rim.size < 20:
             return 0.0
         # A blank border, or a cut at a contour, ends in a step. Bowls lie among the
         # gas.
-        least, typical = np.percentile(rim - self.sigma[lowest][0], [10, 50])
-        gas = known & ~lowest
-        among = np.logical_or.reduce([_between(gas, axis) for axis in (0, 1)]) & lowest
-        is_floor = least < 0.4 * typical and among.sum() > 0.2 * lowest.sum()
-        return float(lowest.sum() / known.sum()) if is_floor else 0.0
+        least, typical = np.percentile(rim - base, [rank, 50])
+        among = np.logical_or.reduce([_between(gas, axis) for axis in (0, 1)]) & low
+        is_floor = least < ratio * typical and among.sum() > 0.2 * low.sum()
+        return float(low.sum() / area.sum()) if is_floor else 0.0
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether faint gas was blanked: the lowest columns then lie beside blanks."""
+        blank = np.isnan(self.measured)
+        if blank.all() or not blank.any():
+            return False
+        faint = self.measured <= np.nanpercentile(self.measured, 2)
+        return bool(np.mean(ndimage.maximum_filter(blank, 3)[faint]) > 0.5)
+
+    @property
+    def rounding(self) -> float:
+        """The step between the highest values, if the map is rounded; or else 0."""
+        levels = np.unique(known := self.sigma[~np.isnan(self.sigma)])
+        if not 3 < levels.size < 0.1 * known.size:
+            return 0.0
+        return float(np.median(np.diff(levels[-7:])))
+
+    def context(self, gas_map: GasMap, center: np.ndarray, distance: float) -> Context:
+        """Return what it shows of a place at this distance in pc."""
+        (floor, median), mag = self.floor, magnitude(gas_map)
+        own = CLOUD_FLOOR * mag + min(median - floor, MAX_SPREAD * mag)
+        area = np.isfinite(self.measured).sum() * (self.pixel * distance) ** 2
+        if (area < MIN_FLOOR_AREA or self.is_cut) and median > (1 + PLATEAU) * floor:
+            own = np.inf
+        return Context(
+            floor,
+            own,
+            _is_in_plane(center),
+            gas_map.peak if gas_map.tracer == "extinction" else np.nan,
+            gas_map.negative_share if gas_map.is_continuum else 0.0,
+        )
+
+
+def _is_in_plane(direction: np.ndarray) -> bool:
+    return bool(
+        abs(direction @ unit_vectors(*_POLE)) < np.sin(np.radians(PLANE_LATITUDE))
+    )
 
 
 def _between(chosen: np.ndarray, axis: int) -> np.ndarray:
@@ -150,14 +229,14 @@ def context_of(gas_map: GasMap, clump: Clump, near: Patch | None = None) -> Cont
     """Return what the checks need of the map beyond a clump's own surroundings."""
     if gas_map.context is not None:
         return gas_map.context
-    floor = (near or Patch.around(gas_map, clump, 2 * clump.extent)).floor
+    patch = near or Patch.around(gas_map, clump, 2 * clump.extent)
     # A clump that lies deep in its cloud has a high floor of the cloud's own.
-    if (
-        floor[0] > CLOUD_FLOOR * magnitude(gas_map)
-        and 2 * clump.extent * clump.distance < FLOOR_REACH
+    is_high = patch.floor[0] > CLOUD_FLOOR * magnitude(gas_map)
+    if 2 * clump.extent * clump.distance < FLOOR_REACH and (
+        is_high or _is_in_plane(clump.center)
     ):
-        floor = Patch.around(gas_map, clump, FLOOR_REACH / clump.distance).floor
-    return Context(*floor, gas_map.peak if gas_map.tracer == "extinction" else np.nan)
+        patch = Patch.around(gas_map, clump, FLOOR_REACH / clump.distance)
+    return patch.context(gas_map, clump.center, clump.distance)
 
 
 def check_map(
@@ -183,8 +262,8 @@ def find_flaws(
         return []
     mag = magnitude(gas_map)
     flaws = (
-        _saturation(columns, beam, context, mag),
-        _filtering(columns, near, mag),
+        _saturation(columns, beam, context, near.rounding, mag),
+        _filtering(gas_map, columns, near, context),
         _high_floor(columns, context, mag),
         _optical_depth(columns, gas_map.provenance.get("opacity_cm2_g")),
     )
@@ -201,13 +280,15 @@ def _in_words(column: float, mag: float) -> str:
 
 
 def _saturation(
-    columns: np.ndarray, beam: float, context: Context, mag: float
+    columns: np.ndarray, beam: float, context: Context, step: float, mag: float
 ) -> QualityFlag | None:
     base = max(context.floor, 0)
     gas = np.maximum(columns - base, 0)
     if not gas.max() > 0:
         return None
-    if ceiling := _pile(gas, beam):
+    # Rounded values pile up at every level, unless they are spread over their step.
+    spread = step * (np.arange(gas.size) * _GOLDEN % 1)
+    if ceiling := _pile(gas - spread, beam):
         level, share = (
             base + ceiling,
             np.sum(gas[gas > 0.9 * ceiling] ** 2) / np.sum(gas**2),
@@ -251,17 +332,31 @@ def _pile(gas: np.ndarray, beam: float) -> float:
     return 0.0
 
 
-def _filtering(columns: np.ndarray, near: Patch, mag: float) -> QualityFlag | None:
-    gas, shift = np.maximum(columns, 0), FILTER_SHIFT
+def _filtering(
+    gas_map: GasMap, columns: np.ndarray, near: Patch, context: Context
+) -> QualityFlag | None:
+    gas, shift, level = np.maximum(columns, 0), FILTER_SHIFT, 0.0
     if (bowl := near.bowl) > MIN_BOWL * gas.mean():
-        level, evidence = -bowl, f"The negative bowls reach {_in_words(-bowl, mag)}"
+        depth = _in_words(level := -bowl, magnitude(gas_map))
+        evidence = f"The negative bowls reach {depth}"
         shift = float(np.clip(bowl * gas.sum() / np.sum(gas**2), shift, 1))
     elif clipped := near.clipped:
         level = float(np.nanmin(near.sigma))
         evidence = f"{clipped:.0%} of the pixels lie at its lowest value"
+    elif gas_map.tracer == "emission" and (blank := near.blanked):
+        evidence = f"{blank:.0%} of the pixels are blank, where the map falls to zero"
+    elif gas_map.is_continuum and (
+        context.negative > NEGATIVE_ANYWHERE or near.negative > NEGATIVE_NEAR
+    ):
+        evidence = "Its faint pixels scatter around zero, where real dust still emits"
     else:
         return None
-    remedy = "Add the large scales from a second map, with combine_maps (--wide-map)"
+    remedy = (
+        "Until the large scales are added, take the efficiency as too high and zeta as "
+        "that of the compact gas; maps with the same filter and distance can still be "
+        "ranked. Add them from a single dish or from Herschel, with combine_maps "
+        "(--wide-map)"
+    )
     return QualityFlag("filtered_map", evidence, remedy, shift=shift, level=level)
 
 
@@ -285,15 +380,17 @@ def _high_floor(
     columns: np.ndarray, context: Context, mag: float
 ) -> QualityFlag | None:
     floor = context.floor
-    if floor <= CLOUD_FLOOR * mag + min(context.median - floor, MAX_SPREAD * mag):
+    # A rough value, until a fit without the floor is made.
+    shift = float(np.log10(max(1 - floor / abs(columns.mean()), 0.01)) / 2)
+    matters = context.in_plane and shift < -PLANE_SHIFT and context.own_floor < np.inf
+    if floor <= context.own_floor and not matters:
         return None
     return QualityFlag(
         "high_background",
         f"The column density hardly falls below {_in_words(floor, mag)}",
         f"Subtract it with --gas-background {floor / mag:.3g}Av, keep it with "
         "--gas-background 0",
-        # A rough value, until a fit without the floor is made.
-        shift=float(np.log10(max(1 - floor / abs(columns.mean()), 0.01)) / 2),
+        shift=shift,
         level=floor,
         excess=floor,
     )
@@ -307,18 +404,42 @@ class MapOverview:
     floor: float
     noise: float
     flaws: list[QualityFlag]
+    #: Why each check that could not have failed was blind.
+    undecided: dict[str, str]
 
     @classmethod
     def of(cls, gas_map: GasMap) -> "MapOverview":
         """Check a sample of the map's pixels."""
         patch = Patch.of(gas_map, np.zeros(2), np.array(gas_map.shape[::-1]), _TILE)
         columns = patch.measured[~np.isnan(patch.measured)].astype(float)
-        peak = gas_map.peak if gas_map.tracer == "extinction" else np.nan
-        context = Context(*patch.floor, peak)
+        middle = unit_vectors(*gas_map.provenance["middle_icrs_deg"])
+        context = patch.context(gas_map, middle, _USUAL_DISTANCE)
         # The densest tenth stands for the clumps, which are a small part of a wide map.
         dense = np.sort(columns)[9 * columns.size // 10 :]
         flaws = find_flaws(gas_map, dense, patch.beam, patch, context)
-        return cls(columns, context.floor, _map_noise(gas_map), flaws)
+        undecided = _blind_checks(gas_map, patch, context, {x.flag for x in flaws})
+        return cls(columns, context.floor, _map_noise(gas_map), flaws, undecided)
+
+
+def _blind_checks(
+    gas_map: GasMap, patch: Patch, context: Context, raised: set[str]
+) -> dict[str, str]:
+    blind, known = {}, patch.measured[~np.isnan(patch.measured)]
+    if "opacity_cm2_g" not in gas_map.provenance:
+        blind["optically_thick"] = "the map is not of dust emission at one wavelength"
+    if context.own_floor == np.inf:
+        blind["high_background"] = "the map is too small to show its floor"
+    if "filtered_map" in raised:
+        blind["high_background"] = "filtering has removed any floor"
+    elif patch.is_cut:
+        blind |= dict.fromkeys(
+            ("filtered_map", "high_background"), "faint gas is blank"
+        )
+    elif np.sum(known < 0) > NEGATIVE_ANYWHERE * known.size:
+        blind["filtered_map"] = "noise could hide the bowls"
+    if not (known > 0).any():
+        blind = dict.fromkeys(MAP_FLAGS, "the map shows no gas")
+    return {name: why for name, why in blind.items() if name not in raised}
 
 
 def _map_noise(gas_map: GasMap) -> float:

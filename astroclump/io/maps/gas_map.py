@@ -1,6 +1,6 @@
 """A gas map: an image on the sky, and how its values become surface density."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -20,15 +20,20 @@ from astroclump.sky.coordinates import SkyGrid
 #: Typical columns outside this range, in Msun/pc2, suggest a wrong unit.
 PLAUSIBLE_COLUMNS = (0.05, 1e5)
 _PEAK_PIXELS = 2**22
+_SAMPLE_SIDE = 256
 
 
 class Context(NamedTuple):
     """What a map shows far around a clump, in Msun/pc2."""
 
     floor: float
-    median: float
+    #: The highest floor that may be the cloud's own; infinite if the map cannot tell.
+    own_floor: float
+    in_plane: bool
     #: The highest column of a whole extinction map; NaN for other maps.
     peak: float
+    #: The share of the whole map's pixels that are negative, for a continuum map.
+    negative: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +103,21 @@ class GasMap:
         return float(
             np.max(sigma[:, 1:-1], where=sigma[:, 1:-1] < 2 * beside, initial=0)
         )
+
+    @property
+    def is_continuum(self) -> bool:
+        """Whether it is of dust emission at one wavelength, with no scales added."""
+        return "opacity_cm2_g" in self.provenance and "combined" not in self.provenance
+
+    @cached_property
+    def negative_share(self) -> float:
+        """The share of negative values, in a sample of the stored pixels."""
+        window = (slice(0, n, -(-n // _SAMPLE_SIDE)) for n in self.shape)
+        values = replace(self, dust=None).values(*window)
+        values = values[
+            np.isfinite(values) & ~np.isin(values, [0, *find_fills(values)])
+        ]
+        return float(np.mean(values < 0)) if values.size else 0.0
 
     def values(self, rows: slice, columns: slice) -> np.ndarray:
         """Return a window in the map's own unit, with NaN where it is blank."""
