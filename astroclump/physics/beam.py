@@ -109,21 +109,26 @@ def _transfer(shape: tuple[int, ...], width: float) -> np.ndarray:
 
 
 def band_rates(
-    column: np.ndarray, beam: Beam, finest: float, pixel: float, block: int
+    column: np.ndarray,
+    noise: np.ndarray,
+    beam: Beam,
+    finest: float,
+    pixel: float,
+    block: int,
 ) -> np.ndarray:
     """Return the rate that each band would have alone, if as deep as it is wide.
 
-    ``finest`` is in pixels. The noise's mean share is taken out of every pixel.
+    ``finest`` is in pixels. The mean share of each pixel's white noise is taken out.
     """
     spectrum, undoing = images.transformed(column), beam.undoing(column.shape, finest)
     rows, columns = (images.waves(size) ** 2 for size in column.shape)
     squared = rows[:, np.newaxis] + columns
-    noise, rates = beam.white**2, []
+    of_noise, rates = _NOISE_MOMENT * noise * np.sqrt(noise), []
     for band in BANDS:
         # Float32 is slow on numbers near its lower limit.
         passed = np.minimum(squared * float(band * finest) ** 2 / 2, 20)
         passed *= np.exp(-passed) * undoing
-        floor = _NOISE_MOMENT * float(np.mean(passed**2 * noise, dtype=float)) ** 0.75
+        floor = of_noise * float(np.mean(passed**2, dtype=float)) ** 0.75
         layer = np.abs(images.restored(spectrum * passed))
         unit = float(law.free_fall_rate(1 / (band * finest * pixel)) * pixel**2)
         rates.append(images.block_sum(layer * np.sqrt(layer) - floor, block) * unit)

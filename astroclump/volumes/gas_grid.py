@@ -41,10 +41,12 @@ class MapSource:
     image: ClumpImage
     #: The image without its blanks or its smooth noise, padded to fit the grid.
     column: np.ndarray
-    #: The beam in pixels, with the white noise that is left.
+    #: The beam in pixels, with the white noise of the whole image.
     beam: Beam
     #: The noise of a typical pixel, in Msun/pc2.
     noise: float
+    #: The white part of that, in a pixel that is not blank.
+    white: float
 
     @classmethod
     def of(cls, gas: ObservedGas) -> "MapSource":
@@ -58,7 +60,8 @@ class MapSource:
         column = images.padded(image.filled, block_size(image), "edge")
         if noise.smooth > _NEGLIGIBLE * abs(np.mean(column, dtype=float)):
             column = Beam(width).denoised(column, noise.smooth)
-        return cls(image, column, Beam(width, noise.white * thinning), noise.total)
+        beam = Beam(width, noise.white * thinning)
+        return cls(image, column, beam, noise.total, noise.white)
 
     def densities(self, resolution: float) -> depth.Densities:
         """Return the densities at a resolution in pc, but no finer than the beam."""
@@ -71,7 +74,9 @@ class MapSource:
         """Return the rate in each of the map's two finest bands, on the grid."""
         image = self.image
         shown = max(self.beam.width, image.resolution / FWHM_PER_SIGMA / image.pixel)
-        return band_rates(self.column, self.beam, shown, image.pixel, block_size(image))
+        white = np.float32(self.white) * ~np.isnan(image.sigma)
+        white = images.padded(white, block := block_size(image), "edge")
+        return band_rates(self.column, white, self.beam, shown, image.pixel, block)
 
     def _width(self, resolution: float) -> float:
         # Binning widens the beam, as it would that of a map which came at the
