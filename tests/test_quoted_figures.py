@@ -29,6 +29,7 @@ fitting.map_fit.goodness: CELL_SCATTER
 extraction.noise: FAINT_SHARE MIN_FAINT_BEAMS STRUCTURE_RATIO
 physics.beam: LOCAL_WIDTH NOISE_MARGINS
 fitting.systematics: CALIBRATION_ERRORS[emission] CALIBRATION_ERRORS[extinction]
+fitting.systematics: EXTINCTION_BEAMS
 io.maps.continuum: TEMPERATURE_ERROR TEMPERATURE_MAP_ERROR
 fitting.systematics: RATE_FACTOR BEAM_ERROR
 volumes.reconstruction: BEAM_RESPONSE

@@ -13,6 +13,7 @@ from astroclump.flags import (
     Weight,
     by_weight,
 )
+from astroclump.io.shared_systematics import tracer_bias
 from astroclump.results.quantities import beam_of, other_supply
 from astroclump.results.report import index_in_words, quoted, rounded, span
 from astroclump.results.result import Result
@@ -148,7 +149,8 @@ def _remarks(name: str, results: Mapping[str, Result]) -> list[str]:
     total = span(chosen.eps_int_total_low, chosen.eps_int_total_high, 2)
     remarks = [
         f"With the systematics, {chosen.shared.systematic:.2f} dex, the "
-        f"total interval is {total}."
+        f"total interval is {total}.",
+        *(text for _, text in tracer_bias(chosen.inputs["map"])),
     ]
     stated = by_weight(chosen.flags, ())[Weight.STATED]
     remarks += [f"State {x}: {chosen.messages[x]}" for x in stated]

@@ -234,9 +234,7 @@ def _averages(result: Result) -> Record:
     )
     # It is in proportion to the stars over the gas, and does not depend on the beam.
     response, assumed = Response(tuple(np.log(RATIOS))), result.assumed
-    errors = default_errors(
-        result.inputs["map"], by_lifetime=assumed.age_from is not None
-    )
+    errors = default_errors(result.inputs["map"], assumed)
     given = {name: x for name, x in (assumed.relative_errors or {}).items() if x}
     shared = SharedSystematics(
         systematics=in_dex(errors | given, response),

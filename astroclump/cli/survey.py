@@ -335,7 +335,7 @@ class Summary:
     def rows(self) -> list[tuple[str, object]]:
         """Return it in words."""
         from astroclump.fitting.law_index import CAVEAT
-        from astroclump.io.shared_systematics import in_words, of_table
+        from astroclump.io.shared_systematics import in_words, of_table, tracer_bias
         from astroclump.populations.population import pooled_in_words
 
         table, counts = self.table, self.counts_by_weight
@@ -364,6 +364,7 @@ class Summary:
                 "  whole cloud": bool(against) and pooled_in_words(self.applicable),
                 "trend": self.trend,
                 **dict(in_words(self.population or of_table(table))),
+                **dict(tracer_bias(table.meta["inputs"].get("map"))),
                 "law_index": f"{self.law}. {CAVEAT}"
                 if self.law
                 else self.problems.get("law"),

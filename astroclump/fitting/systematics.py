@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from astroclump.extraction.relation import Assumptions
 from astroclump.io.records import Recorded
 
 #: The scalings are slopes over this factor, so that they serve for real corrections.
@@ -15,7 +16,9 @@ FACTOR = 1.3
 #: distance.
 RATIOS = (FACTOR, 1 / FACTOR, 1 / FACTOR**2)
 # docs/method.rst gives the source of each default. They are errors of the logarithm.
-CALIBRATION_ERRORS = {"emission": 0.35, "extinction": 0.25}
+CALIBRATION_ERRORS = {"emission": 0.35, "extinction": 0.6}
+#: Between these beams in pc, an extinction map's error rises from that of emission.
+EXTINCTION_BEAMS = (0.05, 0.2)
 BEAM_ERROR, AGE_ERROR, LIFETIME_ERROR, YSO_MASS_ERROR = 0.1, 0.5, 0.33, 0.2
 #: The gas may be this many times deeper or thinner than it is taken to be.
 DEPTH_FACTOR = 2.0
@@ -66,15 +69,17 @@ class Response:
 
 
 def default_errors(
-    map_record: Mapping[str, Any], *, by_lifetime: bool
+    map_record: Mapping[str, Any], assumed: Assumptions
 ) -> dict[str, float]:
     """Return the typical relative error of each quantity that a result assumes."""
-    clock = (
-        {"protostar_lifetime": LIFETIME_ERROR} if by_lifetime else {"age": AGE_ERROR}
-    )
+    clock = {"age": AGE_ERROR}
+    if assumed.age_from is not None:
+        clock = {"protostar_lifetime": LIFETIME_ERROR}
+    beam = np.radians(assumed.beam_arcsec / 3600) * assumed.distance_pc
+    ends = [CALIBRATION_ERRORS[x] for x in ("emission", map_record["tracer"])]
     return {
         "calibration": math.hypot(
-            CALIBRATION_ERRORS[map_record["tracer"]],
+            np.interp(np.log(beam), np.log(EXTINCTION_BEAMS), ends),
             map_record.get("temperature_error", 0),
         ),
         "beam": BEAM_ERROR,

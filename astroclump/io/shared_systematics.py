@@ -94,3 +94,14 @@ def scalings_as_tex(shared: SharedSystematics) -> str:
     )
     powers = (f"{symbols[name]}^{{{x:.2f}}}" for name, x in shared.scalings.items())
     return r"\epsilon_\mathrm{ff,int} \propto " + r"\,".join(powers)
+
+
+def tracer_bias(map_record: Mapping[str, object] | None) -> list[tuple[str, str]]:
+    """Return a line on the direction in which a map errs, if that is known."""
+    if (map_record or {}).get("tracer") != "extinction":
+        return []
+    text = (
+        "An extinction map misses dense gas, the more the wider its beam, so the "
+        "efficiency is more likely too high than too low."
+    )
+    return [("tracer", text)]

@@ -91,9 +91,7 @@ def systematics_for(
 ) -> dict[str, float]:
     """Return the uncertainties, in dex, that the interval does not hold."""
     errors = options.systematic_errors(
-        default_errors(
-            gas.gas_map.provenance, by_lifetime=assumed.age_from is not None
-        ),
+        default_errors(gas.gas_map.provenance, assumed),
         None if assumed.beam_assumed else assumed.beam_arcsec,
     )
     return in_dex(errors, response)

@@ -57,6 +57,7 @@ def report_rows(result: Quantities) -> Rows:
     ]
     rows = [
         *shared_systematics.in_words(result.shared),
+        *shared_systematics.tracer_bias(result.inputs["map"]),
         ("resolution", _resolution(result)),
         *_supply_rows(result),
         ("eps_meas", f"{of_rate} {rounded(result.eps_meas)}".strip()),

@@ -56,8 +56,17 @@ def test_the_defaults_and_the_total(mock):
     above = np.log10([result.eps_int_high, result.eps_int_total_high])
     above -= np.log10(result.eps_int)
     assert above[1] == pytest.approx(np.linalg.norm([above[0], *parts.values()]))
-    extinction = fit(mock, method="map", tracer="extinction").systematics
-    assert extinction["calibration"] < parts["calibration"]
+
+
+@pytest.mark.parametrize(("beam_pixels", "error"), [(3, 0.35), (6, 0.475), (15, 0.6)])
+def test_an_extinction_map_is_less_certain_as_its_beam_widens(beam_pixels, error):
+    mock = astroclump.simulate(beam_pixels=beam_pixels, seed=1)
+    result = fit(mock, method="map", tracer="extinction")
+    part = result.systematics["calibration"]
+    assert part == pytest.approx(-error * result.scalings["column"] / DEX, rel=0.01)
+    assert part <= 0.4
+    assert "more likely too high" in repr(result)
+    assert "more likely too high" not in repr(fit(mock, method="map"))
 
 
 def test_protostars_have_a_lifetime_in_place_of_an_age(mock):
