@@ -244,5 +244,10 @@ def flags_of(row: Any) -> tuple[list[str], list[str]]:
         re.findall(r"[a-z_]+", str(row[name])) if name in row.colnames else None
         for name in ("flags", "withheld")
     )
-    # Before format 5, a table did not say what its flags do to a value.
-    return flags or [], [*forbidding(flags or ())] if withheld is None else withheld
+    # Before format 5, a table did not say which effects are small.
+    small = set() if withheld is None else set(flags or ()) - set(withheld)
+    return flags or [], [
+        name
+        for name in forbidding(flags or ())
+        if WEIGHTS[name] is Weight.FORBIDS or name not in small
+    ]

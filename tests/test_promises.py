@@ -49,9 +49,11 @@ def test_released_methods_give_their_released_values():
 @pytest.mark.parametrize("run", public_face.MAP_RUNS)
 def test_the_map_fit_gives_its_released_values(run, release):
     released, found = release["map_fits"][run], public_face.map_fit_values(run)
-    # The fit works in single precision.
+    # The fit works in single precision. Up to 0.4.0 it also extrapolated a part of the
+    # white noise, which lowered this mock's efficiency by 0.4%.
+    is_extrapolated = "resolution" not in public_face.MAP_RUNS[run]
     assert {name: found[name] for name in released} == pytest.approx(
-        released, rel=1e-3, abs=1e-5
+        released, rel=5e-3 if is_extrapolated else 1e-3, abs=1e-5
     )
 
 
@@ -98,7 +100,7 @@ def test_a_saved_survey_still_tests_the_law():
     assert law.law_index == pytest.approx(1.5, abs=0.15)
 
 
-@pytest.mark.parametrize("name", ["v2.fits", "v3.fits", "v4.fits"])
+@pytest.mark.parametrize("name", ["v2.fits", "v3.fits", "v4.fits", "v5.fits"])
 def test_saved_images_open(name):
     result = astroclump.read_result(SAVED / name)
     assert set(result.images) == {"yso_density", "gas_density", "t_ff"}

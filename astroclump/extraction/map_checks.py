@@ -127,10 +127,10 @@ class Patch:
         return max(3 * self.beam / FWHM_PER_SIGMA, 2)
 
     @property
-    def bowl(self) -> float:
-        """How far the smoothed map dips below zero; 0 if noise could explain that."""
+    def bowl(self) -> tuple[float, float]:
+        """How far the smoothed map dips below zero, and how far noise could take it."""
         if not (self.sigma < 0).any():
-            return 0.0
+            return 0.0, 0.0
         smooth = self.smoothed(width := self.bowl_width)
         depth = -float(np.percentile(smooth, 2))
         # Where there is no gas, the scatter about the smoothed map is the noise.
@@ -140,7 +140,7 @@ class Patch:
         white, pixels = min(white_noise(self.measured), scatter), 4 * np.pi * width**2
         beams = 1 + pixels / max(2 * beam_area(self.beam), 1)
         noise = np.sqrt(white**2 / pixels + (scatter**2 - white**2) / beams)
-        return depth if depth > BOWL_SIGMAS * noise else 0.0
+        return depth, float(BOWL_SIGMAS * noise)
 
     @property
     def negative(self) -> float:
@@ -189,18 +189,20 @@ class Patch:
         faint = self.measured <= np.nanpercentile(self.measured, 2)
         return bool(np.mean(ndimage.maximum_filter(blank, 3)[faint]) > 0.5)
 
-    @property
-    def rounding(self) -> float:
-        """The step between the highest values, if the map is rounded; or else 0."""
+    @cached_property
+    def rounding(self) -> tuple[float, float]:
+        """The steps between the lowest and the highest values, if it is rounded."""
         levels = np.unique(known := self.sigma[~np.isnan(self.sigma)])
         if not 3 < levels.size < 0.1 * known.size:
-            return 0.0
-        return float(np.median(np.diff(levels[-7:])))
+            return 0.0, 0.0
+        steps = np.diff(levels)
+        return float(np.median(steps[:6])), float(np.median(steps[-6:]))
 
     def context(self, gas_map: GasMap, center: np.ndarray, distance: float) -> Context:
         """Return what it shows of a place at this distance in pc."""
         (floor, median), mag = self.floor, magnitude(gas_map)
-        own = CLOUD_FLOOR * mag + min(median - floor, MAX_SPREAD * mag)
+        spread = max(median - floor, self.rounding[0])
+        own = CLOUD_FLOOR * mag + min(spread, MAX_SPREAD * mag)
         area = np.isfinite(self.measured).sum() * (self.pixel * distance) ** 2
         if (area < MIN_FLOOR_AREA or self.is_cut) and median > (1 + PLATEAU) * floor:
             own = np.inf
@@ -262,7 +264,7 @@ def find_flaws(
         return []
     mag = magnitude(gas_map)
     flaws = (
-        _saturation(columns, beam, context, near.rounding, mag),
+        _saturation(columns, beam, context, near.rounding[1], mag),
         _filtering(gas_map, columns, near, context),
         _high_floor(columns, context, mag),
         _optical_depth(columns, gas_map.provenance.get("opacity_cm2_g")),
@@ -336,7 +338,8 @@ def _filtering(
     gas_map: GasMap, columns: np.ndarray, near: Patch, context: Context
 ) -> QualityFlag | None:
     gas, shift, level = np.maximum(columns, 0), FILTER_SHIFT, 0.0
-    if (bowl := near.bowl) > MIN_BOWL * gas.mean():
+    bowl, noise = near.bowl
+    if bowl > max(noise, MIN_BOWL * gas.mean()):
         depth = _in_words(level := -bowl, magnitude(gas_map))
         evidence = f"The negative bowls reach {depth}"
         shift = float(np.clip(bowl * gas.sum() / np.sum(gas**2), shift, 1))
@@ -352,10 +355,9 @@ def _filtering(
     else:
         return None
     remedy = (
-        "Until the large scales are added, take the efficiency as too high and zeta as "
-        "that of the compact gas; maps with the same filter and distance can still be "
-        "ranked. Add them from a single dish or from Herschel, with combine_maps "
-        "(--wide-map)"
+        "Clumps that were seen with one filter at similar distances can still be "
+        "ranked. To settle the flag, add the large scales from a single dish or from "
+        "Herschel, with combine_maps (--wide-map)"
     )
     return QualityFlag("filtered_map", evidence, remedy, shift=shift, level=level)
 
@@ -417,14 +419,20 @@ class MapOverview:
         # The densest tenth stands for the clumps, which are a small part of a wide map.
         dense = np.sort(columns)[9 * columns.size // 10 :]
         flaws = find_flaws(gas_map, dense, patch.beam, patch, context)
-        undecided = _blind_checks(gas_map, patch, context, {x.flag for x in flaws})
+        undecided = _blind_checks(gas_map, patch, context, dense, flaws)
         return cls(columns, context.floor, _map_noise(gas_map), flaws, undecided)
 
 
 def _blind_checks(
-    gas_map: GasMap, patch: Patch, context: Context, raised: set[str]
+    gas_map: GasMap,
+    patch: Patch,
+    context: Context,
+    dense: np.ndarray,
+    flaws: list[QualityFlag],
 ) -> dict[str, str]:
-    blind, known = {}, patch.measured[~np.isnan(patch.measured)]
+    if not (dense > 0).any():
+        return dict.fromkeys(MAP_FLAGS, "the map shows no gas")
+    blind, raised = {}, {x.flag for x in flaws}
     if "opacity_cm2_g" not in gas_map.provenance:
         blind["optically_thick"] = "the map is not of dust emission at one wavelength"
     if context.own_floor == np.inf:
@@ -435,10 +443,8 @@ def _blind_checks(
         blind |= dict.fromkeys(
             ("filtered_map", "high_background"), "faint gas is blank"
         )
-    elif np.sum(known < 0) > NEGATIVE_ANYWHERE * known.size:
+    elif patch.bowl[1] > MIN_BOWL * dense.mean() and not gas_map.is_continuum:
         blind["filtered_map"] = "noise could hide the bowls"
-    if not (known > 0).any():
-        blind = dict.fromkeys(MAP_FLAGS, "the map shows no gas")
     return {name: why for name, why in blind.items() if name not in raised}
 
 

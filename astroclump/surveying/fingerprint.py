@@ -1,5 +1,6 @@
 """Fingerprints of inputs and settings, so that a resumed survey is the same survey."""
 
+from functools import cached_property
 import hashlib
 import warnings
 from collections.abc import Callable, Mapping
@@ -50,8 +51,14 @@ def _content(value: Any) -> str:
             ]
         )
     if isinstance(value, GasMap | Image | Dust | Companion | Plane):
-        incidental = ("provenance", "name", "header", "wcs", "peak", "quantization")
-        content = {k: v for k, v in vars(value).items() if k not in incidental}
+        # What a cached property has left in it is no part of its content.
+        incidental = ("provenance", "name", "header", "wcs", "quantization")
+        content = {
+            name: x
+            for name, x in vars(value).items()
+            if name not in incidental
+            and not isinstance(getattr(type(value), name, None), cached_property)
+        }
         return digest([content, getattr(value, "provenance", {}).get("accept")])
     if isinstance(value, Layer):
         return digest([value.image, value.grid.to_vectors(*np.eye(3)[:2]).round(10)])

@@ -123,7 +123,7 @@ def test_tex_has_intervals_limits_and_plain_names(rows, tmp_path):
     exports.write_table(rows, tmp_path / "t.tex", caption="50%")
     text = (tmp_path / "t.tex").read_text(encoding="ascii")
     for part in [
-        r"$277$ & $0.0123^{+0.0032}_{-0.0022}$ & 1, 3",
+        r"$277$ & $0.0123^{+0.0032}_{-0.0022}$ & \textbf{1}, \textit{3}",
         "$<0.0024$",
         "$>0.21$",
         r"{[}A\_1] 50\% \& \#2 \textbackslash{}input\{x\}",
@@ -179,5 +179,5 @@ def test_the_verdict_and_each_remark_have_their_own_line():
 def test_a_report_of_the_ladder_begins_with_its_flags_and_names_compare():
     mock = simulate(drift="0.25 pc", seed=1)
     lines = repr(astroclump.analyze(mock.map, mock.catalog, **mock.clump)).splitlines()
-    assert [line.split()[0] for line in lines[:3]] == ["eps_int", "total", "!"]
-    assert "astroclump compare" in lines[2]
+    assert [line.split()[0] for line in lines[:3]] == ["verdict", "!", "eps_int"]
+    assert "astroclump compare" in lines[1]

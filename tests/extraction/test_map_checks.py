@@ -133,7 +133,9 @@ def test_inspect_reports_and_draws_the_checks(tmp_path, flag):
     done = CliRunner().invoke(app, ["inspect", str(path), "--json", f"--plot={figure}"])
     facts = json.loads(done.stdout)
     assert list(facts["doubts"]) == [flag]
-    assert set(facts["checks_passed"]) == set(MAP_FLAGS) - {flag, "optically_thick"}
+    blind = {"optically_thick"} | ({"high_background"} if "filter" in flag else set())
+    assert set(facts["checks_undecided"]) == blind
+    assert set(facts["checks_passed"]) == set(MAP_FLAGS) - {flag} - blind
     assert figure.read_bytes().startswith(b"\x89PNG")
     refused = CliRunner().invoke(app, ["inspect", str(table), f"--plot={path}.png"])
     assert refused.exit_code != 0
@@ -145,3 +147,38 @@ def test_inspect_measures_the_noise_and_the_floor(tmp_path, sound):
     assert facts["floor_msun_pc2"] == pytest.approx(2 * MAG, rel=0.1)
     mean = sound.m_gas.value / np.pi
     assert facts["noise_msun_pc2"] == pytest.approx(0.02 * mean, rel=0.15)
+
+
+@pytest.mark.parametrize("noise", [0.02, 0.5, 2])
+@pytest.mark.parametrize("blanked", [False, True])
+def test_a_filtered_continuum_map_is_flagged_however_noisy(noise, blanked):
+    mock = mock_with(filter_scale="0.8 pc", noise=noise)
+    mock.map.data = mock.map.data / 1e21
+    if blanked:
+        mock.map.data[mock.map.data < 0] = np.nan
+    mock.map.header["BUNIT"] = "MJy/sr"
+    gas = read_map(mock.map, wavelength="850um", temperature="20K")
+    volume = astroclump.deproject(
+        gas, distance=mock.distance, center=mock.center, radius="0.4pc"
+    )
+    assert "filtered_map" in volume.withheld
+    assert "--wide-map" in volume.messages["filtered_map"]
+
+
+@pytest.mark.parametrize(("latitude", "is_flagged"), [(0.3, True), (15, False)])
+def test_a_floor_that_matters_is_flagged_in_the_plane(latitude, is_flagged):
+    center = f"galactic 30 {latitude}"
+    mock = mock_with(m_clump="300 Msun", center=center, gas_background="2.5 Av")
+    assert ("high_background" in fit(mock).flags) == is_flagged
+    assert not map_flags(fit(mock_with(center=center)))
+
+
+@pytest.mark.parametrize("reach", [1.05, 1.6])
+def test_white_noise_is_not_extrapolated(reach):
+    shifts = []
+    for seed in range(3):
+        quiet, noisy = (simulate(seed=seed, beam_pixels=6, noise=x) for x in (0, 0.2))
+        is_off = np.abs(np.indices(noisy.map.data.shape) - 96).max(axis=0) > 60 * reach
+        noisy.map.data[is_off] = np.nan
+        shifts.append(np.log10(fit(quiet, noisy.map).eps_int / fit(quiet).eps_int))
+    assert abs(np.mean(shifts)) < 0.025

@@ -60,7 +60,7 @@ def test_the_defaults_and_the_total(mock):
 
 @pytest.mark.parametrize(("beam_pixels", "error"), [(3, 0.35), (6, 0.475), (15, 0.6)])
 def test_an_extinction_map_is_less_certain_as_its_beam_widens(beam_pixels, error):
-    mock = astroclump.simulate(beam_pixels=beam_pixels, seed=1)
+    mock = astroclump.simulate(beam_pixels=beam_pixels, protostar_lifetime="0.5Myr")
     result = fit(mock, method="map", tracer="extinction")
     part = result.systematics["calibration"]
     assert part == pytest.approx(-error * result.scalings["column"] / DEX, rel=0.01)

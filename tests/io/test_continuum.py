@@ -128,7 +128,8 @@ def test_another_beam_rescales_a_map_that_is_per_beam():
 
 @pytest.mark.parametrize("method", ["ladder", "map"])
 def test_the_result_is_that_of_the_converted_map(method):
-    mock = astroclump.simulate(seed=2)
+    # Without faint dust around it, the clump would look filtered.
+    mock = astroclump.simulate(seed=2, gas_background="2 Av")
     gas = read_map(as_continuum(mock, 17), temperature="17K")
     direct, converted = (
         astroclump.analyze(x, mock.catalog, **mock.clump, method=method)

@@ -20,7 +20,7 @@ from astroclump.sky.coordinates import SkyGrid
 #: Typical columns outside this range, in Msun/pc2, suggest a wrong unit.
 PLAUSIBLE_COLUMNS = (0.05, 1e5)
 _PEAK_PIXELS = 2**22
-_SAMPLE_SIDE = 256
+_SAMPLE_SIDE, _BESIDE_ZERO = 256, 0.05
 
 
 class Context(NamedTuple):
@@ -111,13 +111,17 @@ class GasMap:
 
     @cached_property
     def negative_share(self) -> float:
-        """The share of negative values, in a sample of the stored pixels."""
+        """The share of stored pixels that are negative, or were blanked for that."""
         window = (slice(0, n, -(-n // _SAMPLE_SIDE)) for n in self.shape)
-        values = replace(self, dust=None).values(*window)
-        values = values[
-            np.isfinite(values) & ~np.isin(values, [0, *find_fills(values)])
-        ]
-        return float(np.mean(values < 0)) if values.size else 0.0
+        sample = replace(self, dust=None).values(*window)
+        values = sample[~np.isnan(sample) & ~np.isin(sample, [0, *find_fills(sample)])]
+        if not values.size:
+            return 0.0
+        # A border ends at any brightness, but a cut at zero leaves values beside zero.
+        faint, median = np.percentile(values, [1, 50])
+        if values.min() > 0 and faint < _BESIDE_ZERO * median:
+            return float(np.isnan(sample).mean())
+        return float(np.mean(values < 0))
 
     def values(self, rows: slice, columns: slice) -> np.ndarray:
         """Return a window in the map's own unit, with NaN where it is blank."""

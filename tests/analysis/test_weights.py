@@ -1,0 +1,142 @@
+"""A flag forbids a value, goes with it, or is a note, and every output says which."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.table import QTable, vstack
+from helpers import survey
+from hypothesis import given
+from hypothesis import strategies as st
+
+import astroclump
+from astroclump.flags import FLAGS, WEIGHTS, Weight, flags_of
+from astroclump.io.quality_flags import Impact, withholding
+from astroclump.populations.common_errors import without_flags
+
+
+def mock_with(spike=None, **keywords):
+    """Return a mock, with any spike so many pixels from its centre."""
+    mock = astroclump.simulate(pixels_per_radius=30, seed=1, **keywords)
+    middle = len(mock.map.data) // 2
+    if spike is not None:
+        mock.map.data[middle, middle + spike] = 2e25
+    return mock
+
+
+def fit(mock, map=None, **options):
+    options = mock.clump | {"method": "map"} | options
+    return astroclump.analyze(map or mock.map, mock.catalog, **options)
+
+
+def headings(result):
+    return [re.split(r"  +", line)[0] for line in repr(result).splitlines()]
+
+
+def test_every_flag_has_a_weight():
+    assert WEIGHTS.keys() == FLAGS.keys()
+
+
+def test_a_sound_value_can_be_quoted():
+    result = fit(mock_with())
+    assert result.withheld == ()
+    assert headings(result)[:3] == ["eps_int", "total", "verdict"]
+    assert "This value can be quoted." in repr(result)
+
+
+def test_a_report_orders_its_flags_by_weight():
+    mock = mock_with(saturation="30 Av", beam_pixels=4, eps_int=0.0003)
+    result = fit(mock)
+    assert "saturated_map" in result.withheld
+    order = ["verdict", *(f"! {x}" for x in result.withheld), "eps_int", "total"]
+    assert headings(result)[: len(order) + 1] == [*order, "! coarse_beam"]
+    assert repr(result).splitlines()[-1].split()[:2] == ["note", "few_ysos:"]
+
+
+@pytest.mark.parametrize("method", ["ladder", "map"])
+def test_a_spike_is_measured_and_its_remedy_works(method):
+    mock, sound = mock_with(10), fit(mock_with(), method=method).eps_int
+    result = fit(mock, method=method)
+    # The ladder hardly feels one pixel, but sees a second peak.
+    assert {"map": "outlier_pixels", "ladder": "multiple_peaks"}[method] in result.withheld
+    message = result.messages["outlier_pixels"]
+    refit = re.search(r"the efficiency is ([\d.]+\d)", message)[1]
+    assert float(refit) == pytest.approx(sound, rel=0.02)
+    ends = re.search(r"--valid-range (\S+) ([^\s,]+)", message).groups()
+    gas = astroclump.read_map(mock.map, valid_range=tuple(map(float, ends)))
+    mended = fit(mock, gas, method=method)
+    assert mended.withheld == ()
+    assert mended.eps_int == pytest.approx(sound, rel=0.02)
+    assert "outlier_pixels" not in fit(mock, accept="outlier_pixels").flags
+
+
+def test_a_spike_below_the_real_peak_is_stated_and_needs_a_mask():
+    mock = mock_with(p0=3.5, r_core="0.03 pc")
+    mock.map.data[48, 73] = 0.9 * mock.map.data.max()
+    result = fit(mock)
+    assert "--mask" in result.messages["outlier_pixels"]
+
+
+def test_a_spike_around_the_region_counts_only_for_the_fit_that_uses_it():
+    mock = mock_with(31)
+    assert "outlier_pixels" in fit(mock).withheld
+    assert "outlier_pixels" not in fit(mock, method="ladder").flags
+
+
+@pytest.mark.parametrize(("share", "is_withheld"), [(0.01, False), (0.5, True)])
+def test_rows_listed_twice_are_weighed_by_their_share(share, is_withheld):
+    mock = mock_with()
+    twice = vstack([mock.catalog, mock.catalog[: int(share * len(mock.catalog))]])
+    result = astroclump.analyze(mock.map, twice, **mock.clump)
+    assert "duplicate_positions" in result.flags
+    assert ("duplicate_positions" in result.withheld) == is_withheld
+
+
+@given(st.floats(0, 0.9), st.floats(0, 0.9), st.floats(0.01, 0.5))
+def test_effects_withhold_a_value_if_together_they_exceed_its_error(one, two, error):
+    impacts = [Impact("not_ysos", one, False), Impact("high_background", two, False)]
+    found = withholding(["few_ysos", "not_ysos", "high_background"], impacts, error)
+    assert bool(found) == ((1 - one) * (1 - two) < 10**-error)
+    assert "few_ysos" not in found
+
+
+def test_an_effect_that_is_not_known_withholds_the_value():
+    assert withholding(["outlier_pixels"], [], 1.0) == ("outlier_pixels",)
+
+
+@pytest.mark.parametrize("suffix", [".ecsv", ".fits", ".json", ".tex"])
+def test_files_say_what_is_withheld(tmp_path, suffix):
+    result, path = fit(mock_with(10)), tmp_path / f"result{suffix}"
+    result.write(path)
+    if suffix == ".tex":
+        assert path.read_text().count(r"\textbf{") == len(result.withheld) > 0
+        return
+    assert astroclump.read_result(path).withheld == result.withheld
+    if suffix == ".json":
+        assert "outlier_pixels" in json.loads(path.read_text())["withheld"]
+    else:
+        row = QTable.read(path, **({"hdu": 1} if suffix == ".fits" else {}))[0]
+        assert "outlier_pixels" in flags_of(row)[1]
+
+
+def test_a_survey_leaves_out_only_what_is_withheld(cloud):
+    table = survey(cloud, clumps=cloud[2][:5], method="map")
+    table["flags"] = ["not_ysos", "not_ysos", "few_ysos", "", ""]
+    table["withheld"] = ["not_ysos", "", "", "", ""]
+    assert astroclump.fit_population(table, exclude_flags="withheld").n_clumps == 4
+
+
+def test_an_older_table_is_judged_by_its_flags():
+    table = QTable.read(Path(__file__).parents[1] / "saved/survey-v4.ecsv")
+    table["flags"] = ["poor_fit", "few_ysos", "high_background,few_ysos", "", "", ""]
+    assert np.flatnonzero(~without_flags(table, "withheld")).tolist() == [0, 2]
+
+
+def test_the_manual_gives_each_flag_its_weight():
+    page = (Path(__file__).parents[2] / "docs/flags.rst").read_text(encoding="utf-8")
+    lists = re.findall(r"(?m)(?:^    ``.*\n)+", page.partition(".. _weights:")[2])[:4]
+    assert [re.findall(r"\w+", x) for x in lists] == [
+        [name for name in WEIGHTS if WEIGHTS[name] is weight] for weight in Weight
+    ]
