@@ -15,7 +15,6 @@ from validation import show
 
 import astroclump
 from astroclump.fitting.diagnostics import INDICES
-from astroclump.flags import DOES_NOT_APPLY
 from astroclump.io.records import read_interval
 from astroclump.results.report import quoted, rounded
 
@@ -116,7 +115,7 @@ def cloud(name: str) -> list[str]:
         *read(source), clumps=clumps, distance=distance, age="2Myr", method="map"
     )
     found = astroclump.fit_population(table)
-    applies = astroclump.fit_population(table, exclude_flags=DOES_NOT_APPLY)
+    applies = astroclump.fit_population(table, exclude_flags="withheld")
     return [
         name,
         f"{found.n_clumps}, {found.n_limits}",

@@ -159,7 +159,7 @@ def test_compare_passes_over_methods_that_stay_at_a_coarse_beam():
 
 
 def test_compare_names_no_untested_extrapolation():
-    mock = cloud(36)
+    mock = cloud(36, seed=3)
     table = fit(mock, astroclump.compare, method=None)
     assert table.meta["quote"] is None
     assert "--resolution" in table.meta["advice"]
