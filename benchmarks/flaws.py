@@ -213,6 +213,32 @@ def pair_table() -> None:
     show(rows, "field;efficiencies;difference;each map's part;flag")
 
 
+def white_errors(beam: int, seed: int) -> list[float]:
+    """Return what 20% of white noise does: uniform, on a tight map, and by column."""
+    quiet, noisy = (
+        astroclump.simulate(seed=seed, beam_pixels=beam, noise=x) for x in (0, 0.2)
+    )
+    tight, by_column = noisy.map.copy(), quiet.map.copy()
+    tight.data[np.abs(np.indices(tight.data.shape) - 96).max(axis=0) > 63] = np.nan
+    by_column.data *= np.random.default_rng(seed).normal(1, 0.2, tight.data.shape)
+    logs = [
+        np.log10(
+            astroclump.analyze(x, quiet.catalog, **quiet.clump, method="map").eps_int
+        )
+        for x in (quiet.map, noisy.map, tight, by_column)
+    ]
+    return [x - logs[0] for x in logs[1:]]
+
+
+def white_table(pool: ProcessPoolExecutor, count: int) -> None:
+    """Print the bias that white noise leaves."""
+    rows = []
+    for beam in (6, 12):
+        runs = list(pool.map(partial(white_errors, beam), range(count)))
+        rows.append([f"{beam} pixels", *(f"{x:+.3f}" for x in np.mean(runs, axis=0))])
+    show(rows, "beam;uniform;uniform, map ends at the clump;by column")
+
+
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 60
     pair_table()
@@ -221,3 +247,4 @@ if __name__ == "__main__":
         flaw_table(pool, count // 6)
         alarm_table(pool, count)
         noise_table(pool, count)
+        white_table(pool, count // 5)

@@ -31,7 +31,7 @@ def find_outliers(
     if not np.any((excess != 0) & used):
         return []
     sizes = np.where(excess != 0, np.abs(image.sigma), 0)
-    y, x = np.unravel_index(np.argmax(sizes), sizes.shape)
+    y, x = np.array(np.unravel_index(np.argmax(sizes), sizes.shape))
     worst = displaced(clump.center, image.to_offsets(x, y) / clump.distance)
     evidence = (
         f"They are {inside} of {image.pixel_counts['in_clump']} pixels in the clump, "

@@ -139,7 +139,8 @@ def test_files_of_every_format_version_open(path):
     result = read_result(path)
     assert result.n_yso == result.relation["n_yso"].sum() > 0
     assert result.eps_int_low < result.eps_int < result.eps_int_high
-    assert_allclose(result.eps_int, 0.01, rtol=0.3)
+    # Those of format 5 have a bad pixel, so that they hold a withheld value.
+    assert bool(result.withheld) != (result.eps_int == pytest.approx(0.01, rel=0.3))
     assert result.assumptions["mu_h2"] == 2.8
     assert result.model.eps_int == result.eps_int
 

@@ -60,7 +60,9 @@ def test_a_spike_is_measured_and_its_remedy_works(method):
     mock, sound = mock_with(10), fit(mock_with(), method=method).eps_int
     result = fit(mock, method=method)
     # The ladder hardly feels one pixel, but sees a second peak.
-    assert {"map": "outlier_pixels", "ladder": "multiple_peaks"}[method] in result.withheld
+    assert {"map": "outlier_pixels", "ladder": "multiple_peaks"}[
+        method
+    ] in result.withheld
     message = result.messages["outlier_pixels"]
     refit = re.search(r"the efficiency is ([\d.]+\d)", message)[1]
     assert float(refit) == pytest.approx(sound, rel=0.02)

@@ -347,6 +347,7 @@ def test_an_error_in_any_form(error):
     ("cells", "sign"),
     [
         ({"l_SFR": "<", "SFR (Msun/Myr)": 75}, "<"),
+        ({"SFR (Msun/Myr)": 75, "l_SFR": "<", "size": 1}, "<"),
         ({"mark": ">", "SFR (Msun/Myr)": 75}, ">"),
         ({"logSFR (Msun/Myr)": f"< {LOG}"}, "<"),
         ({"SFR": "\u2264 75 Msun/Myr"}, "<"),
