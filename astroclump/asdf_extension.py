@@ -23,6 +23,11 @@ CLASSES = {
     "surface_density": "derived.SurfaceDensity",
     "annulus_surface_density": "derived.AnnulusSurfaceDensity",
     "top_hat_ladder": "ladder.TopHatLadder",
+    "constant_efficiency": "laws.ConstantEfficiency",
+    "power_law_efficiency": "laws.PowerLawEfficiency",
+    "threshold_efficiency": "laws.ThresholdEfficiency",
+    "schmidt_law": "laws.SchmidtLaw",
+    "dense_gas_law": "laws.DenseGasLaw",
 }
 
 

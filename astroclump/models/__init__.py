@@ -1,4 +1,4 @@
-"""Clump models for `astropy.modeling`.
+"""Models of clumps and of star formation laws, for `astropy.modeling`.
 
 Parameters are held in Msun, pc and Myr. Quantities are converted to those
 units, bounds included, and plain numbers are taken to be in them.
@@ -13,6 +13,13 @@ from astroclump.models.derived import (
     SurfaceDensity,
 )
 from astroclump.models.ladder import TopHatLadder
+from astroclump.models.laws import (
+    ConstantEfficiency,
+    DenseGasLaw,
+    PowerLawEfficiency,
+    SchmidtLaw,
+    ThresholdEfficiency,
+)
 from astroclump.models.profiles import (
     BonnorEbert,
     CoredPowerLaw,
@@ -25,14 +32,19 @@ from astroclump.models.yso_surface_density import YSOSurfaceDensity
 __all__ = [
     "AnnulusSurfaceDensity",
     "BonnorEbert",
+    "ConstantEfficiency",
     "CoredPowerLaw",
     "CustomProfile",
+    "DenseGasLaw",
     "GasDensity",
     "Plummer",
     "PowerLaw",
+    "PowerLawEfficiency",
+    "SchmidtLaw",
     "StarFormingClump",
     "StellarDensity",
     "SurfaceDensity",
+    "ThresholdEfficiency",
     "TopHat",
     "TopHatLadder",
     "YSOSurfaceDensity",

@@ -20,6 +20,12 @@ class ModelConverter(TransformConverterBase):
     def __init__(self, class_name: str) -> None:
         self.model_class = getattr(models, class_name)
 
+    def to_yaml_tree(self, model: Any, tag: str, ctx: Any) -> dict[str, Any]:
+        """Return the whole node, less the equivalencies, which the class has."""
+        node = super().to_yaml_tree(model, tag, ctx)
+        node.pop("input_units_equivalencies", None)
+        return node
+
     def to_yaml_tree_transform(self, model: Any, tag: str, ctx: Any) -> dict[str, Any]:
         """Return the node of a model."""
         if model.has_tied or len(model) > 1:

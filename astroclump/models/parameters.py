@@ -1,5 +1,6 @@
 """Model parameters that know their unit and their allowed range."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,8 @@ class Domain:
     low: float = 0.0
     high: float = np.inf
     includes_low: bool = False
+    #: Returns the conversions from other kinds of unit.
+    equivalencies: Callable[[], Any] = list
 
     def strip(self, value: Any, name: str) -> Floats:
         """Return a value as floats in this unit; plain numbers are already in it."""
@@ -26,6 +29,11 @@ class Domain:
             value = value.value if value.unit is None else value.quantity
         unit = self.unit or u.one
         try:
+            if isinstance(value, str):
+                value = u.Quantity(value)
+                value = value.value if value.unit == u.one else value
+            if isinstance(value, u.Quantity) and not value.unit.is_equivalent(unit):
+                value = value.to(unit, self.equivalencies())
             return u.Quantity(value, unit, dtype=float).value
         except (TypeError, ValueError):
             kind = f"convertible to {unit}" if self.unit else "a plain number"
@@ -101,10 +109,12 @@ def slope_parameter(limit: float = np.inf) -> PhysicalParameter:
     return PhysicalParameter(domain, description="Logarithmic slope, sign reversed.")
 
 
-def efficiency_parameter() -> PhysicalParameter:
+def efficiency_parameter(default: float | None = None) -> PhysicalParameter:
     """Return a model's ``eps_int``."""
     description = "Intrinsic efficiency per free-fall time."
-    return PhysicalParameter(Domain(includes_low=True), description=description)
+    return PhysicalParameter(
+        Domain(includes_low=True), default=default, description=description
+    )
 
 
 def age_parameter() -> PhysicalParameter:

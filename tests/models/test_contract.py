@@ -18,6 +18,7 @@ from scipy.integrate import quad
 from astroclump import InputError, TopHatLadderFitter, models
 from astroclump.asdf_extension import CLASSES
 from astroclump.models.base import DensityProfile
+from astroclump.models.laws import ColumnLaw, VolumeLaw
 
 SIZE = 800 * u.Msun, 1.5 * u.pc
 CORED = models.CoredPowerLaw(*SIZE, 2.5, 0.2 * u.pc)
@@ -60,11 +61,14 @@ def free_name(model):
 def test_every_model_is_here_and_in_asdf():
     public = {n for n in models.__all__ if issubclass(getattr(models, n), Model)}
     # This one holds a whole map, and tests/fitting/map_fit/test_fitter.py has its
-    # contract.
+    # contract. That of the laws is in test_laws.py.
     public.remove("YSOSurfaceDensity")
+    laws = {
+        x.__name__ for kind in (VolumeLaw, ColumnLaw) for x in kind.__subclasses__()
+    }
     assert (
         public
-        == set(map(name, MODELS))
+        == set(map(name, MODELS)) | (laws & public)
         == {path.split(".")[1] for path in CLASSES.values()}
     )
 

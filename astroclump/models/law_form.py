@@ -1,0 +1,86 @@
+"""Any Astropy model, read as a star formation law."""
+
+from collections.abc import Iterator
+
+import astropy.units as u
+import numpy as np
+from astropy.modeling import CompoundModel, Model
+
+from astroclump.errors import InputError
+from astroclump.models.base import PhysicalModel
+from astroclump.models.laws import ColumnLaw, StarFormationLaw, VolumeLaw
+
+_WHAT_A_LAW_IS = (
+    "A law is one of astroclump.models, such as ConstantEfficiency(0.01), or an "
+    "Astropy model that takes a density in Msun/pc3 and gives the efficiency per "
+    "free-fall time."
+)
+
+
+class LawForm:
+    """A model as a function of floats: a volume density, or else a column density."""
+
+    def __init__(self, model: Model) -> None:
+        if not (
+            isinstance(model, Model)
+            and model.n_inputs == model.n_outputs == 1
+            and all(getattr(model, x).size == 1 for x in model.param_names)
+        ):
+            raise InputError(f"{model!r} is not one law. {_WHAT_A_LAW_IS}")
+        self.model, parts = model, list(_leaves(model))
+        others = [x for x in parts if not isinstance(x, StarFormationLaw)]
+        if any(isinstance(x, PhysicalModel) for x in others):
+            raise InputError(f"{law_name(model)} is no law. {_WHAT_A_LAW_IS}")
+        self.is_of_column = any(isinstance(x, ColumnLaw) for x in parts)
+        if self.is_of_column and any(isinstance(x, VolumeLaw) for x in parts):
+            raise InputError(
+                "The model joins a law of the column density to one of the volume "
+                "density. Fit them apart."
+            )
+        self.kind = ColumnLaw if self.is_of_column else VolumeLaw
+        self._needs_units = any(
+            x.uses_quantity or x.input_units is not None for x in others
+        )
+
+    def __call__(self, gas: np.ndarray) -> np.ndarray:
+        """Return the efficiency at these densities, or the rate per area."""
+        try:
+            with np.errstate(all="ignore"):
+                values = u.Quantity(self._evaluated(gas), self.kind.working_output)
+        except (u.UnitsError, u.UnitTypeError) as error:
+            raise InputError(
+                f"The units of {law_name(self.model)} do not fit: {error} "
+                f"{_WHAT_A_LAW_IS}"
+            ) from None
+        return np.broadcast_to(values.value, gas.shape)
+
+    def checked(self, gas: np.ndarray) -> np.ndarray:
+        """Return the values of a call, if none is negative or undefined."""
+        values = self(gas)
+        if (wrong := ~((values >= 0) & (values < np.inf))).any():
+            raise InputError(
+                f"{law_name(self.model)} gives {values[wrong][0]:.3g} at "
+                f"{gas[wrong][0]:.3g} {self.kind.working_input}, but a law must be "
+                "finite and not negative. Change its parameters."
+            )
+        return values
+
+    def _evaluated(self, gas: np.ndarray) -> np.ndarray | u.Quantity:
+        if not self._needs_units:
+            return self.model(gas)
+        with u.add_enabled_equivalencies(self.kind.gas.equivalencies()):
+            return self.model(gas * self.kind.working_input)
+
+
+def law_name(model: Model) -> str:
+    """Return the name that the user gave to a model, or else that of its class."""
+    return str(model.name or type(model).__name__)
+
+
+def _leaves(model: Model) -> Iterator[Model]:
+    if isinstance(model, CompoundModel):
+        for part in (model.left, model.right):
+            if isinstance(part, Model):
+                yield from _leaves(part)
+    else:
+        yield model
