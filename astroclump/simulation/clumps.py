@@ -94,6 +94,32 @@ def sphere(
     return Sky(gas, r[:, None] * directions[:, :2] + shift, truth.initial(r))
 
 
+def ellipsoid_cells(
+    truth: Truth,
+    axis: np.ndarray,
+    rng: np.random.Generator,
+    sigma_ln: float,
+    spectrum: float,
+    *,
+    is_round: bool = False,
+) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    """Return where on the axis the cells of an ellipsoid are, and their densities."""
+    from scipy.spatial.transform import Rotation
+
+    pixel = axis[1] - axis[0]
+    inner = np.abs(axis) < truth.radius + pixel / 2
+    z, y, x = np.ix_(*[axis[inner]] * 3)
+    tilt = Rotation.from_quat(rng.normal(size=4)).as_matrix()
+    stretch = tilt if is_round else tilt / rng.uniform(*AXIS_RANGE, size=(3, 1))
+    r = np.sqrt(sum((a * x + b * y + c * z) ** 2 for a, b, c in stretch))
+    cells = np.nonzero(r <= truth.radius)
+    initial = truth.initial(r[cells])
+    if sigma_ln > 0:
+        initial *= np.exp(sigma_ln * gaussian_field(len(r), spectrum, rng)[cells])
+    initial *= truth.m_clump / (initial.sum() * pixel**3)
+    return tuple(x + np.argmax(inner) for x in cells), initial
+
+
 def ellipsoid(
     truth: Truth,
     axis: np.ndarray,
@@ -103,27 +129,14 @@ def ellipsoid(
     spectrum: float,
 ) -> Sky:
     """Return a tilted, lognormally perturbed ellipsoid, evolved cell by cell."""
-    from scipy.spatial.transform import Rotation
-
-    pixel = axis[1] - axis[0]
-    inner = np.abs(axis) < truth.radius + pixel / 2
-    z, y, x = np.ix_(*[axis[inner]] * 3)
-    tilt = Rotation.from_quat(rng.normal(size=4)).as_matrix()
-    stretch = tilt / rng.uniform(*AXIS_RANGE, size=(3, 1))
-    r = np.sqrt(sum((a * x + b * y + c * z) ** 2 for a, b, c in stretch))
-    cells = np.nonzero(r <= truth.radius)
-    initial = truth.initial(r[cells])
-    if sigma_ln > 0:
-        initial *= np.exp(sigma_ln * gaussian_field(len(r), spectrum, rng)[cells])
-    initial *= truth.m_clump / (initial.sum() * pixel**3)
-
-    eps_t, start = truth.eps_int * truth.age, np.argmax(inner)
-    flat = (cells[1] + start) * len(axis) + cells[2] + start
+    cells, initial = ellipsoid_cells(truth, axis, rng, sigma_ln, spectrum)
+    eps_t, pixel = truth.eps_int * truth.age, axis[1] - axis[0]
+    flat = cells[1] * len(axis) + cells[2]
     gas = np.bincount(flat, law.gas_density(initial, eps_t) * pixel, len(axis) ** 2)
     stars = np.cumsum(law.stellar_density(initial, eps_t)) * pixel**3
     count = star_count(stars[-1] / yso_mass, rng)
     hosts = np.searchsorted(stars, rng.uniform(0, stars[-1], count))
-    positions = axis[inner][np.transpose([cells[2][hosts], cells[1][hosts]])]
+    positions = axis[np.transpose([cells[2][hosts], cells[1][hosts]])]
     positions += pixel * rng.uniform(-0.5, 0.5, (count, 2))
     return Sky(gas.reshape(len(axis), -1), positions, initial[hosts])
 

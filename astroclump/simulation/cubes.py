@@ -11,8 +11,15 @@ from astroclump.input_types import CubeLike, PathLike
 from astroclump.io import files
 from astroclump.io.maps.cubes import densities
 from astroclump.io.maps.images import open_image
+from astroclump.models.law_form import LawForm
 from astroclump.physics import law
-from astroclump.simulation.clumps import Sky, Truth, gaussian_field, star_count
+from astroclump.simulation.clumps import (
+    Sky,
+    Truth,
+    ellipsoid_cells,
+    gaussian_field,
+    star_count,
+)
 from astroclump.units import DENSITY, number_density
 
 MAX_CELLS = 512**3
@@ -114,10 +121,54 @@ def fractal(
     return Cube(_centred(density * mass / (density.sum() * cell**3)), cell, True)
 
 
+def clump(
+    kind: str,
+    truth: Truth,
+    axis: np.ndarray,
+    sigma_ln: float,
+    spectrum: float,
+    rng: np.random.Generator,
+) -> Cube:
+    """Return a spherical, triaxial or turbulent clump as a cube."""
+    (z, y, x), values = ellipsoid_cells(
+        truth, axis, rng, sigma_ln, spectrum, is_round=kind == "spherical"
+    )
+    density = np.zeros((np.ptp(z) + 1, len(axis), len(axis)))
+    density[z - z.min(), y, x] = values
+    return Cube(density, axis[1] - axis[0])
+
+
 def project(cube: Cube, eps_t: float, yso_mass: float, rng: np.random.Generator) -> Sky:
     """Apply the local law to each cell. The middle cell is at zero offset."""
     gas = law.gas_density(cube.density, eps_t).sum(axis=0) * cube.cell
-    stars = np.cumsum(law.stellar_density(cube.density, eps_t)) * cube.cell**3
+    return _populated(
+        cube, gas, law.stellar_density(cube.density, eps_t), yso_mass, rng
+    )
+
+
+def project_steady(
+    cube: Cube, form: LawForm, time: float, yso_mass: float, rng: np.random.Generator
+) -> Sky:
+    """Take the cube to be today's gas, and add what a law forms in this time."""
+    gas, has_gas = cube.density.sum(axis=0) * cube.cell, cube.density > 0
+    density, rate = cube.density[has_gas], np.zeros_like(cube.density)
+    if form.is_of_column:
+        column = np.broadcast_to(gas, rate.shape)[has_gas]
+        rate[has_gas] = density * form.checked(column) / column
+    else:
+        rate[has_gas] = density * form.checked(density) * law.free_fall_rate(density)
+    return _populated(cube, gas, rate * time, yso_mass, rng)
+
+
+def _populated(
+    cube: Cube,
+    gas: np.ndarray,
+    formed: np.ndarray,
+    yso_mass: float,
+    rng: np.random.Generator,
+) -> Sky:
+    """Draw stars from their density in each cell."""
+    stars = np.cumsum(formed) * cube.cell**3
     count = star_count(stars[-1] / yso_mass, rng)
     hosts = np.searchsorted(stars, rng.uniform(0, stars[-1], count))
     _, y, x = np.unravel_index(hosts, cube.density.shape)

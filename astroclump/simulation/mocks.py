@@ -1,5 +1,6 @@
 """Mock observations with a known efficiency, and the files they make."""
 
+import copy
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.io import fits
+from astropy.modeling import Model
 from astropy.table import QTable
 
 from astroclump.checks import (
@@ -24,6 +26,8 @@ from astroclump.input_types import CenterLike, CubeLike, PathLike, QuantityLike,
 from astroclump.io import files
 from astroclump.io.maps.map_units import parse_column
 from astroclump.io.sky_areas import parse_center
+from astroclump.models.law_form import LawForm
+from astroclump.options.analysis import PROTOSTAR_LIFETIME
 from astroclump.options.declaring import is_changed
 from astroclump.physics.ladder import mean_surface_density
 from astroclump.simulation import clumps, cubes
@@ -61,7 +65,8 @@ class Mock:
         Columns ``ra``, ``dec`` and perhaps ``class``;
         ``meta["truth"]`` holds every setting.
     center, radius, distance, age, eps_int
-        The truth.
+        The truth. With a ``law``, the age is the protostellar lifetime, and ``eps_int``
+        is that of the law, or NaN if it has none.
 
     Examples
     --------
@@ -145,6 +150,8 @@ def simulate(
     periodic: bool = False,
     length: QuantityLike = 1 * u.pc,
     tilt: QuantityLike = 0 * u.deg,
+    law: "Model | None" = None,
+    envelope_mass: QuantityLike | None = None,
 ) -> Mock:
     """Simulate the map and the YSOs of a clump, a filament or your own cloud.
 
@@ -173,7 +180,7 @@ def simulate(
     yso_mass : `~astropy.units.Quantity`
         The mass of every YSO.
     pixels_per_radius : int
-        At most 1000, or 150 for triaxial and turbulent clumps.
+        At most 1000, or 150 for triaxial and turbulent clumps, and with a ``law``.
     beam_pixels : float
         The beam's full width at half maximum: by default 3, or 8 for a fractal.
     noise : float
@@ -211,6 +218,14 @@ def simulate(
         A filament's scale along its axis, and that axis' angle from the sky. At
         ``l`` along it and ``s`` across, the density goes as
         ``exp(-(l / length)**2 - (5 * s / box)**2) / (1 + (s / r_core)**2)``.
+    law : `~astropy.modeling.Model`, optional
+        A star formation law, as for `LawFitter`, in place of ``eps_int`` and ``age``.
+        The gas is then today's, and is not used up. The catalogue holds the protostars
+        that it forms in ``protostar_lifetime`` (by default 0.5 Myr), which move by all
+        of ``drift``. Those of ``yso_background`` are contaminants, also of class I.
+    envelope_mass : `~astropy.units.Quantity`, optional
+        The mean of a point mass that is added to the map at each protostar. The
+        masses are lognormal, with a spread of 0.7 in the natural logarithm.
 
     Returns
     -------
@@ -232,6 +247,10 @@ def simulate(
     ):
         raise InputError("density (--density) goes with the kind 'cube', and no other.")
     _warn_of_unused(kind, arguments)
+    form = None if law is None else LawForm(law)
+    _check_protostars(kind, arguments)
+    if form is not None:
+        age = PROTOSTAR_LIFETIME if protostar_lifetime is None else protostar_lifetime
     rng = np.random.default_rng(integer_within(seed, "seed", 0, 2**63))
     place = make_clump(parse_center(center), radius, distance)
     mass = None if m_clump is None else _value(m_clump, "m_clump", u.Msun)
@@ -243,6 +262,9 @@ def simulate(
         number_within(eps_int, "eps_int", 0, 100),
         _value(age, "age", u.Myr),
     )
+    if form is not None:
+        own = getattr(form.model, "eps_int", None)
+        truth = replace(truth, eps_int=np.nan if own is None else float(own.value))
     is_fractal = kind == "fractal"
     if beam_pixels is None:
         beam_pixels = 8 if is_fractal else 3
@@ -264,7 +286,7 @@ def simulate(
         else place.per_area(star_density(yso_background, "yso_background")),
         number_within(as_quantity(drift, "drift", u.pc).value, "drift", 0, 1e3),
         None
-        if protostar_lifetime is None
+        if protostar_lifetime is None or form is not None
         else _value(protostar_lifetime, "protostar_lifetime", u.Myr),
         is_fractal or (bool(periodic) and kind == "cube"),
         number_within(smooth_noise, "smooth_noise", 0, 100),
@@ -272,14 +294,14 @@ def simulate(
     )
     settings: Record = {"yso_mass": _value(yso_mass, "yso_mass", u.Msun)}
     if kind in KINDS:
-        most = 150 if kind in ("triaxial", "turbulent") else 1000
+        most = 150 if form or kind in ("triaxial", "turbulent") else 1000
         settings |= {
             "pixels_per_radius": integer_within(
                 pixels_per_radius, "pixels_per_radius", 3, most
             ),
         } | lumps
         pixel = truth.radius / pixels_per_radius
-        sky = _clump(kind, truth, pixel, settings, rng)
+        sky = _clump(kind, truth, form, pixel, settings, rng)
         mean = mean_surface_density(sky.gas.sum() * pixel**2, truth.radius)
     else:
         settings["box"] = side = _value(box, "box", u.pc)
@@ -295,21 +317,32 @@ def simulate(
             settings["axis"] = integer_within(axis, "axis", 0, 2)
             cube = cubes.read_cube(density, side, mass, axis, telescope.periodic)
         truth, pixel = replace(truth, m_clump=cube.mass), cube.cell
-        sky = cubes.project(cube, truth.eps_int * truth.age, settings["yso_mass"], rng)
+        sky = _projected(cube, truth, form, settings["yso_mass"], rng)
         mean = sky.gas.mean()
 
     if filter_scale is not None:
         scale = positive(filter_scale, "filter_scale", u.pc, u.rad)
         parsecs = float(scale.value) * (place.distance if scale.unit == u.rad else 1)
         telescope = replace(telescope, filter_pixels=parsecs / pixel)
+    for_noise = copy.deepcopy(rng)
     gas = telescope.see_gas(sky, mean, rng)
-    hdu = telescope.as_hdu(gas, place.center, np.degrees(pixel / place.distance))
     stars, young = telescope.see_stars(sky, truth, pixel, rng)
+    if form is not None:
+        young[:], settings["law"] = True, repr(form.model)
+    if envelope_mass is not None:
+        # The map is made again, so that a seed gives the same noise and the same YSOs.
+        settings["envelope_mass"] = _value(envelope_mass, "envelope_mass", u.Msun)
+        own = stars[: len(sky.stars)][young[: len(sky.stars)]]
+        gas = telescope.see_envelopes(
+            sky.gas, own, settings["envelope_mass"], pixel, rng
+        )
+        gas = telescope.see_gas(replace(sky, gas=gas), mean, for_noise)
+    hdu = telescope.as_hdu(gas, place.center, np.degrees(pixel / place.distance))
     ra, dec = angles(displaced(place.center, stars / place.distance))
     record = {"kind": kind, "seed": int(seed)} | asdict(truth) | place.describe()
     record |= settings | asdict(telescope)
     catalog = QTable({"ra": ra * u.deg, "dec": dec * u.deg}, meta={"truth": record})
-    if protostar_lifetime is not None:
+    if protostar_lifetime is not None or form is not None:
         catalog["class"] = np.where(young, "I", "II")
     sizes = truth.radius * u.pc, place.distance * u.pc, truth.age * u.Myr
     return Mock(hdu, catalog, sky_coord(place.center), *sizes, truth.eps_int)
@@ -322,7 +355,37 @@ def _warn_of_unused(kind: str, arguments: Record) -> None:
         for name, value in arguments.items()
         if kind not in _KINDS_OF.get(name, [kind]) and is_changed(value, defaults[name])
     }
+    if arguments["law"] is not None:
+        reasons |= {
+            name: "a law forms the protostars of one protostar_lifetime"
+            for name in ("eps_int", "age")
+            if is_changed(arguments[name], defaults[name])
+        }
     reject_unused(reasons, only_warn=True)
+
+
+def _check_protostars(kind: str, arguments: Record) -> None:
+    if arguments["law"] is not None and kind == "blended":
+        raise InputError("A blended clump cannot take a law (--law). Use another kind.")
+    if arguments["envelope_mass"] is not None and (
+        arguments["law"] is None and arguments["protostar_lifetime"] is None
+    ):
+        raise InputError(
+            "envelope_mass (--envelope-mass) needs protostars. Give a law (--law) or "
+            "protostar_lifetime (--protostar-lifetime)."
+        )
+
+
+def _projected(
+    cube: cubes.Cube,
+    truth: clumps.Truth,
+    form: LawForm | None,
+    yso_mass: float,
+    rng: np.random.Generator,
+) -> clumps.Sky:
+    if form is None:
+        return cubes.project(cube, truth.eps_int * truth.age, yso_mass, rng)
+    return cubes.project_steady(cube, form, truth.age, yso_mass, rng)
 
 
 def _value(quantity: QuantityLike, name: str, unit: u.UnitBase) -> float:
@@ -332,14 +395,20 @@ def _value(quantity: QuantityLike, name: str, unit: u.UnitBase) -> float:
 def _clump(
     kind: str,
     truth: clumps.Truth,
+    form: LawForm | None,
     pixel: float,
     settings: Record,
     rng: np.random.Generator,
 ) -> clumps.Sky:
     half = round(_REACH * settings["pixels_per_radius"])
-    common = truth, np.arange(-half, half + 1) * pixel, settings["yso_mass"], rng
+    axis = np.arange(-half, half + 1) * pixel
+    lumps = settings["sigma_ln"], settings["spectrum"]
+    if form is not None:
+        cube = cubes.clump(kind, truth, axis, *lumps, rng)
+        return _projected(cube, truth, form, settings["yso_mass"], rng)
+    common = truth, axis, settings["yso_mass"], rng
     if kind in ("triaxial", "turbulent"):
-        return clumps.ellipsoid(*common, settings["sigma_ln"], settings["spectrum"])
+        return clumps.ellipsoid(*common, *lumps)
     return clumps.sphere(*common) if kind == "spherical" else clumps.blend(*common)
 
 

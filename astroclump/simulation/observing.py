@@ -15,6 +15,8 @@ from astroclump.sky.coordinates import angles
 
 #: Protostars are younger, so they have drifted this share of the distance.
 PROTOSTAR_DRIFT = 0.25
+#: The standard deviation of the logarithm of their envelopes' masses.
+ENVELOPE_SPREAD = 0.7
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,22 @@ class Telescope:
             corner = low - pixel / 2
             stars = corner + (stars - corner) % (size * pixel)
         return np.concatenate([stars, field]), np.pad(young, (0, count))
+
+    def see_envelopes(
+        self,
+        gas: np.ndarray,
+        protostars: np.ndarray,
+        mean_mass: float,
+        pixel: float,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        """Return the gas with a point mass at each protostar that is on the map."""
+        masses = mean_mass * rng.lognormal(
+            -(ENVELOPE_SPREAD**2) / 2, ENVELOPE_SPREAD, len(protostars)
+        )
+        edges = [(np.arange(n + 1) - n // 2 - 0.5) * pixel for n in gas.shape]
+        added = np.histogramdd(protostars[:, ::-1], edges, weights=masses)[0]
+        return gas + added / pixel**2
 
     def as_hdu(
         self, gas: np.ndarray, center: np.ndarray, degrees: float

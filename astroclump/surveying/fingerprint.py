@@ -1,10 +1,9 @@
 """Fingerprints of inputs and settings, so that a resumed survey is the same survey."""
 
-from functools import cached_property
 import hashlib
 import warnings
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 

@@ -5,7 +5,7 @@ from astropy.constants import G
 from helpers import PER_MOLECULE, mock_relation
 from numpy.testing import assert_allclose
 
-from astroclump import InputError, simulate
+from astroclump import InputError, models, simulate
 from astroclump.simulation import clumps
 from astroclump.simulation.mocks import KINDS
 
@@ -103,3 +103,43 @@ def test_a_tilted_filament_is_shorter_on_the_sky():
         return np.sqrt(along - across)
 
     assert_allclose(length(60) / length(0), 0.5, rtol=0.05)
+
+
+def steady(law, **options):
+    density = np.full((8, 8, 8), 100.0) * u.Msun / u.pc**3
+    density[:, :, :4] *= 10
+    return simulate(density=density, law=law, noise=0, beam_pixels=0, **options)
+
+
+@pytest.mark.parametrize(
+    ("law", "rate"),
+    [
+        # Each half holds 32 pc3, and the free-fall time is 0.809 Myr at 100 Msun/pc3.
+        (models.ConstantEfficiency(0.01), 0.01 * 3200 / 0.809 * (1 + 10**1.5)),
+        (models.ThresholdEfficiency(0.01, 500), 0.01 * 3200 / 0.809 * 10**1.5),
+        (models.DenseGasLaw(0.05, 1000), 0.05 * 32000),
+        (models.SchmidtLaw(0.1, 2), 0.1 * 8 * (4**2 + 40**2)),
+    ],
+)
+def test_a_law_forms_its_protostars_from_todays_gas(law, rate):
+    mock = steady(law)
+    assert abs(len(mock.catalog) - rate) < 3.5 * np.sqrt(rate)
+    assert set(mock.catalog["class"]) == {"I"}
+    assert mock.age == 0.5 * u.Myr
+    assert mock.map.data.max() / mock.map.data.min() == pytest.approx(10)
+
+
+def test_envelopes_add_their_mass_and_change_nothing_else():
+    bare, wrapped = (
+        steady(models.DenseGasLaw(), envelope_mass=x) for x in (None, 2 * u.Msun)
+    )
+    assert np.array_equal(bare.catalog["ra"], wrapped.catalog["ra"])
+    added = (wrapped.map.data.sum() / bare.map.data.sum() - 1) * 35200
+    assert added == pytest.approx(2 * len(bare.catalog), rel=0.07)
+    with pytest.raises(InputError, match="needs protostars"):
+        simulate(envelope_mass="1 Msun")
+
+
+def test_a_law_on_a_sphere():
+    mock = simulate(p0=0, law=models.ConstantEfficiency(0.2), pixels_per_radius=20)
+    assert len(mock.catalog) == pytest.approx(0.2 * 3000 / 0.302, rel=0.08)
