@@ -142,8 +142,9 @@ def analyze(
         The error of the stated beam, by default 10%. It enters `Result.systematics`,
         and not the interval.
     region : region, path or mask, optional
-        In place of centre and radius: `regions` shapes, a DS9 or CRTF file, or a
-        mask on any grid. Only the map fit takes more than a circle.
+        In place of centre and radius: `regions` shapes, a DS9 or CRTF file, a mask on
+        any grid, or ``"whole"`` for the whole map. Only the map fit takes more than a
+        circle.
     map_unit, hdu, beam, noise, tracer, accept : optional
         As for `read_map`.
     yso_mass, binning, annuli, n_annuli, neighbor, flat, class_iii : optional
@@ -225,6 +226,7 @@ def analyze_observation(
     relative_errors = options.relative_errors(seen.clump.distance, given)
     method = method_named(options.method)
     age = options.lifetime if isinstance(given, str) else given
+    seen = method.with_background(seen, options)
     seen = seen.measured(lambda x: method.efficiency(method.subject(x), age, options))
     subject = method.subject(seen)
 

@@ -11,7 +11,7 @@ from astroclump.extraction.gas_profile import annulus_means, mean_error
 from astroclump.extraction.ysos import Stars
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.map_units import parse_column
-from astroclump.options.extraction import ExtractionOptions, is_estimated
+from astroclump.options.extraction import ExtractionOptions, is_estimated, is_fitted
 from astroclump.sky.clump import Clump
 
 
@@ -63,7 +63,7 @@ def yso_level(
     options: ExtractionOptions,
 ) -> Background:
     """Return the surface density of the distributed YSOs."""
-    if options.yso_background is None:
+    if options.yso_background is None or is_fitted(options.yso_background):
         return Background()
     # Distributed YSOs are in the clump's count, so they weigh what its YSOs do.
     mass = stars.only(stars.inside).mean_mass(options.mean_mass)

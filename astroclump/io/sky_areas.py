@@ -9,6 +9,7 @@ import numpy as np
 from astropy.coordinates import BaseCoordinateFrame, SkyCoord
 from astropy.table import Table
 
+from astroclump.checks import is_word
 from astroclump.errors import InputError
 from astroclump.input_types import AreaLike, CenterLike, QuantityLike
 from astroclump.io import files
@@ -27,6 +28,9 @@ from astroclump.sky.shapes import Area, Coverage, Mask, Shapes, has_area, is_inc
 
 if TYPE_CHECKING:
     from regions import Region
+
+#: As a region, this word stands for every pixel of the map that is not blank.
+WHOLE = "whole"
 
 
 def parse_center(center: CenterLike) -> np.ndarray:
@@ -75,7 +79,11 @@ def read_area(source: AreaLike | Area, role: str, gas_map: GasMap) -> Area:
 
 
 def read_clump(source: AreaLike, gas_map: GasMap, distance: QuantityLike) -> Clump:
-    """Return the clump that regions or a mask outline."""
+    """Return the clump that regions or a mask outline, or all that is mapped."""
+    if is_word(source, WHOLE):
+        check_in_memory(gas_map.image)
+        is_mapped = ~np.isnan(gas_map.values(slice(None), slice(None)))
+        return shaped_clump(Mask.of(is_mapped, gas_map.grid), distance)
     if is_image(source, "region"):
         return shaped_clump(_read_mask(source, "region", gas_map), distance)
     return clump_of(_areas(source, "region", gas_map), gas_map.grid, distance)

@@ -20,7 +20,7 @@ from astroclump.checks import (
 from astroclump.errors import InputError
 from astroclump.input_types import ErrorLike, QuantityLike, Record
 from astroclump.options.declaring import declare
-from astroclump.options.extraction import CLASSES, METHOD, ExtractionOptions
+from astroclump.options.extraction import CLASSES, METHOD, ExtractionOptions, is_fitted
 from astroclump.physics.ladder import PAPER_RUNGS
 from astroclump.resolution import default_scale
 
@@ -158,6 +158,11 @@ class AnalysisOptions(ExtractionOptions):
             "law. Use method='map' (--method map), or leave it out"
         )
         reject_unused({name: reason for name in method.refused if asked[name]})
+        if method.refused and is_fitted(self.yso_background):
+            raise InputError(
+                "Only the map fit (--method map) can fit yso_background "
+                "(--yso-background). Otherwise give a density, or 'annulus'."
+            )
         self._share("yso_mass", self.mean_mass)
         self._share("protostar_lifetime", self.lifetime)
 
@@ -175,7 +180,10 @@ class AnalysisOptions(ExtractionOptions):
 
     def for_method(self, name: str) -> Self:
         """Return them for another method, on annuli, less those that it cannot take."""
-        return replace(self, method=name, binning="annuli", **METHODS[name].refused)
+        changes = METHODS[name].refused
+        if changes and is_fitted(self.yso_background):
+            changes = changes | {"yso_background": None}
+        return replace(self, method=name, binning="annuli", **changes)
 
     def uses(self, option: str) -> bool:
         """Tell whether the method depends on an option."""

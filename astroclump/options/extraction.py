@@ -13,6 +13,7 @@ import numpy as np
 from astroclump.checks import (
     as_quantity,
     integer_within,
+    is_word,
     number_within,
     one_of,
     positive,
@@ -42,6 +43,11 @@ METHOD, CLASSES, _FIELD = "Method", "YSO classes", "Backgrounds and completeness
 def is_estimated(background: object) -> bool:
     """Tell whether a background is to be measured in the outer annulus."""
     return isinstance(background, str) and background == "annulus"
+
+
+def is_fitted(background: object) -> bool:
+    """Tell whether the map fit is to fit the density of unrelated YSOs."""
+    return is_word(background, "fit")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,8 +93,8 @@ class ExtractionOptions(Options):
     yso_background: QuantityLike | None = declare(
         None,
         "DENSITY",
-        "Surface density of unrelated YSOs, such as '2 pc-2', or 'annulus' to "
-        "measure it.",
+        "Surface density of unrelated YSOs, such as '2 pc-2'; 'annulus' to measure "
+        "it; or 'fit' in the map fit.",
         _FIELD,
     )
     background_annulus: tuple[float, float] = declare(
@@ -164,9 +170,10 @@ class ExtractionOptions(Options):
     @cached_property
     def yso_density(self) -> u.Quantity | None:
         """The distributed YSOs per pc2 or square radian, if a number is given."""
-        if self.yso_background is None or is_estimated(self.yso_background):
+        given = self.yso_background
+        if given is None or is_estimated(given) or is_fitted(given):
             return None
-        return star_density(self.yso_background, "yso_background")
+        return star_density(given, "yso_background")
 
     @cached_property
     def outer_annulus(self) -> tuple[float, float]:

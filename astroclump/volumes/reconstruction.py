@@ -96,6 +96,10 @@ class Reconstruction:
             )
         )
 
+    def at_scale(self, scale: float) -> Self:
+        """Return it at another resolution, in pc."""
+        return replace(self, step=Extrapolation(self.step.beam, scale))
+
     def weighted(self, weights: np.ndarray) -> Self:
         """Return it with the structure below the beam judged from this gas."""
         return replace(self, weights=weights)

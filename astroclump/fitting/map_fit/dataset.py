@@ -1,16 +1,19 @@
 """One region's gas with its YSOs."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
 import astropy.units as u
 import numpy as np
 
-from astroclump.checks import short_signature
+from astroclump.checks import as_quantity, number_within, short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation, observe_ysos, require_stars
+from astroclump.fitting.map_fit.envelopes import subtracted
 from astroclump.fitting.map_fit.scene import Scene, log_likelihood
-from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike
+from astroclump.fitting.map_fit.solution import with_fitted_background
+from astroclump.input_types import AreaLike, CompletenessLike, ErrorLike, QuantityLike
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.models.yso_surface_density import YSOSurfaceDensity, check_volume
@@ -20,14 +23,15 @@ from astroclump.options.analysis import (
     AnalysisOptions,
     parse_age,
 )
-from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
+from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS, is_fitted
 from astroclump.volumes.gas_volume import GasVolume
 
 
 class Dataset:
     """The gas of one region, with its YSOs, their age and their survey coverage.
 
-    `MapFitter` and `MapLikelihood` take it in place of a catalogue. It can be pickled.
+    `MapFitter` and `MapLikelihood` take it in place of a catalogue, and `LawFitter`
+    takes a list of them. It can be pickled.
 
     Parameters
     ----------
@@ -44,10 +48,19 @@ class Dataset:
         As for `analyze`.
     yso_background, background_annulus
         As for `analyze`.
+    envelope_mass : `~astropy.units.Quantity`, optional
+        The mean mass that the map shows in a protostar's own envelope. It is subtracted
+        at each protostar, or at each YSO if they have no classes. Envelopes differ, so
+        a law is also judged on a smoothed map, unless this is zero.
+    calibration_error : float or str, optional
+        The relative error of this map's calibration, for `LawFitter`. Without it, that
+        error is estimated from how well the maps agree.
 
     Attributes
     ----------
-    volume, name
+    volume : `GasVolume`
+        The gas, less any envelopes. Build a model on this one.
+    name, envelope_mass, calibration_error
         As given.
     age : `~astropy.units.Quantity` or None
         The age, or the protostellar lifetime. Give it to the model.
@@ -67,6 +80,8 @@ class Dataset:
 
     age: u.Quantity | None = None
     name: str | None = None
+    envelope_mass: u.Quantity | None = None
+    calibration_error: float | None = None
 
     @short_signature
     def __init__(
@@ -84,6 +99,8 @@ class Dataset:
         background_annulus: tuple[float, float] = BACKGROUND_ANNULUS,
         flat: str = "disk",
         class_iii: str = "count",
+        envelope_mass: QuantityLike | None = None,
+        calibration_error: ErrorLike | None = None,
     ) -> None:
         options = AnalysisOptions.from_arguments(locals(), method="map")
         if (myr := np.nan if age is None else parse_age(age)) == BY_CLASSES:
@@ -98,7 +115,19 @@ class Dataset:
         )
         options.warn_of(options.unused(catalog, myr))
         self._seen = observe_ysos(volume.gas, catalog, options, myr)
-        require_stars(self._seen, catalog, may_be_empty=True)
+        if footprint is None:  # With one, an empty region is known to be searched.
+            require_stars(self._seen, catalog, may_be_empty=True)
+        if envelope_mass is not None:
+            mass = as_quantity(envelope_mass, "envelope_mass", u.Msun).value
+            self.envelope_mass = number_within(mass, "envelope_mass", 0, 1e3) * u.Msun
+            if mass:
+                self.volume = subtracted(volume, self._seen, float(mass))
+                self._seen = replace(self._seen, image=self.volume.gas.image)
+        if is_fitted(yso_background):
+            gas = self.volume.at_beam
+            self._seen = with_fitted_background(self._seen, gas, options.gas_supply)
+        if calibration_error is not None:
+            self.calibration_error = float(options.errors["calibration"].value)
         if age is not None:
             self.age = (options.lifetime if isinstance(myr, str) else myr) * u.Myr
 
@@ -149,7 +178,7 @@ class Dataset:
         with np.errstate(all="ignore"):
             intensities = self._scene.intensities(model.generations(*values))
             value = log_likelihood(self._scene.counts, *intensities)
-        return -np.inf if np.isnan(value) else value
+        return -np.inf if np.isnan(value) else float(value)
 
     def _check(self, model: YSOSurfaceDensity) -> None:
         """Refuse a model that is not of these data."""

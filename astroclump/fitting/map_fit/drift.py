@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -10,9 +11,12 @@ from scipy.special import logsumexp
 
 from astroclump.fitting.map_fit.scene import Scene, log_likelihood
 from astroclump.physics import images
+from astroclump.physics.beam import FWHM_PER_SIGMA
 
 #: The prior falls by e over this many clump radii, and ends at one radius.
 PRIOR_SCALE = 0.25
+#: Gas forms none of the region's stars if a smaller share of its own drifts there.
+MIN_REACHING = 1e-4
 
 # The likelihood is computed at drifts this far apart in arcsinh(drift / knee).
 _STEP, _KNEE = 0.35, 0.8
@@ -56,48 +60,99 @@ class Drift:
         return float(np.sqrt(np.sum(self.posterior * (logs - mean) ** 2)))
 
 
+@dataclass(frozen=True, eq=False)
+class DriftGrid:
+    """The few drifts at which a likelihood is computed, and the many between them."""
+
+    #: In pixels.
+    nodes: np.ndarray
+    drifts: np.ndarray
+    prior: np.ndarray
+    #: The place of each of the many among the few.
+    positions: np.ndarray
+
+    @classmethod
+    def up_to(cls, radius: float) -> "DriftGrid":
+        """Return those for a clump of this radius."""
+        top = np.arcsinh(radius / _KNEE)
+        steps = np.linspace(0, top, int(np.ceil(top / _STEP)) + 1)
+        fine = np.linspace(0, len(steps) - 1, _REFINEMENT * (len(steps) - 1) + 1)
+        drifts = _KNEE * np.sinh(fine * steps[1])
+        prior = np.exp(-drifts / (PRIOR_SCALE * radius)) * np.cosh(fine * steps[1])
+        return cls(_KNEE * np.sinh(steps), drifts, prior, fine)
+
+    def refined(self, values: np.ndarray) -> np.ndarray:
+        """Interpolate each row by a spline, which is even about zero drift."""
+        # Continuing the last slope keeps the far end from being mirrored too.
+        longer = np.pad(values, [(0, 0), (0, 4)], mode="reflect", reflect_type="odd")
+        at = [self.positions]
+        return np.array([ndimage.map_coordinates(x, at, mode="mirror") for x in longer])
+
+    @cached_property
+    def spline(self) -> np.ndarray:
+        """`refined` as a matrix, for a likelihood that is computed many times."""
+        return self.refined(np.eye(len(self.nodes)))
+
+    @cached_property
+    def nearness(self) -> np.ndarray:
+        """The weight of each node in a linear interpolation to each drift."""
+        apart = np.arange(len(self.nodes))[:, np.newaxis] - self.positions
+        return np.maximum(1 - np.abs(apart), 0)
+
+
+def drifted(
+    scene: Scene, births: np.ndarray, which: np.ndarray | slice, drifts: np.ndarray
+) -> Iterator[tuple[Iterator[np.ndarray], np.ndarray]]:
+    """For each drift, yield the maps at some YSOs, and their sums in the window."""
+    spectra, places = images.transformed(births), scene.places[:, which]
+    overlap = spectra * images.transformed(scene.window)
+    least = 1e-9 * births.sum(axis=(1, 2)) + 1e-30
+    for drift in drifts:
+        rows, columns = (images.damping(size, drift) for size in scene.window.shape)
+        total = np.einsum("myx,x->my", overlap, columns).astype(float) @ rows
+        # One map at a time, so that a long catalogue is held only a few times over.
+        yield _at_stars(spectra, drift, places), np.maximum(total, least)
+
+
 def fit_drift(
     scene: Scene, births: np.ndarray, which: np.ndarray | slice, background: float
 ) -> Drift:
     """Compare some of the YSOs with maps of birthplaces, each of free amplitude."""
-    top = np.arcsinh(scene.gas.radius / _KNEE)
-    steps = np.linspace(0, top, int(np.ceil(top / _STEP)) + 1)
-    spectra, counts = images.transformed(births), scene.counts[which]
-    overlap = spectra * images.transformed(scene.window)
-    places, reaching, fits = scene.places[:, which], [], []
-    for drift in _KNEE * np.sinh(steps):
-        rows, columns = (images.damping(size, drift) for size in scene.window.shape)
-        total = np.einsum("myx,x->my", overlap, columns).astype(float) @ rows
-        reaching.append(np.maximum(total, 1e-9 * births.sum(axis=(1, 2)) + 1e-30))
-        # One model at a time, so that a long catalogue is held only a few times over.
-        shapes = zip(_at_stars(spectra, drift, places), reaching[-1], strict=True)
+    grid, counts = DriftGrid.up_to(scene.gas.radius), scene.counts[which]
+    reaching, fits = [], []
+    for shapes, totals in drifted(scene, births, which, grid.nodes):
+        reaching.append(totals)
         fits.append(
             [
                 _fit_amplitude(scene.with_strays(shape / norm, 1), counts, background)
-                for shape, norm in shapes
+                for shape, norm in zip(shapes, totals, strict=True)
             ]
         )
     likelihood, signal, information = np.transpose(fits)
 
-    fine = np.linspace(0, len(steps) - 1, _REFINEMENT * (len(steps) - 1) + 1)
-    drifts = _KNEE * np.sinh(fine * steps[1])
-    prior = np.exp(-drifts / (PRIOR_SCALE * scene.gas.radius)) * np.cosh(
-        fine * steps[1]
-    )
-    logs = _refined(likelihood, fine)
+    logs, prior = grid.refined(likelihood), grid.prior
     relative = np.exp(logs - logs.max())
     posterior = relative * prior
     rest_odds = max(relative[:, 0].sum(), 1e-300) * prior.sum() / posterior.sum()
     best = np.unravel_index(np.argmax(likelihood), likelihood.shape)
     return Drift(
-        drifts,
+        grid.drifts,
         posterior / posterior.sum(),
-        np.exp(_refined(np.log(reaching).T, fine)),
+        np.exp(grid.refined(np.log(reaching).T)),
         float(signal[best]),
         float(information[best]),
         float(np.log(rest_odds)),
         logsumexp(logs, axis=1, b=prior / prior.sum()),
     )
+
+
+def near_gas(scene: Scene, drift: Drift) -> np.ndarray:
+    """Tell which pixels' stars can reach the region, at any drift that a fit allows.
+
+    A steep law would otherwise let dense gas far outside supply the region.
+    """
+    most = np.hypot(drift.quantile(0.999), scene.gas.beam / FWHM_PER_SIGMA)
+    return scene.reaching(float(most)) > MIN_REACHING
 
 
 def _at_stars(
@@ -137,12 +192,3 @@ def _fit_amplitude(
     expected = signal * probability + background
     information = counts @ (1 - background / expected) ** 2
     return log_likelihood(counts, expected, signal), signal, information
-
-
-def _refined(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Interpolate each row by a spline, which is even about zero drift."""
-    # Continuing the last slope keeps the far end from being mirrored too.
-    longer = np.pad(values, [(0, 0), (0, 4)], mode="reflect", reflect_type="odd")
-    return np.array(
-        [ndimage.map_coordinates(row, [positions], mode="mirror") for row in longer]
-    )

@@ -24,7 +24,7 @@ from astroclump.fitting.map_fit.likelihood import (
     with_one_free_drift,
 )
 from astroclump.fitting.map_fit.outcome import Parameters, describe
-from astroclump.fitting.map_fit.solution import YSOFit
+from astroclump.fitting.map_fit.solution import YSOFit, with_fitted_background
 from astroclump.fitting.methods import Method
 from astroclump.fitting.systematics import FACTOR, RATIOS, Response
 from astroclump.flags import flag
@@ -33,7 +33,11 @@ from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.records import Interval
 from astroclump.models import YSOSurfaceDensity
 from astroclump.options.analysis import SUPPLIES, AnalysisOptions
-from astroclump.options.extraction import BACKGROUND_ANNULUS, ExtractionOptions
+from astroclump.options.extraction import (
+    BACKGROUND_ANNULUS,
+    ExtractionOptions,
+    is_fitted,
+)
 from astroclump.physics.law import LAW_INDEX
 from astroclump.volumes.gas_grid import GasGrid
 from astroclump.volumes.gas_volume import GasVolume
@@ -155,8 +159,9 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
     test = LawTest()
     mismatch: dict[str, str] = {}
     if fit.low:
-        resolution = max(volume.step.scale, volume.step.beam)
-        test, mismatch = fit_index(seen, fit, resolution, supply)
+        test, mismatch = fit_index(
+            seen, fit, volume, supply, are_protostars=age <= options.lifetime
+        )
     assert found.relation is not None
     return replace(
         found,
@@ -167,6 +172,14 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
 
 
 class _MapMethod(Method):
+    def with_background(
+        self, seen: Observation, options: AnalysisOptions
+    ) -> Observation:
+        if not is_fitted(options.yso_background):
+            return seen
+        gas = GasVolume.from_gas(seen, options).at_beam
+        return with_fitted_background(seen, gas, options.gas_supply)
+
     def subject(self, seen: Observation) -> Observation:
         return seen
 

@@ -24,6 +24,12 @@ class Goodness:
     freedom: int
     p_value: float
 
+    @property
+    def chi_square(self) -> float:
+        """Pearson's, of the cells. It should be about their number less one."""
+        variance = self.expected + (CELL_SCATTER * self.expected) ** 2
+        return float(np.sum((self.observed - self.expected) ** 2 / variance))
+
 
 def judge(scene: Scene, predicted: np.ndarray) -> Goodness:
     """Compare counts in cells of sky and in bands of gas column, all expecting alike.

@@ -8,14 +8,15 @@ from astroclump.extraction.observation import Observation
 from astroclump.fitting.diagnostics import INDICES, LawTest
 from astroclump.fitting.estimate import POOR_FIT
 from astroclump.fitting.law_index import IndexLikelihood
-from astroclump.fitting.map_fit.drift import fit_drift
+from astroclump.fitting.map_fit import envelopes
+from astroclump.fitting.map_fit.drift import fit_drift, near_gas
 from astroclump.fitting.map_fit.goodness import judge
 from astroclump.fitting.map_fit.scene import Scene
 from astroclump.fitting.map_fit.solution import YSOFit
 from astroclump.physics import images
-from astroclump.physics.beam import FWHM_PER_SIGMA
 from astroclump.physics.law import LAW_INDEX
 from astroclump.resolution import REFERENCE
+from astroclump.volumes.gas_volume import GasVolume
 
 #: The error of the index from the unknown depth.
 DEPTH_ERROR = 0.055
@@ -28,27 +29,55 @@ DILUTION = 0.02
 #: Depletion steepens the births as a higher power does. Unless the supply is known to
 #: be steady, this is the prior probability that it is closed.
 CLOSED_PRIOR = 0.1
-#: Gas forms none of the region's stars if a smaller share of its own drifts there.
-MIN_REACHING = 1e-4
 
 
 def fit_index(
-    seen: Observation, fit: YSOFit, scale: float, supply: str
+    seen: Observation,
+    fit: YSOFit,
+    volume: GasVolume,
+    supply: str,
+    *,
+    are_protostars: bool,
 ) -> tuple[LawTest, dict[str, str]]:
-    """Return the details and the flag, for gas that is seen at this scale in pc."""
-    solution = fit.generations.solution
-    scene, density = solution.scene, solution.scene.gas.cells.density
-    supplies = [(np.ones_like(density), 1 - CLOSED_PRIOR)]
+    """Return the details and the flag.
+
+    Protostars are compared with gas that is smoothed to hide their envelopes. So are
+    YSOs without a class, if they are as young, or if only the sharp map shows a steep
+    law.
+    """
+    scene = fit.scene
+    young = ~scene.older if are_protostars else scene.young
+    test, flags = _tested(seen, fit, volume, supply, young)
+    is_steep = flags and test.law_index.value > LAW_INDEX
+    if is_steep and not (young | scene.older).all():
+        smoothed, smoothed_flags = _tested(seen, fit, volume, supply, ~scene.older)
+        if not smoothed_flags:
+            return smoothed, {}
+    return test, flags
+
+
+def _tested(
+    seen: Observation, fit: YSOFit, volume: GasVolume, supply: str, young: np.ndarray
+) -> tuple[LawTest, dict[str, str]]:
+    solution, scene = fit.generations.solution, fit.scene
+    # Protostars have a drift of their own, or they would pass for a steeper law.
+    groups = [(~young, scene.gas, volume)] if not young.all() else []
+    if young.any():
+        hidden = envelopes.smoothed(volume)
+        groups.append((young, scene.gas if hidden is volume else hidden.grid, hidden))
+    levels, is_near = scene.gas.cells.density, near_gas(scene, solution.drift)
+    supplies = [(np.ones_like(levels), 1 - CLOSED_PRIOR)]
     if supply == "closed":
         supplies.append((solution.yields(fit.counts), CLOSED_PRIOR))
-    # A steep law would otherwise let dense gas far outside supply the region.
-    drift = np.hypot(solution.drift.quantile(0.999), scene.gas.beam / FWHM_PER_SIGMA)
-    is_near = scene.reaching(float(drift)) > MIN_REACHING
     logs, peaks = [], []
     for yields, probability in supplies:
-        weights = scene.gas.tilted(yields, INDICES - DILUTION, solution.rates)
-        births = scene.gas.born(weights / (yields @ solution.rates))
-        evidence, predicted = _compared(scene, births * is_near)
+        births = []
+        for _, gas, _ in groups:
+            own = np.interp(-gas.cells.density, -levels, yields)
+            rates = gas.rates(solution.reaching)
+            weights = gas.tilted(own, INDICES - DILUTION, rates) / (own @ rates)
+            births.append(gas.born(weights) * is_near)
+        evidence, predicted = _compared(scene, births, [x[0] for x in groups])
         logs.append(evidence + np.log(probability))
         peaks.append(predicted)
     goodness = judge(scene, peaks[int(np.argmax(np.max(logs, axis=1)))])
@@ -57,28 +86,34 @@ def fit_index(
         # No power describes these YSOs, so they say less than their number would.
         counted = IndexLikelihood(counted.logs * goodness.freedom / goodness.deviance)
     excess = np.clip(counted.best, LAW_INDEX, LAST_POWER) - LAW_INDEX
+    scale = sum(
+        x.mean() * np.log2(max(y.step.scale, y.step.beam)) for x, _, y in groups
+    )
     # An assumed beam may be an octave too narrow.
-    octaves = max(np.log2(scale / REFERENCE) + seen.assumptions.beam_assumed, 0)
+    octaves = max(scale - np.log2(REFERENCE) + seen.assumptions.beam_assumed, 0)
     from_depth = float(DEPTH_ERROR * np.exp(excess / DEPTH_GROWTH))
     from_beam = float(BEAM_ERROR * octaves**2 * np.exp(excess / BEAM_GROWTH))
     curve = counted.widened(math.hypot(from_depth, from_beam))
     return LawTest(curve.interval, from_depth, from_beam, curve.samples), curve.flags
 
 
-def _compared(scene: Scene, births: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _compared(
+    scene: Scene, births: list[np.ndarray], groups: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
     """Return each power's log-likelihood, and the counts that the best predicts.
 
-    Protostars have a drift of their own, or they would pass for a steeper law.
+    Any background belongs to the first group of YSOs.
     """
-    drifts = [fit_drift(scene, births, ~scene.young, scene.background)]
-    if scene.young.any():
-        drifts.append(fit_drift(scene, births, scene.young, 0))
+    drifts = [
+        fit_drift(scene, own, which, 0 if number else scene.background)
+        for number, (own, which) in enumerate(zip(births, groups, strict=True))
+    ]
     evidence = np.sum([drift.evidence for drift in drifts], axis=0)
     best = int(np.argmax(evidence))
-    predicted = np.zeros_like(births[best])
-    for drift in drifts:
+    predicted = np.zeros_like(births[0][best])
+    for own, drift in zip(births, drifts, strict=True):
         moved = images.blurred(
-            births[best], drift.drifts[np.argmax(drift.posterior[best])]
+            own[best], drift.drifts[np.argmax(drift.posterior[best])]
         )
         predicted += moved * (max(drift.counts, 1e-9) / np.sum(moved * scene.window))
     return evidence, predicted

@@ -9,15 +9,26 @@ from scipy import ndimage
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation
 from astroclump.physics import images
+from astroclump.physics.numerics import Floats
 from astroclump.volumes.gas_grid import GasGrid
 
 #: This share of the YSOs may lie anywhere, so that one stray cannot set the drift.
 STRAYS = 0.02
 
 
-def log_likelihood(counts: np.ndarray, intensities: np.ndarray, total: float) -> float:
-    """Return that of a Poisson point process, apart from a constant."""
-    return float(counts @ np.log(intensities) - total)
+def log_likelihood(
+    counts: np.ndarray, intensities: np.ndarray, total: Floats
+) -> Floats:
+    """Return that of a Poisson point process, apart from a constant.
+
+    The YSOs are on the last axis of the intensities, and any others are for models.
+    """
+    return np.log(intensities) @ counts - total
+
+
+def with_strays(own: np.ndarray, uniform: float) -> np.ndarray:
+    """Return an intensity, once a share of it is spread as this uniform one is."""
+    return (1 - STRAYS) * own + STRAYS * uniform
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +91,7 @@ class Scene:
 
     def with_strays(self, own: np.ndarray, total: float) -> np.ndarray:
         """Return counts in a pixel, once a share of their total lies anywhere."""
-        return (1 - STRAYS) * own + STRAYS * total / self.area
+        return with_strays(own, total / self.area)
 
     def intensities(self, masses: list[np.ndarray]) -> tuple[np.ndarray, float]:
         """Return the counts in a pixel at each YSO, and the clump's own in all.

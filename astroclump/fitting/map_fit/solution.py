@@ -5,14 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
+from astroclump.extraction.backgrounds import Background
 from astroclump.extraction.observation import Observation
 from astroclump.fitting.ages import Census, early_share
 from astroclump.fitting.estimate import Clock, Variant
-from astroclump.fitting.map_fit.drift import Drift, fit_drift
+from astroclump.fitting.map_fit.contaminants import Mixture
+from astroclump.fitting.map_fit.drift import Drift, DriftGrid, drifted, fit_drift
 from astroclump.fitting.map_fit.scene import Scene
 from astroclump.fitting.poisson import EMPTY_LIMIT, count_interval
 from astroclump.physics import images, law
-from astroclump.volumes.gas_grid import CEILINGS
+from astroclump.volumes.gas_grid import CEILINGS, GasGrid
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,3 +193,22 @@ class YSOFit:
     def variant(self) -> Variant:
         """What is needed to report it beside another fit."""
         return Variant(self.eps_t, self.generations.clock)
+
+
+def with_fitted_background(seen: Observation, gas: GasGrid, supply: str) -> Observation:
+    """Return an observation with the density of contaminants that fits it best."""
+    scene, grid = Scene.of(seen, gas), DriftGrid.up_to(gas.radius)
+    if not len(scene.counts):
+        return seen
+    # The births change shape with the efficiency, and so with the contaminants.
+    for _ in range(2):
+        solution = fit_all(scene, supply)
+        births = gas.born(solution.yields(max(solution.drift.counts, EMPTY_LIMIT)))
+        moved = drifted(scene, births[np.newaxis], slice(None), grid.nodes)
+        at_ysos, totals = zip(*((next(x), y[0]) for x, y in moved), strict=True)
+        found = Mixture.of(
+            scene.counts, scene.area * np.array(at_ysos), np.array(totals), grid
+        ).contaminants
+        scene = replace(scene, background=found[0] / scene.area)
+    level, error = np.multiply(found, scene.count_mass / scene.area / gas.pixel**2)
+    return replace(seen, yso_background=Background(float(level), float(error)))
