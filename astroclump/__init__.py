@@ -29,6 +29,10 @@ if TYPE_CHECKING:
     from astroclump.io.catalogs.catalog_file import read_catalog
     from astroclump.io.maps.gas_map import GasMap
     from astroclump.io.maps.map_file import combine_maps, read_map
+    from astroclump.laws.bands import efficiency_by_density
+    from astroclump.laws.comparison import compare_laws
+    from astroclump.laws.fitter import LawFitter
+    from astroclump.laws.likelihood import LawLikelihood
     from astroclump.populations.joint_index import Law, fit_law
     from astroclump.populations.population import Population, fit_population
     from astroclump.populations.trend import Trend, fit_trend
@@ -49,6 +53,8 @@ _HOMES = {
     "GasVolume": "volumes.gas_volume",
     "InputError": "errors",
     "Law": "populations.joint_index",
+    "LawFitter": "laws.fitter",
+    "LawLikelihood": "laws.likelihood",
     "MapFitter": "fitting.map_fit.fitter",
     "MapLikelihood": "fitting.map_fit.likelihood",
     "Mock": "simulation.mocks",
@@ -57,10 +63,12 @@ _HOMES = {
     "TopHatLadderFitter": "fitting.ladder_fitter",
     "Trend": "populations.trend",
     "analyze": "analysis.analyze",
-    "compare": "analysis.compare",
-    "contour_efficiency": "analysis.contours",
     "combine_maps": "io.maps.map_file",
+    "compare": "analysis.compare",
+    "compare_laws": "laws.comparison",
+    "contour_efficiency": "analysis.contours",
     "deproject": "volumes.gas_volume",
+    "efficiency_by_density": "laws.bands",
     "extract_relation": "extraction.measurement",
     "find_clumps": "extraction.clump_finder",
     "fit_law": "populations.joint_index",
@@ -85,6 +93,8 @@ __all__ = [
     "GasVolume",
     "InputError",
     "Law",
+    "LawFitter",
+    "LawLikelihood",
     "MapFitter",
     "MapLikelihood",
     "Mock",
@@ -95,8 +105,10 @@ __all__ = [
     "analyze",
     "combine_maps",
     "compare",
+    "compare_laws",
     "contour_efficiency",
     "deproject",
+    "efficiency_by_density",
     "extract_relation",
     "find_clumps",
     "fit_law",

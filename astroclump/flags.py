@@ -118,6 +118,14 @@ FLAGS = INPUT_FLAGS | {
         "Nothing tested the model, because there were no positions of YSOs. The "
         "efficiency is right only if the gas that formed the stars is still in place."
     ),
+    "older_ysos": (
+        "A star formation law applies to today's gas, so it suits protostars. Older "
+        "YSOs formed from gas that has changed since."
+    ),
+    "envelopes": (
+        "The protostars lie exactly on peaks of the map, which may be their own "
+        "envelopes. Those would make a law look steeper than it is."
+    ),
     "poor_fit": "The model does not describe the data well.",
 }
 
@@ -171,6 +179,8 @@ WEIGHTS = {
             "map_edge",
             "at_bound",
             "law_mismatch",
+            "older_ysos",
+            "envelopes",
             "untested_model",
             "unit_conflict",
             "option_conflict",

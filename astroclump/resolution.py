@@ -30,6 +30,8 @@ _CHECK_BEAM = (
     "Check the stated beam: an error of 15% in it can change the efficiency by 0.15 "
     "dex."
 )
+#: Regions whose scales are within this factor can be compared.
+SAME_SCALE = 1.1
 # Scales that differ by less are one.
 _SAME = 1e-4
 

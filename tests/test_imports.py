@@ -31,7 +31,7 @@ LAYERS = [
     ["fitting", "simulation"],
     ["results"],
     ["populations"],
-    ["analysis"],
+    ["analysis", "laws"],
     ["plotting"],
     ["surveying"],
     ["reproduction"],

@@ -22,6 +22,15 @@ from astroclump.units import DENSITY
 _EVALUATING = ("__call__", "evaluate", "formula", "density_function", "component")
 
 
+def refuse_constraints(model: FittableModel) -> None:
+    """Refuse the constraints that join parameters, which our fitters would ignore."""
+    if used := [name for name in model.model_constraints if getattr(model, name)]:
+        raise InputError(
+            f"The model has {used[0]}, which this fit does not support. Use fixed, "
+            "bounds or tied, or add a prior to the likelihood."
+        )
+
+
 class PhysicalModel(FittableModel):
     """A model whose `formula` sees only floats in Msun, pc and Myr.
 
@@ -111,11 +120,7 @@ class PhysicalModel(FittableModel):
 
     def check_for_fit(self, remedy: str = "Fit it with a fitter of Astropy's") -> None:
         """Refuse what our fitters would ignore."""
-        if used := [name for name in self.model_constraints if getattr(self, name)]:
-            raise InputError(
-                f"The model has {used[0]}, which this fit does not support. Use fixed, "
-                "bounds or tied, or add a prior to the likelihood."
-            )
+        refuse_constraints(self)
         own = [
             x for x in self.physical_names if not hasattr(getattr(self, x), "domain")
         ]

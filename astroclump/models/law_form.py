@@ -6,10 +6,20 @@ import astropy.units as u
 import numpy as np
 from astropy.modeling import CompoundModel, Model
 
+from astroclump.checks import one_of
 from astroclump.errors import InputError
+from astroclump.models import laws
 from astroclump.models.base import PhysicalModel
 from astroclump.models.laws import ColumnLaw, StarFormationLaw, VolumeLaw
 
+#: Our laws, by the names that the command line knows.
+LAWS: dict[str, type[StarFormationLaw]] = {
+    "constant": laws.ConstantEfficiency,
+    "power-law": laws.PowerLawEfficiency,
+    "threshold": laws.ThresholdEfficiency,
+    "schmidt": laws.SchmidtLaw,
+    "dense-gas": laws.DenseGasLaw,
+}
 _WHAT_A_LAW_IS = (
     "A law is one of astroclump.models, such as ConstantEfficiency(0.01), or an "
     "Astropy model that takes a density in Msun/pc3 and gives the efficiency per "
@@ -75,6 +85,17 @@ class LawForm:
 def law_name(model: Model) -> str:
     """Return the name that the user gave to a model, or else that of its class."""
     return str(model.name or type(model).__name__)
+
+
+def parse_law(text: str) -> Model:
+    """Return the law of text such as 'schmidt:threshold=0'. Given values are fixed."""
+    name, _, settings = text.partition(":")
+    law = LAWS[one_of(name.strip(), "law", LAWS)]()
+    for setting in filter(str.strip, settings.split(",")):
+        key, _, value = (x.strip() for x in setting.partition("="))
+        setattr(law, one_of(key, f"A parameter of {name}", law.physical_names), value)
+        getattr(law, key).fixed = True
+    return law
 
 
 def _leaves(model: Model) -> Iterator[Model]:

@@ -15,8 +15,10 @@ from astroclump.physics.numerics import Floats
 from astroclump.units import DENSITY, SURFACE_DENSITY, column_density, number_density
 
 RATE_PER_AREA = SURFACE_DENSITY / u.Myr
+#: The n(H2) in cm-3 of 1 Msun/pc3.
+NUMBER_PER_DENSITY = float(DENSITY.to(u.cm**-3, 1, number_density()))
 #: The density and the column at which the amplitudes of the power laws hold.
-PIVOT_DENSITY = float((1e4 * u.cm**-3).to_value(DENSITY, number_density()))
+PIVOT_DENSITY = 1e4 / NUMBER_PER_DENSITY
 PIVOT_COLUMN = 100.0
 
 _DENSITIES = Domain(DENSITY, includes_low=True, equivalencies=number_density)

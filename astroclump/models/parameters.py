@@ -9,6 +9,7 @@ import numpy as np
 from astropy.modeling.parameters import Parameter
 
 from astroclump.errors import InputError
+from astroclump.grammar import parse_quantity
 from astroclump.physics.numerics import Floats
 
 
@@ -29,9 +30,8 @@ class Domain:
             value = value.value if value.unit is None else value.quantity
         unit = self.unit or u.one
         try:
-            if isinstance(value, str):
-                value = u.Quantity(value)
-                value = value.value if value.unit == u.one else value
+            if isinstance(value, str) and (read := parse_quantity(value)) is not None:
+                value = read.value if read.unit == u.one else read
             if isinstance(value, u.Quantity) and not value.unit.is_equivalent(unit):
                 value = value.to(unit, self.equivalencies())
             return u.Quantity(value, unit, dtype=float).value

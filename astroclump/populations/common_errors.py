@@ -25,8 +25,6 @@ SHARED = {
     "beam": 1.0,
     "resolution": resolution.SHARED,
 }
-#: Scales within this factor count as one.
-_SAME_SCALE = 1.1
 
 
 def shared_errors(result: Result) -> dict[str, float]:
@@ -107,7 +105,9 @@ def check_resolutions(table: Table) -> None:
             f"{missing} of the {len(table)} rows have no resolution, because an older "
             "release saved them, so each is at its own beam"
         )
-    elif scales.max() > _SAME_SCALE * scales.min() and _scale_matters(table, scales):
+    elif scales.max() > resolution.SAME_SCALE * scales.min() and _scale_matters(
+        table, scales
+    ):
         problem = (
             f"The rows differ in resolution, from {scales.min():.2g} to "
             f"{scales.max():.2g} pc"

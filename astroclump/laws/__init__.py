@@ -1,0 +1,1 @@
+"""Fitting the star formation law itself, to many regions at once."""

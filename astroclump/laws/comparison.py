@@ -1,0 +1,198 @@
+"""Which star formation laws the data reject."""
+
+from collections.abc import Callable, Iterable
+from math import hypot
+
+import astropy.units as u
+import numpy as np
+from astropy.modeling import Model
+from astropy.table import QTable
+
+from astroclump.analysis.compare import Comparison
+from astroclump.errors import InputError
+from astroclump.fitting.map_fit.dataset import Dataset
+from astroclump.fitting.map_fit.envelopes import ENVELOPE_SCALE
+from astroclump.flags import Weight, by_weight
+from astroclump.io import records
+from astroclump.io.records import Interval
+from astroclump.laws.fitted import FittedLaw
+from astroclump.laws.sample import Sample
+from astroclump.models.law_form import LAWS, LawForm, law_name
+from astroclump.models.laws import RATE_PER_AREA, StarFormationLaw
+from astroclump.units import DENSITY, SURFACE_DENSITY
+
+#: A law is rejected if its log-likelihood is below the best by more than the first of
+#: these, and the second for each YSO. The densities are not exact, so the true law
+#: loses more as the YSOs grow in number.
+MARGIN = (4.5, 0.015)
+#: The parameters that have columns in the table, with their units.
+PARAMETERS = {
+    "eps_int": u.one,
+    "law_index": u.one,
+    "threshold": DENSITY,
+    "column_threshold": SURFACE_DENSITY,
+    "sigma_sfr": RATE_PER_AREA,
+    "sfr_per_mass": u.Myr**-1,
+}
+
+
+class LawComparison(Comparison):
+    """The table of `compare_laws`. Its copies and files do not keep ``models``."""
+
+    models: tuple[Model, ...] = ()
+    #: What a figure needs.
+    _fits: tuple[FittedLaw, ...] = ()
+
+
+def compare_laws(
+    datasets: Iterable[Dataset], laws: Iterable[Model] | None = None
+) -> QTable:
+    """Fit several star formation laws, and say which of them the data reject.
+
+    A law is rejected only if another fits much better, both on the maps and on the maps
+    smoothed to 0.2 pc. So no verdict rests on the protostars' own envelopes. A law that
+    is not rejected is not thereby shown to be true.
+
+    Parameters
+    ----------
+    datasets : list of `Dataset`
+        As for `LawFitter`.
+    laws : list of `~astropy.modeling.Model`, optional
+        Two or more, as for `LawFitter`. By default, the five of `astroclump.models`.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        A row for each ``law``, which is the model's name if it has one, or else that of
+        its class. It has ``rejected``, and the log-likelihood less the best:
+        ``log_likelihood`` on the maps, and ``log_likelihood_smoothed``. The parameters
+        of our laws have columns, with ``_low`` and ``_high``. ``meta["advice"]`` gives
+        the verdict in words; see :ref:`law-tables` for the rest. The table's attribute
+        ``models`` holds the fitted laws.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> from astroclump.models import ConstantEfficiency, DenseGasLaw
+    >>> law = ConstantEfficiency(0.05)
+    >>> mock = astroclump.simulate("turbulent", law=law, drift="0.02 pc", seed=1)
+    >>> volume = astroclump.deproject(mock.map, distance="400 pc")
+    >>> data = astroclump.Dataset(volume, mock.catalog, age=mock.age)
+    >>> astroclump.compare_laws([data], [law, DenseGasLaw()])["rejected"].tolist()
+    [False, True]
+    """
+    return compared(datasets, laws)
+
+
+def compared(
+    datasets: Iterable[Dataset],
+    laws: Iterable[Model] | None,
+    show: Callable[[int], None] = lambda _: None,
+) -> LawComparison:
+    """Return the table of `compare_laws`, and show how many laws are done."""
+    laws = [x() for x in LAWS.values()] if laws is None else laws
+    laws = [laws] if isinstance(laws, Model) else list(laws)
+    kinds = [LawForm(law).is_of_column for law in laws]
+    if len(laws) < 2:
+        raise InputError("A comparison needs two or more laws. Fit one with LawFitter.")
+    sample = Sample.of(datasets, for_column=any(kinds))
+    fits, logs = [], []
+    for law in laws:
+        fits.append(fit := FittedLaw.of(law, sample))
+        logs.append([x.log_likelihood for x in (fit, fit.smoothed or fit)])
+        show(len(fits))
+    relative = np.subtract(logs, np.max(logs, axis=0))
+    dispersion = fits[int(np.argmax(relative[:, 0]))].likelihood.dispersion
+    margin = dispersion * (MARGIN[0] + MARGIN[1] * sample.n_yso)
+    table = LawComparison(
+        {
+            "law": [law_name(law) for law in laws],
+            "rejected": relative.max(axis=1) < -margin,
+            "log_likelihood": relative[:, 0],
+            "log_likelihood_smoothed": relative[:, 1],
+        }
+    )
+    _add_parameters(table, fits)
+    table["flags"] = [",".join(fit.messages) for fit in fits]
+    table["withheld"] = ",".join(sample.withheld)
+    messages = {name: text for fit in fits for name, text in fit.messages.items()}
+    table.meta = records.stamp() | sample.record(messages)
+    table.meta |= {"dispersion": dispersion, "margin": margin}
+    table.meta["advice"] = "\n".join(_advice(table, sample))
+    table.models = tuple(
+        fit.with_errors(law.copy()) for law, fit in zip(laws, fits, strict=True)
+    )
+    table._fits = tuple(fits)
+    return table
+
+
+def _add_parameters(table: QTable, fits: list[FittedLaw]) -> None:
+    rows = list(map(_parameters, fits))
+    for name, unit in PARAMETERS.items():
+        if any(name in row for row in rows):
+            ends = np.transpose([row.get(name, [np.nan] * 3) for row in rows])
+            for end, values in zip(("", "_low", "_high"), ends, strict=True):
+                table[name + end] = values if unit == u.one else values * unit
+    for name in table.colnames[2:]:
+        table[name].info.format = ".3g" if "likelihood" not in name else ".1f"
+
+
+def _parameters(fit: FittedLaw) -> dict[str, Interval]:
+    """Return those of one of our laws. One that was not fitted has no interval."""
+    model = fit.applied_to(fit.likelihood.model)
+    if not isinstance(model, StarFormationLaw):
+        return {}
+    held = {
+        name: Interval(float(getattr(model, name).value), np.nan, np.nan)
+        for name in model.physical_names
+    }
+    found = held | fit.intervals
+    if fit.likelihood.form.is_of_column and "threshold" in found:
+        found["column_threshold"] = found.pop("threshold")
+    return found
+
+
+def _advice(table: QTable, sample: Sample) -> list[str]:
+    """Return the verdict, and then a line for each remark."""
+    names, meta = np.asarray(table["law"]), table.meta
+    rejected, kept = names[table["rejected"]], names[~table["rejected"]]
+    verdict = f"The data reject {_listed(rejected) if len(rejected) else 'no law'}."
+    if len(kept) > 1:
+        verdict += f" They cannot tell apart {_listed(kept)}."
+    else:
+        verdict += f" Of these laws, only {kept[0]} is left."
+    lines = [verdict]
+    if sample.withheld:
+        lines = [
+            f"Quote none of these yet ({', '.join(sample.withheld)}).",
+            *(f"{name}: {meta['messages'][name]}" for name in sample.withheld),
+            f"If the inputs were sound, the verdict would be this. {verdict}",
+        ]
+    saved = names[~table["rejected"] & (table["log_likelihood"] < -meta["margin"])]
+    if len(saved):
+        lines.append(
+            f"The sharp maps disfavour {_listed(saved)}, but the maps at "
+            f"{ENVELOPE_SCALE} pc do not. The protostars' envelopes may be the cause."
+        )
+    stated = by_weight(meta["flags"], sample.withheld)[Weight.STATED]
+    lines += [f"{name}: {meta['messages'][name]}" for name in stated]
+    if "overlapping" in meta["flags"]:
+        lines.append(f"overlapping: {meta['messages']['overlapping']}")
+    grouped = (
+        f" That allows for counts whose variance is {meta['dispersion']:.1f} times "
+        "Poisson's, even about the best law."
+    )
+    lines.append(
+        f"A law is rejected if it loses by {meta['margin']:.1f} in ln L at both "
+        f"resolutions.{grouped if meta['dispersion'] > 1.05 else ''}"
+    )
+    lines.append(
+        f"The fit uses {sample.n_yso} YSOs at a resolution of {sample.scale:.2g} pc. "
+        "The intervals leave out a systematic uncertainty of "
+        f"{hypot(*sample.systematics.values()):.2f} dex in the efficiency."
+    )
+    return lines
+
+
+def _listed(names: np.ndarray) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -1,0 +1,123 @@
+"""Fitting a star formation law, as an Astropy fitter."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import astropy.units as u
+from astropy.modeling import Model
+from astropy.modeling.fitting import Fitter
+from astropy.table import QTable
+
+from astroclump.errors import AstroclumpWarning
+from astroclump.fitting.map_fit.dataset import Dataset
+from astroclump.io.records import Interval
+from astroclump.laws.fitted import FittedLaw
+from astroclump.laws.likelihood import LawLikelihood
+from astroclump.laws.sample import Sample
+from astroclump.models.law_form import LawForm
+
+
+@dataclass(frozen=True, eq=False)
+class LawFitInfo:
+    """What `LawFitter` found besides the parameters."""
+
+    log_likelihood: float
+    dispersion: float
+    intervals: Mapping[str, Interval]
+    resolution: u.Quantity
+    regions: QTable
+    messages: Mapping[str, str]
+    withheld: tuple[str, ...]
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The names of the warnings."""
+        return tuple(self.messages)
+
+
+class LawFitter(Fitter):
+    """Fit one star formation law to the protostars of many regions.
+
+    Each dataset has its own drift, and its own uniform density of contaminants. The
+    errors include the unseen depth, each map's calibration, and any further scatter
+    among the regions. They leave out what all maps share, such as the dust opacity,
+    the protostellar lifetime and the mean YSO mass.
+
+    Attributes
+    ----------
+    fit_info
+        After a call: ``intervals`` has the value and the 68% interval of each free
+        parameter. ``resolution`` is that to which the datasets were brought, and
+        ``regions`` is a table of each one's drift and contaminants. ``flags``, their
+        ``messages`` and ``withheld`` are as for a `Result`, and include those of every
+        dataset. ``dispersion`` is the factor by which the variances were raised,
+        because the YSOs scatter about the law more than a Poisson process would. To
+        choose among laws, use `compare_laws` and not ``log_likelihood``.
+    likelihood : `LawLikelihood`
+        After a call, the likelihood, with its ``start`` at the solution.
+
+    Examples
+    --------
+    >>> import astroclump
+    >>> from astroclump.models import PowerLawEfficiency
+    >>> law = PowerLawEfficiency(0.03, 1.5)
+    >>> mock = astroclump.simulate("turbulent", law=law, drift="0.02 pc", seed=2)
+    >>> volume = astroclump.deproject(mock.map, distance="400 pc")
+    >>> data = astroclump.Dataset(volume, mock.catalog, age=mock.age)
+    >>> law = astroclump.LawFitter()(PowerLawEfficiency(0.01, 2), [data])
+    >>> bool(abs(law.law_index - 1.5) < 2 * law.stds["law_index"])
+    True
+    """
+
+    supported_constraints = ("fixed", "tied", "bounds")
+
+    def __init__(self) -> None:
+        self.fit_info: LawFitInfo | None = None
+        self.likelihood: LawLikelihood | None = None
+
+    def __call__(
+        self, model: Model, datasets: Iterable[Dataset], *, inplace: bool = False
+    ) -> Model:
+        """Fit the free parameters.
+
+        Parameters
+        ----------
+        model : `~astropy.modeling.Model`
+            A law of `astroclump.models`. Any other model, also a compound one, is read
+            as the efficiency per free-fall time at a density in Msun/pc3. Its
+            ``fixed``, ``bounds`` and ``tied`` are honoured.
+        datasets : list of `Dataset`
+            Regions that do not overlap, best with ``age="protostars"``. They are
+            smoothed to the coarsest of their resolutions. For a law of the column, they
+            are also smoothed to the widest of their beams.
+        inplace : bool
+            Change ``model`` rather than a copy.
+
+        Returns
+        -------
+        `~astropy.modeling.Model`
+            The fitted law, with ``stds`` and ``cov_matrix``.
+
+        Warns
+        -----
+        AstroclumpWarning
+            If a dataset may not be quoted, has older YSOs or overlaps another, or if
+            the protostars' envelopes may have shaped the law.
+        """
+        self.fit_info = self.likelihood = None
+        sample = Sample.of(datasets, for_column=LawForm(model).is_of_column)
+        fit = FittedLaw.of(model, sample)
+        if fit.may_rest_on_envelopes:
+            warnings.warn(fit.messages["envelopes"], AstroclumpWarning, stacklevel=2)
+        self.likelihood = fit.likelihood
+        self.fit_info = LawFitInfo(
+            fit.log_likelihood,
+            fit.likelihood.dispersion,
+            fit.intervals,
+            sample.scale * u.pc,
+            fit.regions(),
+            fit.messages,
+            sample.withheld,
+        )
+        return fit.with_errors(model if inplace else model.copy())
