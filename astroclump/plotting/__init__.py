@@ -1,5 +1,6 @@
 """Figures. Each panel is a function that draws on an ``ax`` and returns it."""
 
+from astroclump.plotting.laws import plot_bands, plot_laws
 from astroclump.plotting.relation import plot_ladder, plot_profiles
 from astroclump.plotting.result import plot_counts, plot_prediction, plot_result
 from astroclump.plotting.robustness import (
@@ -12,6 +13,7 @@ from astroclump.plotting.sky import plot_map
 from astroclump.plotting.surveys import plot_clumps, plot_efficiencies, plot_trend
 
 __all__ = [
+    "plot_bands",
     "plot_clumps",
     "plot_comparison",
     "plot_contours",
@@ -19,6 +21,7 @@ __all__ = [
     "plot_efficiencies",
     "plot_ladder",
     "plot_law",
+    "plot_laws",
     "plot_map",
     "plot_prediction",
     "plot_profiles",
