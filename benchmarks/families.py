@@ -6,10 +6,12 @@ from pathlib import Path
 
 import astropy.units as u
 import numpy as np
+from astropy.modeling import Model
 from astropy.table import QTable
 from astropy.wcs import WCS
 
 import astroclump
+from astroclump.models.law_form import LawForm
 from astroclump.physics.law import free_fall_rate
 from astroclump.simulation.clumps import log_uniform
 from astroclump.simulation.cubes import read_cube
@@ -97,3 +99,53 @@ def steady_cloud(
     rate = np.sum(cube.density * free_fall_rate(cube.density)) * cube.cell**3
     catalog = QTable({"ra": stars.ra, "dec": stars.dec}, meta=mock.catalog.meta)
     return replace(mock, catalog=catalog, eps_int=250 / rate)
+
+
+def protostar_survey(
+    seed: int,
+    law: "Model",
+    clouds: list[Path] = CLOUDS,
+    envelope_mass: u.Quantity | None = None,
+) -> tuple["Model", list[astroclump.Mock]]:
+    """Return six steady clouds with contaminants, and the law that they follow.
+
+    That is the given law, scaled to give the average cloud 70 to 150 protostars.
+    """
+    rng = np.random.default_rng([seed, 8])
+    views = rng.choice(3 * len(clouds), 6, replace=False)
+    masses = log_uniform(rng, *[(2000, 6300)] * 6)
+    cubes = [
+        (cloud(clouds[x // 3]), mass, x % 3)
+        for x, mass in zip(views, masses, strict=True)
+    ]
+    counts = np.array([_protostars(law, *x) for x in cubes])
+    factor = log_uniform(rng, (70, 150))[0] / counts.mean()
+    law = law.copy()
+    getattr(law, law.param_names[0]).value *= factor
+    return law, [
+        astroclump.simulate(
+            seed=6 * seed + number,
+            density=density,
+            m_clump=mass * u.Msun,
+            axis=axis,
+            periodic=True,
+            radius=1.8 * u.pc,
+            beam_pixels=2,
+            drift=0.03 * u.pc,
+            law=law,
+            envelope_mass=envelope_mass,
+            yso_background=0.15 * factor * count / (np.pi * (1.8 * u.pc) ** 2),
+        )
+        for number, ((density, mass, axis), count) in enumerate(
+            zip(cubes, counts, strict=True)
+        )
+    ]
+
+
+def _protostars(law: "Model", density: np.ndarray, mass: float, axis: int) -> float:
+    """Return about how many protostars a law forms in a box of 4 pc."""
+    density, form = density * mass / 4**3 / density.mean(), LawForm(law)
+    if form.is_of_column:
+        return float(form(4 * density.mean(axis=axis)).mean() * 4**2)
+    density = density[::2, ::2, ::2]
+    return float(np.mean(form(density) * density * free_fall_rate(density)) * 4**3)

@@ -77,6 +77,14 @@ class MockOptions(Options):
     tilt: str | None = _option(
         "ANGLE", "Angle of a filament from the sky plane. Default 0deg."
     )
+    law: str | None = _option(
+        "NAME[:PARAMETER=VALUE,...]",
+        "Form protostars by this law, such as threshold:eps_int=0.02,threshold=1e4cm-3."
+        " The names are those of 'astroclump laws'.",
+    )
+    envelope_mass: str | None = _option(
+        "MASS", "Mean mass that each protostar adds to the map, such as 0.5Msun."
+    )
 
 
 def simulate(
@@ -86,12 +94,15 @@ def simulate(
     overwrite: Overwrite = False,
 ) -> None:
     """Make a mock clump of known efficiency, to test the method on one like yours."""
+    from astroclump.models.law_form import parse_law
     from astroclump.simulation.mocks import FILE_NAMES
 
-    mock = astroclump.simulate(**options.keywords())
+    law = {"law": parse_law(options.law)} if options.law else {}
+    mock = astroclump.simulate(**options.keywords() | law)
     files.keep_inputs([folder / name for name in FILE_NAMES], [options.density])
     paths = mock.write(folder, overwrite=overwrite)
-    rows = [("eps_int", f"{mock.eps_int:g}"), ("YSOs", str(len(mock.catalog)))]
+    truth = ("law", repr(law["law"])[1:-1]) if law else ("eps_int", f"{mock.eps_int:g}")
+    rows = [truth, ("YSOs", str(len(mock.catalog)))]
     print_rows(rows + [("saved", str(path)) for path in paths])
     print(f"\nFit it with:\n{_fit_command(mock, paths)}")
 
@@ -157,7 +168,10 @@ def _unused(folder: Path) -> Path:
 def _fit_command(mock: "astroclump.Mock", paths: list[Path]) -> str:
     words = ["astroclump", "fit", *map(str, paths)]
     words += ["--center", f"{mock.center.ra.deg:.9g} {mock.center.dec.deg:.9g}"]
-    for name in ("radius", "distance", "age"):
+    names = ["radius", "distance", "age"]
+    if "law" in mock.catalog.meta["truth"]:
+        words, names = ["astroclump", "laws", *map(str, paths)], names[1:]
+    for name in names:
         words += [f"--{name}", f"{getattr(mock, name):g}".replace(" ", "")]
     if (yso_mass := mock.catalog.meta["truth"]["yso_mass"]) != 0.5:
         words += ["--yso-mass", f"{yso_mass:g}Msun"]

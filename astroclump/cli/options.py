@@ -13,8 +13,10 @@ from typing import Annotated, Any
 
 import typer
 
+from astroclump.checks import one_of
 from astroclump.cli.printing import printable
 from astroclump.errors import InputError
+from astroclump.flags import FLAGS, WITHHELD
 from astroclump.input_types import Record
 from astroclump.io import files
 from astroclump.options.analysis import AnalysisOptions
@@ -54,6 +56,21 @@ Json = Annotated[
 ]
 Text = str | None
 Number = float | None
+SurveyMap = Annotated[
+    Path | None,
+    argument("[MAP]", "FITS map, unless every clump of the list names its own."),
+]
+CommonDistance = Annotated[
+    Text, option("LENGTH", "Distance of the clumps that have none in the list.")
+]
+ClumpColumns = Annotated[
+    Text,
+    option("ROLE=COLUMN[:UNIT],...", "Columns of that list, such as radius=Size:pc."),
+]
+Threshold = Annotated[
+    Text,
+    option("COLUMN", "Column density at the edge of the clumps to find, such as 4Av."),
+]
 
 
 class EveryMethod(AnalysisOptions):
@@ -80,7 +97,9 @@ class Outline:
     region: Annotated[
         Text,
         option(
-            "FILE", "DS9 or CRTF shapes or a FITS mask, in place of centre and radius."
+            "FILE",
+            "DS9 or CRTF shapes, a FITS mask, or 'whole' for the whole map, in place "
+            "of centre and radius.",
         ),
     ] = None
 
@@ -211,6 +230,23 @@ def check_outputs(
         from astroclump.plotting import style
 
         style.figure_path(path, overwrite=overwrite)
+
+
+def parse_flags(text: str) -> list[str]:
+    """Return the names in the text of --exclude-flags."""
+    known = [*FLAGS, WITHHELD]
+    return [one_of(name, "exclude_flags", known) for name in text.split(",") if name]
+
+
+def map_and_catalog(
+    map: Path | None, catalog: Path | None, clumps: Path | None
+) -> tuple[Path | None, Path | None]:
+    """Beside a list of clumps, take a lone argument that is no image for the YSOs."""
+    from astroclump.io.sky_areas import is_image
+
+    if map and clumps and not catalog and not is_image(map, "map"):
+        return None, map
+    return map, catalog
 
 
 def check_law_figure(path: object, options: AnalysisOptions) -> None:

@@ -6,7 +6,16 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from astroclump import __version__
-from astroclump.cli import compare, contours, deproject, examples, fit, inspect, survey
+from astroclump.cli import (
+    compare,
+    contours,
+    deproject,
+    examples,
+    fit,
+    inspect,
+    laws,
+    survey,
+)
 from astroclump.cli.options import command
 
 
@@ -44,6 +53,7 @@ for function in (
     deproject.deproject,
     inspect.inspect,
     survey.survey,
+    laws.laws,
     contours.contours,
     examples.simulate,
     examples.reproduce,

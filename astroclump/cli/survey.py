@@ -10,19 +10,23 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 import astroclump
-from astroclump.checks import one_of
 from astroclump.cli.options import (
     AssumedEfficiency,
+    ClumpColumns,
+    CommonDistance,
     EveryMethod,
     Json,
     OptionalCatalog,
     Overwrite,
+    SurveyMap,
     Text,
-    argument,
+    Threshold,
     check_law_figure,
     check_outputs,
     complain,
+    map_and_catalog,
     option,
+    parse_flags,
 )
 from astroclump.cli.printing import (
     print_efficiencies,
@@ -32,7 +36,7 @@ from astroclump.cli.printing import (
     table_records,
 )
 from astroclump.errors import InputError
-from astroclump.flags import FLAGS, WITHHELD, Weight, by_weight, flags_of
+from astroclump.flags import WITHHELD, Weight, by_weight, flags_of
 from astroclump.input_types import Record
 from astroclump.io import files
 from astroclump.options.reading import CatalogOptions, MapOptions
@@ -46,18 +50,13 @@ _Fit = TypeVar("_Fit")
 
 
 def survey(
-    map: Annotated[
-        Path | None,
-        argument("[MAP]", "FITS map, unless every clump of the list names its own."),
-    ] = None,
+    map: SurveyMap = None,
     catalog: OptionalCatalog = None,
     *,
     output: Annotated[
         Path, option("FILE", "The table: .ecsv or .fits; or export .csv or .tex.")
     ],
-    distance: Annotated[
-        Text, option("LENGTH", "Distance of the clumps that have none in the list.")
-    ] = None,
+    distance: CommonDistance = None,
     age: Annotated[
         Text,
         option(
@@ -74,18 +73,8 @@ def survey(
             "found.",
         ),
     ] = None,
-    clump_columns: Annotated[
-        Text,
-        option(
-            "ROLE=COLUMN[:UNIT],...", "Columns of that list, such as radius=Size:pc."
-        ),
-    ] = None,
-    threshold: Annotated[
-        Text,
-        option(
-            "COLUMN", "Column density at the edge of the clumps to find, such as 4Av."
-        ),
-    ] = None,
+    clump_columns: ClumpColumns = None,
+    threshold: Threshold = None,
     eps_int: AssumedEfficiency = None,
     jobs: Annotated[int, option("N", "Number of local processes. Default 1.")] = 1,
     scheduler: Annotated[
@@ -133,16 +122,10 @@ def survey(
     resumes it.
     """
     from astroclump.io import exports
-    from astroclump.io.sky_areas import is_image
     from astroclump.surveying.found_clumps import clumps_file
 
-    excluded = [
-        one_of(name, "exclude_flags", [*FLAGS, WITHHELD])
-        for name in exclude_flags.split(",")
-        if name
-    ]
-    if map and clumps and not catalog and not is_image(map, "map"):
-        map, catalog = None, map
+    excluded = parse_flags(exclude_flags)
+    map, catalog = map_and_catalog(map, catalog, clumps)
     if plot_map and not map:
         raise InputError("--plot-map needs a map on the command line.")
     if plot_trend and not trend:

@@ -40,6 +40,24 @@ _COLUMNS = {
     "eps_int_total_low": ("Total interval", "", None),
     "resolution": ("Resolution", "pc", None),
 }
+#: Those of a comparison of star formation laws.
+_OF_LAWS = {
+    "law": ("Law", "", None),
+    "rejected": ("Rejected", "", None),
+    "log_likelihood": (r"$\Delta\ln L$", "", 1),
+    "log_likelihood_smoothed": (r"$\Delta\ln L$, smoothed", "", 1),
+    "eps_int": _COLUMNS["eps_int"],
+    "law_index": ("Index", "", None),
+    "threshold": (r"$\rho_\mathrm{th}$", r"$M_\odot\,\mathrm{pc}^{-3}$", None),
+    "column_threshold": (r"$\Sigma_\mathrm{th}$", _COLUMNS["level"][1], None),
+    "sigma_sfr": (
+        r"$\Sigma_\mathrm{SFR,100}$",
+        r"$M_\odot\,\mathrm{pc}^{-2}\,\mathrm{Myr}^{-1}$",
+        None,
+    ),
+    "sfr_per_mass": (r"SFR$/M_\mathrm{dense}$", r"$\mathrm{Myr}^{-1}$", None),
+}
+_FORMS = _COLUMNS | _OF_LAWS
 _SPECIAL = {x: "\\" + x for x in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -163,7 +181,8 @@ def _inert(text: str) -> str:
 
 def deluxetable(table: QTable, caption: str | None = None) -> str:
     """Return the main columns, with intervals, limits and units. Flags become notes."""
-    names = [name for name in _COLUMNS if name in table.colnames]
+    is_of_laws = "log_likelihood_smoothed" in table.colnames
+    names = [x for x in (_OF_LAWS if is_of_laws else _COLUMNS) if x in table.colnames]
     if "zeta_low" in table.colnames:  # There was no catalogue.
         names = [x for x in names if any(_cell(row, x) != r"\nodata" for row in table)]
     else:
@@ -176,8 +195,8 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
             common = [f"The distance is {x}~pc." for x in distances]
     weighed = [by_weight(*flags_of(row)) for row in table]
     raised = [x for x in WEIGHTS if any(x in flags_of(row)[0] for row in table)]
-    headings = [_COLUMNS[name][0] for name in names]
-    units = [f"({_COLUMNS[name][1]})" if _COLUMNS[name][1] else "" for name in names]
+    headings = [_FORMS[name][0] for name in names]
+    units = [f"({_FORMS[name][1]})" if _FORMS[name][1] else "" for name in names]
     rows = []
     for row, groups in zip(table, weighed, strict=True):
         notes = [
@@ -200,7 +219,8 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
         *legend,
     ]
     alignment = (
-        "".join("l" if name in ("name", "method") else "c" for name in names) + "l"
+        "".join("l" if name in ("name", "method", "law") else "c" for name in names)
+        + "l"
     )
     return "\n".join(
         [
@@ -268,9 +288,11 @@ def _heads(cells: list[str]) -> str:
 
 def _cell(row: Row, name: str) -> str:
     value = records.plain(row[name])
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if value is None or isinstance(value, str):
         return r"\nodata" if value is None else escape(value)
-    if (decimals := _COLUMNS[name][2]) is not None:
+    if (decimals := _FORMS[name][2]) is not None:
         return f"${value:.{decimals}f}$"
     stem = name.removesuffix("_low")
     if f"{stem}_low" not in row.colnames:

@@ -1,7 +1,7 @@
 """Declaring an option once, for Python keywords and the command line alike."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, make_dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -69,6 +69,18 @@ class Options(Arguments):
     def given(self) -> Record:
         """Return every option as it was given, or its default."""
         return {option.name: getattr(self, option.name) for option in fields(self)}
+
+
+def some_of(group: type[Options], *names: str) -> Any:
+    """Return a group of only these options, for a command that takes no others."""
+    chosen = [
+        (x.name, x.type, declare(**vars(x.metadata["usage"])))
+        for x in fields(group)
+        if x.name in names
+    ]
+    return make_dataclass(
+        group.__name__, chosen, bases=(Options,), frozen=True, eq=False, kw_only=True
+    )
 
 
 def is_changed(value: Any, default: Any) -> bool:

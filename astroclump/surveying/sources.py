@@ -290,6 +290,11 @@ class Sources:
             if name in own
         }
 
+    def options_of(self, target: Target, options: AnalysisOptions) -> AnalysisOptions:
+        """Return a survey's options, with any coverage of the row's own."""
+        own = self._own_coverage(target.entry)
+        return replace(options, **own) if own else options
+
     def task(
         self,
         target: Target,
@@ -302,8 +307,7 @@ class Sources:
         if (clump := target.clump) is None:
             raise InputError(target.problem)
         source = self.maps.for_worker(target.entry, clump, options.reach)
-        if own := self._own_coverage(target.entry):
-            options = replace(options, **own)
+        options = self.options_of(target, options)
         return Task(
             source,
             _stars(self.catalogs.of(target.entry), clump, options)

@@ -248,8 +248,10 @@ def dask_executor(address: str) -> Iterator[Executor]:
 
 
 @contextmanager
-def progress_bar(total: int, *, wanted: bool) -> Iterator[Callable[[int], None]]:
-    """Yield a function that shows how many clumps are done."""
+def progress_bar(
+    total: int, *, wanted: bool, of: str = "Clumps"
+) -> Iterator[Callable[[int], None]]:
+    """Yield a function that shows how many are done."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -267,7 +269,7 @@ def progress_bar(total: int, *, wanted: bool) -> Iterator[Callable[[int], None]]
         transient=True,
         redirect_stdout=False,
     ) as bar:
-        counter = bar.add_task("Clumps", total=total)
+        counter = bar.add_task(of, total=total)
         yield lambda done: bar.update(
             counter, completed=done, refresh=done % every == 0
         )

@@ -1,0 +1,86 @@
+"""The clumps of a survey as datasets, for a fit of the star formation law."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+
+import astropy.units as u
+
+from astroclump.errors import InputError
+from astroclump.fitting.map_fit.dataset import Dataset
+from astroclump.flags import FLAGS, WITHHELD
+from astroclump.input_types import QuantityLike
+from astroclump.laws.sample import Sample
+from astroclump.surveying.plan import Plan
+from astroclump.surveying.targets import Target
+from astroclump.volumes.gas_volume import GasVolume
+
+#: The options of a survey that a `Dataset` takes.
+_OF_DATASET = (
+    "protostar_lifetime",
+    "yso_mass",
+    "footprint",
+    "completeness",
+    "flat",
+    "class_iii",
+    "calibration_error",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Datasets:
+    """Those that can be used, and the name of each other clump with the reason."""
+
+    used: list[Dataset]
+    left_out: list[tuple[str, str]]
+
+    @classmethod
+    def of(
+        cls,
+        plan: Plan,
+        envelope_mass: QuantityLike | None,
+        excluded: Collection[str],
+        show: Callable[[int], None],
+    ) -> "Datasets":
+        """Read every clump, and show how many are done."""
+        found = cls([], [])
+        for done, target in enumerate(plan.targets, 1):
+            try:
+                data = _dataset(plan, target, envelope_mass)
+                _refuse_flags(data, excluded)
+                found.used.append(data)
+            except InputError as error:
+                found.left_out.append((target.name, str(error)))
+            show(done)
+        if not found.used:
+            name, reason = found.left_out[0]
+            raise InputError(f"No clump can be used. The first is {name}: {reason}")
+        return found
+
+
+def _refuse_flags(data: Dataset, excluded: Collection[str]) -> None:
+    if excluded:
+        ((messages, withheld),) = Sample([data], [data.volume]).flagged
+        unwanted = {*excluded, *(withheld if WITHHELD in excluded else ())}
+        if found := [name for name in messages if name in unwanted]:
+            raise InputError(f"It is excluded for {', '.join(found)}.")
+
+
+def _dataset(plan: Plan, target: Target, envelope_mass: QuantityLike | None) -> Dataset:
+    if target.clump is None:
+        raise InputError(target.problem)
+    sources = plan.sources
+    gas_map, catalog = sources.inputs_of(target)
+    assert catalog is not None
+    options = sources.options_of(target, plan.options)
+    data = Dataset(
+        GasVolume.of(gas_map, target.clump, options),
+        catalog,
+        age=target.age if isinstance(target.age, str) else target.age * u.Myr,
+        name=target.name,
+        envelope_mass=envelope_mass,
+        **{k: x for k, x in options.keywords().items() if k in _OF_DATASET},
+    )
+    of_files = (name for x in sources.summaries(target.entry) for name in x.flags)
+    of_row = {name: FLAGS[name] for name in (*target.entry.flags, *of_files)}
+    data._seen = replace(data._seen, flags=of_row | data._seen.flags)
+    return data
