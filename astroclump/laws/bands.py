@@ -37,7 +37,7 @@ def efficiency_by_density(
         As for `LawFitter`.
     edges : `~astropy.units.Quantity`, optional
         The densities or n(H2) that part the bands. The first band holds all the gas
-        below them, and the last all above. By default they are half a decade apart.
+        below them, and the last all above. By default they are a decade apart.
 
     Returns
     -------
@@ -115,7 +115,7 @@ def _checked(edges: u.Quantity) -> np.ndarray:
 
 
 def _default_edges(gas: np.ndarray, formed: np.ndarray) -> np.ndarray:
-    edges = PIVOT_DENSITY * 10 ** (np.arange(-3, 8) / 2)
+    edges = PIVOT_DENSITY * 10.0 ** np.arange(-1, 4)
     below = np.array([formed[gas < edge].sum() for edge in edges])
     return edges[np.minimum(below, formed.sum() - below) >= FEWEST_YSOS]
 

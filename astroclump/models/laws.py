@@ -8,6 +8,8 @@ from typing import Any, ClassVar
 import astropy.units as u
 import numpy as np
 
+from astroclump.grammar import parse_quantity
+from astroclump.io.maps.map_units import parse_column
 from astroclump.models.base import PhysicalModel
 from astroclump.models.parameters import Domain, PhysicalParameter, efficiency_parameter
 from astroclump.physics.law import LAW_INDEX
@@ -21,8 +23,20 @@ NUMBER_PER_DENSITY = float(DENSITY.to(u.cm**-3, 1, number_density()))
 PIVOT_DENSITY = 1e4 / NUMBER_PER_DENSITY
 PIVOT_COLUMN = 100.0
 
+
+def _parse_column(text: str) -> u.Quantity:
+    if (plain := parse_quantity(text)) is not None and plain.unit == u.one:
+        return plain
+    return parse_column(text, "A column", {}) * SURFACE_DENSITY
+
+
 _DENSITIES = Domain(DENSITY, includes_low=True, equivalencies=number_density)
-_COLUMNS = Domain(SURFACE_DENSITY, includes_low=True, equivalencies=column_density)
+_COLUMNS = Domain(
+    SURFACE_DENSITY,
+    includes_low=True,
+    equivalencies=column_density,
+    parse=_parse_column,
+)
 
 
 class StarFormationLaw(PhysicalModel):

@@ -23,6 +23,8 @@ class Domain:
     includes_low: bool = False
     #: Returns the conversions from other kinds of unit.
     equivalencies: Callable[[], Any] = list
+    #: Reads text, or returns None.
+    parse: Callable[[str], u.Quantity | None] = parse_quantity
 
     def strip(self, value: Any, name: str) -> Floats:
         """Return a value as floats in this unit; plain numbers are already in it."""
@@ -30,7 +32,7 @@ class Domain:
             value = value.value if value.unit is None else value.quantity
         unit = self.unit or u.one
         try:
-            if isinstance(value, str) and (read := parse_quantity(value)) is not None:
+            if isinstance(value, str) and (read := self.parse(value)) is not None:
                 value = read.value if read.unit == u.one else read
             if isinstance(value, u.Quantity) and not value.unit.is_equivalent(unit):
                 value = value.to(unit, self.equivalencies())
