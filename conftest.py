@@ -15,6 +15,7 @@ END_TO_END = (
     "tests/extraction/test_map_checks.py",
     "tests/fitting/map_fit/test_resolution.py",
     "tests/io/test_coverage.py",
+    "tests/laws",
     "tests/plotting",
     "tests/reproduction",
     "tests/surveying",

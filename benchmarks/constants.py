@@ -17,6 +17,7 @@ import numpy as np
 from beams import blurred
 from families import draw, steady_cloud
 from flaws import with_noise
+from laws import survey
 from populations import tiled_survey
 from validation import show
 
@@ -52,6 +53,7 @@ TRIALS = {
         "fitting.map_fit.law_test:LAST_POWER DILUTION CLOSED_PRIOR",
     ],
     "joint law": ["populations.joint_index:SHARED_DEPTH_ERROR"],
+    "threshold": ["laws.sample:SHARED_RATE_ERROR", "laws.fitted:SHARED_DENSITY_ERROR"],
     "population": ["populations.likelihood:FEW_COUNTS"],
     "population with masses": ["populations.likelihood:FEW_MASSES"],
     "ladder": [
@@ -105,11 +107,21 @@ def surveyed(masses: bool) -> object:
     return tiled_survey([clump] * 30, 0, masses, test_law=True)
 
 
+def fitted_threshold(seed: int) -> dict[str, float]:
+    """Return the threshold of a protostar survey, and its ends."""
+    law, datasets = survey("threshold 1e4", seed)
+    (fitter := astroclump.LawFitter())(law, datasets)
+    names = (f"threshold{end}" for end in ENDS)
+    return dict(zip(names, fitter.fit_info.intervals["threshold"], strict=True))
+
+
 def answers(kind: str) -> np.ndarray:
     """Return each value and its ends: an index as it is, and others in log10."""
     if kind.startswith(("joint law", "population")):
         fit = astroclump.fit_law if kind == "joint law" else astroclump.fit_population
         found = [vars(fit(surveyed("masses" in kind)))]
+    elif kind == "threshold":
+        found = [fitted_threshold(seed) for seed in SEEDS[:3]]
     elif kind == "zeta":
         found = []
         for gas, _, options in (inputs(kind, seed) for seed in SEEDS):
@@ -122,7 +134,7 @@ def answers(kind: str) -> np.ndarray:
             for gas, ysos, options in (inputs(kind, seed) for seed in SEEDS)
         )
         found = [x.details if kind == "law" else vars(x) for x in results]
-    name = "law_index" if "law" in kind else "zeta" if kind == "zeta" else "eps_int"
+    name = kind if kind in found[0] else "law_index" if "law" in kind else "eps_int"
     values = np.array([[x[name + end] for end in ENDS] for x in found])
     return values if "law" in kind else np.log10(values)
 

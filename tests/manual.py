@@ -13,6 +13,7 @@ import shlex
 import shutil
 import sys
 import tempfile
+import textwrap
 from pathlib import Path
 
 from typer.testing import CliRunner
@@ -25,6 +26,7 @@ TUTORIALS = [
     "docs/today.rst",
     "docs/cloud.rst",
     "docs/distant.rst",
+    "docs/laws.rst",
     "docs/models.rst",
 ]
 _PINNED = r"https://raw\.githubusercontent\.com/[\w-]+/[\w-]+/[0-9a-f]{40}/\S+"
@@ -32,20 +34,22 @@ _DECIMAL = r"(\d+\.\d+)"
 
 
 def fetch(page, folder, data):
-    """Stand in for the page's curl commands, with the test data."""
+    """Stand in for the page's curl commands, and write the files that it shows."""
     for address in re.findall(_PINNED, page.read_text(encoding="utf-8")):
         (path,) = data.rglob(address.rpartition("/")[2])
         shutil.copy(path, folder)
+    for (name,), shown in commands(page, "cat"):
+        Path(folder, name).write_text(textwrap.dedent(shown).strip() + "\n", "utf-8")
 
 
-def commands(page):
-    """Yield each astroclump command on a page, and the output shown under it."""
+def commands(page, wanted="astroclump"):
+    """Yield each such command on a page, and the output shown under it."""
     text = page.read_text(encoding="utf-8").replace("\\\n", "")
     for block in re.findall(r"code-block:: console\n((?:\n| {4}.*\n)+)", text):
         for entry in re.split(r"(?m)^ +\$ ", block)[1:]:
             command, _, shown = entry.partition("\n")
             program, *words = shlex.split(command)
-            if program.endswith("astroclump"):
+            if program.endswith(wanted):
                 yield words, shown
 
 

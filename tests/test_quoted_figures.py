@@ -41,6 +41,11 @@ fitting.map_fit.law_test: DEPTH_ERROR
 populations.joint_index: SHARED_DEPTH_ERROR
 fitting.map_fit.law_test: BEAM_ERROR DEPTH_GROWTH BEAM_GROWTH LAST_POWER DILUTION
 fitting.map_fit.law_test: CLOSED_PRIOR
+laws.comparison: MARGIN
+fitting.map_fit.envelopes: ENVELOPE_SCALE
+laws.sample: SHARED_RATE_ERROR
+laws.fitted: SHARED_DENSITY_ERROR
+laws.bands: FEWEST_YSOS
 populations.likelihood: FEW_COUNTS FEW_MASSES
 fitting.ladder: WIDTH MIN_COUNTS _SLOPE_PRIOR
 fitting.ladder: ERROR_FLOOR PER_LUMPINESS PER_CONCENTRATION NEIGHBOR_OFFSET

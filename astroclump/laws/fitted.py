@@ -25,7 +25,7 @@ from astroclump.physics import images
 from astroclump.populations.joint_index import SHARED_DEPTH_ERROR
 
 #: The error of ln(density) from the unseen depth that all regions have in common.
-SHARED_DENSITY_ERROR = 0.15
+SHARED_DENSITY_ERROR = 0.25
 #: Protostars that lie within this share of the beam of their births may be on their
 #: own envelopes.
 ON_PEAKS = 0.15

@@ -154,7 +154,9 @@ def _draw_rates(
     counts, predicted = bins.counts, np.array([bins.predicted(fit) for fit in fits])
     # A bin that expects next to nothing would only show a limit far above every law.
     shown = (bins.exposure > 0) & ((counts > 0) | (predicted.max(axis=0) > 0.5))
-    columns, exposure = bins.columns[shown], bins.exposure[shown]
+    # The first bin holds pixels without gas, which have no place on this axis.
+    shown[0] &= counts[0] > 0
+    columns, exposure = np.maximum(bins.columns[shown], 1), bins.exposure[shown]
     ends = np.transpose([count_interval(x, x, 0) for x in counts[shown]]) / exposure
     _draw_points(ax, columns, *ends)
     lines = [
@@ -162,7 +164,7 @@ def _draw_rates(
         for own, (law, is_rejected), colour in zip(predicted, laws, cycle(_COLOURS))
     ]
     ax.set(
-        xlim=(max(columns.min(), 1) / 1.5, columns.max() * 1.5),
+        xlim=(columns.min() / 1.5, columns.max() * 1.5),
         ylim=(ends[0].min() / 8, ends[2].max() * 3),
         xlabel=f"{style.SIGMA_GAS} {style.COLUMN_UNIT}",
         ylabel=_RATE,
