@@ -131,7 +131,8 @@ def print_predictions(table: "QTable") -> None:
 
 def print_systematics(table: "QTable") -> None:
     """Print the systematics and the scalings that the rows share."""
-    from astroclump.io.shared_systematics import in_words, of_table
+    from astroclump.io.error_sharing import Sharing
+    from astroclump.io.shared_systematics import in_words
 
-    if rows := in_words(of_table(table)):
+    if rows := in_words(Sharing.of(table).typical):
         print_rows(rows)

@@ -318,16 +318,20 @@ class Summary:
     def rows(self) -> list[tuple[str, object]]:
         """Return it in words."""
         from astroclump.fitting.law_index import CAVEAT
-        from astroclump.io.shared_systematics import in_words, of_table, tracer_bias
+        from astroclump.io.error_sharing import LABELS, Sharing
+        from astroclump.io.shared_systematics import in_words, tracer_bias
+        from astroclump.io.tables.column_names import has_column
         from astroclump.populations.population import pooled_in_words
 
         table, counts = self.table, self.counts_by_weight
         resumed = table.meta["n_resumed"]
-        against = counts[Weight.FORBIDS]
+        against, sharing = counts[Weight.FORBIDS], Sharing.of(table)
+        apart = sharing.in_words()
+        unused = [x for x in self.unused_columns if not has_column([*LABELS], x)]
         rows = {
             "clumps": f"{sum(table['status'] == 'ok')} of {len(table)} ok",
             "resumed": resumed and f"{resumed} were done already",
-            "unused columns": ", ".join(self.unused_columns),
+            "unused columns": ", ".join(unused),
             **{
                 weight.value: ", ".join(f"{x} {n}" for x, n in own.most_common())
                 for weight, own in counts.items()
@@ -346,7 +350,9 @@ class Summary:
                 and (_typical(self.applicable) or self.problems["applicable"]),
                 "  whole cloud": bool(against) and pooled_in_words(self.applicable),
                 "trend": self.trend,
-                **dict(in_words(self.population or of_table(table))),
+                **dict(in_words(self.population or sharing.common)),
+                "not shared": apart
+                and f"{apart}. The fits of many clumps allow for these.",
                 **dict(tracer_bias(table.meta["inputs"].get("map"))),
                 "law_index": f"{self.law}. {CAVEAT}"
                 if self.law

@@ -14,6 +14,7 @@ from astropy.table import QTable, Row
 from astroclump.flags import FLAGS, WEIGHTS, Weight, by_weight, flags_of, rate_sign
 from astroclump.input_types import Record
 from astroclump.io import files, records, shared_systematics
+from astroclump.io.error_sharing import Sharing
 
 #: These lose a table's metadata and precision or units, and are never read back.
 ONE_WAY = (".csv", ".tex")
@@ -242,12 +243,15 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
 
 
 def _systematics(table: QTable) -> list[str]:
-    if not (shared := shared_systematics.of_table(table)).systematics:
+    sharing = Sharing.of(table)
+    if not (shared := sharing.typical).systematics:
         return []
     size = dict(shared_systematics.in_words(shared))["systematics"]
+    whose = ", which all rows share."
+    if apart := sharing.in_words():
+        whose = f". All rows share them, except {escape(apart)}."
     return [
-        f"The total interval adds the systematic uncertainties, {escape(size)}, which "
-        "all rows share.",
+        f"The total interval adds the systematic uncertainties, {escape(size)}{whose}",
         "With the gas column, the distance"
         + (
             " and the rate, "

@@ -5,9 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from astropy.table import Table
-
-from astroclump.io.tables.numbers import as_numbers
 
 SOURCES = (
     "calibration",
@@ -39,29 +36,6 @@ class SharedSystematics:
     def systematic(self) -> float:
         """The systematics in quadrature, in dex; NaN if they are not known."""
         return math.hypot(*self.systematics.values()) if self.systematics else np.nan
-
-
-def of_table(table: Table) -> SharedSystematics:
-    """Return the means over the rows: a shared error does not average down."""
-    # The clump averages, in a comparison, are no estimate of the intrinsic efficiency.
-    if "method" in table.colnames:
-        table = table[np.asarray(table["method"]).astype(str) != "averages"]
-
-    def means(prefix: str, names: tuple[str, ...]) -> dict[str, float]:
-        names = tuple(x for x in names if f"{prefix}_{x}" in table.colnames)
-        values = np.array([as_numbers(table[f"{prefix}_{x}"]) for x in names])
-        if not (known := ~np.isnan(values)).any():
-            return {}
-        rows = known.any(axis=0)
-        return {
-            name: float(np.nan_to_num(column[rows]).mean())
-            for name, column in zip(names, values, strict=True)
-            if not np.isnan(column).all()
-        }
-
-    return SharedSystematics(
-        systematics=means("systematic", SOURCES), scalings=means("scaling", SCALED)
-    )
 
 
 def as_columns(shared: SharedSystematics) -> dict[str, float]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from astropy.table import Table
 
 from astroclump import resolution
 from astroclump.errors import AstroclumpWarning, InputError
@@ -15,7 +16,7 @@ from astroclump.fitting.map_fit.dataset import Dataset
 from astroclump.fitting.map_fit.scene import Scene
 from astroclump.flags import flag
 from astroclump.input_types import Record
-from astroclump.io.maps.gas_map import GasMap
+from astroclump.io.error_sharing import LABELS, Sharing
 from astroclump.io.quality_flags import Impact, withholding
 from astroclump.laws.response import Response
 from astroclump.laws.scatter import Scatter
@@ -121,7 +122,7 @@ class Sample:
             own.append(float(np.linalg.norm([*errors.values(), *of_step.values()])))
             shared.append(resolution.SHARED * of_step.get("resolution", 0))
         maps = []
-        for regions in self._by_map:
+        for regions in self._groups("calibration"):
             given = [self.datasets[n].calibration_error for n in regions]
             known = [LAW_INDEX * x for x in given if x is not None]
             maps.append((regions, max(known, default=None)))
@@ -129,11 +130,30 @@ class Sample:
         return Scatter(own, maps, float(np.hypot(of_depth, np.mean(shared))))
 
     @cached_property
-    def _by_map(self) -> list[list[int]]:
-        groups: dict[object, list[int]] = {}
-        for number, volume in enumerate(self.volumes):
-            groups.setdefault(_identity(volume.gas.gas_map), []).append(number)
-        return list(groups.values())
+    def sharing(self) -> Sharing:
+        """The datasets' default systematics, and which of them share each."""
+        rows = []
+        for data, age in zip(self.datasets, self.ages, strict=True):
+            seen = data._seen
+            typical = systematics.default_errors(seen.inputs["map"], seen.assumptions)
+            if data.calibration_error is not None:
+                typical["calibration"] = 0.0
+            errors = systematics.in_dex(typical, _AT_PRESENT)
+            rows.append(
+                {f"systematic_{k}": x for k, x in errors.items() if k != "beam"}
+                | {name: getattr(data, name) or "" for name in LABELS}
+                | {
+                    "map_id": seen.gas_map.identity,
+                    "distance": seen.clump.distance,
+                    "age": age,
+                }
+            )
+        return Sharing.of(Table(rows))
+
+    def _groups(self, source: str) -> list[list[int]]:
+        """Return the numbers of the datasets that share each error of a source."""
+        groups = self.sharing.errors[source].groups
+        return [np.flatnonzero(groups == x).tolist() for x in np.unique(groups)]
 
     @cached_property
     def flagged(self) -> list[tuple[dict[str, str], tuple[str, ...]]]:
@@ -183,13 +203,17 @@ class Sample:
 
     @property
     def systematics(self) -> dict[str, float]:
-        """The errors of the rate, in dex, that all datasets share and no fit holds."""
-        errors = []
-        for seen in (data._seen for data in self.datasets):
-            typical = systematics.default_errors(seen.inputs["map"], seen.assumptions)
-            errors.append(systematics.in_dex(typical, _AT_PRESENT))
-        names = dict.fromkeys(name for own in errors for name in own if name != "beam")
-        return {x: float(np.mean([own.get(x, 0) for own in errors])) for x in names}
+        """What is left of the rate's systematics, in dex, in the datasets' mean."""
+        counts = np.array([len(scene.counts) for scene in self.scenes])
+        errors = {x: self.sharing.errors[x] for x in self.sharing.typical.systematics}
+        return {
+            name: float(
+                np.linalg.norm(
+                    np.bincount(x.groups, x.systematic * counts / counts.sum())
+                )
+            )
+            for name, x in errors.items()
+        }
 
     @cached_property
     def _own_flags(self) -> dict[str, str]:
@@ -212,7 +236,7 @@ class Sample:
     def _counted_twice(self) -> int:
         """Count the YSOs that an earlier dataset of the same map has too."""
         twice = 0
-        for regions in self._by_map:
+        for regions in self._groups("beam"):
             known: set[bytes] = set()
             for seen in (self.datasets[n]._seen for n in regions):
                 offsets = seen.members.offsets / seen.clump.distance
@@ -264,11 +288,3 @@ def _at_scale(data: Dataset, scale: float) -> GasVolume:
 def _has_older_ysos(data: Dataset, age: float) -> bool:
     lifetime = getattr(data._seen.options, "lifetime", np.inf)
     return bool(data._scene.older.any() or age > 1.01 * lifetime)
-
-
-def _identity(gas_map: GasMap) -> object:
-    """Return what is equal for the regions of one map, even after pickling."""
-    if gas_map.context is not None:  # It is a survey's cutout.
-        return repr(gas_map.provenance)
-    middle = gas_map.shape[0] // 2
-    return gas_map.image.window(slice(middle, middle + 1), slice(None)).tobytes()

@@ -11,11 +11,11 @@ from astroclump.errors import InputError
 from astroclump.fitting.law_index import FINE, MISMATCH_SIGMAS, IndexLikelihood
 from astroclump.flags import WEIGHTS, Weight, flags_in_words, flags_of
 from astroclump.input_types import Record
+from astroclump.io.error_sharing import column
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.physics.law import LAW_INDEX
 from astroclump.plotting import style
-from astroclump.populations.common_errors import column
 from astroclump.populations.joint_index import joint_curve
 from astroclump.results.report import quoted, rounded
 from astroclump.results.result import Result
@@ -227,7 +227,7 @@ def plot_scales(table: Table, *, ax: Axes | None = None) -> Axes:
         ax.plot(
             scale[below], eps[below], ls="--", mfc="white", label="Extrapolated", **look
         )
-    ax.plot(scale[beam:], eps[beam:], label="Measured", **look)
+    ax.plot(scale[beam:], eps[beam:], label="Map, or smoothed map", **look)
     ax.axvline(scale[beam], color=style.MUTED, ls=":", lw=1, label="Beam")
     ax.set(xlabel="Resolution (pc)", ylabel=f"${style.EPS_INT}$")
     style.log_axes(ax)

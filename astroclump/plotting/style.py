@@ -18,11 +18,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocato
 
 from astroclump.input_types import PathLike
 from astroclump.io import files
-from astroclump.io.shared_systematics import (
-    SharedSystematics,
-    of_table,
-    scalings_as_tex,
-)
+from astroclump.io.error_sharing import Sharing
+from astroclump.io.shared_systematics import SharedSystematics, scalings_as_tex
 from astroclump.results.report import quoted, rounded
 from astroclump.results.result import Result
 
@@ -271,10 +268,12 @@ def systematics_in_words(shared: SharedSystematics) -> str:
 
 
 def note_systematics(ax: Axes, table: Table) -> None:
-    """Write below the axes what the rows share, which no error bar shows."""
-    if text := systematics_in_words(of_table(table)):
+    """Write below the axes what all rows share, which no error bar shows."""
+    sharing = Sharing.of(table)
+    if text := systematics_in_words(sharing.common):
+        others = "The bars include the other systematics\n" * bool(sharing.in_words())
         ax.annotate(
-            text.replace("; ", ", shared by all points\n"),
+            text.replace("; ", f", shared by all points\n{others}"),
             (0.5, 0),
             (0, -4),
             xycoords=ax.xaxis.label,

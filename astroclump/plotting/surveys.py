@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
+from astroclump.fitting.estimate import widened
 from astroclump.flags import WITHHELD
 from astroclump.input_types import ClumpsLike, Part, QuantityLike, Record, UnitLike
 from astroclump.io.clump_lists import read_listing
+from astroclump.io.error_sharing import Sharing
 from astroclump.io.maps.gas_map import GasMap, MapLike
 from astroclump.io.maps.map_file import as_recorded_map
 from astroclump.io.tables.cells import as_text
@@ -56,6 +58,17 @@ _LOOKS = {
 }
 
 
+def _for_comparing(table: Table, shown: np.ndarray) -> np.ndarray:
+    """Return each efficiency and its ends, with the errors that set the rows apart."""
+    ends = np.array([as_numbers(table[f"eps_int{x}"]) for x in ("", "_low", "_high")])
+    errors = np.log(10) * Sharing.of(table[shown]).apart
+    for row, error in zip(np.flatnonzero(shown), errors, strict=True):
+        value, low, high = ends[:, row]
+        if error and 0 < low < high < np.inf:
+            ends[1:, row] = widened(value, low, high, error, error)
+    return ends
+
+
 def _draw_clumps(
     ax: Axes,
     table: Table,
@@ -64,14 +77,12 @@ def _draw_clumps(
     along: int,
 ) -> None:
     """Draw the rows by what is to be made of them; the efficiency is along one axis."""
-    eps, low, high = (
-        as_numbers(table[f"eps_int{end}"]) for end in ("", "_low", "_high")
-    )
+    eps, low, high = _for_comparing(table, shown)
     applies = without_flags(table, WITHHELD)
     many = without_flags(table, ["few_ysos"])
     measured, (x, y) = (low > 0) & (high < np.inf), places
     for label, rows, marker, color, face in [
-        ("Measured", measured & applies & many, "o", style.GAS, style.GAS),
+        ("Intrinsic", measured & applies & many, "o", style.GAS, style.GAS),
         ("Few YSOs", measured & applies & ~many, "o", style.GAS, "white"),
         ("Method does not apply", measured & ~applies, "s", style.STARS, style.STARS),
         ("Upper limit", (low == 0) & applies, "<v"[along], style.GAS, "white"),
@@ -135,10 +146,8 @@ def plot_efficiencies(
     >>> ax = astroclump.plotting.plot_efficiencies(table, ax=Figure().add_subplot())
     """
     ax = style.current_axes(ax)
-    eps, low, high, measured = (
-        as_numbers(table[name])
-        for name in ("eps_int", "eps_int_low", "eps_int_high", "eps_meas")
-    )
+    eps, low, high = _for_comparing(table, np.isfinite(as_numbers(table["eps_int"])))
+    measured = as_numbers(table["eps_meas"])
     # Without a YSO nothing is measured, so such limits stand on the lower edge.
     shown = np.concatenate([low, high, measured])
     shown = shown[(shown > 0) & np.isfinite(shown)]

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from astropy.table import Table
 
 from astroclump.errors import InputError
 from astroclump.fitting.poisson import EMPTY_LIMIT
+from astroclump.io.error_sharing import Sharing, column
 from astroclump.physics.numerics import Floats
-from astroclump.populations.common_errors import CommonErrors, column, without_flags
+from astroclump.populations.common_errors import without_flags
 
 MIN_CLUMPS = 3
 #: In dex.
@@ -17,6 +19,8 @@ MAX_SCATTER = 3.0
 #: How sharply a lower limit cuts off, in dex.
 _LIMIT_WIDTH = 0.1
 _NODES = np.linspace(-6, 6, 121)
+# Of a derivative, in dex; and of Newton's method.
+_STEP, _MOST_STEPS = 0.01, 40
 
 #: With less information than so many counts have, a likelihood is too skewed for a
 #: Gaussian. A sum of unequal masses stays skewed for longer.
@@ -31,14 +35,14 @@ class Likelihoods:
     rows: np.ndarray
     #: The middle of an interval, a lower limit, or where one count is expected.
     center: np.ndarray
-    #: The Gaussian error, beyond any count's and those that clumps share.
+    #: The Gaussian error that is its own, beyond that of any count.
     error: np.ndarray
     #: NaN for a clump that is not taken as a count.
     counts: np.ndarray
     background: np.ndarray
     is_lower_limit: np.ndarray
     n_limits: int
-    sharing: CommonErrors
+    sharing: Sharing
 
     @classmethod
     def of(
@@ -46,8 +50,12 @@ class Likelihoods:
         table: Table,
         exclude_flags: Collection[str],
         usable: np.ndarray | bool = True,
+        parts: np.ndarray | None = None,
     ) -> "Likelihoods":
-        """Read the rows that have an efficiency or a limit, and none of the flags."""
+        """Read the rows that have an efficiency or a limit, and none of the flags.
+
+        With ``parts`` that are to be compared, any number of rows will do.
+        """
         names = (
             "eps_int",
             "eps_int_low",
@@ -62,13 +70,15 @@ class Likelihoods:
         # A clump without a YSO to date it by has no efficiency, and still a count.
         keep |= (column(table, "counts") == 0) & (column(table, "eps_per_count") > 0)
         keep &= usable & without_flags(table, exclude_flags)
-        if (measured := np.sum(keep & (low > 0) & np.isfinite(high))) < MIN_CLUMPS:
+        measured = np.sum(keep & (low > 0) & np.isfinite(high))
+        if parts is None and measured < MIN_CLUMPS:
             raise InputError(
                 f"A population needs {MIN_CLUMPS} or more measured clumps, and the "
                 f"table has {measured}."
             )
         table, low, high = table[keep], low[keep], high[keep]
-        counts, sharing = Counts.of(table), CommonErrors.of(table)
+        counts = Counts.of(table)
+        sharing = Sharing.of(table, None if parts is None else parts[keep])
         # Any other upper limit is the efficiency at which no YSO would be seen by luck.
         kinds = [counts.few, low == 0, high == np.inf]
         with np.errstate(all="ignore"):
@@ -85,7 +95,7 @@ class Likelihoods:
         return cls(
             np.flatnonzero(keep),
             center,
-            np.sqrt(np.maximum(error**2 - sharing.variance, 1e-12)),
+            np.sqrt(sharing.own_variance(error)),
             np.select(kinds[:2], [counts.seen, 0], np.nan),
             counts.background * counts.few,
             kinds[2] & ~counts.few,
@@ -106,19 +116,69 @@ class Likelihoods:
         )
 
     def cost(self, means: np.ndarray, scatter: float) -> float:
-        """Return minus the log-likelihood, if each clump has its own mean."""
-        return float(self._costs(means, scatter).sum())
+        """Return minus the log-likelihood, if each clump has its own mean.
+
+        It is averaged over the errors that some clumps share, and others do not.
+        """
+        return sum(self.shifted(means, scatter, self._shifts))
+
+    @cached_property
+    def _shifts(self) -> np.ndarray:
+        return self.sharing.shifts(common=False)
+
+    def shifted(
+        self, means: np.ndarray, scatter: float, shifts: np.ndarray
+    ) -> tuple[float, float]:
+        """Return the least cost, if each column of shifts has a unit Gaussian factor.
+
+        The second number is what averaging over those factors adds, by Laplace's
+        method. That is exact for clumps whose likelihoods are Gaussian.
+        """
+        factors, lowest = np.zeros(shifts.shape[1]), self._costs(means, scatter).sum()
+        if not factors.size:
+            return float(lowest), 0.0
+        for _ in range(_MOST_STEPS):
+            slopes, weights = self._derivatives(means + shifts @ factors, scatter)
+            curvature = shifts.T * weights @ shifts + np.eye(len(factors))
+            gradient = slopes @ shifts + factors
+            step = np.linalg.solve(curvature, gradient)
+            if gradient @ step < 1e-9:
+                break
+            for share in 0.25 ** np.arange(8):
+                trial = factors - share * step
+                cost = (
+                    self._costs(means + shifts @ trial, scatter).sum()
+                    + trial @ trial / 2
+                )
+                if cost < lowest:
+                    break
+            else:
+                break
+            factors, lowest = trial, cost
+            if self._is_gaussian:
+                break
+        return float(lowest), float(np.linalg.slogdet(curvature)[1] / 2)
+
+    @cached_property
+    def _is_gaussian(self) -> bool:
+        return bool(np.isnan(self.counts).all() and not self.is_lower_limit.any())
+
+    def _derivatives(
+        self, means: np.ndarray, scatter: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the slope of each clump's cost, and its curvature if positive."""
+        below, at, above = (self._costs(means + x, scatter) for x in (-_STEP, 0, _STEP))
+        return (above - below) / (2 * _STEP), np.maximum(
+            (below + above - 2 * at) / _STEP**2, 1e-8
+        )
 
     def shared_error(
         self, means: np.ndarray, scatter: float, terms: list[np.ndarray]
     ) -> float:
-        """Return what shared errors add to that of the last term of a linear fit."""
-        below, at, above = (
-            self._costs(means + step, scatter) for step in (-0.01, 0, 0.01)
-        )
-        weighted = terms * np.maximum(below + above - 2 * at, 1e-12)
+        """Return what errors of all clumps add to the last term of a linear fit."""
+        weighted = terms * self._derivatives(means, scatter)[1]
         influence = np.linalg.solve(weighted @ np.transpose(terms), weighted)
-        return self.sharing.error(influence[-1])
+        return float(np.linalg.norm(influence[-1] @ self.sharing.shifts(common=True)))
 
     def _costs(self, means: np.ndarray, scatter: float) -> np.ndarray:
         from scipy.special import log_ndtr

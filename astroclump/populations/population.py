@@ -7,17 +7,17 @@ import numpy as np
 from astropy.table import Table
 
 from astroclump.fitting.estimate import total_interval
-from astroclump.fitting.poisson import EMPTY_LIMIT
-from astroclump.io.shared_systematics import SharedSystematics, of_table
-from astroclump.populations.common_errors import CommonErrors, check_resolutions, column
+from astroclump.io.error_sharing import Sharing, column
+from astroclump.io.shared_systematics import SharedSystematics
+from astroclump.populations.common_errors import check_resolutions
 from astroclump.populations.likelihood import (
     MAX_SCATTER,
-    Counts,
     Likelihoods,
     interval,
     least,
     with_common_error,
 )
+from astroclump.populations.pooling import Pool
 from astroclump.results.report import span
 
 
@@ -40,9 +40,9 @@ class Population(SharedSystematics):
         cloud, while ``eps_int`` is that of a typical clump. NaN for a table without
         ``m_stars``.
     systematics, scalings : mapping
-        The means of the values of the clumps. The clumps share the systematics, so
-        these move ``eps_int`` and ``pooled``, and not the scatter. Empty if the table
-        has none.
+        The means of the values of the clumps; empty if the table has none. A systematic
+        that all clumps share moves ``eps_int`` and ``pooled``, and not the scatter. Any
+        other is zero here, because the 68% intervals and the scatter allow for it.
     eps_int_total_low, eps_int_total_high, pooled_total_low, pooled_total_high : float
         The intervals with the systematics added in quadrature, or NaN.
 
@@ -100,8 +100,8 @@ def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Popu
     """Fit the mean and the intrinsic scatter of a survey, by maximum likelihood.
 
     A clump with few YSOs, or none, enters by the Poisson likelihood of its count.
-    Any other is Gaussian in the logarithm, across its own interval. An error that
-    clumps share widens the mean's interval, and leaves the scatter alone. Rows that
+    Any other is Gaussian in the logarithm, across its own interval. The errors of each
+    map, cloud and rate are not taken for scatter; see :ref:`sharing`. Rows that
     differ in ``resolution``, or lack one, get a warning.
 
     Parameters
@@ -141,7 +141,10 @@ def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Popu
     ones = np.ones(clumps.count)
     shared = clumps.shared_error(mean[0] * ones, scatter[0], [ones])
     centre, below, above = (10**x for x in with_common_error(*mean, shared))
-    together, common = pooled(table[clumps.rows]), of_table(table[clumps.rows])
+    together, common = (
+        _pooled(table[clumps.rows], clumps.sharing),
+        clumps.sharing.common,
+    )
     return Population(
         centre,
         below,
@@ -156,32 +159,12 @@ def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Popu
     )
 
 
-def pooled(table: Table) -> tuple[float, float, float]:
+def _pooled(table: Table, sharing: Sharing) -> tuple[float, float, float]:
     """Return the stars over the yield at an efficiency of one, and the 68% interval."""
-    eps, low, high, stars, number = (
-        column(table, name)
-        for name in ("eps_int", "eps_int_low", "eps_int_high", "m_stars", "n_yso")
-    )
-    if not np.nansum(number) > 0:
-        return np.nan, np.nan, np.nan
-    counts, sharing = Counts.of(table), CommonErrors.of(table)
-    mass = np.where(counts.mass > 0, counts.mass, np.nansum(stars) / np.nansum(number))
-    counted = np.isfinite(counts.seen) & (counts.few | (counts.mass > 0))
-    with np.errstate(all="ignore"):
-        # Any other starless row has the limit of one that expects so many YSOs.
-        yields = np.select(
-            [counted, stars > 0],
-            [mass / counts.per_count, stars / eps],
-            EMPTY_LIMIT * mass / eps,
-        )
-        errors = np.where(counted, counts.spread, np.log10(high / low) / 2)
-    stars = np.where(counted, mass * (counts.seen - counts.background), stars)
-    if not (total := stars.sum()) > 0:
-        return np.nan, np.nan, np.nan
-    # A row's error beyond its count is one of its yield.
-    shares = np.where(counted, yields / yields.sum(), stars / total)
-    own = np.maximum(np.nan_to_num(errors, posinf=0) ** 2 - sharing.variance, 0)
-    poisson = np.sum((mass**2 * counts.seen)[counted]) / (np.log(10) * total) ** 2
-    factor = 10 ** np.sqrt(poisson + shares**2 @ own + sharing.error(shares) ** 2)
-    best = total / yields.sum()
-    return float(best), float(best / factor), float(best * factor)
+    if all(np.nansum(column(table, x)) > 0 for x in ("n_yso", "m_stars")):
+        found = Pool.of(table, sharing).pooled(np.ones(len(table), dtype=bool))
+        if found.interval.low > 0:
+            return found.with_error(
+                float(np.linalg.norm(found.influence @ sharing.shifts()))
+            )
+    return np.nan, np.nan, np.nan

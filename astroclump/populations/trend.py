@@ -7,7 +7,7 @@ import numpy as np
 from astropy.table import Table
 
 from astroclump.errors import InputError
-from astroclump.io.shared_systematics import SharedSystematics, of_table
+from astroclump.io.shared_systematics import SharedSystematics
 from astroclump.io.tables.column_names import find_column
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
 from astroclump.populations.common_errors import check_resolutions
@@ -40,7 +40,8 @@ class Trend(SharedSystematics):
     n_clumps, n_limits : int
         The rows used, and how many of them are limits.
     systematics, scalings : mapping
-        As for `Population`. They move ``eps_int``, and not the slope or the scatter.
+        As for `Population`. Those that all clumps share move ``eps_int``, and not the
+        slope or the scatter.
 
     Examples
     --------
@@ -177,5 +178,5 @@ def fit_trend(
         float(abs(scatter)),
         clumps.count,
         clumps.n_limits,
-        **vars(of_table(table[clumps.rows])),
+        **vars(clumps.sharing.common),
     )

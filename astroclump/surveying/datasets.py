@@ -4,11 +4,13 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import astropy.units as u
+from astropy.table import Table
 
 from astroclump.errors import InputError
 from astroclump.fitting.map_fit.dataset import Dataset
 from astroclump.flags import FLAGS, WITHHELD
 from astroclump.input_types import QuantityLike
+from astroclump.io.error_sharing import LABELS, labels
 from astroclump.laws.sample import Sample
 from astroclump.surveying.plan import Plan
 from astroclump.surveying.targets import Target
@@ -42,10 +44,13 @@ class Datasets:
         show: Callable[[int], None],
     ) -> "Datasets":
         """Read every clump, and show how many are done."""
-        found = cls([], [])
+        found, listed = cls([], []), Table(plan.listing.unused)
+        named = {name: labels(listed, name) for name in LABELS}
         for done, target in enumerate(plan.targets, 1):
             try:
                 data = _dataset(plan, target, envelope_mass)
+                for name, cells in named.items():
+                    setattr(data, name, cells[done - 1] if cells else None)
                 _refuse_flags(data, excluded)
                 found.used.append(data)
             except InputError as error:

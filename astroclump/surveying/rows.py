@@ -14,6 +14,7 @@ from astroclump.fitting.methods import method_named
 from astroclump.flags import flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog
+from astroclump.io.error_sharing import SHARED_BY
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.options.analysis import (
     BY_CLASSES,
@@ -22,8 +23,8 @@ from astroclump.options.analysis import (
     GivenAge,
 )
 from astroclump.options.rates import Rate
-from astroclump.populations.common_errors import shared_errors
 from astroclump.populations.likelihood import is_few
+from astroclump.resolution import SHARED
 from astroclump.results.quantities import FLAG_COLUMNS, result_numbers
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
@@ -52,7 +53,9 @@ class Row:
         """Return the row of a result, with any numbers that describe its count."""
         numbers = {name: float(value) for name, value in result.details.items()}
         numbers |= result_numbers(result) | (count or {})
-        numbers |= {f"error_{name}": dex for name, dex in shared_errors(result).items()}
+        numbers |= {
+            f"error_{name}": dex for name, dex in _shared_errors(result).items()
+        }
         return cls("ok", numbers, result.flags, result.withheld, result.method, result)
 
     @classmethod
@@ -128,6 +131,16 @@ class WithoutYSOs:
             return Row("ok", predicted, volume.flags, volume.withheld, options.method)
         row = Row.of(analyze_rate(volume, self.rate, float(age), options))
         return replace(row, numbers=predicted | row.numbers)
+
+
+def _shared_errors(result: Result) -> dict[str, float]:
+    """Return the part of each given error, in dex, that other clumps may have too."""
+    errors = {
+        k: x for k, x in result.error_budget.items() if SHARED_BY.get(k, "row") != "row"
+    }
+    if result.diagnostics.class_age:  # That age is the clump's own.
+        errors.pop("age", None)
+    return {k: x * (SHARED if k == "resolution" else 1) for k, x in errors.items()}
 
 
 def _fit_if_possible(

@@ -51,6 +51,7 @@ class Summary(NamedTuple):
     digest: str
     unit: str = ""
     flags: tuple[str, ...] = ()
+    identity: str = ""
 
 
 class Maps:
@@ -83,7 +84,10 @@ class Maps:
             try:
                 gas_map, choice = self._read(key)
                 found = Summary(
-                    digest(gas_map), gas_map.provenance["unit"], tuple(choice.flags)
+                    digest(gas_map),
+                    gas_map.provenance["unit"],
+                    tuple(choice.flags),
+                    gas_map.identity,
                 )
             except InputError as error:
                 found = Summary(str(error))

@@ -41,6 +41,8 @@ _DETAIL_UNITS = {
     "sfr_": u.Msun / u.Myr,
     "sigma_": SURFACE_DENSITY,
 }
+#: A list's own column of one of these names stands in place of ours.
+_UNLESS_LISTED = ("r_galactocentric", "map_id")
 _NOT_DETAILS = {
     *COLUMNS,
     *DERIVED,
@@ -59,7 +61,7 @@ def survey_table(
     """Return a row for each target, with the list's other columns at the end."""
     overlapping = set() if listing.is_disjoint else overlaps(targets)
     ordered: list[Record] = []
-    units = []
+    maps = []
     for index, target in enumerate(targets):
         row = rows[index].as_record()
         if target.clump is not None:
@@ -75,7 +77,7 @@ def survey_table(
         flags += [name for file in files for name in file.flags]
         row["withheld"] = dict.fromkeys([*row["withheld"], *forbidding(flags)])
         ordered.append(row | {"flags": dict.fromkeys([*row["flags"], *flags])})
-        units.append(files[0].unit)
+        maps.append(files[0])
     table = summary_table(ordered)
     names = np.array([target.name for target in targets], dtype=str)
     ra, dec = np.transpose([(target.ra, target.dec) for target in targets]) * u.deg
@@ -83,8 +85,6 @@ def survey_table(
     table["status"] = [as_line(row["status"]) for row in ordered]
     table["method"] = [row["method"] for row in ordered]
     _add_derived(table, np.array([x.rate.value if x.rate else np.nan for x in targets]))
-    if "r_galactocentric" in map(str.lower, listing.unused):  # The user's own stands.
-        del table["r_galactocentric"]
     details = {
         name
         for row in ordered
@@ -99,7 +99,10 @@ def survey_table(
     table.add_columns(list(more.itercols()), names=more.colnames)
     for name in ("map", "catalog"):
         table[name] = [as_line(getattr(target.entry, name) or "") for target in targets]
-    table["map_unit"] = units
+    table["map_unit"] = [x.unit for x in maps]
+    table["map_id"] = [x.identity for x in maps]
+    theirs = {name.lower() for name in listing.unused}
+    table.remove_columns(theirs.intersection(_UNLESS_LISTED))
     for name, values in listing.unused.items():
         title = carried_name(name, table.colnames)
         table[title] = (

@@ -55,12 +55,15 @@ class Dataset:
     calibration_error : float or str, optional
         The relative error of this map's calibration, for `LawFitter`. Without it, that
         error is estimated from how well the maps agree.
+    cloud, calibration_group : str, optional
+        Names that say which datasets lie in one cloud, and which maps have one
+        calibration; see :ref:`sharing`.
 
     Attributes
     ----------
     volume : `GasVolume`
         The gas, less any envelopes. Build a model on this one.
-    name, envelope_mass, calibration_error
+    name, envelope_mass, calibration_error, cloud, calibration_group
         As given.
     age : `~astropy.units.Quantity` or None
         The age, or the protostellar lifetime. Give it to the model.
@@ -82,6 +85,8 @@ class Dataset:
     name: str | None = None
     envelope_mass: u.Quantity | None = None
     calibration_error: float | None = None
+    cloud: str | None = None
+    calibration_group: str | None = None
 
     @short_signature
     def __init__(
@@ -101,6 +106,8 @@ class Dataset:
         class_iii: str = "count",
         envelope_mass: QuantityLike | None = None,
         calibration_error: ErrorLike | None = None,
+        cloud: str | None = None,
+        calibration_group: str | None = None,
     ) -> None:
         options = AnalysisOptions.from_arguments(locals(), method="map")
         if (myr := np.nan if age is None else parse_age(age)) == BY_CLASSES:
@@ -113,6 +120,7 @@ class Dataset:
             name,
             as_catalog(catalog),
         )
+        self.cloud, self.calibration_group = cloud, calibration_group
         options.warn_of(options.unused(catalog, myr))
         self._seen = observe_ysos(volume.gas, catalog, options, myr)
         if footprint is None:  # With one, an empty region is known to be searched.

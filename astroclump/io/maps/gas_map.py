@@ -1,7 +1,9 @@
 """A gas map: an image on the sky, and how its values become surface density."""
 
+import hashlib
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from pathlib import PurePath
 from typing import NamedTuple, TypeAlias
 
 import astropy.units as u
@@ -103,6 +105,17 @@ class GasMap:
         return float(
             np.max(sigma[:, 1:-1], where=sigma[:, 1:-1] < 2 * beside, initial=0)
         )
+
+    @cached_property
+    def identity(self) -> str:
+        """A short checksum that tells it from other maps, however it was read."""
+        rows, columns = self.shape
+        sample = self.image.window(
+            slice(rows // 16, rows, -(-rows // 8)),
+            slice(0, columns, -(-columns // 512)),
+        )
+        about = PurePath(self.image.name).name, self.shape, self.image.selectors
+        return hashlib.sha256(repr(about).encode() + sample.tobytes()).hexdigest()[:12]
 
     @property
     def is_continuum(self) -> bool:
