@@ -22,9 +22,9 @@ from astroclump.options.reading import MapOptions
 from astroclump.plotting import style
 from astroclump.plotting.sky import circle, draw_gas, draw_scales
 from astroclump.plotting.style import draw_names
-from astroclump.populations.common_errors import without_flags
 from astroclump.populations.likelihood import Likelihoods
 from astroclump.populations.population import Population
+from astroclump.populations.selection import without_flags
 from astroclump.populations.trend import Trend, trend_values
 from astroclump.results.report import quoted
 from astroclump.sky.clump import Clump

@@ -12,7 +12,7 @@ from astroclump.fitting.diagnostics import INDEX_KEYS
 from astroclump.fitting.law_index import IndexLikelihood
 from astroclump.io.error_sharing import column
 from astroclump.io.records import read_interval
-from astroclump.populations.common_errors import without_flags
+from astroclump.populations.selection import without_flags
 from astroclump.results.report import index_in_words
 
 #: The part of the error from the unseen depth that no number of clumps averages away.

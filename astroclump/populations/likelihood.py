@@ -11,7 +11,7 @@ from astroclump.errors import InputError
 from astroclump.fitting.poisson import EMPTY_LIMIT
 from astroclump.io.error_sharing import Sharing, column
 from astroclump.physics.numerics import Floats
-from astroclump.populations.common_errors import without_flags
+from astroclump.populations.selection import without_flags
 
 MIN_CLUMPS = 3
 #: In dex.

@@ -9,7 +9,6 @@ from astropy.table import Table
 from astroclump.fitting.estimate import total_interval
 from astroclump.io.error_sharing import Sharing, column
 from astroclump.io.shared_systematics import SharedSystematics
-from astroclump.populations.common_errors import check_resolutions
 from astroclump.populations.likelihood import (
     MAX_SCATTER,
     Likelihoods,
@@ -18,6 +17,7 @@ from astroclump.populations.likelihood import (
     with_common_error,
 )
 from astroclump.populations.pooling import Pool
+from astroclump.populations.selection import check_resolutions
 from astroclump.results.report import span
 
 

@@ -10,7 +10,6 @@ from astroclump.errors import InputError
 from astroclump.io.shared_systematics import SharedSystematics
 from astroclump.io.tables.column_names import find_column
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
-from astroclump.populations.common_errors import check_resolutions
 from astroclump.populations.likelihood import (
     MAX_SCATTER,
     Likelihoods,
@@ -18,6 +17,7 @@ from astroclump.populations.likelihood import (
     least,
     with_common_error,
 )
+from astroclump.populations.selection import check_resolutions
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import astroclump
 from astroclump.flags import FLAGS, WEIGHTS, Weight, flags_of
 from astroclump.io.quality_flags import Impact, withholding
-from astroclump.populations.common_errors import without_flags
+from astroclump.populations.selection import without_flags
 
 
 def mock_with(spike=None, **keywords):
