@@ -19,8 +19,8 @@ MAX_SCATTER = 3.0
 #: How sharply a lower limit cuts off, in dex.
 _LIMIT_WIDTH = 0.1
 _NODES = np.linspace(-6, 6, 121)
-# Of a derivative, in dex; and of Newton's method.
-_STEP, _MOST_STEPS = 0.01, 40
+# Of Newton's method.
+_MOST_STEPS = 40
 
 #: With less information than so many counts have, a likelihood is too skewed for a
 #: Gaussian. A sum of unequal masses stays skewed for longer.
@@ -134,72 +134,94 @@ class Likelihoods:
         The second number is what averaging over those factors adds, by Laplace's
         method. That is exact for clumps whose likelihoods are Gaussian.
         """
-        factors, lowest = np.zeros(shifts.shape[1]), self._costs(means, scatter).sum()
-        if not factors.size:
-            return float(lowest), 0.0
+        if not shifts.shape[1]:
+            return float(self._terms(means, scatter)[0].sum()), 0.0
+
+        def at(factors: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+            costs, slopes, weights = self._terms(means + shifts @ factors, scatter)
+            return (
+                float(costs.sum() + factors @ factors / 2),
+                slopes @ shifts + factors,
+                shifts.T * weights @ shifts + np.eye(len(factors)),
+            )
+
+        # Newton's method starts where it would end if every clump were Gaussian.
+        middle, weights = self._gaussian(scatter)
+        weighted = shifts.T * weights
+        curvature = weighted @ shifts + np.eye(shifts.shape[1])
+        factors = np.linalg.solve(curvature, weighted @ (middle - means))
+        lowest, gradient, curvature = at(factors)
         for _ in range(_MOST_STEPS):
-            slopes, weights = self._derivatives(means + shifts @ factors, scatter)
-            curvature = shifts.T * weights @ shifts + np.eye(len(factors))
-            gradient = slopes @ shifts + factors
             step = np.linalg.solve(curvature, gradient)
             if gradient @ step < 1e-9:
                 break
             for share in 0.25 ** np.arange(8):
-                trial = factors - share * step
-                cost = (
-                    self._costs(means + shifts @ trial, scatter).sum()
-                    + trial @ trial / 2
-                )
-                if cost < lowest:
+                if (trial := at(factors - share * step))[0] < lowest:
                     break
             else:
                 break
-            factors, lowest = trial, cost
-            if self._is_gaussian:
-                break
-        return float(lowest), float(np.linalg.slogdet(curvature)[1] / 2)
+            factors, (lowest, gradient, curvature) = factors - share * step, trial
+        return lowest, float(np.linalg.slogdet(curvature)[1] / 2)
 
-    @cached_property
-    def _is_gaussian(self) -> bool:
-        return bool(np.isnan(self.counts).all() and not self.is_lower_limit.any())
-
-    def _derivatives(
-        self, means: np.ndarray, scatter: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the slope of each clump's cost, and its curvature if positive."""
-        below, at, above = (self._costs(means + x, scatter) for x in (-_STEP, 0, _STEP))
-        return (above - below) / (2 * _STEP), np.maximum(
-            (below + above - 2 * at) / _STEP**2, 1e-8
+    def _gaussian(self, scatter: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the middle and the weight of a Gaussian near each likelihood."""
+        excess = np.maximum(self.counts - self.background, 0.5)
+        noise = np.nan_to_num(np.maximum(self.counts, 1) / (np.log(10) * excess) ** 2)
+        return (
+            self.center + np.nan_to_num(np.log10(excess)),
+            1 / (scatter**2 + self.error**2 + noise),
         )
 
     def shared_error(
         self, means: np.ndarray, scatter: float, terms: list[np.ndarray]
     ) -> float:
         """Return what errors of all clumps add to the last term of a linear fit."""
-        weighted = terms * self._derivatives(means, scatter)[1]
+        weighted = terms * self._terms(means, scatter)[2]
         influence = np.linalg.solve(weighted @ np.transpose(terms), weighted)
         return float(np.linalg.norm(influence[-1] @ self.sharing.shifts(common=True)))
 
-    def _costs(self, means: np.ndarray, scatter: float) -> np.ndarray:
+    def _terms(
+        self, means: np.ndarray, scatter: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return each clump's cost, its slope, and its curvature if positive."""
         from scipy.special import log_ndtr
 
         width, offset = np.hypot(scatter, self.error), means - self.center
-        costs = (offset / width) ** 2 / 2 + np.log(width)
-        costs[self.is_lower_limit] = -log_ndtr((offset / width)[self.is_lower_limit])
+        pulls = offset / width
+        costs, slopes, bends = pulls**2 / 2 + np.log(width), pulls / width, width**-2
+        if (lower := self.is_lower_limit).any():
+            costs[lower] = -log_ndtr(own := pulls[lower])
+            hazard = np.exp(costs[lower] - own**2 / 2) / np.sqrt(2 * np.pi)
+            slopes[lower] = -hazard / width[lower]
+            bends[lower] *= hazard * (hazard + own)
         if (few := ~np.isnan(self.counts)).any():
-            logs = np.log(10) * (
-                offset[few, np.newaxis] + width[few, np.newaxis] * _NODES
+            costs[few], slopes[few], bends[few] = _of_counts(
+                *(x[few, np.newaxis] for x in (offset, width)),
+                *(x[few, np.newaxis] for x in (self.counts, self.background)),
             )
-            own = np.exp(np.clip(logs, -600, 50))
-            expected = own + self.background[few, np.newaxis]
-            terms = (
-                self.counts[few, np.newaxis] * np.log(expected) - own - _NODES**2 / 2
-            )
-            peak = terms.max(axis=1)
-            costs[few] = -peak - np.log(
-                np.exp(np.maximum(terms - peak[:, np.newaxis], -50)).sum(axis=1)
-            )
-        return costs
+        return costs, slopes, np.maximum(bends, 1e-8)
+
+
+def _of_counts(
+    offset: np.ndarray, width: np.ndarray, counts: np.ndarray, background: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the cost of Poisson counts of a lognormal mean, and two derivatives."""
+    own = np.exp(np.clip(np.log(10) * (offset + width * _NODES), -600, 50))
+    expected = own + background
+    terms = counts * np.log(expected) - own - _NODES**2 / 2
+    peak = terms.max(axis=1, keepdims=True)
+    weights = np.exp(np.maximum(terms - peak, -200))
+    total = weights.sum(axis=1)
+    share = own / expected
+    first, second = counts * share - own, counts * share * (1 - share) - own
+    slope, moment = (
+        np.einsum("ij,ij->i", weights, x) / total for x in (first, second + first**2)
+    )
+    return (
+        -peak[:, 0] - np.log(total),
+        -np.log(10) * slope,
+        np.log(10) ** 2 * (slope**2 - moment),
+    )
 
 
 def least(
