@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from astroclump.laws.comparison import compare_laws
     from astroclump.laws.fitter import LawFitter
     from astroclump.laws.likelihood import LawLikelihood
+    from astroclump.populations.groups import compare_groups
     from astroclump.populations.joint_index import Law, fit_law
     from astroclump.populations.population import Population, fit_population
     from astroclump.populations.trend import Trend, fit_trend
@@ -67,6 +68,7 @@ _HOMES = {
     "compare": "analysis.compare",
     "compare_laws": "laws.comparison",
     "contour_efficiency": "analysis.contours",
+    "compare_groups": "populations.groups",
     "deproject": "volumes.gas_volume",
     "efficiency_by_density": "laws.bands",
     "extract_relation": "extraction.measurement",
@@ -108,6 +110,7 @@ __all__ = [
     "compare_laws",
     "contour_efficiency",
     "deproject",
+    "compare_groups",
     "efficiency_by_density",
     "extract_relation",
     "find_clumps",

@@ -1,0 +1,216 @@
+"""Whether groups of clumps, such as clouds, differ in their efficiency."""
+
+import warnings
+from collections.abc import Collection
+from itertools import combinations
+
+import numpy as np
+from astropy.table import QTable, Table
+
+from astroclump.errors import AstroclumpWarning, InputError
+from astroclump.fitting.estimate import total_interval, widened
+from astroclump.flags import flags_of
+from astroclump.input_types import Record
+from astroclump.io import records
+from astroclump.io.error_sharing import Sharing, labels
+from astroclump.io.tables.column_names import find_column
+from astroclump.populations.likelihood import MAX_SCATTER, Likelihoods, least
+from astroclump.populations.pooling import Pool
+from astroclump.populations.selection import check_resolutions
+
+#: Groups are said to differ below this p-value.
+SIGNIFICANCE = 0.05
+# A mean is fitted as an error of this size in dex, which is as good as free.
+_FREE = 30.0
+_NUMBERS = (
+    "eps_int",
+    "eps_int_low",
+    "eps_int_high",
+    "eps_int_total_low",
+    "eps_int_total_high",
+    "ratio",
+    "ratio_low",
+    "ratio_high",
+)
+
+
+def compare_groups(
+    table: Table, column: str, *, exclude_flags: Collection[str] = ()
+) -> QTable:
+    """Test whether groups of clumps, such as clouds, differ in their efficiency.
+
+    The test allows for every error that sets the groups apart, such as the calibration
+    of each map; see :ref:`sharing`. Each group may have its own depth and age, even on
+    one map. The scatter of the clumps within the groups counts as an error too.
+
+    Parameters
+    ----------
+    table : `~astropy.table.Table`
+        From `survey`, or as for `fit_population`.
+    column : str
+        The column that names each clump's group. One clump is enough for a group.
+    exclude_flags : list of str
+        Leave out the clumps with any of these flags.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        A row for each group, named in ``column``. ``eps_int`` is the pooled efficiency
+        of its ``n_clumps``. The 68% interval ``eps_int_low`` to ``eps_int_high`` is for
+        comparing groups, and the total interval adds what all groups share. ``ratio``,
+        with ``_low`` and ``_high``, is relative to the first group that is no limit.
+        ``flags`` and ``withheld`` are those of its clumps. ``meta`` has the ``p_value``
+        of one efficiency for all, the ``scatter`` within the groups in dex, and the
+        verdict in words as ``advice``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from astropy.table import Table
+    >>> from astroclump import compare_groups
+    >>> eps = np.array([0.01, 0.012])
+    >>> names = ["cloud", "eps_int", "eps_int_low", "eps_int_high"]
+    >>> table = Table([["A", "B"], eps, eps / 1.2, eps * 1.2], names=names)
+    >>> groups = compare_groups(table, "cloud")
+    >>> print(f"{groups['ratio'][1]:.1f}, p = {groups.meta['p_value']:.2f}")
+    1.2, p = 0.48
+    """
+    name = find_column(list(getattr(table, "colnames", ())), column, "group")
+    names = np.array(labels(table, name))
+    if blank := int(np.sum(names == "")):
+        warnings.warn(
+            f"{blank} rows have no {name}, and are in no group.",
+            AstroclumpWarning,
+            stacklevel=2,
+        )
+    clumps = Likelihoods.of(table, exclude_flags, names != "", parts=names)
+    groups = list(dict.fromkeys(names[clumps.rows].tolist()))
+    if len(groups) < 2:
+        raise InputError(
+            f"A comparison needs two or more groups with an efficiency, and the column "
+            f"{name} has {len(groups)}. Check that column, and the status of the rows."
+        )
+    check_resolutions(used := table[clumps.rows])
+    members = names[clumps.rows] == np.array(groups)[:, np.newaxis]
+    scatter, p_value = _test(clumps, members)
+    numbers, differences = _efficiencies(used, clumps.sharing, members, scatter)
+    rows = {
+        group: {"n_clumps": int(own.sum())} | x | _flags(used[own])
+        for group, own, x in zip(groups, members, numbers, strict=True)
+    }
+    empty = {
+        "n_clumps": 0,
+        **dict.fromkeys(_NUMBERS, np.nan),
+        "flags": "",
+        "withheld": "",
+    }
+    every = [x for x in dict.fromkeys(names.tolist()) if x]
+    found = QTable([rows.get(group, empty) for group in every])[list(empty)]
+    found.add_column(every, 0, "group" if name in found.colnames else name)
+    for each in _NUMBERS:
+        found[each].info.format = ".3g"
+    found.meta = records.stamp() | {
+        "group": found.colnames[0],
+        "p_value": p_value,
+        "scatter": scatter,
+        "systematics": dict(clumps.sharing.common.systematics),
+    }
+    found.meta["advice"] = "\n".join(_advice(found, clumps.sharing, differences))
+    return found
+
+
+def _test(clumps: Likelihoods, members: np.ndarray) -> tuple[float, float]:
+    """Return the scatter within the groups, and the p-value of a likelihood ratio."""
+    from scipy.special import chdtrc
+
+    start = np.full(clumps.count, np.median(clumps.center))
+    apart, alike = (
+        np.column_stack([_FREE * means, clumps.sharing.shifts()])
+        for means in (members.T, np.ones(clumps.count))
+    )
+    scatter = 0.0
+    if clumps.count > len(members):
+        scatter = least(
+            lambda x: sum(clumps.shifted(start, x, apart)), (0, MAX_SCATTER)
+        )[0]
+    worse, better = (clumps.shifted(start, scatter, x)[0] for x in (alike, apart))
+    return scatter, float(chdtrc(len(members) - 1, 2 * max(worse - better, 0)))
+
+
+def _efficiencies(
+    table: Table, sharing: Sharing, members: np.ndarray, scatter: float
+) -> tuple[list[Record], np.ndarray]:
+    """Return each group's numbers, and the errors in dex of all measured ratios."""
+    pool = Pool.of(table, sharing)
+    pooled = [pool.pooled(rows) for rows in members]
+    influence = np.array([x.influence for x in pooled])
+    shifts = influence @ np.column_stack(
+        [sharing.shifts(), scatter * np.eye(len(table))]
+    )
+    measured = [
+        n for n, x in enumerate(pooled) if 0 < x.interval.low < x.interval.high < np.inf
+    ]
+
+    def apart(one: int, other: int) -> float:
+        """Return the error of ln(ratio), except for the first one's own."""
+        _, low, high = pooled[other].interval
+        shared = np.log(10) * np.linalg.norm(shifts[one] - shifts[other])
+        return float(np.hypot(np.log(high / low) / 2, shared))
+
+    rows = []
+    for number, (own, shift) in enumerate(zip(pooled, shifts, strict=True)):
+        # What moves every group alike cannot set them apart.
+        ends = own.with_error(float(np.linalg.norm(shift - shifts.min(axis=0))))
+        whole = own.with_error(float(np.linalg.norm(shift)))
+        total = total_interval(*whole, sharing.common.systematics)
+        ratio = np.full(3, np.nan)
+        if measured and number == measured[0]:
+            ratio[:] = 1
+        elif measured:
+            error, (value, low, high) = apart(number, measured[0]), own.interval
+            ratio[:] = value, *widened(value, low, high, error, error)
+            ratio /= pooled[measured[0]].interval.value
+        rows.append(dict(zip(_NUMBERS, [*ends, *total, *ratio], strict=True)))
+    errors = [
+        np.hypot(
+            apart(x, y), np.log(pooled[x].interval.high / pooled[x].interval.value)
+        )
+        for x, y in combinations(measured, 2)
+    ]
+    return rows, np.array(errors) / np.log(10)
+
+
+def _flags(table: Table) -> dict[str, str]:
+    rows = [flags_of(row) for row in table] if "flags" in table.colnames else []
+    return {
+        name: ",".join(dict.fromkeys(x for row in rows for x in row[index]))
+        for index, name in enumerate(("flags", "withheld"))
+    }
+
+
+def _advice(groups: QTable, sharing: Sharing, differences: np.ndarray) -> list[str]:
+    """Return the verdict, and then a line for each remark."""
+    p_value, count = groups.meta["p_value"], np.count_nonzero(groups["n_clumps"])
+    shown = f"p = {p_value:.2g}" if p_value >= 1e-4 else "p < 0.0001"
+    if p_value < SIGNIFICANCE:
+        lines = [f"The {count} groups differ in efficiency ({shown})."]
+    else:
+        lines = [f"The {count} groups are consistent with one efficiency ({shown})."]
+        if differences.size:
+            factor = 10 ** (2 * np.median(differences))
+            lines.append(
+                f"Two of them would have to differ by a factor of {factor:.1f} to be "
+                "two standard errors apart."
+            )
+    if against := dict.fromkeys(x for row in groups for x in flags_of(row)[1]):
+        lines[0] = (
+            f"Do not quote this yet: some clumps are flagged {', '.join(against)}. "
+            f"Mend them, or leave them out with exclude_flags (--exclude-flags "
+            f"withheld). If they were sound, the verdict would be this. {lines[0]}"
+        )
+    allowed = [sharing.in_words()]
+    if (scatter := groups.meta["scatter"]) > 0.005:
+        allowed.append(f"a scatter of {scatter:.2f} dex within the groups")
+    if any(allowed):
+        lines.append(f"The test allows for {'; '.join(filter(None, allowed))}.")
+    return lines
