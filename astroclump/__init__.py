@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from astroclump.simulation.mocks import Mock, simulate
     from astroclump.surveying.survey import survey
     from astroclump.volumes.gas_volume import GasVolume, deproject
+    from astroclump.volumes.kinematics import Kinematics
 
 _SUBMODULES = ("models", "plotting", "units")
 _HOMES = {
@@ -53,6 +54,7 @@ _HOMES = {
     "GasMap": "io.maps.gas_map",
     "GasVolume": "volumes.gas_volume",
     "InputError": "errors",
+    "Kinematics": "volumes.kinematics",
     "Law": "populations.joint_index",
     "LawFitter": "laws.fitter",
     "LawLikelihood": "laws.likelihood",
@@ -66,9 +68,9 @@ _HOMES = {
     "analyze": "analysis.analyze",
     "combine_maps": "io.maps.map_file",
     "compare": "analysis.compare",
+    "compare_groups": "populations.groups",
     "compare_laws": "laws.comparison",
     "contour_efficiency": "analysis.contours",
-    "compare_groups": "populations.groups",
     "deproject": "volumes.gas_volume",
     "efficiency_by_density": "laws.bands",
     "extract_relation": "extraction.measurement",
@@ -94,6 +96,7 @@ __all__ = [
     "GasMap",
     "GasVolume",
     "InputError",
+    "Kinematics",
     "Law",
     "LawFitter",
     "LawLikelihood",
@@ -107,10 +110,10 @@ __all__ = [
     "analyze",
     "combine_maps",
     "compare",
+    "compare_groups",
     "compare_laws",
     "contour_efficiency",
     "deproject",
-    "compare_groups",
     "efficiency_by_density",
     "extract_relation",
     "find_clumps",

@@ -28,6 +28,7 @@ CLASSES = {
     "threshold_efficiency": "laws.ThresholdEfficiency",
     "schmidt_law": "laws.SchmidtLaw",
     "dense_gas_law": "laws.DenseGasLaw",
+    "multi_free_fall": "theory.MultiFreeFall",
 }
 
 

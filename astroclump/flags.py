@@ -91,6 +91,10 @@ FLAGS = INPUT_FLAGS | {
         "without its densest gas. In Python, pass clumps=dendrogram.leaves, or "
         "dendrogram.trunk for whole structures."
     ),
+    "sparse_line": (
+        "Only a small share of the mass has a line, so the virial parameter and the "
+        "Mach number may not hold for the whole region."
+    ),
     # The estimate
     "wide_range": "Few YSOs lie near the rung, so a wide range of gas column was used.",
     "extrapolated": "The rung lies outside the observed range of gas column.",
@@ -192,6 +196,7 @@ WEIGHTS = {
             "beyond_ladder",
             "estimated_clump",
             "overlapping",
+            "sparse_line",
             "blank_pixels",
             "suspect_pixels",
             "negative_pixels",

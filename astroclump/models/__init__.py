@@ -27,6 +27,7 @@ from astroclump.models.profiles import (
     PowerLaw,
     TopHat,
 )
+from astroclump.models.theory import MultiFreeFall
 from astroclump.models.yso_surface_density import YSOSurfaceDensity
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "CustomProfile",
     "DenseGasLaw",
     "GasDensity",
+    "MultiFreeFall",
     "Plummer",
     "PowerLaw",
     "PowerLawEfficiency",

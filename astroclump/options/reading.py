@@ -9,6 +9,7 @@ from astroclump.options.declaring import Options, optional
 
 _of_map = partial(optional, "Reading the map")
 _of_catalog = partial(optional, "Reading the catalogue")
+_of_line = partial(optional, "The virial parameter and the Mach number")
 _ACCEPT = "Continue despite these flags on the map or the catalogue."
 _accept = partial(optional, "", "FLAG[,FLAG]", _ACCEPT, list[str])
 
@@ -88,6 +89,26 @@ class MapOptions(Options):
     ak_per_av: float | None = _of_map("X", "A_K / A_V. Default 0.112.", float)
     r_v: float | None = _of_map("X", "A_V / E(B-V). Default 3.1.", float)
     accept: Sequence[str] | str | None = _accept()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LineOptions(Options):
+    """What `astroclump.GasVolume.kinematics` is given."""
+
+    dispersion: QuantityLike | ImageLike | None = _of_line(
+        "SPEED|FILE", "Velocity dispersion of a line, such as 0.5km/s, or a map of it."
+    )
+    velocity: QuantityLike | ImageLike | None = _of_line(
+        "FILE", "Map of the line's central velocity."
+    )
+    gas_temperature: QuantityLike | ImageLike | None = _of_line(
+        "T|FILE", "Gas temperature, or a map of it. Default 10K."
+    )
+    molecular_weight: float | None = _of_line(
+        "X",
+        "Of the line's molecule, such as 17.03 for NH3, to remove its thermal width.",
+        float,
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

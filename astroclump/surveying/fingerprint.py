@@ -16,11 +16,13 @@ from astroclump.io.maps.companions import Companion
 from astroclump.io.maps.continuum import Dust
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import Image, OnDisk
+from astroclump.io.maps.lines import Line
 from astroclump.io.maps.regridding import Plane
 from astroclump.io.moc import Moc
 from astroclump.io.sky_areas import Layer
 from astroclump.sky.coordinates import SkyGrid
 from astroclump.sky.shapes import Mask, Shapes
+from astroclump.surveying.lines import Lines
 from astroclump.units import SURFACE_DENSITY
 
 #: A larger file is known by its size and its time of change, not by its content.
@@ -49,7 +51,7 @@ def _content(value: Any) -> str:
                 [list(vars(x).values()) for x in value.doubts],
             ]
         )
-    if isinstance(value, GasMap | Image | Dust | Companion | Plane):
+    if isinstance(value, GasMap | Image | Dust | Companion | Plane | Line | Lines):
         # What a cached property has left in it is no part of its content.
         incidental = ("provenance", "name", "header", "wcs", "quantization")
         content = {

@@ -30,7 +30,8 @@ from astroclump.populations.joint_index import fit_law
 from astroclump.resolution import REFERENCE
 from astroclump.surveying.fingerprint import digest
 from astroclump.surveying.found_clumps import FoundClumps, find_for_survey
-from astroclump.surveying.row_options import OF_COVERAGE, OF_DUST, ROLES
+from astroclump.surveying.lines import Lines
+from astroclump.surveying.row_options import OF_COVERAGE, OF_DUST, OF_LINE, ROLES
 from astroclump.surveying.rows import Row
 from astroclump.surveying.sources import Catalogs, Maps, Sources, read_coverage
 from astroclump.surveying.table import survey_table
@@ -111,6 +112,7 @@ class Plan:
     files: list[object]
     #: Without a catalogue, the efficiency for which rates are predicted.
     eps_int: float
+    lines: Lines | None
 
     @classmethod
     def read(
@@ -120,6 +122,7 @@ class Plan:
         roles = parse_roles(request.clump_columns, ROLES)
         request.check()
         map_options = request.map_options | request.reading.keywords()
+        of_line = {k: map_options.pop(k) for k in OF_LINE if k in map_options}
         maps = Maps(map, map_options)
         found = None
         if request.clumps is None:
@@ -131,7 +134,8 @@ class Plan:
             or "temperature" in map_options
             or "temperature" in roles
         )
-        wanted = [x for x in ROLES if has_dust or x not in OF_DUST]
+        idle = [*(() if has_dust else OF_DUST), *OF_LINE.keys() - {"dispersion"}]
+        wanted = [x for x in ROLES if x not in idle]
         listing = read_listing(
             found.clumps if found else request.clumps,
             roles,
@@ -164,12 +168,14 @@ class Plan:
         )
         eps_int = assumed_efficiency(request.eps_int)
         identities = [target.identity for target in targets]
-        content = [options.given(), eps_int, identities, listing.unused]
+        lines = Lines.read(targets, of_line, maps.of)
+        content = [options.given(), eps_int, identities, listing.unused, lines]
         fingerprint = digest([__version__, *content, sources.digest(entries)])
         conversions = dict(maps.first.conversions) if maps.first else {}
         named = [
             *(map, catalog, request.clumps, given.footprint, given.completeness),
             *map_options.values(),
+            *of_line.values(),
             *request.catalog_options.values(),
             catalogs.first and catalogs.first.provenance.get("readme"),
             *(
@@ -178,7 +184,9 @@ class Plan:
                 for x in (own.map, own.catalog, own.region, *own.options.values())
             ),
         ]
-        settings = _as_text(given.given() | conversions) | {"clump_columns": roles}
+        settings = _as_text(given.given() | conversions | of_line) | {
+            "clump_columns": roles
+        }
         return cls(
             sources,
             options,
@@ -189,6 +197,7 @@ class Plan:
             settings,
             named,
             eps_int,
+            lines,
         )._at_one_resolution()
 
     def _at_one_resolution(self) -> Self:
@@ -225,7 +234,10 @@ class Plan:
     def table(self, rows: dict[int, Row]) -> QTable:
         """Return the table of all rows, with a record of how it was made."""
         sources, listing = self.sources, self.listing
-        table = survey_table(listing, self.targets, rows, sources)
+        motions = None
+        if self.lines:
+            motions = self.lines.measured(self.targets, sources.maps.of, self.options)
+        table = survey_table(listing, self.targets, rows, sources, motions)
         inputs = {
             "map": getattr(sources.maps.first, "provenance", None),
             "catalog": getattr(sources.catalogs.first, "provenance", None),

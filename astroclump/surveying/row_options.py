@@ -20,17 +20,17 @@ from astroclump.io.maps.map_units import parse_map_unit
 from astroclump.io.tables.column_names import find_column
 from astroclump.io.tables.column_units import angle_unit, column_scale
 from astroclump.io.tables.table_file import as_table
-from astroclump.options.reading import CatalogOptions, MapOptions
+from astroclump.options.reading import CatalogOptions, LineOptions, MapOptions
 from astroclump.physics.beam import beam_area
 from astroclump.units import SURFACE_DENSITY
 
-OF_MAP, OF_CATALOG = (
+OF_MAP, OF_CATALOG, OF_LINE = (
     {x.name: x.metadata["usage"].kind for x in fields(group)}
-    for group in (MapOptions, CatalogOptions)
+    for group in (MapOptions, CatalogOptions, LineOptions)
 )
 OF_COVERAGE = {"footprint": str, "completeness": str}
 #: All that a row may have of its own, beyond its clump and its files.
-ROLES = (*OF_MAP | OF_CATALOG | OF_COVERAGE, "region")
+ROLES = (*OF_MAP | OF_CATALOG | OF_COVERAGE | OF_LINE, "region")
 #: These apply to some kinds of map only.
 OF_DUST = ("temperature", "wavelength", "beam_area", "opacity", "gas_to_dust")
 #: A row that has one of these does not take its alternatives from the survey.

@@ -103,7 +103,7 @@ def survey(
         ``<output>_clumps.fits``.
     clump_columns : dict or str, optional
         A table's columns that are not recognised, as ``"ra=x,dec=y,radius=R:pc"``.
-        Any keyword of `read_map` or `read_catalog` may have a column, and so may
+        Any of ``map_options`` or ``catalog_options`` may have a column, and so may
         ``footprint``, ``completeness`` and ``region``.
     threshold : `~astropy.units.Quantity` or str, optional
         For `find_clumps`.
@@ -130,7 +130,9 @@ def survey(
         Overrides the unit of ``map``. A row's own map keeps any that it states.
     map_options, catalog_options : dict, optional
         Keywords of `read_map` and `read_catalog`, for every file. A row's cell comes
-        first, and then the header of the row's own file.
+        first, and then the header of the row's own file. For the virial parameter,
+        ``map_options`` also takes ``dispersion``, ``velocity``, ``gas_temperature`` and
+        ``molecular_weight``; see `GasVolume.kinematics`.
     method, resolution
         These, and every other keyword, are as for `analyze`. The map fit brings every
         row to one ``resolution``: by default 0.05 pc, or the widest beam if finer.

@@ -9,6 +9,7 @@ from astroclump.input_types import Record
 from astroclump.io.clump_lists import Listing
 from astroclump.physics import ladder, law
 from astroclump.results.quantities import COLUMNS, FLAG_COLUMNS, Columns, summary_table
+from astroclump.surveying.lines import KINEMATICS
 from astroclump.surveying.rows import Row
 from astroclump.surveying.sources import Sources
 from astroclump.surveying.targets import Target, as_line, overlaps
@@ -20,6 +21,8 @@ DERIVED: Columns = {
     "sigma_gas": (SURFACE_DENSITY, "Mean gas column"),
     "r_galactocentric": (u.kpc, "Distance from the Galactic centre, in the plane"),
     "rho_gas": (DENSITY, "Mean gas density of a sphere of this radius"),
+    "glon": (u.deg, "Galactic longitude"),
+    "glat": (u.deg, "Galactic latitude"),
 }
 LIKELIHOOD: Columns = {
     "counts": (None, "YSOs in the map fit; protostars if the age is from classes"),
@@ -42,11 +45,12 @@ _DETAIL_UNITS = {
     "sigma_": SURFACE_DENSITY,
 }
 #: A list's own column of one of these names stands in place of ours.
-_UNLESS_LISTED = ("r_galactocentric", "map_id")
+_UNLESS_LISTED = ("r_galactocentric", "glon", "glat", "map_id")
 _NOT_DETAILS = {
     *COLUMNS,
     *DERIVED,
     *LIKELIHOOD,
+    *KINEMATICS,
     *FLAG_COLUMNS,
     "status",
     "method",
@@ -56,7 +60,11 @@ _NOT_DETAILS = {
 
 
 def survey_table(
-    listing: Listing, targets: list[Target], rows: dict[int, Row], sources: Sources
+    listing: Listing,
+    targets: list[Target],
+    rows: dict[int, Row],
+    sources: Sources,
+    motions: list[tuple[Record, list[str]]] | None,
 ) -> QTable:
     """Return a row for each target, with the list's other columns at the end."""
     overlapping = set() if listing.is_disjoint else overlaps(targets)
@@ -72,6 +80,9 @@ def survey_table(
             } | row
         files = sources.summaries(target.entry)
         flags = [*target.entry.flags]
+        if motions:
+            row |= motions[index][0]
+            flags += motions[index][1]
         if index in overlapping:
             flags.append("overlapping")
         flags += [name for file in files for name in file.flags]
@@ -93,7 +104,11 @@ def survey_table(
     }
     more = summary_table(
         ordered,
-        {name: (_unit_of(name), "") for name in sorted(details)} | dict(LIKELIHOOD),
+        {
+            **(KINEMATICS if motions else {}),
+            **{name: (_unit_of(name), "") for name in sorted(details)},
+            **LIKELIHOOD,
+        },
     )
     more.remove_columns(FLAG_COLUMNS)
     table.add_columns(list(more.itercols()), names=more.colnames)
@@ -136,6 +151,13 @@ def _galactocentric_radius(table: QTable) -> np.ndarray:
     return np.hypot(x, y)
 
 
+def _galactic_angles(table: QTable) -> tuple[np.ndarray, np.ndarray]:
+    from astropy.coordinates import ICRS, Galactic
+
+    place = ICRS(table["ra"], table["dec"]).transform_to(Galactic())
+    return place.l.deg, place.b.deg
+
+
 def _add_derived(table: QTable, given_rates: np.ndarray) -> None:
     gas, stars, radius, age = (
         table[name].value for name in ("m_gas", "m_stars", "radius", "age")
@@ -146,6 +168,7 @@ def _add_derived(table: QTable, given_rates: np.ndarray) -> None:
         ladder.mean_surface_density(gas, radius),
         _galactocentric_radius(table),
         law.mean_density(gas, radius),
+        *_galactic_angles(table),
     )
     for column, (name, (unit, description)) in zip(
         values, DERIVED.items(), strict=True

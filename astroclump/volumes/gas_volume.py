@@ -1,5 +1,6 @@
 """The gas of a region in three dimensions, from a map or from a user's cube."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,6 +11,7 @@ from astropy.table import QTable
 from astropy.wcs import WCS
 
 from astroclump.checks import number_within, positive, short_signature
+from astroclump.errors import AstroclumpWarning
 from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.measurement import field_gas
 from astroclump.extraction.observation import observe_gas
@@ -24,6 +26,7 @@ from astroclump.input_types import (
     UnitLike,
 )
 from astroclump.io.maps.gas_map import MapLike
+from astroclump.io.maps.lines import Line, NumberOrMap
 from astroclump.io.quality_flags import withholding
 from astroclump.options.analysis import PROTOSTAR_LIFETIME, AnalysisOptions
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
@@ -34,6 +37,7 @@ from astroclump.sky.coordinates import angles, tangent_wcs
 from astroclump.units import DENSITY
 from astroclump.volumes.density_cube import CubeSource, DensityCube, check_cube_size
 from astroclump.volumes.gas_grid import GasGrid
+from astroclump.volumes.kinematics import Kinematics
 from astroclump.volumes.reconstruction import Reconstruction
 
 #: A wider region has more structures, whose errors average. The depth error of zeta is
@@ -272,6 +276,57 @@ class GasVolume(Reconstruction):
         return float(
             self.sfr(eps_int) * lifetime / positive(yso_mass, "yso_mass", u.Msun)
         )
+
+    def kinematics(
+        self,
+        dispersion: NumberOrMap,
+        velocity: NumberOrMap | None = None,
+        temperature: NumberOrMap | None = None,
+        molecular_weight: float | None = None,
+    ) -> Kinematics:
+        """Return the virial parameter and the Mach number, from a spectral line.
+
+        Each input is one value, or a map on any grid. Maps are averaged with the gas
+        column as the weight, over the pixels that have a line; see :ref:`theory`.
+
+        Parameters
+        ----------
+        dispersion : `~astropy.units.Quantity`, path, HDU or NDData
+            The standard deviation of the line, and not its FWHM.
+        velocity : `~astropy.units.Quantity`, path, HDU or NDData, optional
+            The centre of the line. Its variance adds to that of the line.
+        temperature : `~astropy.units.Quantity`, path, HDU or NDData, optional
+            Of the gas. The default is 10 K.
+        molecular_weight : float, optional
+            The mass of the line's molecule in hydrogen masses, such as 17.03 for
+            ammonia. Without it, the whole dispersion counts as non-thermal.
+
+        Returns
+        -------
+        `Kinematics`
+            With ``virial_parameter``, ``mach`` and ``coverage``.
+
+        Warns
+        -----
+        AstroclumpWarning
+            If under a third of the mass has a line.
+
+        Examples
+        --------
+        >>> import astroclump
+        >>> mock = astroclump.simulate(seed=1)
+        >>> volume = astroclump.deproject(
+        ...     mock.map, distance="400 pc", center=mock.center, radius="1 pc"
+        ... )
+        >>> motions = volume.kinematics("1.5 km/s", temperature="15 K")
+        >>> print(f"{motions.virial_parameter:.1f}, Mach {motions.mach:.0f}")
+        1.0, Mach 11
+        """
+        given = dispersion, velocity, temperature, molecular_weight
+        found = Kinematics.of(self.gas, Line.read(self.gas.gas_map.image, *given))
+        for message in found.messages.values():
+            warnings.warn(message, AstroclumpWarning, stacklevel=2)
+        return found
 
     def density_pdf(self) -> QTable:
         """Return the distribution of the region's mass over gas density.
