@@ -1,5 +1,6 @@
 """Figures. Each panel is a function that draws on an ``ax`` and returns it."""
 
+from astroclump.plotting.clumps import plot_clumps
 from astroclump.plotting.laws import plot_bands, plot_laws
 from astroclump.plotting.relation import plot_ladder, plot_profiles
 from astroclump.plotting.result import plot_counts, plot_prediction, plot_result
@@ -10,7 +11,7 @@ from astroclump.plotting.robustness import (
     plot_scales,
 )
 from astroclump.plotting.sky import plot_map
-from astroclump.plotting.surveys import plot_clumps, plot_efficiencies, plot_trend
+from astroclump.plotting.surveys import plot_efficiencies, plot_trend
 
 __all__ = [
     "plot_bands",
