@@ -1,8 +1,10 @@
 """Whether the efficiency varies with a property of the clumps."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import astropy.units as u
 import numpy as np
 from astropy.table import Table
 
@@ -18,6 +20,24 @@ from astroclump.populations.likelihood import (
     with_common_error,
 )
 from astroclump.populations.selection import check_resolutions
+
+_LONGITUDE = r"_?(ra|ra_?(j2000|icrs|deg)|[ge]?lon(gitude)?|g?l)"
+#: Columns whose zero is a convention, or that are logarithms already.
+_WITHOUT_SCALE = re.compile(
+    rf"{_LONGITUDE}|_?(dec?(l|_?j2000|_?icrs|_?deg)?|[ge]?lat(itude)?|g?b)|pa|[xyz]"
+    r"|v_?(lsr|rad|sys|hel|los).*|(radial_?)?vel(ocity)?|.*(index|slope)|(log|ln_).*"
+)
+#: The efficiency is computed from these, so their errors alone give it a trend.
+_IN_BOTH_AXES = {
+    "The gas mass": (
+        "virial_parameter",
+        "m_gas",
+        "sigma_gas",
+        "rho_gas",
+        "t_ff",
+    ),
+    "The amount of young stars": ("n_yso", "m_stars", "sfr", "sfe", "eps_meas"),
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +62,8 @@ class Trend(SharedSystematics):
     systematics, scalings : mapping
         As for `Population`. Those that all clumps share move ``eps_int``, and not the
         slope or the scatter.
+    caveat : str
+        Says if the column is computed from the same data as the efficiency.
 
     Examples
     --------
@@ -62,27 +84,60 @@ class Trend(SharedSystematics):
     n_clumps: int
     n_limits: int
 
+    @property
+    def caveat(self) -> str:
+        """A sentence if the column and the efficiency have an error in common."""
+        return "".join(
+            f"{what} enters both axes, so its errors alone can give a trend."
+            for what, names in _IN_BOTH_AXES.items()
+            if self.column in names
+        )
+
     def __str__(self) -> str:
         form = "+.2f" if self.log else "+.3g"
         slope, low, high = (
             format(x, form) for x in (self.slope, self.slope_low, self.slope_high)
         )
-        return (
+        text = (
             f"slope {slope} (68%: {low} to {high}) with "
             f"{'log ' if self.log else ''}{self.column}; {self.eps_int:.3g} at "
             f"{self.pivot:.4g}, scatter {self.scatter:.2f} dex, from {self.n_clumps} "
             f"clumps of which {self.n_limits} are limits"
-        ) + (
-            f"; the systematics, {self.systematic:.2f} dex, do not change the slope"
-            if self.systematics
-            else ""
         )
+        if self.systematics:
+            text += (
+                f"; the systematics, {self.systematic:.2f} dex, do not change the slope"
+            )
+        return f"{text}. {self.caveat}" if self.caveat else text
 
 
 def trend_values(table: Table, column: str) -> np.ndarray:
     """Return a column's numbers, with NaN for fill values such as -999."""
     values = as_numbers(table[column])
-    return np.where(is_fill_value(values) & (values < 0), np.nan, values)
+    values = np.where(is_fill_value(values) & (values < 0), np.nan, values)
+    is_in_degrees = getattr(table[column], "unit", None) in (None, u.deg)
+    if is_in_degrees and re.fullmatch(_LONGITUDE, _heading(column)):
+        known = values[np.isfinite(values)]
+        # Clumps on both sides of zero are neighbours.
+        if known.size and np.ptp((known + 180) % 360) < np.ptp(known) - 1e-6:
+            return (values + 180) % 360 - 180
+    return values
+
+
+def _heading(column: str) -> str:
+    return re.sub(r"\s*[(\[].*", "", column.lower()).removeprefix("list_")
+
+
+def _has_scale(table: Table, column: str, values: np.ndarray) -> bool:
+    """Tell whether a column's ratios mean something, and so its logarithm."""
+    unit = getattr(table[column], "unit", None)
+    return not (
+        np.any(values <= 0)
+        or _WITHOUT_SCALE.fullmatch(_heading(column))
+        or isinstance(unit, u.FunctionUnitBase)
+        or unit == u.dex
+        or (unit == u.deg and not re.search("rad|size|diam|maj|min", column.lower()))
+    )
 
 
 def fit_trend(
@@ -104,8 +159,8 @@ def fit_trend(
         Such as ``sigma_gas``, ``m_gas``, ``rho_gas``, or one of your list of clumps.
         Rows without a number there are passed over.
     log : bool, optional
-        Fit against the column's logarithm. By default, if it is all above zero and
-        its name does not begin with log.
+        Fit against the column's logarithm. That is the default if it is all above zero,
+        unless it is a position, a velocity, an index or a logarithm already.
     exclude_flags : list of str
         Leave out the clumps with any of these flags.
 
@@ -131,9 +186,7 @@ def fit_trend(
     name = find_column(list(getattr(table, "colnames", ())), column, "trend")
     values = trend_values(table, name)
     if log is None:
-        log = bool(
-            np.all(values[np.isfinite(values)] > 0)
-        ) and not name.lower().startswith("log")
+        log = _has_scale(table, name, values)
     if not np.isfinite(values).any():
         raise InputError(
             f"The column {name} holds no numbers. Choose another for the trend."
