@@ -1,6 +1,7 @@
 """Figures. Each panel is a function that draws on an ``ax`` and returns it."""
 
 from astroclump.plotting.clumps import plot_clumps
+from astroclump.plotting.groups import plot_groups
 from astroclump.plotting.laws import plot_bands, plot_laws
 from astroclump.plotting.relation import plot_ladder, plot_profiles
 from astroclump.plotting.result import plot_counts, plot_prediction, plot_result
@@ -12,6 +13,7 @@ from astroclump.plotting.robustness import (
 )
 from astroclump.plotting.sky import plot_map
 from astroclump.plotting.surveys import plot_efficiencies, plot_trend
+from astroclump.plotting.volumes import plot_volume
 
 __all__ = [
     "plot_bands",
@@ -20,6 +22,7 @@ __all__ = [
     "plot_contours",
     "plot_counts",
     "plot_efficiencies",
+    "plot_groups",
     "plot_ladder",
     "plot_law",
     "plot_laws",
@@ -29,4 +32,5 @@ __all__ = [
     "plot_result",
     "plot_scales",
     "plot_trend",
+    "plot_volume",
 ]

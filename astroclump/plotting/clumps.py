@@ -1,13 +1,17 @@
 """The clumps of a survey on their maps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import PurePath
+from typing import NamedTuple
 
 import numpy as np
 from astropy.table import Table
 from astropy.visualization.wcsaxes import WCSAxes
+from matplotlib.figure import Figure
 
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
+from astroclump.extraction.cutout import beam_in_pixels
 from astroclump.flags import WITHHELD
 from astroclump.input_types import ClumpsLike, Part, QuantityLike, UnitLike
 from astroclump.io.clump_lists import read_listing
@@ -17,8 +21,8 @@ from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.options.reading import MapOptions
 from astroclump.plotting import style
-from astroclump.plotting.sky import circle, draw_gas, draw_scales
-from astroclump.plotting.style import draw_names
+from astroclump.plotting.names import draw_names
+from astroclump.plotting.sky import SKY_BOX, SKY_SIZE, circle, draw_gas, draw_scales
 from astroclump.populations.selection import without_flags
 from astroclump.sky.clump import Clump
 from astroclump.sky.coordinates import displaced, unit_vectors
@@ -29,6 +33,15 @@ _LOOKS = {
     "Upper limit": {"color": style.GAS, "ls": ":"},
     "No result": {"color": style.MUTED, "ls": "--"},
 }
+# Around the clumps, as a share of the width that they span.
+_MARGIN = 0.14
+
+
+class Panel(NamedTuple):
+    """A map and its rows of the table. A row without a clump is drawn as a circle."""
+
+    gas_map: GasMap
+    clumps: dict[int, Clump | None]
 
 
 @style.journal
@@ -81,44 +94,68 @@ def plot_clumps(
     gas_map = as_recorded_map(
         map, recorded, MapOptions.from_arguments(locals()).keywords()
     )
+    clump_of: dict[int, Clump | None] = dict.fromkeys(range(len(table)))
+    if clumps is not None:
+        entries = read_listing(clumps, _roles(table), lambda: gas_map).entries
+        if len(entries) != len(table):
+            raise InputError(
+                "The clumps are not those of this table. Give the survey's own list."
+            )
+        for row in _on_map(table, gas_map, clump_of):
+            distance = f"{as_numbers(table['distance'])[row]} pc"
+            clump_of[row] = entries[row].clump(distance, lambda: gas_map)
+    return _draw(table, Panel(gas_map, clump_of), ax)
+
+
+@style.journal
+def plot_on_maps(table: Table, panels: list[Panel]) -> Figure:
+    """Draw a panel for each of a survey's maps."""
+    columns = min(len(panels), max(2, round(np.sqrt(len(panels) / 1.5))))
+    rows = -(-len(panels) // columns)
+    (width, height), (left, bottom, *size) = SKY_SIZE, SKY_BOX
+    if len(panels) > 1:  # Square panels, with room for a title.
+        height, bottom, size[1] = 3.3, 0.14, size[0] * width / 3.3
+    figure = style.new_figure(columns * width * 1.04, rows * height, layout=None)
+    for number, panel in enumerate(panels):
+        row, column = divmod(number, columns)
+        corner = column + left, rows - 1 - row + bottom
+        box = np.divide([*corner, size[0] / 1.04, size[1]], [columns, rows] * 2)
+        ax = _draw(table, panel, figure.add_axes(tuple(box)))
+        if len(panels) > 1:
+            lines = len(ax.get_legend_handles_labels()[0])
+            name = PurePath(panel.gas_map.image.name).name
+            ax.set_title(name, pad=5 + 9.5 * lines, parse_math=False, usetex=False)
+    return figure
+
+
+def _on_map(
+    table: Table, gas_map: GasMap, rows: Iterable[int]
+) -> dict[int, np.ndarray]:
+    """Return the pixel of each of these rows that has a size, if it is on the map."""
+    centers = unit_vectors(as_numbers(table["ra"]), as_numbers(table["dec"]))
+    is_sized = np.isfinite(as_numbers(table["radius"]) / as_numbers(table["distance"]))
     corner = np.array(gas_map.shape[::-1]) - 0.5
+    places = {
+        row: gas_map.grid.to_pixels(centers[row]) for row in rows if is_sized[row]
+    }
+    return {k: x for k, x in places.items() if np.all((x >= -0.5) & (x <= corner))}
+
+
+def _draw(table: Table, panel: Panel, ax: WCSAxes | None) -> WCSAxes:
+    gas_map = panel.gas_map
     centers = unit_vectors(as_numbers(table["ra"]), as_numbers(table["dec"]))
     distances = as_numbers(table["distance"])
     angles = as_numbers(table["radius"]) / distances
-    entries = (
-        None
-        if clumps is None
-        else read_listing(clumps, _roles(table), lambda: gas_map).entries
-    )
-    if entries is not None and len(entries) != len(table):
-        raise InputError(
-            "The clumps are not those of this table. Give the survey's own list."
-        )
-    outlines, middles = {}, {}
-    for row in np.flatnonzero(~np.isnan(angles)):
-        middle = gas_map.grid.to_pixels(centers[row])
-        if np.all((middle >= -0.5) & (middle <= corner)):
-            clump = (
-                entries[row].clump(f"{distances[row]} pc", lambda: gas_map)
-                if entries
-                else None
-            )
-            shaped = clump is not None and clump.shape is not None
-            outlines[row] = (
-                _outline(clump, gas_map)
-                if clump and shaped
-                else circle(gas_map, centers[row], angles[row])
-            )
-            middles[row] = middle
-    # Show the part of the map that has clumps, so that their names have room.
-    points = np.concatenate(list(outlines.values()) or [np.array([(0, 0), corner])])
-    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
-    margin = 0.08 * np.max(high - low)
-    ax = draw_gas(
-        gas_map, ax, np.maximum(low - margin, -0.5), np.minimum(high + margin, corner)
-    )
-    if middles:
-        shown = list(middles)
+    middles = _on_map(table, gas_map, panel.clumps)
+    outlines = {
+        row: outline(clump, gas_map)
+        if (clump := panel.clumps[row])
+        else circle(gas_map, centers[row], angles[row])
+        for row in middles
+    }
+    whole = np.array([(0, 0), gas_map.shape[::-1]]) - 0.5
+    ax = draw_around(gas_map, ax, np.concatenate([*outlines.values()] or [whole]))
+    if shown := list(middles):
         common = float(distances[shown[0]]) if np.ptp(distances[shown]) == 0 else None
         draw_scales(ax, gas_map, centers[shown[0]], common)
     kinds = np.select(
@@ -139,21 +176,26 @@ def plot_clumps(
         ]
         if lines:
             ax.plot(*np.concatenate(lines).T, lw=1, label=kind, **look)
-    if outlines:
-        style.legend(ax)
-    draw_names(
-        ax,
-        np.array(list(middles.values())),
-        as_text(table["name"])[list(middles)].tolist(),
-        marked=False,
-    )
+    style.legend(ax)
+    names = as_text(table["name"])[shown].tolist()
+    draw_names(ax, np.array([*middles.values()]), names, [*outlines.values()])
     return ax
 
 
-def _outline(clump: Clump, gas_map: GasMap) -> np.ndarray:
-    """Return the edge of a shape among the map's pixels, with NaN between its parts."""
+def draw_around(gas_map: GasMap, ax: WCSAxes | None, points: np.ndarray) -> WCSAxes:
+    """Show some pixels, with room for names, and below for the beam and a scale bar."""
+    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    margin = _MARGIN * np.max(high - low)
+    strip = 0.3 * margin + max(margin, 1.3 * beam_in_pixels(gas_map))
+    return draw_gas(gas_map, ax, low - [margin, strip], high + margin)
+
+
+def outline(clump: Clump, gas_map: GasMap) -> np.ndarray:
+    """Return the edge of a clump among the map's pixels, with NaN between its parts."""
     from skimage.measure import find_contours
 
+    if clump.shape is None:
+        return circle(gas_map, clump.center, clump.angle)
     axis = np.linspace(-1.2, 1.2, 160) * clump.extent
     inside = clump.contains(
         displaced(

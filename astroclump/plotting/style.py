@@ -1,6 +1,6 @@
 """Colours, labels and saving, shared by all figures."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import wraps
 from io import BytesIO
 from pathlib import Path
@@ -13,7 +13,6 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from astroclump.input_types import PathLike
@@ -52,10 +51,8 @@ _JOURNAL: Any = {
 _STEPS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 3, 5), (1, 2, 5), (1, 3))
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-#: More names than this would hide the figure.
-MAX_LABELS = 50
-_LINE = {"arrowstyle": "-", "lw": 0.4, "color": "0.4", "shrinkA": 0, "shrinkB": 1}
-_TURNS = np.radians([90, 270, 0, 180, 45, 135, 315, 225])
+# Along one side of a picture.
+_MOST_DOTS = 8000
 
 
 class JournalFigure(Figure):
@@ -140,8 +137,9 @@ def save(drawn: Figure | Axes, path: Path, **options: Any) -> None:
     figure = drawn.get_figure(root=True)
     assert figure is not None
     # On a full disk, matplotlib's own writers fail again as they tidy up.
+    dpi = min(300, _MOST_DOTS / max(figure.get_size_inches()))
     figure.savefig(
-        content := BytesIO(), format=path.suffix[1:].lower(), dpi=300, **options
+        content := BytesIO(), format=path.suffix[1:].lower(), dpi=dpi, **options
     )
     with files.replacing(path) as scratch:
         scratch.write_bytes(content.getvalue())
@@ -197,69 +195,6 @@ def value(best: float, low: float, high: float) -> str:
     return f"{middle}^{{+{above}}}_{{-{below}}}"
 
 
-def draw_names(
-    ax: Axes, points: np.ndarray, names: Sequence[str], *, marked: bool = True
-) -> None:
-    """Put each name at the nearest free place, with a line to it if that is far.
-
-    A point that is not marked takes its name on top, or else always gets a line.
-    """
-    if not 0 < len(names) <= MAX_LABELS:
-        return
-    # The names must be placed on the axes as they will be laid out.
-    if (figure := ax.get_figure(root=True)) and figure.get_layout_engine():
-        figure.draw_without_rendering()
-    ax.apply_aspect()
-    # Numbers are enough for clumps that were only numbered.
-    if all(name.startswith("clump-") for name in names):
-        names = [name.removeprefix("clump-") for name in names]
-    per_point = ax.figure.dpi / 72
-    places = ax.transData.transform(points) / per_point
-    low, high = ax.get_window_extent().get_points() / per_point
-    # Each box is its middle and its half sizes; the points themselves are the first.
-    boxes = [(place, np.full(2, 2.5 if marked else -np.inf)) for place in places]
-    for ruler in ax.artists:
-        corners = ruler.get_window_extent().get_points() / per_point
-        boxes.append((corners.mean(axis=0), np.ptp(corners, axis=0) / 2))
-    ways = np.transpose([np.cos(_TURNS), np.sin(_TURNS)])
-    for point, place, name in zip(points, places, names, strict=True):
-        half = np.array([0.3 * len(name) + 0.3, 0.65]) * SMALL
-        rings = [ways * (half + gap) for gap in (4, 12, 22, 34, 50, 70)]
-        nearest = rings[0] if marked else np.zeros((1, 2))
-        steps = np.concatenate([nearest, *rings[1:]])
-        middles, halves = (np.array(part) for part in zip(*boxes, strict=True))
-        trials = place + steps
-        clashes = np.all(np.abs(trials[:, None] - middles) < half + halves, axis=2).sum(
-            axis=1
-        )
-        outside = np.any((trials - half < low) | (trials + half > high), axis=1)
-        best = int(np.argmin(clashes + 9 * outside))
-        boxes.append((trials[best], half))
-        if best >= len(nearest):
-            ax.annotate(
-                "",
-                point,
-                steps[best],
-                textcoords="offset points",
-                arrowprops=_LINE,
-                zorder=2.5,
-            ).set_in_layout(False)
-        ax.annotate(
-            name,
-            point,
-            steps[best],
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            size=SMALL,
-            bbox={"pad": 0, "lw": 0, "fc": "white", "alpha": 0.6},
-            zorder=6,
-            path_effects=[withStroke(linewidth=2, foreground="white")],
-            parse_math=False,
-            usetex=False,
-        ).set_in_layout(False)
-
-
 def systematics_in_words(shared: SharedSystematics) -> str:
     """Return the size of the systematics and the scalings, or nothing if unknown."""
     if not shared.systematics:
@@ -267,13 +202,19 @@ def systematics_in_words(shared: SharedSystematics) -> str:
     return f"Systematics $\\pm{shared.systematic:.2f}$ dex; ${scalings_as_tex(shared)}$"
 
 
-def note_systematics(ax: Axes, table: Table) -> None:
+def note_systematics(ax: Axes, table: Table, remark: str = "") -> None:
     """Write below the axes what all rows share, which no error bar shows."""
     sharing = Sharing.of(table)
-    if text := systematics_in_words(sharing.common):
-        others = "The bars include the other systematics\n" * bool(sharing.in_words())
+    others = "The bars include the other systematics\n" * bool(sharing.in_words())
+    text = systematics_in_words(sharing.common)
+    note(ax, remark, text.replace("; ", f", shared by all points\n{others}"))
+
+
+def note(ax: Axes, *lines: str) -> None:
+    """Write small lines below the axes."""
+    if text := "\n".join(filter(None, lines)):
         ax.annotate(
-            text.replace("; ", f", shared by all points\n{others}"),
+            text,
             (0.5, 0),
             (0, -4),
             xycoords=ax.xaxis.label,

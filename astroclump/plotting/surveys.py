@@ -1,11 +1,12 @@
 """The efficiencies of a survey, drawn against one another."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 from astropy.table import Table
 from matplotlib.axes import Axes
 
+from astroclump.errors import InputError
 from astroclump.fitting.estimate import widened
 from astroclump.flags import WITHHELD
 from astroclump.input_types import Record
@@ -13,7 +14,7 @@ from astroclump.io.error_sharing import Sharing
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.plotting import style
-from astroclump.plotting.style import draw_names
+from astroclump.plotting.names import draw_names
 from astroclump.populations.likelihood import Likelihoods
 from astroclump.populations.population import Population
 from astroclump.populations.selection import without_flags
@@ -38,6 +39,11 @@ _SYMBOLS = {
     "rho_gas": r"$\rho_\mathrm{gas}$ ($M_\odot\,\mathrm{pc}^{-3}$)",
     "ra": "Right ascension (deg)",
     "dec": "Declination (deg)",
+    "glon": "Galactic longitude (deg)",
+    "glat": "Galactic latitude (deg)",
+    "r_galactocentric": r"$R_\mathrm{gal}$ (kpc)",
+    "virial_parameter": r"Virial parameter, $\alpha_\mathrm{vir}$",
+    "mach": r"Mach number, $\mathcal{M}$",
 }
 
 
@@ -188,6 +194,7 @@ def plot_trend(
     trend: Trend,
     *,
     exclude_flags: Collection[str] = (),
+    theory: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the intrinsic efficiency against a column, with the fitted trend.
@@ -200,6 +207,10 @@ def plot_trend(
         From `~astroclump.fit_trend`.
     exclude_flags : list of str
         The flags that were given to that function. Such clumps are drawn in grey.
+    theory : `~astroclump.models.MultiFreeFall` or function, optional
+        A function of ``virial_parameter`` and ``mach``, for a trend with one of them.
+        It is drawn at the median of the other. It predicts ``eps_meas``, so the
+        measured efficiencies are drawn too.
     ax : `~matplotlib.axes.Axes`, optional
         Where to draw; by default a new pyplot figure.
 
@@ -256,10 +267,12 @@ def plot_trend(
         lw=0,
         label="Intrinsic scatter",
     )
+    if theory is not None:
+        _draw_theory(ax, table[used], trend.column, theory)
     ax.set(
         xscale="log" if trend.log else "linear",
         yscale="log",
-        ylabel=f"${style.EPS_INT}$",
+        ylabel=f"${style.EPS_INT}$" if theory is None else r"$\epsilon_\mathrm{ff}$",
     )
     if trend.column in _SYMBOLS:
         ax.set_xlabel(_SYMBOLS[trend.column])
@@ -271,5 +284,29 @@ def plot_trend(
         style.plain_log_ticks(ax.xaxis)
     style.plain_log_ticks(ax.yaxis)
     style.legend(ax)
-    style.note_systematics(ax, table[used])
+    style.note_systematics(ax, table[used], trend.caveat.split(",")[0])
     return ax
+
+
+def _draw_theory(
+    ax: Axes,
+    table: Table,
+    column: str,
+    theory: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> None:
+    symbols = {"virial_parameter": r"\alpha_\mathrm{vir}", "mach": r"\mathcal{M}"}
+    if column not in symbols or {*symbols, "eps_meas"} - set(table.colnames):
+        raise InputError(
+            "The theory needs a trend with virial_parameter or mach, and a table with "
+            "both of them and with eps_meas. Give the survey a dispersion."
+        )
+    x, measured = (as_numbers(table[name]) for name in (column, "eps_meas"))
+    ax.plot(
+        x[measured > 0], measured[measured > 0], "D", ms=3, c="0.2", label="Measured"
+    )
+    (other,) = symbols.keys() - {column}
+    line = np.geomspace(x.min() / 1.05, x.max() * 1.05, 50)
+    typical = np.full(50, np.nanmedian(trend_values(table, other)))
+    values = theory(*((typical, line) if column == "mach" else (line, typical)))
+    label = f"Theory, ${symbols[other]} = {typical[0]:.2g}$"
+    ax.plot(line, values, "--", color="0.2", lw=1, label=label)

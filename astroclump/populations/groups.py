@@ -5,7 +5,7 @@ from collections.abc import Collection
 from itertools import combinations
 
 import numpy as np
-from astropy.table import QTable, Table
+from astropy.table import QTable, Row, Table
 
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.fitting.estimate import total_interval, widened
@@ -17,6 +17,7 @@ from astroclump.io.tables.column_names import find_column
 from astroclump.populations.likelihood import MAX_SCATTER, Likelihoods, least
 from astroclump.populations.pooling import Pool
 from astroclump.populations.selection import check_resolutions
+from astroclump.results.report import rounded, span
 
 #: Groups are said to differ below this p-value.
 SIGNIFICANCE = 0.05
@@ -110,7 +111,7 @@ def compare_groups(
     for each in _NUMBERS:
         found[each].info.format = ".3g"
     found.meta = records.stamp() | {
-        "group": found.colnames[0],
+        "group": name,
         "p_value": p_value,
         "scatter": scatter,
         "systematics": dict(clumps.sharing.common.systematics),
@@ -191,7 +192,7 @@ def _flags(table: Table) -> dict[str, str]:
 def _advice(groups: QTable, sharing: Sharing, differences: np.ndarray) -> list[str]:
     """Return the verdict, and then a line for each remark."""
     p_value, count = groups.meta["p_value"], np.count_nonzero(groups["n_clumps"])
-    shown = f"p = {p_value:.2g}" if p_value >= 1e-4 else "p < 0.0001"
+    shown = p_in_words(p_value)
     if p_value < SIGNIFICANCE:
         lines = [f"The {count} groups differ in efficiency ({shown})."]
     else:
@@ -214,3 +215,24 @@ def _advice(groups: QTable, sharing: Sharing, differences: np.ndarray) -> list[s
     if any(allowed):
         lines.append(f"The test allows for {'; '.join(filter(None, allowed))}.")
     return lines
+
+
+def p_in_words(p_value: float) -> str:
+    """Return a p-value, without the digits of a tail that no error model supports."""
+    return f"p = {p_value:.2g}" if p_value >= 1e-4 else "p < 0.0001"
+
+
+def in_words(groups: QTable) -> str:
+    """Return each group's pooled efficiency, and the verdict."""
+    values = (f"{row[0]}, {_value(row)}" for row in groups if row["n_clumps"])
+    return (
+        "The pooled efficiencies, with the intervals for comparing them, are: "
+        f"{'; '.join(values)}. {groups.meta['advice']}"
+    )
+
+
+def _value(row: Row) -> str:
+    best, low, high = (row[f"eps_int{x}"] for x in ("", "_low", "_high"))
+    if low == 0 or high == np.inf:
+        return f"over {rounded(low, 2)}" if low else f"under {rounded(high, 2)}"
+    return f"{rounded(best, 2)} ({span(low, high, 2)})"
