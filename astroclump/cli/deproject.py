@@ -1,20 +1,24 @@
 """``astroclump deproject``."""
 
+from pathlib import Path
 from typing import Annotated
 
+from astroclump.checks import reject_unused
 from astroclump.cli.options import (
     AssumedEfficiency,
     Json,
     Location,
     MapPath,
+    Overwrite,
     Text,
+    check_outputs,
     given,
     option,
 )
 from astroclump.cli.printing import print_json, print_rows
 from astroclump.input_types import Record
 from astroclump.options.analysis import AnalysisOptions
-from astroclump.options.reading import MapOptions
+from astroclump.options.reading import LineOptions, MapOptions
 
 
 def deproject(
@@ -36,8 +40,13 @@ def deproject(
         Text, option("TIME", "Protostellar lifetime. Default 0.5Myr.")
     ] = None,
     yso_mass: Annotated[Text, option("MASS", "Mean YSO mass. Default 0.5Msun.")] = None,
+    plot: Annotated[
+        Path | None, option("FILE", "Figure of the map and of the gas densities.")
+    ] = None,
     json: Json = False,
+    overwrite: Overwrite = False,
     map_options: MapOptions,
+    line: LineOptions,
 ) -> None:
     """From a map alone, find zeta and predict the star formation of a clump.
 
@@ -47,6 +56,9 @@ def deproject(
     from astroclump.analysis.rates import Prediction, assumed_efficiency
     from astroclump.results.report import rounded, span, with_flags
 
+    check_outputs([map, place, map_options, line], [plot], overwrite=overwrite)
+    if line.dispersion is None:
+        reject_unused(dict.fromkeys(line.keywords(), "It needs --dispersion"))
     eps = assumed_efficiency(eps_int)
     of_gas: Record = {"resolution": resolution, "gas_background": gas_background}
     of_stars = {"protostar_lifetime": protostar_lifetime, "yso_mass": yso_mass}
@@ -55,9 +67,18 @@ def deproject(
         astroclump.read_map(map, **map_options.keywords()), **given(place), **of_gas
     )
     found = Prediction.of(volume, eps, options)
+    motions = None
+    if line.dispersion is not None:
+        motions = volume.kinematics(*line.given().values())
+    if plot:
+        from astroclump.plotting import plot_volume, style
+
+        style.save(plot_volume(volume), plot)
     if json:
         warnings = {x: getattr(volume, x) for x in ("flags", "withheld", "messages")}
-        print_json(found.as_record() | warnings)
+        print_json(
+            found.as_record() | (motions.as_record() if motions else {}) | warnings
+        )
         return
 
     def with_errors(value: float, unit: str, systematic: float) -> str:
@@ -80,4 +101,15 @@ def deproject(
         ("radius", f"{rounded(found.radius)} pc"),
         ("t_ff", f"{rounded(found.t_ff)} Myr"),
     ]
-    print_rows(with_flags(answer, rest, volume.messages, volume.withheld))
+    if motions:
+        basis = (
+            f"{motions.dispersion:.3g} at {motions.temperature:.3g}; "
+            f"{motions.coverage:.0%} of the mass has a line"
+            f"{'' if line.velocity else '; no velocity map'}"
+        )
+        rest += [
+            ("virial_parameter", f"{motions.virial_parameter:.2f}  ({basis})"),
+            ("mach", f"{motions.mach:.1f}"),
+        ]
+    saved = [("saved", plot)] if plot else []
+    print_rows([*with_flags(answer, rest, volume.messages, volume.withheld), *saved])

@@ -83,9 +83,7 @@ class Lines:
             try:
                 if place is not None and gas:
                     found = Kinematics.of(gas, self.lines[place])
-                    values = (getattr(x, "value", x) for x in vars(found).values())
-                    numbers = dict(zip(KINEMATICS, values, strict=True))
-                    rows[row] = numbers, list(found.messages)
+                    rows[row] = found.as_record(), list(found.messages)
             except InputError as error:
                 problems.append(f"{target.name}: {error}")
         _warn_of(problems)

@@ -294,7 +294,8 @@ class GasVolume(Reconstruction):
         dispersion : `~astropy.units.Quantity`, path, HDU or NDData
             The standard deviation of the line, and not its FWHM.
         velocity : `~astropy.units.Quantity`, path, HDU or NDData, optional
-            The centre of the line. Its variance adds to that of the line.
+            The centre of the line. Its variance adds to that of the line, so a map of
+            the dispersion alone gives too low a virial parameter.
         temperature : `~astropy.units.Quantity`, path, HDU or NDData, optional
             Of the gas. The default is 10 K.
         molecular_weight : float, optional

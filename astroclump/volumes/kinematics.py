@@ -93,6 +93,16 @@ class Kinematics:
             temperature * u.K,
         )
 
+    def as_record(self) -> dict[str, float]:
+        """Return it as the columns of a survey, in km/s and K."""
+        return {
+            "virial_parameter": self.virial_parameter,
+            "mach": self.mach,
+            "line_coverage": self.coverage,
+            "line_dispersion": float(self.dispersion.value),
+            "line_temperature": float(self.temperature.value),
+        }
+
     @property
     def messages(self) -> dict[str, str]:
         """The sentence of each flag."""
