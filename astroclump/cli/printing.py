@@ -3,14 +3,14 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
-from math import isnan
+from math import isinf, isnan
 from typing import TYPE_CHECKING
 
 from astroclump.flags import flags_in_words, flags_of, rate_sign
 from astroclump.input_types import Record
 
 if TYPE_CHECKING:
-    from astropy.table import QTable
+    from astropy.table import QTable, Row
 
 
 def print_rows(rows: Iterable[Sequence[object]], *, header: bool = False) -> None:
@@ -76,6 +76,7 @@ def print_efficiencies(table: "QTable", key: str) -> None:
         "total",
         "resolution (pc)",
     ]
+    headings += _motion_names(table)
     rows = [[key, *headings, "flags or status"]]
     for row in table:
         if row["status"] != "ok":
@@ -96,6 +97,7 @@ def print_efficiencies(table: "QTable", key: str) -> None:
                 interval or f"{low} to {high}",
                 span(row["eps_int_total_low"], row["eps_int_total_high"], 2),
                 "" if isnan(scale := row["resolution"].value) else rounded(scale, 2),
+                *_motions(row),
                 flags_in_words(*flags_of(row)),
             ]
         )
@@ -112,6 +114,7 @@ def print_predictions(table: "QTable") -> None:
         "sfr_expected (Msun/Myr)",
         "protostars",
         "resolution (pc)",
+        *_motion_names(table),
     ]
     rows = [["name", *headings, "flags or status"]]
     for row in table:
@@ -123,10 +126,47 @@ def print_predictions(table: "QTable") -> None:
                 rounded(row["sfr_expected"].value),
                 rounded(row["n_protostars_expected"]),
                 rounded(row["resolution"].value, 2),
+                *_motions(row),
                 flags_in_words(*flags_of(row)),
             ]
         rows.append([row["name"], *cells])
     print_rows(rows, header=True)
+
+
+def _motion_names(table: "QTable | Row") -> list[str]:
+    return ["virial_parameter", "mach"] if "line_coverage" in table.colnames else []
+
+
+def _motions(row: "Row") -> list[str]:
+    return ["" if isnan(row[x]) else f"{row[x]:.2f}" for x in _motion_names(row)]
+
+
+def print_groups(groups: "QTable") -> None:
+    """Print each group's pooled efficiency and ratio, and the verdict."""
+    from astroclump.results.report import quoted, rounded, span
+
+    def with_interval(row: "Row", name: str) -> list[str]:
+        best, low, high = (row[name + end] for end in ("", "_low", "_high"))
+        if isnan(best) or low == high:
+            return ["" if isnan(best) else f"{best:g}", ""]
+        limit = "upper limit" if low == 0 else "lower limit" if isinf(high) else ""
+        return [rounded(quoted(best, low, high)), limit or span(low, high, 2)]
+
+    headings = [
+        "clumps",
+        "pooled eps_int",
+        "68%, for comparing",
+        "total",
+        "ratio",
+        "68%",
+    ]
+    rows = [[groups.colnames[0], *headings]]
+    for row in groups:
+        total = span(row["eps_int_total_low"], row["eps_int_total_high"], 2)
+        numbers = *with_interval(row, "eps_int"), total, *with_interval(row, "ratio")
+        rows.append([row[0], row["n_clumps"], *numbers])
+    print_rows(rows, header=True)
+    print("\n".join(map(printable, groups.meta["advice"].splitlines())))
 
 
 def print_systematics(table: "QTable") -> None:

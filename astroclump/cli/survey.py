@@ -1,12 +1,10 @@
 """``astroclump survey``."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-import astroclump
 from astroclump.cli.options import (
     AssumedEfficiency,
     ClumpColumns,
@@ -27,6 +25,7 @@ from astroclump.cli.options import (
 )
 from astroclump.cli.printing import (
     print_efficiencies,
+    print_groups,
     print_json,
     print_predictions,
     print_rows,
@@ -35,12 +34,13 @@ from astroclump.cli.printing import (
 from astroclump.cli.survey_summary import Summary
 from astroclump.errors import InputError
 from astroclump.io import files
-from astroclump.options.reading import CatalogOptions, MapOptions
+from astroclump.options.reading import CatalogOptions, LineOptions, MapOptions
 
 if TYPE_CHECKING:
     pass
 
 _ROWS_SHOWN = 30
+_OF_THEORY = ("virial_parameter", "mach")
 
 
 def survey(
@@ -78,12 +78,25 @@ def survey(
         str,
         option(
             "FLAG[,FLAG]",
-            "Leave clumps with these flags out of the population and the trend.",
+            "Leave clumps with these flags out of the population, trend and groups.",
         ),
     ] = "",
     trend: Annotated[
         Text,
         option("COLUMN", "Fit the efficiency against this column, such as sigma_gas."),
+    ] = None,
+    theory: Annotated[
+        bool,
+        option(
+            None,
+            "Draw the multi-free-fall model on a trend with virial_parameter or mach.",
+            None,
+            "--theory",
+        ),
+    ] = False,
+    group: Annotated[
+        Text,
+        option("COLUMN", "Test whether the groups that this column names differ."),
     ] = None,
     results: Annotated[
         Path | None,
@@ -93,11 +106,14 @@ def survey(
         Path | None, option("FILE", "Also write the table as .csv or .tex.")
     ] = None,
     plot_trend: Annotated[Path | None, option("FILE", "Figure of the trend.")] = None,
+    plot_groups: Annotated[
+        Path | None, option("FILE", "Figure of the groups' efficiencies.")
+    ] = None,
     plot: Annotated[
         Path | None, option("FILE", "Figure of measured against intrinsic efficiency.")
     ] = None,
     plot_map: Annotated[
-        Path | None, option("FILE", "Figure of the clumps on the map.")
+        Path | None, option("FILE", "Figure of the clumps on their maps.")
     ] = None,
     plot_law: Annotated[
         Path | None,
@@ -108,6 +124,7 @@ def survey(
     analysis: EveryMethod,
     map_options: MapOptions,
     catalog_options: CatalogOptions,
+    line: LineOptions,
 ) -> None:
     """Estimate the efficiency of every clump in a cloud or a list.
 
@@ -117,23 +134,26 @@ def survey(
     """
     from astroclump.io import exports
     from astroclump.surveying.found_clumps import clumps_file
+    from astroclump.surveying.survey import run_survey
 
     excluded = parse_flags(exclude_flags)
     map, catalog = map_and_catalog(map, catalog, clumps)
-    if plot_map and not map:
-        raise InputError("--plot-map needs a map on the command line.")
+    if plot_groups and not group:
+        raise InputError("--plot-groups needs --group, which names the column.")
+    if theory and not (plot_trend and str(trend).lower() in _OF_THEORY):
+        raise InputError(
+            "--theory needs --plot-trend, with --trend virial_parameter or mach."
+        )
     if plot_trend and not trend:
         raise InputError("--plot-trend needs --trend, which names the column.")
     check_law_figure(plot_law, analysis)
-    figures = [plot, plot_map, plot_trend, plot_law]
-    read = [map, catalog, clumps, analysis, map_options, catalog_options]
+    figures = [plot, plot_map, plot_trend, plot_groups, plot_law]
+    read = [map, catalog, clumps, analysis, map_options, catalog_options, line]
     files.keep_inputs([output, export, *figures], [])
     check_outputs(read, [], output, exports.SUFFIXES, overwrite=True)
     check_outputs(read, figures, export, exports.ONE_WAY, overwrite=overwrite)
-    if any(figures):
-        from astroclump.plotting import style
     try:
-        table = astroclump.survey(
+        table, plan = run_survey(
             map,
             catalog,
             distance=distance,
@@ -147,47 +167,24 @@ def survey(
             overwrite=overwrite,
             jobs=jobs,
             scheduler=scheduler,
-            map_options=map_options.keywords(),
+            map_options=map_options.keywords() | line.keywords(),
             catalog_options=catalog_options.keywords(),
             **analysis.keywords(),
         )
     except KeyboardInterrupt:
         complain("Interrupted", "finished rows are kept; the same command resumes.")
         raise typer.Exit(130) from None
-    files.keep_inputs([export, *figures], [*table["map"], *table["catalog"]])
+    files.keep_inputs([export, *figures], plan.files)
     found = None if clumps else clumps_file(output, table.meta["settings"]["method"])
-    summary = Summary.of(table, excluded, trend)
+    summary = Summary.of(table, excluded, trend, group)
+    if summary.groups and output.suffix.lower() == ".tex":
+        exports.write_table(summary.for_export, output)
     if export:
-        exports.write_table(table, export)
-    if plot:
-        ax = astroclump.plotting.plot_efficiencies(
-            table, population=summary.population, ax=style.new_axes(height=3.7)
-        )
-        style.save(ax, plot)
-    for path, fit in [(plot_trend, summary.trend), (plot_law, summary.law)]:
-        if path and not fit:  # An earlier figure would pass for that of this table.
-            path.unlink(missing_ok=True)
-    if plot_trend and summary.trend:
-        ax = astroclump.plotting.plot_trend(
-            table, summary.trend, exclude_flags=excluded, ax=style.new_axes()
-        )
-        style.save(ax, plot_trend)
-    if plot_law and summary.law:
-        ax = astroclump.plotting.plot_law(
-            table, exclude_flags=excluded, ax=style.new_axes(height=2.8)
-        )
-        style.save(ax, plot_law)
-    if plot_map and map:
-        from astroclump.plotting.sky import SKY_BOX, SKY_SIZE
+        exports.write_table(summary.for_export, export)
+    if any(figures):
+        from astroclump.cli.survey_figures import save_figures
 
-        gas_map: astroclump.GasMap | Path = map
-        with suppress(InputError):  # Then it is read as its first row read it.
-            gas_map = astroclump.read_map(map, **map_options.keywords())
-        ax = style.new_figure(*SKY_SIZE, layout=None).add_axes(SKY_BOX)
-        ax = astroclump.plotting.plot_clumps(
-            table, gas_map, clumps=clumps or found, ax=ax
-        )
-        style.save(ax, plot_map, bbox_inches="tight", pad_inches=0.02)
+        figures = save_figures(summary, plan, *figures, theory=theory)
 
     if json:
         print_json({"clumps": table_records(table)} | summary.record())
@@ -206,15 +203,14 @@ def survey(
             found,
             "ok" in table["status"] and results,
             export,
-            plot,
-            plot_map,
-            summary.trend and plot_trend,
-            summary.law and plot_law,
+            *figures,
         ]
+        if summary.groups:
+            print_groups(summary.groups)
+            print()
         print_rows(summary.rows() + [("saved", path) for path in saved if path])
     if "ok" not in table["status"]:
         raise InputError(f"No clump could be analysed; the first: {table['status'][0]}")
-    if trend and not summary.trend:
-        raise InputError(
-            f"The table is saved, but has no trend. {summary.problems['trend']}"
-        )
+    for name in ("trend", "groups"):
+        if problem := summary.problems.get(name):
+            raise InputError(f"The table is saved, but has no {name}. {problem}")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeVar
 
 import astroclump
+from astroclump.cli.printing import table_records
 from astroclump.errors import InputError
 from astroclump.flags import WITHHELD, Weight, by_weight, flags_of
 from astroclump.input_types import Record
@@ -24,12 +25,16 @@ class Summary:
     population: "astroclump.Population | None"
     applicable: "astroclump.Population | None"
     trend: "astroclump.Trend | None"
+    groups: "QTable | None"
     law: "astroclump.Law | None"
+    excluded: list[str]
     #: Why any of those is missing.
     problems: dict[str, str]
 
     @classmethod
-    def of(cls, table: "QTable", excluded: list[str], column: str | None) -> "Summary":
+    def of(
+        cls, table: "QTable", excluded: list[str], column: str | None, group: str | None
+    ) -> "Summary":
         """Fit what can be fitted."""
         problems = {}
 
@@ -58,9 +63,16 @@ class Summary:
             )
             if column
             else None,
+            tried(
+                "groups",
+                lambda: astroclump.compare_groups(table, group, exclude_flags=excluded),
+            )
+            if group
+            else None,
             tried("law", lambda: astroclump.fit_law(table, exclude_flags=excluded))
             if table.meta["settings"]["test_law"]
             else None,
+            excluded,
             problems,
         )
 
@@ -92,12 +104,25 @@ class Summary:
         """The columns of the list of clumps that were only carried along."""
         return self.table.meta["inputs"]["clumps"]["unused_columns"]
 
+    @property
+    def for_export(self) -> "QTable":
+        """The table, with any groups and their verdict for the notes of a paper."""
+        from astroclump.populations.groups import in_words
+
+        table = self.table.copy(copy_data=False)
+        if self.groups:
+            table.meta["group"] = self.groups.meta["group"]
+            table.meta["advice"] = in_words(self.groups)
+        return table
+
     def record(self) -> Record:
         """Return it for JSON."""
         return {
             "population": self.population and vars(self.population),
             "population_applicable": self.applicable and vars(self.applicable),
-            "trend": self.trend and vars(self.trend),
+            "trend": self.trend and vars(self.trend) | {"caveat": self.trend.caveat},
+            "groups": self.groups
+            and {"rows": table_records(self.groups)} | dict(self.groups.meta),
             "law": self.law and vars(self.law),
             "flag_counts": self.flag_counts,
             "withheld_counts": self.counts_by_weight[Weight.FORBIDS],
@@ -117,7 +142,12 @@ class Summary:
         resumed = table.meta["n_resumed"]
         against, sharing = counts[Weight.FORBIDS], Sharing.of(table)
         apart = sharing.in_words()
-        unused = [x for x in self.unused_columns if not has_column([*LABELS], x)]
+        used = [
+            *LABELS,
+            self.trend.column if self.trend else "",
+            self.groups.meta["group"] if self.groups else "",
+        ]
+        unused = [x for x in self.unused_columns if not has_column(used, x)]
         rows = {
             "clumps": f"{sum(table['status'] == 'ok')} of {len(table)} ok",
             "resumed": resumed and f"{resumed} were done already",

@@ -14,7 +14,7 @@ from astropy.table import QTable, Row
 from astroclump.flags import FLAGS, WEIGHTS, Weight, by_weight, flags_of, rate_sign
 from astroclump.input_types import Record
 from astroclump.io import files, records, shared_systematics
-from astroclump.io.error_sharing import Sharing
+from astroclump.io.error_sharing import Sharing, labels
 
 #: These lose a table's metadata and precision or units, and are never read back.
 ONE_WAY = (".csv", ".tex")
@@ -40,6 +40,8 @@ _COLUMNS = {
     "eps_int": (r"$\epsilon_\mathrm{ff,int}$", "", None),
     "eps_int_total_low": ("Total interval", "", None),
     "resolution": ("Resolution", "pc", None),
+    "virial_parameter": (r"$\alpha_\mathrm{vir}$", "", 2),
+    "mach": (r"$\mathcal{M}$", "", 1),
 }
 #: Those of a comparison of star formation laws.
 _OF_LAWS = {
@@ -59,6 +61,13 @@ _OF_LAWS = {
     "sfr_per_mass": (r"SFR$/M_\mathrm{dense}$", r"$\mathrm{Myr}^{-1}$", None),
 }
 _FORMS = _COLUMNS | _OF_LAWS
+#: A column that is the same in all rows may give way to a note.
+_AS_NOTES = {
+    "distance": "The distance is {}~pc.",
+    "method": "The method is ``{}''.",
+    "age": "The age is {}~Myr.",
+    "resolution": "The resolution is {}~pc.",
+}
 _SPECIAL = {x: "\\" + x for x in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -188,25 +197,34 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
         names = [x for x in names if any(_cell(row, x) != r"\nodata" for row in table)]
     else:
         names = [x for x in names if x != "zeta"]
-    common = []
-    if "distance" in names:
-        distances = {_cell(row, "distance") for row in table} - {r"\nodata"}
-        if len(distances) < 2:
-            names.remove("distance")
-            common = [f"The distance is {x}~pc." for x in distances]
+    if "line_coverage" not in table.colnames:  # A list's own may mean anything.
+        names = [x for x in names if x not in ("virial_parameter", "mach")]
+    forms = dict(_FORMS)
+    if (group := table.meta.get("group")) and group not in names:
+        forms[group] = escape(group[:1].upper() + group[1:]), "", None
+        names.insert(1, group)
+    common: list[str] = []
+    is_wide = group or "mach" in names
+    for name in [x for x in _AS_NOTES if x in names and (is_wide or x == "distance")]:
+        if len(values := {_cell(row, name) for row in table} - {r"\nodata"}) < 2:
+            names.remove(name)
+            common += map(_AS_NOTES[name].format, values)
+    cells = {x: [_cell(row, x) for row in table] for x in names if x in _FORMS}
+    if group in names and group not in cells:
+        cells[group] = [*map(escape, labels(table, group))]
     weighed = [by_weight(*flags_of(row)) for row in table]
     raised = [x for x in WEIGHTS if any(x in flags_of(row)[0] for row in table)]
-    headings = [_FORMS[name][0] for name in names]
-    units = [f"({_FORMS[name][1]})" if _FORMS[name][1] else "" for name in names]
+    headings = [forms[name][0] for name in names]
+    units = [f"({forms[name][1]})" if forms[name][1] else "" for name in names]
     rows = []
-    for row, groups in zip(table, weighed, strict=True):
+    for row, groups in enumerate(weighed):
         notes = [
             _FLAG_FONTS[weight] % (raised.index(x) + 1)
             for weight, own in groups.items()
             for x in sorted(own, key=raised.index)
         ]
         rows.append(
-            " & ".join([*(_cell(row, name) for name in names), ", ".join(notes)])
+            " & ".join([*(cells[name][row] for name in names), ", ".join(notes)])
         )
     legend = [
         f"({n}) {escape(x)}: {escape(FLAGS[x])}" for n, x in enumerate(raised, start=1)
@@ -220,7 +238,9 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
         *legend,
     ]
     alignment = (
-        "".join("l" if name in ("name", "method", "law") else "c" for name in names)
+        "".join(
+            "l" if name in ("name", "method", "law", group) else "c" for name in names
+        )
         + "l"
     )
     return "\n".join(

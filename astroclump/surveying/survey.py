@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
+from typing import Any
 
 from astropy.table import QTable
 
@@ -154,12 +155,29 @@ def survey(
     >>> print(table["name"][0], table["status"][0], f"{table['eps_int'][0]:.2f}")
     clump-1 ok 0.01
     """
-    request = SurveyRequest.of(locals(), method=method_for(catalog, method))
+    return run_survey(**locals())[0]
+
+
+def run_survey(
+    map: MapLike | None,
+    catalog: CatalogLike | None,
+    *,
+    output: PathLike | None,
+    overwrite: bool,
+    jobs: int,
+    scheduler: str | None,
+    executor: Executor | None = None,
+    progress: bool = True,
+    **arguments: Any,
+) -> tuple[QTable, Plan]:
+    """Return the table of `survey`, and its plan, which has each row's map."""
+    method = method_for(catalog, arguments.setdefault("method", SurveyRequest.method))
+    request = SurveyRequest.of(arguments, method=method)
     _check_workers(jobs, scheduler, executor, request.options)
     if output is not None:
         files.check_output(output, exports.SUFFIXES, overwrite=True)
     plan = Plan.read(map, catalog, request)
-    saved = Output(plan, output, results, overwrite=overwrite)
+    saved = Output(plan, output, request.results, overwrite=overwrite)
 
     with ExitStack() as stack:
         if scheduler is not None:
@@ -169,7 +187,7 @@ def survey(
     table = plan.table(saved.rows)
     saved.finish(table)
     table.meta["n_resumed"] = saved.n_resumed
-    return table
+    return table, plan
 
 
 def _run(

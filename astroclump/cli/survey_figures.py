@@ -1,0 +1,70 @@
+"""The figures that ``astroclump survey`` saves."""
+
+from pathlib import Path
+
+from astroclump import plotting
+from astroclump.cli.survey_summary import Summary
+from astroclump.models import MultiFreeFall
+from astroclump.plotting import clumps, style
+from astroclump.plotting.groups import height
+from astroclump.surveying.plan import Plan
+
+
+def save_figures(
+    summary: Summary,
+    plan: Plan,
+    efficiencies: Path | None,
+    maps: Path | None,
+    trend: Path | None,
+    groups: Path | None,
+    law: Path | None,
+    *,
+    theory: bool,
+) -> list[Path | None]:
+    """Save those that are wanted and can be drawn, and return their paths."""
+    table, excluded = summary.table, summary.excluded
+    panels = _panels(plan) if maps else []
+    contents = [table, panels, summary.trend, summary.groups, summary.law]
+    saved = []
+    for path, content in zip(
+        (efficiencies, maps, trend, groups, law), contents, strict=True
+    ):
+        if path and not content:  # An earlier figure would pass for that of this table.
+            path.unlink(missing_ok=True)
+        saved.append(path if content else None)
+    if efficiencies:
+        ax = style.new_axes(height=3.7)
+        plotting.plot_efficiencies(table, population=summary.population, ax=ax)
+        style.save(ax, efficiencies)
+    if maps and panels:
+        figure = clumps.plot_on_maps(table, panels)
+        style.save(figure, maps, bbox_inches="tight", pad_inches=0.02)
+    if trend and summary.trend:
+        ax = plotting.plot_trend(
+            table,
+            summary.trend,
+            exclude_flags=excluded,
+            theory=MultiFreeFall() if theory else None,
+            ax=style.new_axes(height=3.4 + 0.5 * theory),
+        )
+        style.save(ax, trend)
+    if groups and summary.groups:
+        ax = style.new_axes(height=height(summary.groups))
+        plotting.plot_groups(summary.groups, table, exclude_flags=excluded, ax=ax)
+        style.save(ax, groups)
+    if law and summary.law:
+        ax = style.new_axes(height=2.8)
+        style.save(plotting.plot_law(table, exclude_flags=excluded, ax=ax), law)
+    return saved
+
+
+def _panels(plan: Plan) -> list[clumps.Panel]:
+    """Return each map that could be read, with the clumps that were sought on it."""
+    maps = plan.sources.maps
+    panels: dict[object, clumps.Panel] = {}
+    for row, target in enumerate(plan.targets):
+        if identity := maps.summary(target.entry).identity:
+            if identity not in panels:
+                panels[identity] = clumps.Panel(maps.of(target.entry), {})
+            panels[identity].clumps[row] = target.clump
+    return list(panels.values())
