@@ -300,3 +300,42 @@ def test_a_vanishing_background_leaves_the_mean_of_perseus(data):
     assert_allclose(
         [faint.eps_int, faint.pooled], [plain.eps_int, plain.pooled], rtol=2e-3
     )
+
+
+@pytest.mark.parametrize(
+    ("field", "center", "radius", "distance", "expected"),
+    [
+        ("NGC1333", "52.27 31.31", 0.8, 300, [0.75, 0.601, 14.4, 1.35, 4.6]),
+        ("L1688", "246.78 -24.48", 0.6, 138, [0.50, 0.515, 16.8, 1.25, 3.6]),
+        ("OrionA", "83.85 -5.09", 1, 390, [0.77, 0.624, 20.9, 1.13, 4.0]),
+    ],
+)
+def test_ammonia_gives_the_virial_parameter(
+    data, field, center, radius, distance, expected
+):
+    (path,) = data.rglob(f"{field}_NH2_regrid.fits")
+    line = [
+        data / f"ammonia/{field}_{x}_DR1_rebase3_flag.fits"
+        for x in ("Sigma", "Vlsr", "Tkin")
+    ]
+    place = {"center": center, "radius": f"{radius}pc", "distance": f"{distance}pc"}
+    for beam in ("36arcsec", "72arcsec"):  # The second bins the gas, and not the line.
+        volume = astroclump.deproject(path, **place, beam=beam)
+        found = volume.kinematics(*line, molecular_weight=17.03)
+        numbers = found.coverage, found.dispersion.value, found.temperature.value
+        assert_allclose(
+            [*numbers, found.virial_parameter, found.mach], expected, rtol=0.025
+        )
+
+
+@pytest.mark.slow
+def test_random_groups_of_real_clumps_seldom_differ(data):
+    gas = read_map(data / PERSEUS, map_unit="Av", beam="5arcmin")
+    table = astroclump.survey(
+        gas, data / DUNHAM, distance="300pc", age="2Myr", method="map"
+    )
+    rng, p_values = np.random.default_rng(0), []
+    for _ in range(60):
+        table["side"] = rng.permutation(len(table)) % 2
+        p_values.append(astroclump.compare_groups(table, "side").meta["p_value"])
+    assert np.mean(np.less(p_values, 0.05)) <= 0.1

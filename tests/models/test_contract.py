@@ -66,9 +66,10 @@ def test_every_model_is_here_and_in_asdf():
     laws = {
         x.__name__ for kind in (VolumeLaw, ColumnLaw) for x in kind.__subclasses__()
     }
+    # That of the theory is in tests/volumes/test_kinematics.py.
     assert (
         public
-        == set(map(name, MODELS)) | (laws & public)
+        == set(map(name, MODELS)) | (laws & public) | {"MultiFreeFall"}
         == {path.split(".")[1] for path in CLASSES.values()}
     )
 
