@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from astroclump.fitting.map_fit.scene import Scene
 from astroclump.laws.fitted import FittedLaw
 from astroclump.laws.sample import Sample
 
@@ -23,7 +24,7 @@ class ColumnBins:
     @classmethod
     def of(cls, sample: Sample) -> "ColumnBins":
         """Sort the pixels. The first bin starts at 1 Msun/pc2, and takes all below."""
-        columns = (x.gas.cells.mass / x.gas.pixel**2 for x in sample.scenes)
+        columns = map(_observed, sample.scenes)
         return cls(
             sample, [(np.log10(np.maximum(x, 1)) / _WIDTH).astype(int) for x in columns]
         )
@@ -37,7 +38,7 @@ class ColumnBins:
     def columns(self) -> np.ndarray:
         """The mean column of each bin, in Msun/pc2."""
         pairs = zip(self.sample.scenes, self._exposures(), strict=True)
-        weighted = (x.gas.cells.mass / x.gas.pixel**2 * y for x, y in pairs)
+        weighted = (_observed(x) * y for x, y in pairs)
         return self._summed(weighted) / np.maximum(self.exposure, 1e-300)
 
     @property
@@ -66,3 +67,8 @@ class ColumnBins:
         return np.sum(
             [np.bincount(x.ravel(), y.ravel(), size) for x, y in pairs], axis=0
         )
+
+
+def _observed(scene: Scene) -> np.ndarray:
+    """Return the map's own column. Sharpening leaves holes beside bright ridges."""
+    return scene.gas.mean(scene.gas.image.filled)
