@@ -6,6 +6,7 @@ Its arguments may name some of the pages.
 
 import contextlib
 import doctest
+import itertools
 import math
 import os
 import re
@@ -26,18 +27,26 @@ TUTORIALS = [
     "docs/today.rst",
     "docs/cloud.rst",
     "docs/distant.rst",
+    "docs/clouds.rst",
     "docs/laws.rst",
     "docs/models.rst",
 ]
-_PINNED = r"https://raw\.githubusercontent\.com/[\w-]+/[\w-]+/[0-9a-f]{40}/\S+"
+_PINNED = r"https://raw\.githubusercontent\.com/[\w-]+/[\w-]+/[0-9a-f]{40}/[^\s\"]+"
 _DECIMAL = r"(\d+\.\d+)"
+
+
+def expanded(text):
+    """Return the names that curl makes of lists in braces."""
+    parts = (part.split(",") for part in re.split("[{}]", text))
+    return ["".join(chosen) for chosen in itertools.product(*parts)]
 
 
 def fetch(page, folder, data):
     """Stand in for the page's curl commands, and write the files that it shows."""
     for address in re.findall(_PINNED, page.read_text(encoding="utf-8")):
-        (path,) = data.rglob(address.rpartition("/")[2])
-        shutil.copy(path, folder)
+        for name in expanded(address.rpartition("/")[2]):
+            (path,) = data.rglob(name)
+            shutil.copy(path, folder)
     for (name,), shown in commands(page, "cat"):
         Path(folder, name).write_text(textwrap.dedent(shown).strip() + "\n", "utf-8")
 
