@@ -21,6 +21,12 @@ from astroclump.cli.printing import print_json, print_rows
 from astroclump.input_types import Record
 from astroclump.options.reading import CatalogOptions, MapOptions
 
+#: Most fits need no others.
+MAIN_OPTIONS = (
+    *("center", "radius", "distance", "age", "output", "plot"),
+    *("method", "map_unit", "beam", "class_column", "help"),
+)
+
 
 def fit(
     map: MapPath,
@@ -68,7 +74,13 @@ def fit(
     map_options: MapOptions,
     catalog_options: CatalogOptions,
 ) -> None:
-    """Estimate one clump's intrinsic efficiency.
+    r"""Estimate one clump's intrinsic efficiency.
+
+    Most fits need only the first group of options below. For example:
+
+        astroclump fit map.fits ysos.csv --method map --age 2Myr \
+            --center "246.78 -24.48" --radius 0.6pc --distance 138pc \
+            --beam 36arcsec --plot clump.png --output clump.json
 
     A centre or radius that is not given is estimated from the map.
     """

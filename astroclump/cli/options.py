@@ -120,8 +120,8 @@ class Place(Location):
         option(
             "TIME",
             "Time since star formation began, such as 2Myr. Use 'classes' to fit the "
-            "age, or 'protostars' for the present efficiency. Required with a "
-            "catalogue.",
+            "age, or 'protostars' for the present efficiency, which assumes their "
+            "lifetime and mean mass. Required with a catalogue.",
         ),
     ] = None
 

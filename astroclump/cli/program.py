@@ -34,6 +34,20 @@ class _Command(_BareSwitches, TyperCommand):
     """A subcommand."""
 
 
+class _Fit(_Command):
+    """It has so many options that its help shows the main ones first."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        params = super().get_params(ctx)
+        for param in params:
+            if param.name in fit.MAIN_OPTIONS:
+                param.rich_help_panel = None
+            elif param.param_type_name == "option":
+                own = getattr(param, "rich_help_panel", None)
+                param.rich_help_panel = own or "Other inputs and outputs"
+        return params
+
+
 class _Group(_BareSwitches, TyperGroup):
     """The program."""
 
@@ -58,7 +72,7 @@ for function in (
     examples.simulate,
     examples.reproduce,
 ):
-    app.command(cls=_Command)(command(function))
+    app.command(cls=_Fit if function is fit.fit else _Command)(command(function))
 
 
 def _print_version(wanted: bool) -> None:

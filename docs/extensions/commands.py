@@ -1,5 +1,7 @@
 """The ``commands`` directive."""
 
+from textwrap import dedent
+
 from docutils import nodes
 from docutils.parsers.rst import Directive
 from typer.main import get_command
@@ -18,7 +20,11 @@ class Commands(Directive):
             section = nodes.section(
                 "", nodes.title(text=f"astroclump {name}"), ids=[name]
             )
-            section += nodes.paragraph(text=command.help)
+            for text in command.help.split("\n\n"):
+                if text.startswith(" "):
+                    section += nodes.literal_block("", dedent(text), language="text")
+                else:
+                    section += nodes.paragraph(text=text)
             panels: dict[str | None, list] = {}
             for parameter in command.params:
                 panels.setdefault(parameter.rich_help_panel, []).append(parameter)
