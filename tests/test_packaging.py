@@ -28,7 +28,10 @@ def tox():
 def test_oldest_environment_pins_the_declared_minimums():
     project = tomllib.loads(read("pyproject.toml"))["project"]
     extras = project["optional-dependencies"]
-    declared = " ".join(project["dependencies"] + extras["asdf"] + extras["dask"])
+    declared = " ".join(
+        project["dependencies"]
+        + [x for name in extras.keys() - {"all", "test", "docs"} for x in extras[name]]
+    )
 
     def versions(text):
         return {
@@ -79,3 +82,12 @@ def test_a_download_is_kept_only_with_its_checksum(tmp_path):
     with pytest.raises(SystemExit, match="checksum"):
         fetch_data.fetch_all(tmp_path / "bad", manifest)
     assert not (tmp_path / "bad").exists()
+
+
+def test_the_help_of_fit_begins_with_an_example_and_the_main_options():
+    text = CliRunner().invoke(app, ["fit", "--help"]).output
+    start = text[: text.index("--region")]
+    assert "astroclump fit map.fits ysos.csv" in start
+    options = set(re.findall(r"--[a-z-]+", start))
+    assert {"--distance", "--method", "--beam", "--class-column"} < options
+    assert len(options) < 14

@@ -22,6 +22,7 @@ jobs:
           - { env: py311, python: "3.11" }
           - { env: py312, python: "3.12" }
           - { env: py313, python: "3.13" }
+          - { env: py314, python: "3.14" }
           - { env: oldest, python: "3.11" }
           - { env: install, python: "3.11" }
     steps:
