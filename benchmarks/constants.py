@@ -1,4 +1,4 @@
-"""Print what doubling each empirical constant does, for docs/method.rst.
+"""Print what doubling each empirical constant does, for docs/constants.rst.
 
 Each is tried on twelve mocks of a kind where it matters. The change is the rms shift of
 the answer, with the sign of its mean, and the median ratio of the interval's widths.

@@ -10,11 +10,11 @@ from manual import ROOT
 
 from astroclump.resolution import REFERENCE
 
-README, METHOD, VALIDATION = (
+README, TABLE, VALIDATION = (
     (ROOT / name).read_text(encoding="utf-8")
-    for name in ("README.rst", "docs/method.rst", "docs/validation.rst")
+    for name in ("README.rst", "docs/constants.rst", "docs/validation.rst")
 )
-#: The constants of docs/method.rst, in the order of its table.
+#: The constants of docs/constants.rst, in the order of its table.
 CONSTANTS = """
 physics.beam: WIENER_FLOOR
 physics.depth: DEPTH LARGEST_SCALE CLOUD_DEPTH
@@ -85,7 +85,7 @@ def constants():
 
 
 def test_the_table_of_constants_is_that_of_the_code():
-    rows = METHOD.partition("- Doubling it")[2].split("   * - ")[1:]
+    rows = TABLE.partition("- Doubling it")[2].split("   * - ")[1:]
     shown = [x for entry in rows for x in numbers(entry.split("\n     -")[1])]
     for text, (name, value, is_converted) in zip(shown, constants(), strict=True):
         exact = float(text.removesuffix("%")) / (100 if "%" in text else 1)
