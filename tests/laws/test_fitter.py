@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from astropy.modeling.models import Const1D, PowerLaw1D
 from astropy.wcs import WCS
+from helpers import make_wcs
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -19,6 +20,7 @@ from protostars import (
     mock,
     volume,
 )
+from scipy.ndimage import gaussian_filter
 from scipy.optimize import minimize_scalar
 
 import astroclump
@@ -222,3 +224,21 @@ def test_the_best_contaminants_in_closed_form(seed, own):
         lambda x: own + x - np.log(own * shape + x).sum(), bounds=(0, 40)
     )
     assert ours == pytest.approx(-found.fun, abs=0.02)
+
+
+def test_the_edge_of_a_cube_gives_no_drift_and_no_steeper_law():
+    rng, side = np.random.default_rng(0), 32
+    field = gaussian_filter(rng.normal(size=[side] * 3), 2)
+    density = 30 * np.exp(1.2 * field / field.std())
+    wcs = make_wcs(size=side, pixel=np.degrees(0.1 / 400))
+    cube = density * u.Msun / u.pc**3, wcs, 0.1 * u.pc
+    gas = astroclump.GasVolume.from_cube(*cube, distance="400pc", region="whole")
+    rate = np.sum(density**1.5, axis=0).ravel()
+    y, x = np.divmod(rng.choice(rate.size, 8000, p=rate / rate.sum()), side)
+    stars = wcs.pixel_to_world(*(np.array([x, y]) + rng.uniform(-0.5, 0.5, (2, 8000))))
+    fitter = astroclump.LawFitter()
+    law = fitter(
+        models.PowerLawEfficiency(), [astroclump.Dataset(gas, stars, age="0.5Myr")]
+    )
+    assert law.law_index.value == pytest.approx(1.5, abs=0.05)
+    assert fitter.fit_info.regions["drift"][0] < 0.04 * u.pc

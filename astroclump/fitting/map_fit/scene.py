@@ -66,7 +66,7 @@ class Scene:
         return cls(
             gas,
             gas.mean(window),
-            gas.places(members.offsets[used]),
+            _within_gas(gas, gas.places(members.offsets[used])),
             members.masses[used] / count_mass,
             members.young[used],
             members.older[used],
@@ -109,3 +109,14 @@ class Scene:
             counts[self.young] = 0
             counts += np.where(self.older, 0, at_ysos[1])
         return counts, total / self.count_mass
+
+
+def _within_gas(gas: GasGrid, places: np.ndarray) -> np.ndarray:
+    """Keep the interpolation from reaching past the edge of a cube.
+
+    It would find no gas there, and the fit would make up for that with a false drift.
+    """
+    has_gas = (gas.known > 0) | (gas.cells.mass > 1e-9 * gas.cells.mass.max())
+    ends = [np.flatnonzero(has_gas.any(axis=axis))[[0, -1]] for axis in (1, 0)]
+    low, high = np.transpose(ends)[..., np.newaxis]
+    return np.clip(places, low, high).astype(places.dtype)
