@@ -14,17 +14,20 @@ from astroclump.fitting.map_fit.dataset import Dataset
 from astroclump.fitting.map_fit.envelopes import ENVELOPE_SCALE
 from astroclump.flags import Weight, by_weight
 from astroclump.io import records
+from astroclump.io.error_sharing import column
 from astroclump.io.records import Interval
 from astroclump.laws.fitted import FittedLaw
 from astroclump.laws.sample import Sample
 from astroclump.models.law_form import LAWS, LawForm, law_name
-from astroclump.models.laws import RATE_PER_AREA, StarFormationLaw
+from astroclump.models.laws import PIVOT_DENSITY, RATE_PER_AREA, StarFormationLaw
 from astroclump.units import DENSITY, SURFACE_DENSITY
 
 #: A law is rejected if its log-likelihood is below the best by more than the first of
 #: these, and the second for each YSO. The densities are not exact, so the true law
 #: loses more as the YSOs grow in number.
 MARGIN = (4.5, 0.015)
+#: In Msun/pc3, which is 1e4 cm-3. The reconstruction biases a lower threshold.
+LOWEST_THRESHOLD = PIVOT_DENSITY
 #: The parameters that have columns in the table, with their units.
 PARAMETERS = {
     "eps_int": u.one,
@@ -174,6 +177,10 @@ def _advice(table: QTable, sample: Sample) -> list[str]:
             f"The sharp maps disfavour {_listed(saved)}, but the maps at "
             f"{ENVELOPE_SCALE} pc do not. The protostars' envelopes may be the cause."
         )
+    best, low = (column(table, x) for x in ("threshold", "threshold_low"))
+    is_low = (low > 0) & (best < LOWEST_THRESHOLD)
+    if sample.is_reconstructed and np.any(is_low & ~table["rejected"]):
+        lines.append("A threshold below 1e4 cm-3 comes out too low, by about 0.5 dex.")
     stated = by_weight(meta["flags"], sample.withheld)[Weight.STATED]
     lines += [f"{name}: {meta['messages'][name]}" for name in stated]
     if "overlapping" in meta["flags"]:

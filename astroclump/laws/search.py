@@ -88,8 +88,6 @@ class Search:
 
     def maximum(self) -> Point:
         """Scan each parameter, since a threshold has many maxima, and then refine."""
-        from scipy.optimize import minimize
-
         best = self.at(self.inward(self._start[self.shaping]))
         if not self.shaping:
             return best
@@ -97,10 +95,16 @@ class Search:
             others = np.arange(len(self.shaping)) != axis
             places = [np.where(others, best.place, x) for x in self._trials(axis)]
             best = max([best, *map(self.at, places)], key=lambda x: x.log_likelihood)
+        return self.refined(best)
+
+    def refined(self, best: Point, distortion: Distortion = _NONE) -> Point:
+        """Return the maximum that is nearest to a point."""
+        from scipy.optimize import minimize
+
         steps = np.where(best.place + _COARSE < self.limits[1], 1, -1) * _COARSE / 2
         steps *= np.minimum(np.diff(self.limits, axis=0)[0] / _COARSE, 1)
         found = minimize(
-            lambda place: min(-self.at(place).log_likelihood, 1e300),
+            lambda place: min(-self.at(place, distortion).log_likelihood, 1e300),
             best.place,
             method="Nelder-Mead",
             bounds=self.limits.T,
@@ -111,7 +115,7 @@ class Search:
                 "adaptive": len(steps) > 2,
             },
         )
-        return self.at(found.x)
+        return self.at(found.x, distortion)
 
     def _trials(self, axis: int) -> np.ndarray:
         """Return coordinates near the first value; for a threshold, across the gas."""

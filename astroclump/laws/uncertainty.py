@@ -157,7 +157,14 @@ def _response(
     distortion: Distortion,
 ) -> np.ndarray:
     """Return how far a distortion moves each coordinate, and last ln(amplitude)."""
-    shifts = np.zeros(len(ends) + 1)
+    shifts, distorted = np.zeros(len(ends) + 1), search.at(best.place, distortion)
+    if search.amplitude is not None:
+        amplitudes = [x.values[search.amplitude] for x in (best, distorted)]
+        shifts[-1] = np.diff(np.log(np.maximum(amplitudes, 1e-300)))[0]
+    # Beyond its interval, the likelihood of a threshold is far from a parabola.
+    if ends and best.log_likelihood - distorted.log_likelihood > 0.5:
+        shifts[:-1] = search.refined(best, distortion).place - best.place
+        return shifts
     for axis, two in enumerate(ends):
         gains = [
             search.at(x.place, distortion).log_likelihood - x.log_likelihood
@@ -165,11 +172,6 @@ def _response(
         ]
         span = max(two[1].place[axis] - two[0].place[axis], 1e-9)
         shifts[axis] = errors[axis] ** 2 * (gains[1] - gains[0]) / span
-    if search.amplitude is not None:
-        two = [best, search.at(best.place, distortion)]
-        shifts[-1] = np.diff(
-            np.log([max(x.values[search.amplitude], 1e-300) for x in two])
-        )[0]
     return shifts
 
 

@@ -26,13 +26,14 @@ from scipy.optimize import minimize_scalar
 import astroclump
 from astroclump import AstroclumpWarning, Dataset, InputError, LawFitter, models
 from astroclump.fitting.map_fit.contaminants import Mixture
+from astroclump.laws.fitted import SHARED_DENSITY_ERROR
 
 
 def assert_recovered(fitted, truth):
     for name in truth.physical_names:
         error = getattr(fitted, name).value - getattr(truth, name).value
         assert abs(error) < 2.5 * fitted.stds[name]
-        assert fitted.stds[name] < 0.4 * getattr(truth, name).value
+        assert fitted.stds[name] < 0.4 * getattr(fitted, name).value
 
 
 def test_a_constant_efficiency_with_its_contaminants_and_drift(constant):
@@ -242,3 +243,12 @@ def test_the_edge_of_a_cube_gives_no_drift_and_no_steeper_law():
     )
     assert law.law_index.value == pytest.approx(1.5, abs=0.05)
     assert fitter.fit_info.regions["drift"][0] < 0.04 * u.pc
+
+
+def test_a_sharp_threshold_keeps_the_error_that_all_densities_share():
+    """A factor on every density is the same factor on the threshold."""
+    fitter = LawFitter()
+    law = models.ThresholdEfficiency(0.4, 5e4 * u.cm**-3)
+    fitter(law, datasets(law, 1))
+    best, low, high = fitter.fit_info.intervals["threshold"]
+    assert min(np.log(best / low), np.log(high / best)) > 0.9 * SHARED_DENSITY_ERROR
