@@ -6,8 +6,10 @@ from collections import Counter
 import pytest
 from manual import ROOT, TUTORIALS, commands, fetch, matches, run
 
+WITH_COMMANDS = [name for name in TUTORIALS if name != "docs/models.rst"]
 
-@pytest.mark.parametrize("name", [*TUTORIALS, "README.rst", "docs/quickstart.rst"])
+
+@pytest.mark.parametrize("name", [*WITH_COMMANDS, "README.rst", "docs/quickstart.rst"])
 def test_pages_show_real_output(name, tmp_path, monkeypatch, request):
     if name == "docs/cloud.rst":
         # Earlier versions draw the clumps' boundaries a little apart, as the page says.

@@ -85,8 +85,8 @@ def constants():
 
 
 def test_the_table_of_constants_is_that_of_the_code():
-    rows = TABLE.partition("- Doubling it")[2].split("   * - ")[1:]
-    shown = [x for entry in rows for x in numbers(entry.split("\n     -")[1])]
+    rows = TABLE.partition("| Doubling it")[2].splitlines()
+    shown = [x for entry in rows for x in numbers(f"{entry}|".split("|")[1])]
     for text, (name, value, is_converted) in zip(shown, constants(), strict=True):
         exact = float(text.removesuffix("%")) / (100 if "%" in text else 1)
         assert is_rounded(text, value) if is_converted else exact == value, name
@@ -117,3 +117,8 @@ def test_the_limits_in_the_readme_are_those_of_the_manual():
     assert is_rounded(coarse, float(row(VALIDATION, "L1688 +x8")[2]))
     depth = re.search(r"by up to (\S+) dex", text)[1]
     assert is_rounded(depth, float(row(VALIDATION, "Filament end on,")[-1]))
+
+
+def test_the_comparison_in_the_readme_is_that_of_its_tutorial():
+    tutorial = (ROOT / "docs/clouds.rst").read_text(encoding="utf-8")
+    assert f"one efficiency {re.search(r'[(]p = .*?[)]', README)[0]}." in tutorial
