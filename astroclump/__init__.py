@@ -7,7 +7,7 @@ process that uses `astropy.modeling`, and must not pay for the rest of it.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 if TYPE_CHECKING:
     from astroclump import models, plotting, units

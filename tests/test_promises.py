@@ -49,6 +49,12 @@ def test_released_methods_give_their_released_values():
 @pytest.mark.parametrize("run", public_face.MAP_RUNS)
 def test_the_map_fit_gives_its_released_values(run, release):
     released, found = release["map_fits"][run], public_face.map_fit_values(run)
+    if "law_index" in released and "astroclump.LawFitter" not in release["names"]:
+        # Up to 0.4.0, the test of the law could rest on the protostars' envelopes.
+        assert (
+            released["law_index_low"] < found["law_index"] < released["law_index_high"]
+        )
+        released = {k: x for k, x in released.items() if not k.startswith("law_")}
     # The fit works in single precision. Up to 0.4.0 it also extrapolated a part of the
     # white noise, which lowered this mock's efficiency by 0.4%.
     is_extrapolated = "resolution" not in public_face.MAP_RUNS[run]
@@ -106,3 +112,17 @@ def test_saved_images_open(name):
     assert set(result.images) == {"yso_density", "gas_density", "t_ff"}
     stored = fits.getdata(SAVED / name, "YSO_DENSITY")
     assert_allclose(result.images["yso_density"].data, stored)
+
+
+def test_saved_laws_open():
+    asdf = pytest.importorskip("asdf")
+    with asdf.open(SAVED / "laws-1.0.0.asdf") as file:
+        found = {type(x).__name__: x.parameters[:-1].tolist() for x in file["models"]}
+    assert found == {
+        "ConstantEfficiency": [0.02],
+        "PowerLawEfficiency": [0.02, 1.8],
+        "ThresholdEfficiency": [0.02, 700],
+        "SchmidtLaw": [2, 1.9, 50],
+        "DenseGasLaw": [0.1, 120],
+        "MultiFreeFall": [0.3, 0.6, 2, 0.2],
+    }
