@@ -64,7 +64,7 @@ def _panels(plan: Plan) -> list[clumps.Panel]:
     panels: dict[object, clumps.Panel] = {}
     for row, target in enumerate(plan.targets):
         if identity := maps.summary(target.entry).identity:
-            if identity not in panels:
-                panels[identity] = clumps.Panel(maps.of(target.entry), {})
-            panels[identity].clumps[row] = target.clump
+            gas_map = maps.of(target.entry)
+            key = identity, Path(gas_map.image.name).name
+            panels.setdefault(key, clumps.Panel(gas_map, {})).clumps[row] = target.clump
     return list(panels.values())

@@ -3,7 +3,6 @@
 import hashlib
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from pathlib import PurePath
 from typing import NamedTuple, TypeAlias
 
 import astropy.units as u
@@ -114,7 +113,7 @@ class GasMap:
             slice(rows // 16, rows, -(-rows // 8)),
             slice(0, columns, -(-columns // 512)),
         )
-        about = PurePath(self.image.name).name, self.shape, self.image.selectors
+        about = self.shape, self.image.selectors, self.wcs.wcs.crval.round(6).tolist()
         return hashlib.sha256(repr(about).encode() + sample.tobytes()).hexdigest()[:12]
 
     @property
