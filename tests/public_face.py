@@ -46,9 +46,7 @@ def _own_members(kind):
     """Public attributes that are ours rather than Astropy's."""
     ours = [base for base in kind.__mro__ if base.__module__.startswith("astroclump")]
     names = {
-        name
-        for base in ours
-        for name in [*vars(base), *vars(base).get("__annotations__", ())]
+        name for base in ours for name in [*vars(base), *inspect.get_annotations(base)]
     }
     return sorted(name for name in names if not name.startswith("_"))
 

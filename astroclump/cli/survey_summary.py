@@ -142,11 +142,7 @@ class Summary:
         resumed = table.meta["n_resumed"]
         against, sharing = counts[Weight.FORBIDS], Sharing.of(table)
         apart = sharing.in_words()
-        used = [
-            *LABELS,
-            self.trend.column if self.trend else "",
-            self.groups.meta["group"] if self.groups else "",
-        ]
+        used = [*LABELS, self.groups.meta["group"] if self.groups else ""]
         unused = [x for x in self.unused_columns if not has_column(used, x)]
         rows = {
             "clumps": f"{sum(table['status'] == 'ok')} of {len(table)} ok",

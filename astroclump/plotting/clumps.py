@@ -115,11 +115,12 @@ def plot_on_maps(table: Table, panels: list[Panel]) -> Figure:
     (width, height), (left, bottom, *size) = SKY_SIZE, SKY_BOX
     if len(panels) > 1:  # Square panels, with room for a title.
         height, bottom, size[1] = 3.3, 0.14, size[0] * width / 3.3
-    figure = style.new_figure(columns * width * 1.04, rows * height, layout=None)
+    spacing = 1.04 if columns > 1 else 1
+    figure = style.new_figure(columns * width * spacing, rows * height, layout=None)
     for number, panel in enumerate(panels):
         row, column = divmod(number, columns)
         corner = column + left, rows - 1 - row + bottom
-        box = np.divide([*corner, size[0] / 1.04, size[1]], [columns, rows] * 2)
+        box = np.divide([*corner, size[0] / spacing, size[1]], [columns, rows] * 2)
         ax = _draw(table, panel, figure.add_axes(tuple(box)))
         if len(panels) > 1:
             lines = len(ax.get_legend_handles_labels()[0])

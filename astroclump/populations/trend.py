@@ -24,7 +24,7 @@ from astroclump.populations.selection import check_resolutions
 _LONGITUDE = r"_?(ra|ra_?(j2000|icrs|deg)|[ge]?lon(gitude)?|g?l)"
 #: Columns whose zero is a convention, or that are logarithms already.
 _WITHOUT_SCALE = re.compile(
-    rf"{_LONGITUDE}|_?(dec?(l|_?j2000|_?icrs|_?deg)?|[ge]?lat(itude)?|g?b)|pa|[xyz]"
+    rf"{_LONGITUDE}|_?(dec?(l|_?j2000|_?icrs|_?deg)?|[ge]?lat(itude)?|g?b)|pa"
     r"|v_?(lsr|rad|sys|hel|los).*|(radial_?)?vel(ocity)?|.*(index|slope)|(log|ln_).*"
 )
 #: The efficiency is computed from these, so their errors alone give it a trend.
@@ -70,7 +70,8 @@ class Trend(SharedSystematics):
     >>> from astroclump import Trend
     >>> print(Trend("m_gas", True, 0.5, 0.4, 0.6, 100, 0.01, 0.2, 40, 2))
     slope +0.50 (68%: +0.40 to +0.60) with log m_gas; 0.01 at 100, scatter 0.20 dex,
-    from 40 clumps of which 2 are limits
+    from 40 clumps of which 2 are limits. The gas mass enters both axes, so its errors
+    alone can give a trend.
     """
 
     column: str

@@ -3,6 +3,7 @@
 import copy
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Optional
 
 import astropy.units as u
 import numpy as np
@@ -150,7 +151,7 @@ def simulate(
     periodic: bool = False,
     length: QuantityLike = 1 * u.pc,
     tilt: QuantityLike = 0 * u.deg,
-    law: "Model | None" = None,
+    law: Optional[Model] = None,  # noqa: UP045 - Astropy takes | for joining models.
     envelope_mass: QuantityLike | None = None,
 ) -> Mock:
     """Simulate the map and the YSOs of a clump, a filament or your own cloud.

@@ -225,7 +225,10 @@ def test_one_coarse_resolution_leaves_no_trend_with_distance(sample):
     widest = survey(clumps, resolution="beam")["resolution"].max()
     assert u.allclose(table["resolution"], widest, rtol=1e-3)
     assert abs(astroclump.fit_trend(table, "distance").slope) < 0.03
-    assert astroclump.fit_population(table).systematics["sfr"] > 0
+    # The error of each rate is its own, so it is in the interval of the mean.
+    mean = astroclump.fit_population(table)
+    assert mean.systematics["sfr"] == 0
+    assert mean.eps_int_high / mean.eps_int > 2 ** (1 / np.sqrt(len(table)))
     assert u.allclose(
         table["r_galactocentric"], (8.122 + np.arange(1, 5)) * u.kpc, 1e-3
     )

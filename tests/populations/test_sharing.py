@@ -62,11 +62,11 @@ def test_the_error_of_a_rate_is_the_rows_own(rows):
 
 def test_a_trend_across_maps_is_generalised_least_squares(rows):
     x, maps = np.arange(6.0) - 2, np.repeat([0, 1, 2], 2)
-    table = rows(-2 + 0.1 * x, systematic_calibration=CALIBRATION, map=maps, v=x)
+    table = rows(-2 + 0.1 * x, systematic_calibration=CALIBRATION, map=maps, x=x)
     covariance = 0.1**2 * np.eye(6) + CALIBRATION**2 * (maps == maps[:, np.newaxis])
     terms = np.array([np.ones(6), x])
     error = np.linalg.inv(terms @ np.linalg.solve(covariance, terms.T))[1, 1] ** 0.5
-    found = fit_trend(table, "v")
+    found = fit_trend(table, "x")
     assert_allclose([found.slope, found.slope_high - 0.1], [0.1, error], rtol=0.01)
 
 
