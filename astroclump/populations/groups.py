@@ -122,7 +122,7 @@ def compare_groups(
 
 def _test(clumps: Likelihoods, members: np.ndarray) -> tuple[float, float]:
     """Return the scatter within the groups, and the p-value of a likelihood ratio."""
-    from scipy.special import chdtrc
+    from scipy.special import chdtrc, fdtrc
 
     start = np.full(clumps.count, np.median(clumps.center))
     apart, alike = (
@@ -135,7 +135,22 @@ def _test(clumps: Likelihoods, members: np.ndarray) -> tuple[float, float]:
             lambda x: sum(clumps.shifted(start, x, apart)), (0, MAX_SCATTER)
         )[0]
     worse, better = (clumps.shifted(start, scatter, x)[0] for x in (alike, apart))
-    return scatter, float(chdtrc(len(members) - 1, 2 * max(worse - better, 0)))
+    tested, statistic = len(members) - 1, 2 * max(worse - better, 0)
+    if scatter < 1e-3:
+        return scatter, float(chdtrc(tested, statistic))
+    # A scatter from few clumps is uncertain; this is Satterthwaite's approximation.
+    without, including = (_variance(clumps, members, x) for x in (0, scatter))
+    freedom = (clumps.count - len(members)) / (1 - without / including) ** 2
+    return scatter, float(fdtrc(tested, freedom, statistic / tested))
+
+
+def _variance(clumps: Likelihoods, members: np.ndarray, scatter: float) -> float:
+    """Return about the variance of the differences between the groups' means."""
+    terms = np.column_stack([members.T, clumps.sharing.shifts()])
+    is_error = np.arange(terms.shape[1]) >= len(members)
+    curvature = terms.T * clumps.gaussian(scatter)[1] @ terms + np.diag(is_error)
+    covariance = np.linalg.inv(curvature)[: len(members), : len(members)]
+    return float(np.diag(covariance).mean() - covariance.mean())
 
 
 def _efficiencies(

@@ -146,7 +146,7 @@ class Likelihoods:
             )
 
         # Newton's method starts where it would end if every clump were Gaussian.
-        middle, weights = self._gaussian(scatter)
+        middle, weights = self.gaussian(scatter)
         weighted = shifts.T * weights
         curvature = weighted @ shifts + np.eye(shifts.shape[1])
         factors = np.linalg.solve(curvature, weighted @ (middle - means))
@@ -163,7 +163,7 @@ class Likelihoods:
             factors, (lowest, gradient, curvature) = factors - share * step, trial
         return lowest, float(np.linalg.slogdet(curvature)[1] / 2)
 
-    def _gaussian(self, scatter: float) -> tuple[np.ndarray, np.ndarray]:
+    def gaussian(self, scatter: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the middle and the weight of a Gaussian near each likelihood."""
         excess = np.maximum(self.counts - self.background, 0.5)
         noise = np.nan_to_num(np.maximum(self.counts, 1) / (np.log(10) * excess) ** 2)

@@ -4,7 +4,7 @@ from astropy.table import Table
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.stats import chi2
+from scipy.stats import chi2, f_oneway
 
 from astroclump import AstroclumpWarning, InputError, compare_groups, fit_population
 
@@ -54,6 +54,12 @@ def test_clouds_of_one_efficiency_are_seldom_said_to_differ(rows, n_clumps, scat
     assert np.mean([x.meta["p_value"] < 0.05 for x in found]) <= 0.1
     covered = [x["ratio_low"][1] < 1 < x["ratio_high"][1] for x in found]
     assert 0.55 < np.mean(covered) < 0.8
+
+
+def test_a_scatter_alone_gives_the_analysis_of_variance(rows):
+    logs = np.array([[-2.5, -2.1, -1.9], [-1.6, -1.2, -1.7], [-2, -1.4, -2.2]])
+    groups = compare_groups(rows(logs.ravel(), 1e-3, cloud=[*"aaabbbccc"]), "cloud")
+    assert_allclose(groups.meta["p_value"], f_oneway(*logs).pvalue, rtol=0.01)
 
 
 @pytest.mark.slow
