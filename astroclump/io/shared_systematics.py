@@ -51,8 +51,9 @@ def in_words(shared: SharedSystematics) -> list[tuple[str, str]]:
         return []
     parts = ", ".join(f"{k} {x:.2f}" for k, x in shared.systematics.items() if x)
     powers = " ".join(f"{k}^{x:.2f}" for k, x in shared.scalings.items())
+    size = f"{shared.systematic:.2f} dex  ({parts})" if parts else "none that all share"
     return [
-        ("systematics", f"{shared.systematic:.2f} dex  ({parts})"),
+        ("systematics", size),
         ("scalings", f"eps_int scales as {powers}"),
     ]
 

@@ -207,6 +207,8 @@ def note_systematics(ax: Axes, table: Table, remark: str = "") -> None:
     sharing = Sharing.of(table)
     others = "The bars include the other systematics\n" * bool(sharing.in_words())
     text = systematics_in_words(sharing.common)
+    if text and not sharing.common.systematic:
+        text = f"The bars include the systematics\n{text.partition('; ')[2]}"
     note(ax, remark, text.replace("; ", f", shared by all points\n{others}"))
 
 

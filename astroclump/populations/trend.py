@@ -105,7 +105,7 @@ class Trend(SharedSystematics):
             f"{self.pivot:.4g}, scatter {self.scatter:.2f} dex, from {self.n_clumps} "
             f"clumps of which {self.n_limits} are limits"
         )
-        if self.systematics:
+        if self.systematic > 0:
             text += (
                 f"; the systematics, {self.systematic:.2f} dex, do not change the slope"
             )
