@@ -76,7 +76,7 @@ def fit(
 ) -> None:
     r"""Estimate one clump's intrinsic efficiency.
 
-    Most fits need only the first group of options below. For example:
+    Most fits need only a few options, which this help lists first. For example:
 
         astroclump fit map.fits ysos.csv --method map --age 2Myr \
             --center "246.78 -24.48" --radius 0.6pc --distance 138pc \
