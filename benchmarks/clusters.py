@@ -20,6 +20,7 @@ LAWS = {
     "Steady, index 1": (1.0, 1, True),
     "Steady, index 1.5": (1.5, 1, True),
     "Steady, index 2": (2.0, 1, True),
+    "Steady, index 2, protostars": (2.0, 1, True),
     "Steady, index 1.5, beam x4": (1.5, 4, True),
     "Whole clouds": (1.5, 1, False),
     "Whole clouds, beam x4": (1.5, 4, False),
@@ -55,9 +56,9 @@ def law(name: str, seed: int) -> list[float]:
     power, factor, is_steady = LAWS[name]
     mock = steady_cloud(seed, power) if is_steady else draw("whole clouds", seed)
     gas = blurred(mock.map, factor, "wrap")
-    result = astroclump.analyze(
-        gas, mock.catalog, **mock.clump, method="map", test_law=True
-    )
+    # YSOs without a class count as protostars if they are as young.
+    clump = mock.clump | ({"age": 0.5 * u.Myr} if "protostars" in name else {})
+    result = astroclump.analyze(gas, mock.catalog, **clump, method="map", test_law=True)
     best, low, high = read_interval(result.details, "law_index")
     return [best - power, low <= power <= high, "law_mismatch" in result.flags]
 

@@ -86,6 +86,18 @@ def test_protostars_still_show_a_steep_law():
     assert "law_mismatch" in result.flags
 
 
+@pytest.mark.parametrize("age", ["0.5 Myr", "2 Myr"])
+def test_a_steep_law_is_not_put_down_to_envelopes(age):
+    law = models.PowerLawEfficiency(0.08, 2)
+    own = mock(law, 2, yso_background=None, drift="0.08 pc")
+    clump = own.clump | {"age": age, "gas_supply": "steady"}
+    result = astroclump.analyze(
+        own.map, own.catalog, **clump, method="map", test_law=True
+    )
+    assert "law_mismatch" in result.flags
+    assert result.details["law_index"] == pytest.approx(2, abs=0.4)
+
+
 def test_protostars_in_groups_raise_the_margin():
     data = []
     for number in range(3):

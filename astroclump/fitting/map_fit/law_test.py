@@ -1,6 +1,7 @@
 """Fitting the power-law index of the star formation law to the YSO positions."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -45,25 +46,38 @@ def fit_index(
     YSOs without a class, if they are as young, or if only the sharp map shows a steep
     law.
     """
-    scene = fit.scene
+    scene, hidden = fit.scene, envelopes.smoothed(volume)
     young = ~scene.older if are_protostars else scene.young
-    test, flags = _tested(seen, fit, volume, supply, young)
+    tested = partial(_tested, seen, fit, volume, supply)
+    test, flags = tested(young, hidden)
+    if young.any() and hidden is not volume and test.law_index.value > LAW_INDEX:
+        # Smoothing raises a steep index. If it did not lower this one, then envelopes
+        # are not the cause, and the sharp map measures it better.
+        sharp, sharp_flags = tested(young, volume)
+        if sharp_flags and LAW_INDEX < sharp.law_index.value < test.law_index.value:
+            return sharp, sharp_flags
     is_steep = flags and test.law_index.value > LAW_INDEX
     if is_steep and not (young | scene.older).all():
-        smoothed, smoothed_flags = _tested(seen, fit, volume, supply, ~scene.older)
-        if not smoothed_flags:
+        smoothed, smoothed_flags = tested(~scene.older, hidden)
+        # Smoothing leaves a law that is truly steep as steep, with a wider interval.
+        if not smoothed_flags and smoothed.law_index.value < test.law_index.low:
             return smoothed, {}
     return test, flags
 
 
 def _tested(
-    seen: Observation, fit: YSOFit, volume: GasVolume, supply: str, young: np.ndarray
+    seen: Observation,
+    fit: YSOFit,
+    volume: GasVolume,
+    supply: str,
+    young: np.ndarray,
+    hidden: GasVolume,
 ) -> tuple[LawTest, dict[str, str]]:
+    """Compare the young YSOs with the gas of ``hidden``, and others with the map."""
     solution, scene = fit.generations.solution, fit.scene
     # Protostars have a drift of their own, or they would pass for a steeper law.
     groups = [(~young, scene.gas, volume)] if not young.all() else []
     if young.any():
-        hidden = envelopes.smoothed(volume)
         groups.append((young, scene.gas if hidden is volume else hidden.grid, hidden))
     levels, is_near = scene.gas.cells.density, near_gas(scene, solution.drift)
     supplies = [(np.ones_like(levels), 1 - CLOSED_PRIOR)]
