@@ -178,9 +178,13 @@ def _advice(table: QTable, sample: Sample) -> list[str]:
             f"{ENVELOPE_SCALE} pc do not. The protostars' envelopes may be the cause."
         )
     best, low = (column(table, x) for x in ("threshold", "threshold_low"))
-    is_low = (low > 0) & (best < LOWEST_THRESHOLD)
-    if sample.is_reconstructed and np.any(is_low & ~table["rejected"]):
-        lines.append("A threshold below 1e4 cm-3 comes out too low, by about 0.5 dex.")
+    if sample.is_reconstructed and (found := best[(low > 0) & ~table["rejected"]]).size:
+        lines.append(
+            "A threshold below 1e4 cm-3 comes out too low, by about 0.5 dex."
+            if found[0] < LOWEST_THRESHOLD
+            else "In some clouds, a threshold in volume density comes out 0.2 dex too "
+            "high, which is beyond its interval."
+        )
     stated = by_weight(meta["flags"], sample.withheld)[Weight.STATED]
     lines += [f"{name}: {meta['messages'][name]}" for name in stated]
     if "overlapping" in meta["flags"]:
