@@ -114,6 +114,8 @@ def test_saved_images_open(name):
     assert_allclose(result.images["yso_density"].data, stored)
 
 
+# An editable install keeps the version that it had when it was installed.
+@pytest.mark.filterwarnings("ignore:.*but older package")
 def test_saved_laws_open():
     asdf = pytest.importorskip("asdf")
     with asdf.open(SAVED / "laws-1.0.0.asdf") as file:
