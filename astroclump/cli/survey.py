@@ -1,7 +1,7 @@
 """``astroclump survey``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -35,9 +35,6 @@ from astroclump.cli.survey_summary import Summary
 from astroclump.errors import InputError
 from astroclump.io import files
 from astroclump.options.reading import CatalogOptions, LineOptions, MapOptions
-
-if TYPE_CHECKING:
-    pass
 
 _ROWS_SHOWN = 30
 _OF_THEORY = ("virial_parameter", "mach")

@@ -6,6 +6,7 @@ import numpy as np
 from astropy.table import Table
 from matplotlib.axes import Axes
 
+from astroclump.flags import WITHHELD
 from astroclump.io.error_sharing import column, labels
 from astroclump.io.shared_systematics import SharedSystematics
 from astroclump.plotting import style
@@ -61,7 +62,7 @@ def plot_groups(
     names, places = labels(groups, groups.colnames[0]), np.arange(len(groups))
     eps, low, high = (column(groups, f"eps_int{x}") for x in ("", "_low", "_high"))
     eps = np.vectorize(quoted, [float])(eps, low, high)
-    is_sound = without_flags(groups, "withheld")
+    is_sound = without_flags(groups, WITHHELD)
     for sound, color, label in [
         (True, style.GAS, "Pooled"),
         (False, style.STARS, "Method does not apply"),

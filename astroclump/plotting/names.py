@@ -45,7 +45,7 @@ def draw_names(
         boxes.append((corners.mean(axis=0), np.ptp(corners, axis=0) / 2))
     ways = np.transpose([np.cos(_TURNS), np.sin(_TURNS)])
     drawn = [ax.transData.transform(outline) / per_point for outline in outlines]
-    hidden = _covering(drawn, low, high)
+    hidden = _covering(drawn, low, high) if drawn else lambda *_: 0
     for index, (point, place, name) in enumerate(
         zip(points, places, names, strict=True)
     ):
@@ -99,7 +99,7 @@ def _covering(
     grid = np.stack(np.meshgrid(*map(np.arange, low, high, (2, 2))), -1).reshape(-1, 2)
     edges = [x[np.isfinite(x).all(axis=1)] for x in outlines]
     inside = [grid[Outline(edge).contains_points(grid)] for edge in edges]
-    taken = np.concatenate([np.empty((0, 2)), *edges, *inside])
+    taken = np.concatenate(edges + inside)
 
     def hides(middles: np.ndarray, half: np.ndarray) -> np.ndarray:
         reach = half + 3

@@ -1,6 +1,5 @@
 """The figure of one result, and the panels that show how well a map fit does."""
 
-import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +10,7 @@ from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.map_fit.goodness import CELL_SCATTER
-from astroclump.flags import flags_in_words, rate_sign
+from astroclump.flags import rate_sign
 from astroclump.input_types import Part, QuantityLike, UnitLike
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.maps.gas_map import MapLike
@@ -70,8 +69,7 @@ def plot_result(
     map_options = MapOptions.from_arguments(locals()).keywords()
     on_map = result.method == "map"
     notes = _numbers(result)
-    flags = flags_in_words(result.flags, result.withheld)
-    flags = textwrap.fill(flags[:1].upper() + flags[1:], 140)
+    flags = style.flag_lines(result.flags, result.withheld)
     # Laid out by hand, in inches: automatic layouts misjudge sky axes.
     side, bottom = 1.5, 0.48 + 0.14 * len(flags.splitlines())
     legends = 0.5 if on_map else 0.75

@@ -1,6 +1,7 @@
 """Colours, labels and saving, shared by all figures."""
 
-from collections.abc import Callable
+import textwrap
+from collections.abc import Callable, Sequence
 from functools import wraps
 from io import BytesIO
 from pathlib import Path
@@ -15,6 +16,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
+from astroclump.flags import flags_in_words
 from astroclump.input_types import PathLike
 from astroclump.io import files
 from astroclump.io.error_sharing import Sharing
@@ -193,6 +195,12 @@ def value(best: float, low: float, high: float) -> str:
     decimals = max(1 - int(np.floor(np.log10(min(ends)))), 0)
     middle, above, below = (f"{x:.{decimals}f}" for x in (best, *ends))
     return f"{middle}^{{+{above}}}_{{-{below}}}"
+
+
+def flag_lines(flags: Sequence[str], withheld: Sequence[str]) -> str:
+    """Return a value's flags as lines of a page's width."""
+    text = flags_in_words(flags, withheld)
+    return textwrap.fill(text[:1].upper() + text[1:], 140)
 
 
 def systematics_in_words(shared: SharedSystematics) -> str:

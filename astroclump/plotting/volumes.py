@@ -1,12 +1,9 @@
 """The figure of a region's reconstructed gas."""
 
-import textwrap
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from astroclump.flags import flags_in_words
 from astroclump.models.laws import NUMBER_PER_DENSITY
 from astroclump.physics import law
 from astroclump.plotting import clumps, sky, style
@@ -33,8 +30,7 @@ def plot_volume(volume: GasVolume) -> Figure:
     >>> volume = astroclump.deproject(astroclump.simulate().map, distance="400 pc")
     >>> figure = astroclump.plotting.plot_volume(volume)
     """
-    flags = flags_in_words(volume.flags, volume.withheld)
-    flags = textwrap.fill(flags[:1].upper() + flags[1:], 140)
+    flags = style.flag_lines(volume.flags, volume.withheld)
     # Laid out by hand, in inches: automatic layouts misjudge sky axes.
     side, bottom = 2.4, 0.48 + 0.14 * len(flags.splitlines())
     figure = style.new_figure(width := style.PAGE, height := bottom + side + 0.55, None)
