@@ -2,8 +2,6 @@
 
 import inspect
 import re
-import traceback
-import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
@@ -11,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import astropy.units as u
 import numpy as np
 
-from astroclump.errors import AstroclumpWarning, InputError
+from astroclump.errors import InputError
 from astroclump.grammar import parse_quantity
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
@@ -164,25 +162,7 @@ def short_signature(function: _Function) -> _Function:
     return function
 
 
-def reject_unused(reasons: Mapping[str, str], *, only_warn: bool = False) -> None:
-    """Refuse options that a call cannot use, each with the reason why not.
-
-    Where a release ignored such an option, programs may pass it, so it only warns.
-    """
+def reject_unused(reasons: Mapping[str, str]) -> None:
+    """Refuse options that a call cannot use, each with the reason why not."""
     for name, reason in reasons.items():
-        if not only_warn:
-            raise InputError(f"{label(name)} cannot be used. {reason}.")
-        warnings.warn(
-            f"{label(name)} has no effect: {reason}.",
-            AstroclumpWarning,
-            stacklevel=_frames_to_caller(),
-        )
-
-
-def _frames_to_caller() -> int:
-    frames = enumerate(traceback.walk_stack(inspect.currentframe()))
-    return next(
-        n
-        for n, (frame, _) in frames
-        if not frame.f_globals.get("__name__", "").startswith("astroclump.")
-    )
+        raise InputError(f"{label(name)} cannot be used. {reason}.")

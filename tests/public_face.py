@@ -1,9 +1,11 @@
-"""What programs can rely on. Run this file at a release to record it in tests/saved."""
+"""What the manual shows. At a release, save this script's output in tests/saved."""
 
 import inspect
 import json
+import re
 import sys
 from functools import cache
+from pathlib import Path
 
 from astropy.table import QTable
 from typer.main import get_command
@@ -12,6 +14,8 @@ import astroclump
 from astroclump.cli import app
 from astroclump.flags import FLAGS
 
+DOCS = Path(__file__).parents[1] / "docs"
+API = (DOCS / "api.rst").read_text(encoding="utf-8")
 # A mock of each kind, and every binning and method.
 RUNS = {
     "ladder": {},
@@ -42,13 +46,46 @@ def _parameters(function):
     }
 
 
-def _own_members(kind):
-    """Public attributes that are ours rather than Astropy's."""
+def _is_shown(kind, name):
+    """Whether the reference or the class's own description shows an attribute."""
+    listed = re.findall(r"(?m)`\w+`|^\w+(?:, \w+)*(?: :|$)", inspect.getdoc(kind))
+    if name in _words(" ".join(listed)):
+        return True
+    own = re.search(rf"autoclass:: {kind.__name__}\b.*\n((?: .*\n)*)", API)
+    if own:
+        return name in _words(own[1])
+    hidden = _words(re.search(":exclude-members:.*", API)[0])
+    member = inspect.getattr_static(kind, name, None)
+    is_code = inspect.isfunction(member) or isinstance(member, property)
+    return name in vars(kind) and is_code and name not in hidden
+
+
+def _shown_members(kind):
+    """Public attributes that are ours rather than Astropy's, and in the manual."""
     ours = [base for base in kind.__mro__ if base.__module__.startswith("astroclump")]
     names = {
         name for base in ours for name in [*vars(base), *inspect.get_annotations(base)]
     }
-    return sorted(name for name in names if not name.startswith("_"))
+    return sorted(x for x in names if not x.startswith("_") and _is_shown(kind, x))
+
+
+def _words(text):
+    return set(re.findall(r"\w+", text or ""))
+
+
+def _shown_keys(keys):
+    """Those that a page or a public docstring names, as they are or by their stem."""
+    pages = [x.read_text(encoding="utf-8") for x in DOCS.glob("*.rst")]
+    pages += [getattr(astroclump, name).__doc__ for name in astroclump.__all__]
+    named = _words(" ".join(re.findall(r"``(.+?)``", " ".join(pages), re.S)))
+    return sorted(
+        key
+        for key in keys
+        if all(
+            re.sub("_(low|high)$", "", part) in named
+            for part in key.rpartition(": ")[2].split(".")
+        )
+    )
 
 
 def _keys(record, prefix=""):
@@ -115,6 +152,25 @@ def _keys_without_a_catalog():
     return keys
 
 
+def _keys_of_laws():
+    law = astroclump.models.ConstantEfficiency(0.02)
+    mock = astroclump.simulate(law=law, drift="0.04pc", pixels_per_radius=20)
+    volume = astroclump.deproject(mock.map, distance="400pc")
+    data = [astroclump.Dataset(volume, mock.catalog, age=mock.age)]
+    tables = {
+        "laws": astroclump.compare_laws(data),
+        "bands": astroclump.efficiency_by_density(data),
+    }
+    return {
+        key
+        for name, table in tables.items()
+        for key in (
+            *_keys(table.meta, f"{name}: "),
+            *(f"{name} column: {column}" for column in table.colnames),
+        )
+    }
+
+
 def describe():
     names, signatures = [], {}
     modules = astroclump, astroclump.models, astroclump.plotting, astroclump.units
@@ -125,8 +181,9 @@ def describe():
             if inspect.isfunction(thing):
                 signatures[title] = _parameters(thing)
             elif inspect.isclass(thing) and not issubclass(thing, Exception):
-                signatures[title] = _parameters(thing.__init__)
-                for member in _own_members(thing):
+                if f"autoclass:: {name}()" not in API:  # Users do not make these.
+                    signatures[title] = _parameters(thing.__init__)
+                for member in _shown_members(thing):
                     names.append(f"{title}.{member}")
                     if inspect.isfunction(method := getattr(thing, member, None)):
                         signatures[names[-1]] = _parameters(method)
@@ -137,6 +194,7 @@ def describe():
         keys |= set(_keys(result.to_dict(), f"{run}: "))
     table = astroclump.survey(mock.map, mock.catalog, distance="400pc", age="1Myr")
     keys |= {*_keys(table.meta, "survey: "), *(f"column: {n}" for n in table.colnames)}
+    keys |= _keys_of_laws()
     return {
         "names": names,
         "signatures": signatures,
@@ -147,36 +205,21 @@ def describe():
             for word in parameter.opts
         ],
         "flags": list(FLAGS),
-        "keys": sorted(keys),
+        "keys": _shown_keys(keys),
     }
 
 
 def efficiencies():
-    found = {}
+    """Each method's value and interval, on a mock of each kind."""
+    results = {run: _map_fit(run) for run in MAP_RUNS}
     for kind in ("spherical", "triaxial", "turbulent", "blended"):
         mock = astroclump.simulate(kind, seed=2, pixels_per_radius=30)
         for run, options in RUNS.items():
-            result = astroclump.analyze(mock.map, mock.catalog, **mock.clump, **options)
-            found[f"{kind} {run}"] = [
-                result.eps_int,
-                result.error_budget["statistical"],
-            ]
-    return found
-
-
-def map_fit_values(run):
-    result = _map_fit(run)
-    names = ("eps_int", "eps_int_low", "eps_int_high", "eps_meas", "zeta")
-    return (
-        {name: getattr(result, name) for name in names}
-        | {name: float(x) for name, x in result.details.items()}
-        | {f"error_budget.{name}": x for name, x in result.error_budget.items()}
-    )
+            results[f"{kind} {run}"] = astroclump.analyze(
+                mock.map, mock.catalog, **mock.clump, **options
+            )
+    return {k: [x.eps_int, x.eps_int_low, x.eps_int_high] for k, x in results.items()}
 
 
 if __name__ == "__main__":
-    values = {
-        "efficiencies": efficiencies(),
-        "map_fits": {run: map_fit_values(run) for run in MAP_RUNS},
-    }
-    json.dump(describe() | values, sys.stdout)
+    json.dump(describe() | {"efficiencies": efficiencies()}, sys.stdout)

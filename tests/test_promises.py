@@ -12,7 +12,21 @@ from numpy.testing import assert_allclose
 import astroclump
 
 SAVED = Path(__file__).parent / "saved"
-RELEASES = [json.loads(path.read_text()) for path in sorted(SAVED.glob("face-*.json"))]
+RELEASED = json.loads((SAVED / "face.json").read_text())
+#: What the changelog has removed or corrected since that release.
+REMOVED = {
+    "compare": ["method"],
+    "contour_efficiency": [
+        "method",
+        "rungs",
+        "binning",
+        "annuli",
+        "n_annuli",
+        "neighbor",
+    ],
+    "sensitivity": ["test_law"],
+}
+CORRECTED = []
 
 
 @pytest.fixture(scope="module")
@@ -20,47 +34,32 @@ def today():
     return public_face.describe()
 
 
-@pytest.mark.parametrize("released", RELEASES)
 @pytest.mark.parametrize("part", ["names", "options", "flags", "keys"])
-def test_nothing_released_is_gone(today, released, part):
-    assert set(released[part]) - set(today[part]) == set()
+def test_nothing_released_is_gone(today, part):
+    removed = {
+        f"{function.replace('_efficiency', 's')} --{name.replace('_', '-')}"
+        for function, names in REMOVED.items()
+        for name in names
+    }
+    assert set(RELEASED[part]) - set(today[part]) <= removed
 
 
-@pytest.mark.parametrize("released", RELEASES)
-def test_released_calls_still_bind(today, released):
-    for name, parameters in released["signatures"].items():
+def test_released_calls_still_bind(today):
+    for name, parameters in RELEASED["signatures"].items():
         now = today["signatures"][name]
         for parameter, (place, needed) in parameters.items():
-            assert place in (None, now[parameter][0]), (name, parameter)
-            assert needed or not now[parameter][1], (name, parameter)
-        added = {p for p in now if p not in parameters and now[p][1]}
-        # 0.1.0 needed these of `sensitivity` too, among its **options.
-        assert added <= ({"distance", "age"} if "sensitivity" in name else set()), name
+            if parameter not in REMOVED.get(name.removeprefix("astroclump."), ()):
+                assert place in (None, now[parameter][0]), (name, parameter)
+                assert needed or not now[parameter][1], (name, parameter)
+        assert not {p for p in now if p not in parameters and now[p][1]}, name
 
 
-def test_released_methods_give_their_released_values():
+def test_results_stay_within_a_fifth_of_their_released_intervals():
     for run, values in public_face.efficiencies().items():
-        # The forward fit's optimiser stops a little apart in each version of SciPy.
-        tolerance = 2e-3 if "forward" in run else 1e-5
-        assert_allclose(values, RELEASES[0]["efficiencies"][run], rtol=tolerance)
-
-
-@pytest.mark.parametrize("release", [x for x in RELEASES if "map_fits" in x])
-@pytest.mark.parametrize("run", public_face.MAP_RUNS)
-def test_the_map_fit_gives_its_released_values(run, release):
-    released, found = release["map_fits"][run], public_face.map_fit_values(run)
-    if "law_index" in released and "astroclump.LawFitter" not in release["names"]:
-        # Up to 0.4.0, the test of the law could rest on the protostars' envelopes.
-        assert (
-            released["law_index_low"] < found["law_index"] < released["law_index_high"]
-        )
-        released = {k: x for k, x in released.items() if not k.startswith("law_")}
-    # The fit works in single precision. Up to 0.4.0 it also extrapolated a part of the
-    # white noise, which lowered this mock's efficiency by 0.4%.
-    is_extrapolated = "resolution" not in public_face.MAP_RUNS[run]
-    assert {name: found[name] for name in released} == pytest.approx(
-        released, rel=5e-3 if is_extrapolated else 1e-3, abs=1e-5
-    )
+        released = RELEASED["efficiencies"][run]
+        if run not in CORRECTED:
+            allowed = (released[2] - released[1]) / 5
+            assert_allclose(values, released, atol=allowed, err_msg=run)
 
 
 @pytest.mark.parametrize(

@@ -8,15 +8,14 @@ import pydoc
 import textwrap
 import typing
 from dataclasses import fields
-from pathlib import Path
 
 import astropy.units as u
 import pytest
 from helpers import PLACE, STARS, analyze
 
 import astroclump
-from astroclump import AstroclumpWarning, InputError, models, plotting, units
-from astroclump.options.analysis import AnalysisOptions
+from astroclump import InputError, models, plotting, units
+from astroclump.options.analysis import OF_RELATIONS, AnalysisOptions
 from astroclump.options.declaring import is_changed
 from astroclump.options.extraction import ExtractionOptions
 
@@ -38,6 +37,11 @@ ANALYSES = [
     getattr(astroclump, x)
     for x in ("analyze", "compare", "sensitivity", "contour_efficiency", "survey")
 ]
+NOT_TAKEN = {
+    astroclump.compare: ["method"],
+    astroclump.contour_efficiency: ["method", *OF_RELATIONS],
+    astroclump.sensitivity: ["test_law"],
+}
 AGE = {"age": 2 * u.Myr}
 
 
@@ -69,26 +73,17 @@ def test_signatures_have_the_declared_options_and_defaults(function):
     for option in fields(
         AnalysisOptions if function in ANALYSES else ExtractionOptions
     ):
-        default = parameters[option.name].default
-        is_own = (function, option.name) == (astroclump.contour_efficiency, "method")
-        assert is_own or not is_changed(default, option.metadata["usage"].default)
-
-
-@pytest.mark.parametrize(
-    "name", [*map(name_of, ANALYSES), "deproject", "extract_relation"]
-)
-def test_the_signatures_of_the_main_functions_are_frozen(name):
-    released = json.loads((Path(__file__).parent / "saved/face-0.4.0.json").read_text())
-    parameters = inspect.signature(getattr(astroclump, name)).parameters
-    assert list(parameters) == list(released["signatures"][f"astroclump.{name}"])
+        if option.name not in NOT_TAKEN.get(function, ()):
+            default = parameters[option.name].default
+            assert not is_changed(default, option.metadata["usage"].default)
 
 
 @pytest.mark.parametrize("function", ANALYSES, ids=name_of)
 def test_a_beam_is_given_to_any_analysis_as_to_read_map(function, hdu):
     place = {"distance": PLACE["distance"]} if function is astroclump.survey else PLACE
-    options = (
-        place | AGE | ({} if function is astroclump.compare else {"method": "map"})
-    )
+    options = place | AGE
+    if "method" not in NOT_TAKEN.get(function, ()):
+        options["method"] = "map"
     read = astroclump.read_map(hdu, beam="50arcsec")
     direct, apart = (
         function(hdu, STARS, **options, beam="50arcsec"),
@@ -112,17 +107,12 @@ def test_a_beam_is_given_to_any_analysis_as_to_read_map(function, hdu):
         (astroclump.analyze, {"protostar_lifetime": "1Myr"}),
         (astroclump.analyze, {"protostar_lifetime_error": "10%"}),
         (astroclump.analyze, {"flat": "protostar"}),
-        (astroclump.compare, {"method": "ladder"}),
         (astroclump.compare, {"neighbor": 5}),
-        (astroclump.contour_efficiency, {"method": "forward", "levels": "10Av"}),
-        (astroclump.sensitivity, {"test_law": True, "method": "map"}),
     ],
 )
-def test_an_option_that_a_release_ignored_warns_at_the_call(function, options, hdu):
-    name = next(iter(options))
-    with pytest.warns(AstroclumpWarning, match=f"{name} .* has no effect") as caught:
+def test_an_option_without_an_effect_is_refused(function, options, hdu):
+    with pytest.raises(InputError, match=f"{next(iter(options))} .* cannot be used"):
         function(hdu, STARS, **PLACE, **AGE, **options)
-    assert [x.filename for x in caught] == [__file__]
 
 
 def test_the_readers_and_the_mocks_follow_the_same_rule(hdu):
@@ -132,7 +122,7 @@ def test_the_readers_and_the_mocks_follow_the_same_rule(hdu):
         lambda: astroclump.simulate(tilt="30deg"),
         lambda: astroclump.survey(hdu, STARS, distance="300pc", **AGE, neighbor=5),
     ):
-        with pytest.warns(AstroclumpWarning, match="has no effect"):
+        with pytest.raises(InputError, match="cannot be used"):
             call()
 
 

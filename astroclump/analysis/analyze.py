@@ -92,7 +92,7 @@ def analyze(
     """Estimate a clump's intrinsic star formation efficiency per free-fall time.
 
     Quantities may also be text, such as ``"300 pc"``. An option that the call cannot
-    use is refused, or gives an `AstroclumpWarning` if an earlier release ignored it.
+    use is refused.
 
     Parameters
     ----------
@@ -179,7 +179,7 @@ def analyze(
     if catalog is None:
         rate, myr = Rate.read(sfr, sfr_error), age_without_ysos(age)
         refuse_yso_options(options)
-        options.warn_of(options.unused(None))
+        options.refuse(options.unused(None))
         gas_map = request.read_map(map)
         volume = GasVolume.of(gas_map, request.place.on(gas_map), options)
         return analyze_rate(volume, rate, myr, options)
@@ -187,7 +187,7 @@ def analyze(
     given = {"sfr": sfr, "sfr_error": sfr_error}
     reject_unused({name: reason for name, x in given.items() if x is not None})
     age, (gas_map, catalog) = parse_age(age), request.read(map, catalog)
-    options.warn_of(options.unused(catalog, age))
+    options.refuse(options.unused(catalog, age))
     return analyze_clump(gas_map, catalog, request.place.on(gas_map), age, options)
 
 

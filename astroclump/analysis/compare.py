@@ -10,7 +10,7 @@ from astropy.table import QTable
 
 from astroclump.analysis.advice import TODAY, advise
 from astroclump.analysis.analyze import analyze_observation
-from astroclump.checks import reject_unused, short_signature
+from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.observation import (
     Cutter,
@@ -88,7 +88,6 @@ def compare(
     noise: QuantityLike | float | None = None,
     tracer: str | None = None,
     accept: Sequence[str] | str | None = None,
-    method: str | None = None,
     resolution: QuantityLike | None = None,
     gas_supply: str = "closed",
     test_law: bool = False,
@@ -118,9 +117,9 @@ def compare(
     Parameters
     ----------
     map, catalog, distance, age
-        These, and every other keyword, are as for `analyze`. ``method`` has no effect,
-        ``binning="neighbors"`` adds a row, and ``resolution``, ``gas_supply`` and
-        ``test_law`` are for the map fit alone.
+        These, and every other keyword, are as for `analyze`. ``binning="neighbors"``
+        adds a row, and ``resolution``, ``gas_supply`` and ``test_law`` are for the map
+        fit alone.
 
     Returns
     -------
@@ -150,9 +149,7 @@ def compare(
     fits = {name: (options, age) for name, options in variants.items()}
     if catalog.classes is not None and age != PROTOSTARS:
         fits[TODAY] = request.options.for_protostars(), PROTOSTARS
-    request.options.warn_of(*(x.unused(catalog, at) for x, at in fits.values()))
-    if method is not None:
-        reject_unused({"method": "compare applies every method"}, only_warn=True)
+    request.options.refuse(*(x.unused(catalog, at) for x, at in fits.values()))
 
     # Methods that cut the map alike share an observation.
     observed: dict[Cutter, Observation] = {}

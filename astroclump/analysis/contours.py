@@ -8,7 +8,7 @@ import numpy as np
 from astropy.table import QTable
 
 from astroclump.analysis.analyze import analyze_observation, observe_for
-from astroclump.checks import reject_unused, short_signature
+from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.extraction.gas_contours import ContourMap
 from astroclump.extraction.observation import Observation, check_classes
@@ -76,11 +76,9 @@ def contour_efficiency(
     noise: QuantityLike | float | None = None,
     tracer: str | None = None,
     accept: Sequence[str] | str | None = None,
-    method: str = "map",
     resolution: QuantityLike | None = None,
     gas_supply: str = "closed",
     test_law: bool = False,
-    rungs: Sequence[float] | str | None = None,
     protostar_lifetime: QuantityLike = PROTOSTAR_LIFETIME,
     protostar_lifetime_error: ErrorLike | None = None,
     distance_error: ErrorLike | None = None,
@@ -89,10 +87,6 @@ def contour_efficiency(
     calibration_error: ErrorLike | None = None,
     beam_error: ErrorLike | None = None,
     yso_mass: QuantityLike = YSO_MASS,
-    binning: str = "annuli",
-    annuli: QuantityLike | Sequence[QuantityLike] = "linear",
-    n_annuli: int | None = None,
-    neighbor: int = 11,
     gas_background: QuantityLike | None = None,
     yso_background: QuantityLike | None = None,
     background_annulus: tuple[float, float] = BACKGROUND_ANNULUS,
@@ -145,9 +139,7 @@ def contour_efficiency(
     request = Request.of(locals(), method="map")
     age, (gas_map, catalog) = parse_age(age), request.read(map, catalog)
     check_classes(catalog, age)
-    if method != "map":
-        reject_unused({"method": "the contours always use the map fit"}, only_warn=True)
-    request.options.warn_of(request.options.unused(catalog, age))
+    request.options.refuse(request.options.unused(catalog, age))
     is_whole = center is None and radius is None and region is None
     within = None if is_whole else request.place.on(gas_map)
     terrain = ContourMap.of(gas_map, within)

@@ -60,7 +60,6 @@ def sensitivity(
     method: str = "ladder",
     resolution: QuantityLike | None = None,
     gas_supply: str = "closed",
-    test_law: bool = False,
     rungs: Sequence[float] | str | None = None,
     protostar_lifetime: QuantityLike = PROTOSTAR_LIFETIME,
     protostar_lifetime_error: ErrorLike | None = None,
@@ -112,9 +111,8 @@ def sensitivity(
     """
     request = Request.of(locals())
     age, (gas_map, catalog) = parse_age(age), request.read(map, catalog)
-    unused = request.options.unused(catalog, age)
-    request.options.warn_of(unused | {"test_law": "only the efficiency is varied"})
-    clump, checked = request.place.on(gas_map), replace(request.options, test_law=False)
+    clump, checked = request.place.on(gas_map), request.options
+    checked.refuse(checked.unused(catalog, age))
     base = analyze_clump(gas_map, catalog, clump, age, checked)
     rows = [("none", base.eps_int, "ok")]
     changes = _changes(clump, checked, base.assumed.n_annuli or MIN_ANNULI)

@@ -1,12 +1,11 @@
 """``astroclump compare``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import astroclump
 from astroclump.cli.options import (
     CatalogPath,
-    EveryMethod,
     Json,
     MapPath,
     Overwrite,
@@ -23,10 +22,14 @@ from astroclump.cli.printing import (
     printable,
     table_records,
 )
+from astroclump.options.analysis import AnalysisOptions
+from astroclump.options.declaring import all_but
 from astroclump.options.reading import CatalogOptions, MapOptions
 
 if TYPE_CHECKING:
     from astropy.table import QTable
+
+_Options: Any = all_but(AnalysisOptions, "method")
 
 
 def compare(
@@ -49,7 +52,7 @@ def compare(
     ] = None,
     json: Json = False,
     overwrite: Overwrite = False,
-    analysis: EveryMethod,
+    analysis: _Options,
     map_options: MapOptions,
     catalog_options: CatalogOptions,
 ) -> None:

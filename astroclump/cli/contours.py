@@ -1,12 +1,11 @@
 """``astroclump contours``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import astroclump
 from astroclump.cli.options import (
     CatalogPath,
-    EveryMethod,
     Json,
     MapPath,
     Outline,
@@ -23,7 +22,11 @@ from astroclump.cli.printing import (
     print_systematics,
     table_records,
 )
+from astroclump.options.analysis import OF_RELATIONS, AnalysisOptions
+from astroclump.options.declaring import all_but
 from astroclump.options.reading import CatalogOptions, MapOptions
+
+_Options: Any = all_but(AnalysisOptions, "method", *OF_RELATIONS)
 
 
 def contours(
@@ -50,7 +53,7 @@ def contours(
     ] = None,
     json: Json = False,
     overwrite: Overwrite = False,
-    analysis: EveryMethod,
+    analysis: _Options,
     map_options: MapOptions,
     catalog_options: CatalogOptions,
 ) -> None:

@@ -18,7 +18,6 @@ from astroclump.cli.options import (
     option,
 )
 from astroclump.cli.printing import print_json, print_rows
-from astroclump.input_types import Record
 from astroclump.options.reading import CatalogOptions, MapOptions
 
 #: Most fits need no others.
@@ -100,12 +99,10 @@ def fit(
     inputs = astroclump.read_map(map, **map_options.keywords()), stars
     options = place.keywords() | analysis.keywords()
     result = astroclump.analyze(*inputs, sfr=sfr, sfr_error=sfr_error, **options)
-    untested: Record = options | {"test_law": False}
-    changes = (
-        astroclump.sensitivity(*inputs, **untested)
-        if sensitivity or plot_scales
-        else None
-    )
+    options.pop("test_law", None)
+    changes = None
+    if sensitivity or plot_scales:
+        changes = astroclump.sensitivity(*inputs, **options)
     if output:
         result.write(output, overwrite=overwrite)
     if any(figures):

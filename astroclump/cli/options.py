@@ -20,7 +20,7 @@ from astroclump.flags import FLAGS, WITHHELD
 from astroclump.input_types import Record
 from astroclump.io import files
 from astroclump.options.analysis import AnalysisOptions
-from astroclump.options.declaring import Options
+from astroclump.options.declaring import Options, all_but
 
 
 def option(
@@ -55,7 +55,6 @@ Json = Annotated[
     bool, option(None, "Print one JSON object and nothing else.", None, "--json")
 ]
 Text = str | None
-Number = float | None
 SurveyMap = Annotated[
     Path | None,
     argument("[MAP]", "FITS map, unless every clump of the list names its own."),
@@ -73,11 +72,8 @@ Threshold = Annotated[
 ]
 
 
-class EveryMethod(AnalysisOptions):
-    """Options that are checked later, once the method has been chosen."""
-
-    def __post_init__(self) -> None:
-        pass
+#: These are checked later, once the method has been chosen.
+EveryMethod: Any = all_but(AnalysisOptions)
 
 
 @dataclass(frozen=True, kw_only=True)

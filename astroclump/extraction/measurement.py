@@ -136,7 +136,7 @@ def extract_relation(
     request = Request.of(locals())
     gas_map, catalog = request.read(map, catalog)
     clump, options = request.place.on(gas_map), request.options
-    options.warn_of(options.unused(catalog))
+    options.refuse(options.unused(catalog))
     seen = observe(gas_map, catalog, clump, options, cut_out)
     return measure_relation(seen).to_table()
 

@@ -271,10 +271,6 @@ class FreeParameters:
         low, high = self.bounds
         return values if np.all((values >= low) & (values <= high)) else None
 
-    def is_allowed(self, free: Floats) -> bool:
-        """Tell whether these values of the free parameters are within their bounds."""
-        return self.allowed(free) is not None
-
     def all_values(self, free: Floats) -> np.ndarray:
         """Return every physical parameter, given the free ones."""
         values = self._values.copy()

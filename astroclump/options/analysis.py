@@ -60,9 +60,11 @@ class MethodRules(NamedTuple):
     idle: dict[str, str]
 
 
+#: The options on how a relation is binned and matched to the ladder.
+OF_RELATIONS = ("rungs", "binning", "annuli", "n_annuli", "neighbor")
 _MAP_FIT_ONLY: Record = {"resolution": None, "gas_supply": "closed", "test_law": False}
-_RUNGS = {"rungs": "only the ladder has rungs"}
-_BEAM = {"beam_error": "only the map fit depends on the stated beam"}
+_RUNGS = {"rungs": "Only the ladder has rungs"}
+_BEAM = {"beam_error": "Only the map fit depends on the stated beam"}
 METHODS = {
     "ladder": MethodRules("astroclump.fitting.ladder", (), _MAP_FIT_ONLY, _BEAM),
     "forward": MethodRules(
@@ -72,7 +74,7 @@ METHODS = {
         "astroclump.fitting.map_fit.fitter",
         ("annuli", "contours"),
         {},
-        _RUNGS | {"annuli": "the map fit uses no annuli"},
+        _RUNGS | {"annuli": "The map fit uses no annuli"},
     ),
 }
 
@@ -172,7 +174,7 @@ class AnalysisOptions(ExtractionOptions):
         """Return why each option would have no effect, for those that would not."""
         reasons = super().unused(catalog) | METHODS[self.method].idle
         if not isinstance(age, str):
-            reason = "it is for age='classes' or age='protostars'"
+            reason = "It is for age='classes' or age='protostars'"
             reasons |= dict.fromkeys(
                 ("protostar_lifetime", "protostar_lifetime_error"), reason
             )

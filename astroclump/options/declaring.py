@@ -83,6 +83,11 @@ def some_of(group: type[Options], *names: str) -> Any:
     )
 
 
+def all_but(group: type[Options], *names: str) -> Any:
+    """Return a group without these options. The rest are not checked until used."""
+    return some_of(group, *(x.name for x in fields(group) if x.name not in names))
+
+
 def is_changed(value: Any, default: Any) -> bool:
     """Tell whether an option has a value other than its default."""
     if value is None or default is None:

@@ -212,17 +212,17 @@ class ExtractionOptions(Options):
         """Return why each option would have no effect, for those that would not."""
         reasons = {}
         if self.binning != "neighbors":
-            reasons["neighbor"] = "it is for binning='neighbors'"
+            reasons["neighbor"] = "It is for binning='neighbors'"
         if not (is_estimated(self.gas_background) or is_estimated(self.yso_background)):
-            reasons["background_annulus"] = "no background is 'annulus'"
+            reasons["background_annulus"] = "No background is 'annulus'"
         if catalog is None or catalog.classes is None:
-            reasons["flat"] = "the catalogue was read without its classes"
+            reasons["flat"] = "The catalogue was read without its classes"
         return reasons
 
-    def warn_of(self, *uses: dict[str, str]) -> None:
-        """Warn of each option that was set, and that none of a call's fits can use."""
+    def refuse(self, *uses: dict[str, str]) -> None:
+        """Refuse each option that was set, and that none of a call's fits can use."""
         idle = [name for name in self.keywords() if all(name in x for x in uses)]
-        reject_unused({name: uses[0][name] for name in idle}, only_warn=True)
+        reject_unused({name: uses[0][name] for name in idle})
 
     def completeness_points(
         self, conversions: Conversions

@@ -247,7 +247,7 @@ def simulate(
         density is None
     ):
         raise InputError("density (--density) goes with the kind 'cube', and no other.")
-    _warn_of_unused(kind, arguments)
+    _refuse_unused(kind, arguments)
     form = None if law is None else LawForm(law)
     _check_protostars(kind, arguments)
     if form is not None:
@@ -349,20 +349,20 @@ def simulate(
     return Mock(hdu, catalog, sky_coord(place.center), *sizes, truth.eps_int)
 
 
-def _warn_of_unused(kind: str, arguments: Record) -> None:
+def _refuse_unused(kind: str, arguments: Record) -> None:
     defaults = simulate.__kwdefaults__ or {}
     reasons = {
-        name: f"it is for the kinds {', '.join(_KINDS_OF[name])}"
+        name: f"It is for the kinds {', '.join(_KINDS_OF[name])}"
         for name, value in arguments.items()
         if kind not in _KINDS_OF.get(name, [kind]) and is_changed(value, defaults[name])
     }
     if arguments["law"] is not None:
         reasons |= {
-            name: "a law forms the protostars of one protostar_lifetime"
+            name: "A law forms the protostars of one protostar_lifetime"
             for name in ("eps_int", "age")
             if is_changed(arguments[name], defaults[name])
         }
-    reject_unused(reasons, only_warn=True)
+    reject_unused(reasons)
 
 
 def _check_protostars(kind: str, arguments: Record) -> None:

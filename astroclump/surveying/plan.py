@@ -71,7 +71,7 @@ class SurveyRequest(Arguments):
         if self.age is not None:
             parse_age(self.age)
         if self.clumps is not None and self.threshold is not None:
-            reason = "it is for finding clumps, and clumps is given"
+            reason = "It is for finding clumps, and clumps is given"
             reject_unused({"threshold": reason})
 
     def options_for(self, listing: Listing, *, has_catalog: bool) -> AnalysisOptions:
@@ -161,7 +161,7 @@ class Plan:
             listing, request.distance, request.age, maps.of, has_catalog=has_catalog
         )
         word = next((x.age for x in targets if isinstance(x.age, str)), np.nan)
-        given.warn_of(given.unused(catalogs.first, word if has_catalog else PROTOSTARS))
+        given.refuse(given.unused(catalogs.first, word if has_catalog else PROTOSTARS))
 
         options = (
             replace(given, **read_coverage(given, maps.first)) if maps.first else given

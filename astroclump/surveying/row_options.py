@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 import astropy.units as u
 import numpy as np
 
-from astroclump.checks import label, number_within, positive, reject_unused
+from astroclump.checks import label, number_within, positive
 from astroclump.errors import InputError
 from astroclump.input_types import Record
 from astroclump.io.catalogs.positions import Frame, equatorial_frame, find_positions
@@ -176,19 +176,6 @@ class Choice:
         if "opacity" in self.common:
             opacity = positive(self.common["opacity"], "opacity", OPACITY.unit)
             self.common["opacity"] = scaled_opacity(opacity, reference, frequency)
-
-
-def refuse_idle(idle: set[str], in_cells: set[str]) -> None:
-    """Refuse the options that no row's map can use."""
-    for name in sorted(idle):
-        # A release ignored an opacity, and a list may serve several surveys.
-        only_warn = name == "opacity" or name in in_cells
-        reason = (
-            "it is for a map of dust emission, and the survey has none that needs it"
-        )
-        reject_unused(
-            {name: reason if only_warn else f"I{reason[1:]}"}, only_warn=only_warn
-        )
 
 
 def _typed(name: str, text: str, kind: object) -> object:

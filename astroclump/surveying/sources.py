@@ -26,13 +26,7 @@ from astroclump.io.maps.map_file import as_map, read_map
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.sky.clump import Clump
 from astroclump.surveying.fingerprint import digest
-from astroclump.surveying.row_options import (
-    OF_CATALOG,
-    OF_COVERAGE,
-    OF_MAP,
-    Choice,
-    refuse_idle,
-)
+from astroclump.surveying.row_options import OF_CATALOG, OF_COVERAGE, OF_MAP, Choice
 from astroclump.surveying.rows import NearbyYSOs, WithoutYSOs
 from astroclump.surveying.targets import Target
 from astroclump.surveying.workers import MapFile, Task, pickled_cutout
@@ -106,8 +100,8 @@ class Maps:
         for entry in sorted(entries, key=lambda x: self._is_own(x.map)):
             if self.summary(entry).unit and self.first is None:
                 self.first = self.of(entry)
-        in_cells = {name for entry in entries for name in entry.options}
-        refuse_idle(self._idle - self._used, in_cells)
+        reason = "It is for a map of dust emission, and no map of the survey needs it"
+        reject_unused(dict.fromkeys(sorted(self._idle - self._used), reason))
         if self._frequencies and not bands.is_same_band(
             max(self._frequencies), min(self._frequencies)
         ):

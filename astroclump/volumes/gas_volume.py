@@ -482,6 +482,6 @@ def deproject(
     True
     """
     request = Request.of(locals(), method="map")
-    request.options.warn_of(request.options.unused(None))
+    request.options.refuse(request.options.unused(None))
     gas_map = request.read_map(map)
     return GasVolume.of(gas_map, request.place.on(gas_map), request.options)

@@ -13,9 +13,6 @@ from regions import CircleSkyRegion
 import astroclump
 from astroclump import InputError, read_catalog, simulate
 
-# Any two options are paired, also where one has no effect on the method.
-pytestmark = pytest.mark.filterwarnings("ignore:.*has no effect")
-
 MOCK = simulate(
     pixels_per_radius=12,
     beam_pixels=2,

@@ -179,7 +179,7 @@ def test_one_opacity_cannot_serve_unknown_frequencies():
     assert (
         survey([{"map": "column.fits"}], "850.fits", map_options=dust)["status"] == "ok"
     )
-    with pytest.warns(AstroclumpWarning, match="temperature.*has no effect"):
+    with pytest.raises(InputError, match=r"temperature.*cannot be used"):
         assert survey([{"temperature": 20}], "column.fits")["status"] == "ok"
 
 

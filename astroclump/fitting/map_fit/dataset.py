@@ -121,7 +121,7 @@ class Dataset:
             as_catalog(catalog),
         )
         self.cloud, self.calibration_group = cloud, calibration_group
-        options.warn_of(options.unused(catalog, myr))
+        options.refuse(options.unused(catalog, myr))
         self._seen = observe_ysos(volume.gas, catalog, options, myr)
         if footprint is None:  # With one, an empty region is known to be searched.
             require_stars(self._seen, catalog, may_be_empty=True)

@@ -21,7 +21,6 @@ from astroclump.fitting.map_fit.likelihood import (
     ConstrainedFit,
     MapLikelihood,
     as_dataset,
-    with_one_free_drift,
 )
 from astroclump.fitting.map_fit.outcome import Parameters, describe
 from astroclump.fitting.map_fit.solution import YSOFit, with_fitted_background
@@ -123,8 +122,7 @@ class MapFitter(Fitter):
             errors = background_errors(data._seen, partial(_shift, fitted, data, fit))
             found = replace(found, errors=found.errors | errors)
         self.fit_info = found.with_errors()
-        sampled = fitted if catalog is data else with_one_free_drift(fitted)
-        self.likelihood = MapLikelihood(sampled, data)
+        self.likelihood = MapLikelihood(fitted, data)
         return _with_covariance(fitted, data)
 
 

@@ -30,7 +30,7 @@ class MapLikelihood(FreeParameters):
         Its fixed, tied and bounded parameters are honoured. A free drift is at most the
         region's radius.
     catalog : `Dataset`, path, Table, SkyCoord or `Catalog`
-        The YSOs. Only with a `Dataset` is ``drift_protostars`` among the ``names``.
+        The YSOs.
     footprint, completeness, yso_background, background_annulus
         As for `analyze`. A `Dataset` has its own.
 
@@ -65,7 +65,6 @@ class MapLikelihood(FreeParameters):
     ) -> None:
         options = ExtractionOptions.from_arguments(locals())
         self.data = as_dataset(model, catalog, options)
-        model = model if catalog is self.data else with_one_free_drift(model)
         super().__init__(model, dict.fromkeys(DRIFTS, self.data.volume.radius.value))
         self.scene = self.data._scene
 
@@ -85,13 +84,6 @@ class MapLikelihood(FreeParameters):
         if (free := self.allowed(free)) is None:
             return -np.inf
         return self.data._log_likelihood(self.model, self.all_values(free))
-
-
-def with_one_free_drift(model: YSOSurfaceDensity) -> YSOSurfaceDensity:
-    """Hold the protostars' drift, since a program that has no Dataset expects one."""
-    if "drift_protostars" in model.free_names:
-        (model := model.copy()).drift_protostars.fixed = True
-    return model
 
 
 def as_dataset(

@@ -122,7 +122,7 @@ def read_catalog(
             "index_column (--index-column)."
         )
     if mass_unit and not mass_column:
-        reject_unused({"mass_unit": "no mass_column is named"}, only_warn=True)
+        reject_unused({"mass_unit": "It needs a mass_column"})
     accepted = parse_accepted(accept)
     reach, coarsest = (
         None if x is None else float(positive(x, name, u.arcsec).value)

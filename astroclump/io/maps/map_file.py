@@ -305,12 +305,8 @@ class _Emission(NamedTuple):
         if is_shared:
             return _Emission(**{x: getattr(self, x) for x in unit.needs})
         reason = f"It is for a map of dust emission, and this map is of {unit}"
-        given = (
-            x for x in ("temperature", "wavelength") if getattr(self, x) is not None
-        )
-        reject_unused(dict.fromkeys(given, reason))
-        if self.opacity is not None and "opacity" not in unit.needs:
-            reject_unused({"opacity": f"the map is of {unit}"}, only_warn=True)
+        given = ["temperature", "wavelength", *({"opacity"} - set(unit.needs))]
+        reject_unused({x: reason for x in given if getattr(self, x) is not None})
         return self
 
     def of_wide(self, wide: Image, sharp: GasMap, taken: "_Emission") -> Record:

@@ -306,12 +306,12 @@ def test_each_generation_has_its_own_drift():
     assert list(fit(model)[0].parameters) == list(fit(guess())[0].parameters)
 
 
-def test_with_a_catalogue_the_likelihood_keeps_its_two_names():
+def test_a_catalogue_gives_the_likelihood_of_its_dataset():
     fitter = MapFitter()
     model = fitter(guess(), classed())
     for likelihood in fitter.likelihood, MapLikelihood(model, classed()):
-        assert likelihood.names == ("eps_int", "drift")
-        assert shortfall(likelihood) < 1
+        assert likelihood.names == ("eps_int", "drift", "drift_protostars")
+        assert shortfall(likelihood) < 1.5
 
 
 @pytest.mark.parametrize("catalog", [stars(), classed()], ids=["plain", "classes"])

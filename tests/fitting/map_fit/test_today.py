@@ -19,9 +19,8 @@ def mock():
 
 def run(mock, table=None, job=astroclump.analyze, **options):
     ysos = read_catalog(mock.catalog if table is None else table, class_column="class")
-    return job(
-        mock.map, ysos, **mock.clump | {"age": "protostars", "method": "map"} | options
-    )
+    method = {"method": "map"} if job is astroclump.analyze else {}
+    return job(mock.map, ysos, **mock.clump | {"age": "protostars"} | method | options)
 
 
 def cleared(mock):
@@ -93,7 +92,6 @@ def test_compare_turns_to_the_protostars_of_a_cleared_cluster(mock):
         mock,
         cleared(mock),
         astroclump.compare,
-        method=None,
         age="2Myr",
         age_error="50%",
     )
@@ -101,8 +99,7 @@ def test_compare_turns_to_the_protostars_of_a_cleared_cluster(mock):
     assert table["eps_int"][-1] == pytest.approx(run(mock).eps_int)
     assert "last 0.5 Myr.\nAll the YSOs, over 2 Myr, give" in table.meta["advice"]
     assert (
-        run(mock, job=astroclump.compare, method=None, age="2Myr").meta["quote"]
-        != "map-protostars"
+        run(mock, job=astroclump.compare, age="2Myr").meta["quote"] != "map-protostars"
     )
     unread = astroclump.compare(mock.map, cleared(mock), **mock.clump).meta
     assert unread["quote"] is None
@@ -111,7 +108,11 @@ def test_compare_turns_to_the_protostars_of_a_cleared_cluster(mock):
 
 def test_compare_and_survey_without_a_protostar(mock):
     older = mock.catalog[mock.catalog["class"] == "II"]
-    table = run(mock, older, astroclump.compare, method=None)
+    table = run(
+        mock,
+        older,
+        astroclump.compare,
+    )
     assert "Quote the map fit as a limit" in table.meta["advice"]
     assert "no protostar" in table["status"][1]
     ysos = read_catalog(older, class_column="class")
