@@ -13,7 +13,7 @@ END_TO_END = (
     "tests/analysis",
     "tests/cli",
     "tests/extraction/test_map_checks.py",
-    "tests/fitting/map_fit/test_resolution.py",
+    "tests/map_fit/test_resolution.py",
     "tests/io/test_coverage.py",
     "tests/laws",
     "tests/plotting",

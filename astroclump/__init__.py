@@ -15,15 +15,14 @@ if TYPE_CHECKING:
     from astroclump.analysis.compare import compare
     from astroclump.analysis.contours import contour_efficiency
     from astroclump.analysis.sensitivity import sensitivity
+    from astroclump.datasets.dataset import Dataset
+    from astroclump.datasets.likelihood import LawLikelihood
     from astroclump.errors import AstroclumpWarning, InputError
     from astroclump.extraction.clump_finder import find_clumps
     from astroclump.extraction.measurement import extract_relation
     from astroclump.fitting.forward import ForwardFitter
     from astroclump.fitting.forward_likelihood import ForwardLikelihood
     from astroclump.fitting.ladder_fitter import TopHatLadderFitter
-    from astroclump.fitting.map_fit.dataset import Dataset
-    from astroclump.fitting.map_fit.fitter import MapFitter
-    from astroclump.fitting.map_fit.likelihood import MapLikelihood
     from astroclump.fitting.poisson import relation_slope
     from astroclump.io.catalogs.catalog import Catalog
     from astroclump.io.catalogs.catalog_file import read_catalog
@@ -32,7 +31,8 @@ if TYPE_CHECKING:
     from astroclump.laws.bands import efficiency_by_density
     from astroclump.laws.comparison import compare_laws
     from astroclump.laws.fitter import LawFitter
-    from astroclump.laws.likelihood import LawLikelihood
+    from astroclump.map_fit.fitter import MapFitter
+    from astroclump.map_fit.likelihood import MapLikelihood
     from astroclump.populations.groups import compare_groups
     from astroclump.populations.joint_index import Law, fit_law
     from astroclump.populations.population import Population, fit_population
@@ -48,7 +48,7 @@ _SUBMODULES = ("models", "plotting", "units")
 _HOMES = {
     "AstroclumpWarning": "errors",
     "Catalog": "io.catalogs.catalog",
-    "Dataset": "fitting.map_fit.dataset",
+    "Dataset": "datasets.dataset",
     "ForwardFitter": "fitting.forward",
     "ForwardLikelihood": "fitting.forward_likelihood",
     "GasMap": "io.maps.gas_map",
@@ -57,9 +57,9 @@ _HOMES = {
     "Kinematics": "volumes.kinematics",
     "Law": "populations.joint_index",
     "LawFitter": "laws.fitter",
-    "LawLikelihood": "laws.likelihood",
-    "MapFitter": "fitting.map_fit.fitter",
-    "MapLikelihood": "fitting.map_fit.likelihood",
+    "LawLikelihood": "datasets.likelihood",
+    "MapFitter": "map_fit.fitter",
+    "MapLikelihood": "map_fit.likelihood",
     "Mock": "simulation.mocks",
     "Population": "populations.population",
     "Result": "results.result",

@@ -29,14 +29,14 @@ TRIALS = {
     "map": [
         "physics.beam:WIENER_FLOOR",
         "physics.depth:DEPTH LARGEST_SCALE CLOUD_DEPTH",
-        "fitting.map_fit.drift:PRIOR_SCALE",
-        "fitting.map_fit.scene:STRAYS",
-        "fitting.map_fit.outcome:_WIDTH_ERROR",
+        "datasets.drift:PRIOR_SCALE",
+        "datasets.scene:STRAYS",
+        "map_fit.outcome:_WIDTH_ERROR",
         "volumes.gas_grid:DEPTH_ERRORS SHAPELESS PARTS",
     ],
     "zeta": ["volumes.gas_volume:AVERAGING_RADIUS"],
     "filament": ["volumes.gas_grid:TILT_ERROR"],
-    "cleared": ["fitting.map_fit.goodness:CELL_SCATTER"],
+    "cleared": ["datasets.goodness:CELL_SCATTER"],
     "coarse": [
         "physics.beam:FIRST_OCTAVE TYPICAL_SHARE SHARE_POWER FADING",
         "physics.beam:ROUGH_RATIO RATIO_POWER",
@@ -49,11 +49,14 @@ TRIALS = {
     "untested": ["resolution:UNTESTED_GROWTH"],
     "assumed": ["resolution:ASSUMED_BEAM_ERROR"],
     "law": [
-        "fitting.map_fit.law_test:DEPTH_ERROR BEAM_ERROR DEPTH_GROWTH BEAM_GROWTH",
-        "fitting.map_fit.law_test:LAST_POWER DILUTION CLOSED_PRIOR",
+        "map_fit.law_test:DEPTH_ERROR BEAM_ERROR DEPTH_GROWTH BEAM_GROWTH",
+        "map_fit.law_test:LAST_POWER DILUTION CLOSED_PRIOR",
     ],
     "joint law": ["populations.joint_index:SHARED_DEPTH_ERROR"],
-    "threshold": ["laws.sample:SHARED_RATE_ERROR", "laws.fitted:SHARED_DENSITY_ERROR"],
+    "threshold": [
+        "datasets.dataset_list:SHARED_RATE_ERROR",
+        "laws.fitted:SHARED_DENSITY_ERROR",
+    ],
     "population": ["populations.likelihood:FEW_COUNTS"],
     "population with masses": ["populations.likelihood:FEW_MASSES"],
     "ladder": [

@@ -29,6 +29,8 @@ LAYERS = [
     ["volumes"],
     ["models", "asdf_extension"],
     ["fitting", "simulation"],
+    ["reporting"],
+    ["datasets", "map_fit"],
     ["results"],
     ["populations"],
     ["analysis", "laws"],

@@ -19,13 +19,13 @@ CONSTANTS = """
 physics.beam: WIENER_FLOOR
 physics.depth: DEPTH LARGEST_SCALE CLOUD_DEPTH
 volumes.gas_grid: CEILINGS[closed]
-fitting.map_fit.drift: PRIOR_SCALE
-fitting.map_fit.scene: STRAYS
-fitting.map_fit.outcome: _WIDTH_ERROR
+datasets.drift: PRIOR_SCALE
+datasets.scene: STRAYS
+map_fit.outcome: _WIDTH_ERROR
 volumes.gas_grid: DEPTH_ERRORS/ln10 SHAPELESS PARTS
 volumes.gas_volume: AVERAGING_RADIUS
 volumes.gas_grid: TILT_ERROR/ln10
-fitting.map_fit.goodness: CELL_SCATTER
+datasets.goodness: CELL_SCATTER
 extraction.noise: FAINT_SHARE MIN_FAINT_BEAMS STRUCTURE_RATIO
 physics.beam: LOCAL_WIDTH NOISE_MARGINS
 fitting.systematics: CALIBRATION_ERRORS[emission] CALIBRATION_ERRORS[extinction]
@@ -37,13 +37,13 @@ fitting.systematics: AGE_ERROR LIFETIME_ERROR YSO_MASS_ERROR DEPTH_FACTOR
 physics.beam: FIRST_OCTAVE TYPICAL_SHARE SHARE_POWER FADING ROUGH_RATIO RATIO_POWER
 resolution: GAIN_ERROR OCTAVE_ERROR FEW_BEAMS SMOOTH_ERROR UNTESTED_GROWTH
 resolution: ASSUMED_BEAM_ERROR SHARED
-fitting.map_fit.law_test: DEPTH_ERROR
+map_fit.law_test: DEPTH_ERROR
 populations.joint_index: SHARED_DEPTH_ERROR
-fitting.map_fit.law_test: BEAM_ERROR DEPTH_GROWTH BEAM_GROWTH LAST_POWER DILUTION
-fitting.map_fit.law_test: CLOSED_PRIOR
+map_fit.law_test: BEAM_ERROR DEPTH_GROWTH BEAM_GROWTH LAST_POWER DILUTION
+map_fit.law_test: CLOSED_PRIOR
 laws.comparison: MARGIN
-fitting.map_fit.envelopes: ENVELOPE_SCALE
-laws.sample: SHARED_RATE_ERROR
+datasets.envelopes: ENVELOPE_SCALE
+datasets.dataset_list: SHARED_RATE_ERROR
 laws.fitted: SHARED_DENSITY_ERROR
 laws.bands: FEWEST_YSOS
 populations.likelihood: FEW_COUNTS FEW_MASSES

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from astroclump.fitting.law_index import CAVEAT
+from astroclump.fitting.shared_systematics import tracer_bias
 from astroclump.flags import (
     CATALOG_FLAGS,
     NOT_SPHERICAL,
@@ -13,7 +14,6 @@ from astroclump.flags import (
     Weight,
     by_weight,
 )
-from astroclump.io.shared_systematics import tracer_bias
 from astroclump.results.quantities import beam_of, other_supply
 from astroclump.results.report import index_in_words, quoted, rounded, span
 from astroclump.results.result import Result

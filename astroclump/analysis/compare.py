@@ -23,7 +23,8 @@ from astroclump.extraction.request import Request
 from astroclump.fitting.estimate import total_interval
 from astroclump.fitting.methods import method_named
 from astroclump.fitting.poisson import count_interval
-from astroclump.fitting.systematics import RATIOS, Response, default_errors, in_dex
+from astroclump.fitting.shared_systematics import SharedSystematics, as_columns
+from astroclump.fitting.systematics import RATIOS, InputResponse, default_errors, in_dex
 from astroclump.flags import INPUT_FLAGS
 from astroclump.input_types import (
     AreaLike,
@@ -38,7 +39,6 @@ from astroclump.input_types import (
 from astroclump.io import records
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.maps.gas_map import MapLike
-from astroclump.io.shared_systematics import SharedSystematics, as_columns
 from astroclump.options.analysis import (
     METHODS,
     PROTOSTAR_LIFETIME,
@@ -230,7 +230,7 @@ def _averages(result: Result) -> Record:
         np.divide(count_interval(counts, counts, 0), counts) * result.eps_meas
     )
     # It is in proportion to the stars over the gas, and does not depend on the beam.
-    response, assumed = Response(tuple(np.log(RATIOS))), result.assumed
+    response, assumed = InputResponse(tuple(np.log(RATIOS))), result.assumed
     errors = default_errors(result.inputs["map"], assumed)
     given = {name: x for name, x in (assumed.relative_errors or {}).items() if x}
     shared = SharedSystematics(

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import astroclump
 from astroclump.cli.options import (
     CatalogPath,
+    ClumpOptions,
     Json,
     MapPath,
     Overwrite,
-    Place,
     Text,
     check_outputs,
     option,
@@ -36,7 +36,7 @@ def compare(
     map: MapPath,
     catalog: CatalogPath,
     *,
-    place: Place,
+    place: ClumpOptions,
     output: Annotated[
         Path | None,
         option("FILE", "Save the table: .ecsv, .fits, .json, .csv or .tex."),
@@ -57,7 +57,7 @@ def compare(
     catalog_options: CatalogOptions,
 ) -> None:
     """Apply every method to one clump, and say which to quote."""
-    from astroclump.io import exports
+    from astroclump.reporting import exports
 
     read = [map, catalog, place, analysis, map_options, catalog_options]
     check_outputs(

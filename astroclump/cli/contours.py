@@ -58,7 +58,7 @@ def contours(
     catalog_options: CatalogOptions,
 ) -> None:
     """Give the usual estimate within each gas contour, beside the map fit."""
-    from astroclump.io import exports
+    from astroclump.reporting import exports
 
     read = [map, catalog, outline, analysis, map_options, catalog_options]
     check_outputs(read, [plot], output, exports.SUFFIXES, overwrite=overwrite)

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import astroclump
 from astroclump.checks import reject_unused
 from astroclump.cli.options import (
+    ClumpOptions,
     EveryMethod,
     Json,
     MapPath,
     OptionalCatalog,
     Overwrite,
-    Place,
     Text,
     check_law_figure,
     check_outputs,
@@ -31,7 +31,7 @@ def fit(
     map: MapPath,
     catalog: OptionalCatalog = None,
     *,
-    place: Place,
+    place: ClumpOptions,
     sfr: Annotated[
         Text,
         option(

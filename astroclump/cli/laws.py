@@ -101,11 +101,11 @@ def laws(
     """
     from astropy.table import Table
 
-    from astroclump.io import exports
     from astroclump.io.sky_areas import WHOLE
     from astroclump.laws.bands import bands_of
     from astroclump.laws.comparison import compared
     from astroclump.models.law_form import LAWS, parse_law
+    from astroclump.reporting import exports
     from astroclump.surveying.datasets import Datasets
     from astroclump.surveying.plan import Plan, SurveyRequest
     from astroclump.surveying.workers import progress_bar

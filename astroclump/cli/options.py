@@ -108,7 +108,7 @@ class Location(Outline):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Place(Location):
+class ClumpOptions(Location):
     """Which clump, how far, and how old."""
 
     age: Annotated[

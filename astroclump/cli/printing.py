@@ -171,8 +171,8 @@ def print_groups(groups: "QTable") -> None:
 
 def print_systematics(table: "QTable") -> None:
     """Print the systematics and the scalings that the rows share."""
-    from astroclump.io.error_sharing import Sharing
-    from astroclump.io.shared_systematics import in_words
+    from astroclump.fitting.error_sharing import Sharing
+    from astroclump.fitting.shared_systematics import in_words
 
     if rows := in_words(Sharing.of(table).typical):
         print_rows(rows)

@@ -31,7 +31,7 @@ from astroclump.cli.printing import (
     print_rows,
     table_records,
 )
-from astroclump.cli.survey_summary import Summary
+from astroclump.cli.survey_summary import SurveySummary
 from astroclump.errors import InputError
 from astroclump.io import files
 from astroclump.options.reading import CatalogOptions, LineOptions, MapOptions
@@ -129,7 +129,7 @@ def survey(
     list has a column of star formation rates. If it is interrupted, the same command
     resumes it.
     """
-    from astroclump.io import exports
+    from astroclump.reporting import exports
     from astroclump.surveying.found_clumps import clumps_file
     from astroclump.surveying.survey import run_survey
 
@@ -173,7 +173,7 @@ def survey(
         raise typer.Exit(130) from None
     files.keep_inputs([export, *figures], plan.files)
     found = None if clumps else clumps_file(output, table.meta["settings"]["method"])
-    summary = Summary.of(table, excluded, trend, group)
+    summary = SurveySummary.of(table, excluded, trend, group)
     if summary.groups and output.suffix.lower() == ".tex":
         exports.write_table(summary.for_export, output)
     if export:

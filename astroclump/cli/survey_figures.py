@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from astroclump import plotting
-from astroclump.cli.survey_summary import Summary
+from astroclump.cli.survey_summary import SurveySummary
 from astroclump.models import MultiFreeFall
 from astroclump.plotting import clumps, style
 from astroclump.plotting.groups import height
@@ -11,7 +11,7 @@ from astroclump.surveying.plan import Plan
 
 
 def save_figures(
-    summary: Summary,
+    summary: SurveySummary,
     plan: Plan,
     efficiencies: Path | None,
     maps: Path | None,

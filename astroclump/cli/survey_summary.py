@@ -18,7 +18,7 @@ _Fit = TypeVar("_Fit")
 
 
 @dataclass(frozen=True)
-class Summary:
+class SurveySummary:
     """The population, with and without clumps to which the method does not apply."""
 
     table: "QTable"
@@ -34,7 +34,7 @@ class Summary:
     @classmethod
     def of(
         cls, table: "QTable", excluded: list[str], column: str | None, group: str | None
-    ) -> "Summary":
+    ) -> "SurveySummary":
         """Fit what can be fitted."""
         problems = {}
 
@@ -132,9 +132,9 @@ class Summary:
 
     def rows(self) -> list[tuple[str, object]]:
         """Return it in words."""
+        from astroclump.fitting.error_sharing import LABELS, Sharing
         from astroclump.fitting.law_index import CAVEAT
-        from astroclump.io.error_sharing import LABELS, Sharing
-        from astroclump.io.shared_systematics import in_words, tracer_bias
+        from astroclump.fitting.shared_systematics import in_words, tracer_bias
         from astroclump.io.tables.column_names import has_column
         from astroclump.populations.population import pooled_in_words
 

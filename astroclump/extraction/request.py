@@ -20,7 +20,7 @@ from astroclump.sky.clump import Clump, make_clump
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Place(Arguments):
+class ClumpChoice(Arguments):
     """Which clump, and how far."""
 
     distance: QuantityLike | None = None
@@ -49,7 +49,7 @@ class Request:
 
     options: AnalysisOptions
     reading: MapOptions
-    place: Place
+    place: ClumpChoice
 
     @classmethod
     def of(cls, arguments: Record, **changes: object) -> Self:
@@ -57,7 +57,7 @@ class Request:
         return cls(
             AnalysisOptions.from_arguments(arguments, **changes),
             MapOptions.from_arguments(arguments),
-            Place.from_arguments(arguments),
+            ClumpChoice.from_arguments(arguments),
         )
 
     def read_map(self, map: MapLike) -> GasMap:

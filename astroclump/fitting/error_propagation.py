@@ -10,7 +10,7 @@ from astroclump.extraction.observation import Observation, ObservedGas
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.estimate import Estimate
 from astroclump.fitting.methods import method_named
-from astroclump.fitting.systematics import RATIOS, Response
+from astroclump.fitting.systematics import RATIOS, InputResponse
 from astroclump.options.analysis import AnalysisOptions
 
 _STEP = 0.02
@@ -62,7 +62,7 @@ def propagate_errors(
 
 def response_by_refit(
     fit: Estimate, relation: Relation, options: AnalysisOptions
-) -> Response:
+) -> InputResponse:
     """Return the response of a method that works on a relation."""
     efficiency = method_named(options.method).efficiency
 
@@ -72,7 +72,7 @@ def response_by_refit(
 
     first, last = map(shift, RATIOS[::2])
     # A parabola through two refits and the fit itself gives the third.
-    return Response((first, (last - first) / 3, last))
+    return InputResponse((first, (last - first) / 3, last))
 
 
 def background_errors(

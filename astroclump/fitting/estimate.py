@@ -10,7 +10,7 @@ import numpy as np
 
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.diagnostics import Alternatives, Diagnostics
-from astroclump.fitting.systematics import Response
+from astroclump.fitting.systematics import InputResponse
 from astroclump.models import YSOSurfaceDensity
 
 #: A fit is poor if its p-value is below this.
@@ -73,7 +73,7 @@ class Estimate:
     #: What a method that works on pixels adds.
     relation: Relation | None = None
     images: Images | None = None
-    response: Response | None = None
+    response: InputResponse | None = None
     clock: Clock | None = field(default=None, repr=False, compare=False)
     #: The resolution in pc, if that is not simply the beam.
     resolution: float | None = None

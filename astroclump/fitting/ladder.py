@@ -16,7 +16,7 @@ from astroclump.extraction.relation import Relation
 from astroclump.fitting.diagnostics import Diagnostics, LadderCrossing
 from astroclump.fitting.estimate import Clock, Estimate
 from astroclump.fitting.methods import Method
-from astroclump.fitting.poisson import EMPTY_LIMIT, Line, Samples, fit_line
+from astroclump.fitting.poisson import EMPTY_LIMIT, PowerLawFit, Samples, fit_line
 from astroclump.flags import flag
 from astroclump.models import TopHatLadder
 from astroclump.options.analysis import AnalysisOptions
@@ -194,7 +194,7 @@ class Crossing:
     flags: dict[str, str]
 
 
-def local_line(samples: Samples, gas: float) -> tuple[Line, float]:
+def local_line(samples: Samples, gas: float) -> tuple[PowerLawFit, float]:
     """Return the power law around a gas column, and the kernel's width."""
     distance = np.log(samples.gas / gas)
     total = samples.counts.sum()
@@ -263,7 +263,9 @@ def _gas_on_line(intercept: float, slope: float, total: float) -> float:
     return float(np.exp(x))
 
 
-def _ratio_error(samples: Samples, line: Line, gas: float, stars: float) -> float:
+def _ratio_error(
+    samples: Samples, line: PowerLawFit, gas: float, stars: float
+) -> float:
     """Propagate the errors of counts and gas to ln(stars / gas) at the crossing."""
     variance = (
         line.expected if samples.is_poisson else (samples.counts - line.expected) ** 2

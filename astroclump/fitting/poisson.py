@@ -124,7 +124,7 @@ class Samples:
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class PowerLawFit:
     """ln(stars) = level + slope * ln(gas / pivot), with its fitted counts."""
 
     level: float
@@ -144,7 +144,7 @@ def fit_line(
     pivot: float,
     weights: np.ndarray | float = 1.0,
     slope_prior: tuple[float, float] = (1.5, np.inf),
-) -> Line:
+) -> PowerLawFit:
     """Maximise the weighted Poisson likelihood by Fisher scoring."""
     design = np.array([np.ones(samples.gas.size), np.log(samples.gas / pivot)])
     stiffness = np.diag([1e-12, slope_prior[1] ** -2.0 + 1e-12])
@@ -169,7 +169,9 @@ def fit_line(
         -line[1] * signal * influence,
         inverse[0, 1] / slope_prior[1],
     )
-    return Line(line[0], line[1], expected, influence, gas_influence, prior_error)
+    return PowerLawFit(
+        line[0], line[1], expected, influence, gas_influence, prior_error
+    )
 
 
 def deviance(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:

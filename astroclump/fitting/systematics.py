@@ -39,7 +39,7 @@ class Scalings(Recorded):
 
 
 @dataclass(frozen=True)
-class Response:
+class InputResponse:
     """How a fit answers a change in its inputs."""
 
     #: The changes of ln(efficiency) if the ratio of stars to gas were `RATIOS` times
@@ -52,7 +52,7 @@ class Response:
     #: The stars are given as a rate, and not as a number, a mass and an age.
     is_of_rate: bool = False
 
-    def with_class_age(self, shortening: float) -> "Response":
+    def with_class_age(self, shortening: float) -> "InputResponse":
         """Allow for a ln(age) that the use of gas has shortened by this much."""
         shifts = self.shifts + shortening * np.expm1(self.shifts)
         return replace(self, shifts=tuple(shifts.tolist()))
@@ -90,7 +90,7 @@ def default_errors(
     }
 
 
-def in_dex(errors: dict[str, float], response: Response) -> dict[str, float]:
+def in_dex(errors: dict[str, float], response: InputResponse) -> dict[str, float]:
     """Return what each relative error that applies does to log10(efficiency)."""
     scalings = response.scalings
     slopes = {

@@ -14,7 +14,7 @@ from astropy.table import Column, Table
 from astroclump.checks import Limit, label, split_limit
 from astroclump.errors import InputError
 from astroclump.io import files
-from astroclump.io.clump_columns import MEASURED, Source, plain_heading
+from astroclump.io.clump_columns import MEASURED, RoleColumn, plain_heading
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.column_units import Scale, written_unit
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
@@ -33,7 +33,7 @@ class Cells:
     """A table, the column of each role, and the folder in which its paths start."""
 
     table: Table
-    roles: Mapping[str, Source]
+    roles: Mapping[str, RoleColumn]
     folder: Path
 
     def of(self, role: str) -> list[Any]:

@@ -73,7 +73,7 @@ _UNIT_SUFFIX = re.compile(r"(.+?)[_ .]?(k?pc|au|deg|arcmin|arcsec|[kmg]?yr)")
 
 
 @dataclass(frozen=True)
-class Source:
+class RoleColumn:
     """A column, and the unit that the user or its heading's last word gives it."""
 
     name: str
@@ -106,7 +106,7 @@ def parse_roles(
 
 def find_roles(
     table: Table, named: Mapping[str, str], *, with_rates: bool
-) -> dict[str, Source]:
+) -> dict[str, RoleColumn]:
     """Return the column of each role: the one that the user named, or the usual one."""
     roles = {role: _named(table, text) for role, text in named.items()}
     taken = {source.name for source in roles.values()}
@@ -181,7 +181,7 @@ def _is_from_elsewhere(table: Table, name: str) -> bool:
     return bool(_FROM_ELSEWHERE.search(f"{name} {table[name].info.description or ''}"))
 
 
-def warn_of_moments(table: Table, roles: Mapping[str, Source]) -> None:
+def warn_of_moments(table: Table, roles: Mapping[str, RoleColumn]) -> None:
     """Warn where a size is a standard deviation of the gas, and not its edge."""
     headings = [name.lower() for name in table.colnames]
     by_astrodendro = any(x.startswith(("_idx", "major_sigma")) for x in headings)
@@ -200,7 +200,7 @@ def warn_of_moments(table: Table, roles: Mapping[str, Source]) -> None:
             )
 
 
-def _named(table: Table, text: str) -> Source:
+def _named(table: Table, text: str) -> RoleColumn:
     name, _, unit = (
         (text, "", "")
         if text in table.colnames or ":" not in text
@@ -212,10 +212,10 @@ def _named(table: Table, text: str) -> Source:
         if written_unit(table[name], name)
         else _UNIT_SUFFIX.fullmatch(plain(name).lower())
     )
-    return Source(name, unit.strip() or (suffix[2] if suffix else None))
+    return RoleColumn(name, unit.strip() or (suffix[2] if suffix else None))
 
 
-def _matching(table: Table, name: str, pattern: str, role: str) -> Source | None:
+def _matching(table: Table, name: str, pattern: str, role: str) -> RoleColumn | None:
     if role in ("distance", "radius") and _is_from_elsewhere(table, name):
         return None
     text = (
@@ -230,13 +230,13 @@ def _matching(table: Table, name: str, pattern: str, role: str) -> Source | None
     ]:
         word = re.sub(r"[\W_]", "", stem)
         if re.fullmatch(pattern, word):
-            source = Source(name, None if written_unit(table[name], name) else unit)
+            source = RoleColumn(name, None if written_unit(table[name], name) else unit)
             # One letter is as likely to be a magnitude, unless its unit tells.
             return source if len(word) > 1 or _is_size(table, source) else None
     return None
 
 
-def _is_size(table: Table, source: Source) -> bool:
+def _is_size(table: Table, source: RoleColumn) -> bool:
     try:
         unit = source.scale(table).unit
     except InputError:

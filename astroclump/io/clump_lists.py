@@ -32,7 +32,7 @@ from astroclump.io.clump_columns import (
     MEASURED,
     POSITIONS,
     SIZES,
-    Source,
+    RoleColumn,
     find_roles,
     warn_of_lookalikes,
     warn_of_moments,
@@ -349,7 +349,7 @@ def _entry(
     )
 
 
-def _positions(table: Table, roles: Mapping[str, Source]) -> Positions:
+def _positions(table: Table, roles: Mapping[str, RoleColumn]) -> Positions:
     lon, lat = (
         next((x for x in kinds if x in roles), None)
         for kinds in (("ra", "glon", "lon"), ("dec", "glat", "lat"))
@@ -380,7 +380,7 @@ def _positions(table: Table, roles: Mapping[str, Source]) -> Positions:
     return Positions(found.ra, found.dec, names, found.frame)
 
 
-def _frame_of_angles(table: Table, roles: Mapping[str, Source], frame: str) -> str:
+def _frame_of_angles(table: Table, roles: Mapping[str, RoleColumn], frame: str) -> str:
     """Return whose north a position angle starts from: by default the positions'."""
     said = ""
     if "pa" in roles:

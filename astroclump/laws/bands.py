@@ -7,11 +7,11 @@ import numpy as np
 from astropy.modeling import Model
 from astropy.table import QTable
 
+from astroclump.datasets.dataset import Dataset
+from astroclump.datasets.dataset_list import DatasetList
 from astroclump.errors import InputError
-from astroclump.fitting.map_fit.dataset import Dataset
 from astroclump.io import records
 from astroclump.laws.fitted import FittedLaw
-from astroclump.laws.sample import Sample
 from astroclump.laws.uncertainty import upper_limit
 from astroclump.models.laws import PIVOT_DENSITY, ConstantEfficiency, VolumeLaw
 from astroclump.models.parameters import efficiency_parameter
@@ -60,10 +60,10 @@ def efficiency_by_density(
     >>> (bands["eps_int_low"] > 0).tolist()
     [False, True]
     """
-    return bands_of(Sample.of(datasets, for_column=False), edges)
+    return bands_of(DatasetList.of(datasets, for_column=False), edges)
 
 
-def bands_of(sample: Sample, edges: u.Quantity | None = None) -> QTable:
+def bands_of(sample: DatasetList, edges: u.Quantity | None = None) -> QTable:
     """Return the table of `efficiency_by_density`."""
     constant = FittedLaw.of(ConstantEfficiency(), sample)
     gas, eps = constant.likelihood.gas, max(constant.intervals["eps_int"].high, 1e-9)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from astroclump.fitting.map_fit.scene import Scene
+from astroclump.datasets.dataset_list import DatasetList
+from astroclump.datasets.scene import Scene
 from astroclump.laws.fitted import FittedLaw
-from astroclump.laws.sample import Sample
 
 # The bins are this wide in log10(column).
 _WIDTH = 0.2
@@ -17,12 +17,12 @@ _WIDTH = 0.2
 class ColumnBins:
     """The searched pixels of all datasets, in bins of their column."""
 
-    sample: Sample
+    sample: DatasetList
     #: For each dataset, the bin of each pixel.
     index: list[np.ndarray]
 
     @classmethod
-    def of(cls, sample: Sample) -> "ColumnBins":
+    def of(cls, sample: DatasetList) -> "ColumnBins":
         """Sort the pixels. The first bin starts at 1 Msun/pc2, and takes all below."""
         columns = map(_observed, sample.scenes)
         return cls(

@@ -9,15 +9,15 @@ from astropy.modeling import Model
 from astropy.table import QTable
 
 from astroclump.analysis.compare import Comparison
+from astroclump.datasets.dataset import Dataset
+from astroclump.datasets.dataset_list import DatasetList
+from astroclump.datasets.envelopes import ENVELOPE_SCALE
 from astroclump.errors import InputError
-from astroclump.fitting.map_fit.dataset import Dataset
-from astroclump.fitting.map_fit.envelopes import ENVELOPE_SCALE
+from astroclump.fitting.error_sharing import column
 from astroclump.flags import Weight, by_weight
 from astroclump.io import records
-from astroclump.io.error_sharing import column
 from astroclump.io.records import Interval
 from astroclump.laws.fitted import FittedLaw
-from astroclump.laws.sample import Sample
 from astroclump.models.law_form import LAWS, LawForm, law_name
 from astroclump.models.laws import PIVOT_DENSITY, RATE_PER_AREA, StarFormationLaw
 from astroclump.units import DENSITY, SURFACE_DENSITY
@@ -98,7 +98,7 @@ def compared(
     kinds = [LawForm(law).is_of_column for law in laws]
     if len(laws) < 2:
         raise InputError("A comparison needs two or more laws. Fit one with LawFitter.")
-    sample = Sample.of(datasets, for_column=any(kinds))
+    sample = DatasetList.of(datasets, for_column=any(kinds))
     fits, logs = [], []
     for law in laws:
         fits.append(fit := FittedLaw.of(law, sample))
@@ -155,7 +155,7 @@ def _parameters(fit: FittedLaw) -> dict[str, Interval]:
     return found
 
 
-def _advice(table: QTable, sample: Sample) -> list[str]:
+def _advice(table: QTable, sample: DatasetList) -> list[str]:
     """Return the verdict, and then a line for each remark."""
     names, meta = np.asarray(table["law"]), table.meta
     rejected, kept = names[table["rejected"]], names[~table["rejected"]]

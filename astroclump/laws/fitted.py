@@ -10,15 +10,15 @@ from astropy.modeling import Model
 from astropy.modeling.fitting import Covariance, StandardDeviations
 from astropy.table import QTable
 
-from astroclump.fitting.map_fit.contaminants import Mixture
-from astroclump.fitting.map_fit.envelopes import ENVELOPE_SCALE
-from astroclump.fitting.map_fit.goodness import judge
-from astroclump.fitting.map_fit.scene import Scene
+from astroclump.datasets.dataset_list import DatasetList
+from astroclump.datasets.envelopes import ENVELOPE_SCALE
+from astroclump.datasets.goodness import judge
+from astroclump.datasets.levels import Levels
+from astroclump.datasets.likelihood import LawLikelihood
+from astroclump.datasets.mixture import Mixture
+from astroclump.datasets.scene import Scene
 from astroclump.flags import flag
 from astroclump.io.records import Interval
-from astroclump.laws.likelihood import LawLikelihood
-from astroclump.laws.response import Levels
-from astroclump.laws.sample import Sample
 from astroclump.laws.search import Distortion, Point, Search
 from astroclump.laws.uncertainty import Uncertainty
 from astroclump.physics import images
@@ -35,19 +35,19 @@ ON_PEAKS = 0.15
 class FittedLaw:
     """The maximum of a law's likelihood."""
 
-    sample: Sample
+    sample: DatasetList
     search: Search
     best: Point
 
     @classmethod
-    def of(cls, law: Model, sample: Sample) -> "FittedLaw":
+    def of(cls, law: Model, sample: DatasetList) -> "FittedLaw":
         """Fit a law, and allow for YSOs that scatter more than a Poisson process."""
         fit = cls._as_poisson(law, sample)
         fit.likelihood.dispersion = fit._dispersion()
         return replace(fit, best=fit.search.at(fit.best.place))
 
     @classmethod
-    def _as_poisson(cls, law: Model, sample: Sample) -> "FittedLaw":
+    def _as_poisson(cls, law: Model, sample: DatasetList) -> "FittedLaw":
         likelihood = LawLikelihood(law, sample)
         likelihood.assign(
             likelihood.model, np.clip(likelihood.start, *likelihood.bounds)

@@ -9,12 +9,12 @@ from astropy.modeling import Model
 from astropy.modeling.fitting import Fitter
 from astropy.table import QTable
 
+from astroclump.datasets.dataset import Dataset
+from astroclump.datasets.dataset_list import DatasetList
+from astroclump.datasets.likelihood import LawLikelihood
 from astroclump.errors import AstroclumpWarning
-from astroclump.fitting.map_fit.dataset import Dataset
 from astroclump.io.records import Interval
 from astroclump.laws.fitted import FittedLaw
-from astroclump.laws.likelihood import LawLikelihood
-from astroclump.laws.sample import Sample
 from astroclump.models.law_form import LawForm
 
 
@@ -106,7 +106,7 @@ class LawFitter(Fitter):
             the protostars' envelopes may have shaped the law.
         """
         self.fit_info = self.likelihood = None
-        sample = Sample.of(datasets, for_column=LawForm(model).is_of_column)
+        sample = DatasetList.of(datasets, for_column=LawForm(model).is_of_column)
         fit = FittedLaw.of(model, sample)
         if fit.may_rest_on_envelopes:
             warnings.warn(fit.messages["envelopes"], AstroclumpWarning, stacklevel=2)

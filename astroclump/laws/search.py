@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import astropy.units as u
 import numpy as np
 
-from astroclump.laws.likelihood import LawLikelihood
-from astroclump.laws.scatter import SHIFTS, STEP
+from astroclump.datasets.likelihood import LawLikelihood
+from astroclump.datasets.scatter import SHIFTS, STEP
 
 # The first search is this fine, in the coordinates of `Search`.
 _COARSE = 0.5

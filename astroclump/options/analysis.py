@@ -71,7 +71,7 @@ METHODS = {
         "astroclump.fitting.forward", ("annuli",), _MAP_FIT_ONLY, _RUNGS | _BEAM
     ),
     "map": MethodRules(
-        "astroclump.fitting.map_fit.fitter",
+        "astroclump.map_fit.fitter",
         ("annuli", "contours"),
         {},
         _RUNGS | {"annuli": "The map fit uses no annuli"},

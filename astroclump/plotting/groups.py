@@ -6,9 +6,9 @@ import numpy as np
 from astropy.table import Table
 from matplotlib.axes import Axes
 
+from astroclump.fitting.error_sharing import column, labels
+from astroclump.fitting.shared_systematics import SharedSystematics
 from astroclump.flags import WITHHELD
-from astroclump.io.error_sharing import column, labels
-from astroclump.io.shared_systematics import SharedSystematics
 from astroclump.plotting import style
 from astroclump.populations.groups import SIGNIFICANCE, p_in_words
 from astroclump.populations.selection import without_flags

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from astroclump.checks import short_signature
+from astroclump.datasets.goodness import CELL_SCATTER
 from astroclump.errors import InputError
 from astroclump.extraction.relation import Relation
-from astroclump.fitting.map_fit.goodness import CELL_SCATTER
 from astroclump.flags import rate_sign
 from astroclump.input_types import Part, QuantityLike, UnitLike
 from astroclump.io.catalogs.catalog import CatalogLike

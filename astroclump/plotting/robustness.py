@@ -8,10 +8,10 @@ from astropy.table import Table
 from matplotlib.axes import Axes
 
 from astroclump.errors import InputError
+from astroclump.fitting.error_sharing import column
 from astroclump.fitting.law_index import FINE, MISMATCH_SIGMAS, IndexLikelihood
 from astroclump.flags import WEIGHTS, Weight, flags_in_words, flags_of
 from astroclump.input_types import Record
-from astroclump.io.error_sharing import column
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.physics.law import LAW_INDEX

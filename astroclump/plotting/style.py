@@ -16,11 +16,11 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
+from astroclump.fitting.error_sharing import Sharing
+from astroclump.fitting.shared_systematics import SharedSystematics, scalings_as_tex
 from astroclump.flags import flags_in_words
 from astroclump.input_types import PathLike
 from astroclump.io import files
-from astroclump.io.error_sharing import Sharing
-from astroclump.io.shared_systematics import SharedSystematics, scalings_as_tex
 from astroclump.results.report import quoted, rounded
 from astroclump.results.result import Result
 

@@ -7,10 +7,10 @@ from astropy.table import Table
 from matplotlib.axes import Axes
 
 from astroclump.errors import InputError
+from astroclump.fitting.error_sharing import Sharing
 from astroclump.fitting.estimate import widened
 from astroclump.flags import WITHHELD
 from astroclump.input_types import Record
-from astroclump.io.error_sharing import Sharing
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.plotting import style

@@ -8,11 +8,11 @@ import numpy as np
 from astropy.table import QTable, Row, Table
 
 from astroclump.errors import AstroclumpWarning, InputError
+from astroclump.fitting.error_sharing import Sharing, labels
 from astroclump.fitting.estimate import total_interval, widened
 from astroclump.flags import flags_of
 from astroclump.input_types import Record
 from astroclump.io import records
-from astroclump.io.error_sharing import Sharing, labels
 from astroclump.io.tables.column_names import find_column
 from astroclump.populations.likelihood import MAX_SCATTER, Likelihoods, least
 from astroclump.populations.pooling import Pool

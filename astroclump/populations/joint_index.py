@@ -9,8 +9,8 @@ from astropy.table import Table
 from astroclump import resolution
 from astroclump.errors import InputError
 from astroclump.fitting.diagnostics import INDEX_KEYS
+from astroclump.fitting.error_sharing import column
 from astroclump.fitting.law_index import IndexLikelihood
-from astroclump.io.error_sharing import column
 from astroclump.io.records import read_interval
 from astroclump.populations.selection import without_flags
 from astroclump.results.report import index_in_words

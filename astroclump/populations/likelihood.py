@@ -8,8 +8,8 @@ import numpy as np
 from astropy.table import Table
 
 from astroclump.errors import InputError
+from astroclump.fitting.error_sharing import Sharing, column
 from astroclump.fitting.poisson import EMPTY_LIMIT
-from astroclump.io.error_sharing import Sharing, column
 from astroclump.physics.numerics import Floats
 from astroclump.populations.selection import without_flags
 

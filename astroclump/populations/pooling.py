@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.table import Table
 
+from astroclump.fitting.error_sharing import Sharing, column
 from astroclump.fitting.estimate import widened
 from astroclump.fitting.poisson import EMPTY_LIMIT
-from astroclump.io.error_sharing import Sharing, column
 from astroclump.io.records import Interval
 from astroclump.populations.likelihood import Counts
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.table import Table
 
+from astroclump.fitting.error_sharing import Sharing, column
 from astroclump.fitting.estimate import total_interval
-from astroclump.io.error_sharing import Sharing, column
-from astroclump.io.shared_systematics import SharedSystematics
+from astroclump.fitting.shared_systematics import SharedSystematics
 from astroclump.populations.likelihood import (
     MAX_SCATTER,
     Likelihoods,

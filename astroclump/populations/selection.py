@@ -9,8 +9,8 @@ from astropy.table import Table
 from astroclump import resolution
 from astroclump.checks import one_of
 from astroclump.errors import AstroclumpWarning
+from astroclump.fitting.error_sharing import column
 from astroclump.flags import FLAGS, WITHHELD, flags_of
-from astroclump.io.error_sharing import column
 from astroclump.io.tables.cells import as_text
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from astropy.table import Table
 
 from astroclump.errors import InputError
-from astroclump.io.shared_systematics import SharedSystematics
+from astroclump.fitting.shared_systematics import SharedSystematics
 from astroclump.io.tables.column_names import find_column
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
 from astroclump.populations.likelihood import (

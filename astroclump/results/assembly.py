@@ -9,7 +9,7 @@ from astroclump.extraction.relation import Assumptions, Relation
 from astroclump.fitting.diagnostics import Subtraction
 from astroclump.fitting.estimate import Estimate, total_interval
 from astroclump.fitting.poisson import relation_slope
-from astroclump.fitting.systematics import Response, default_errors, in_dex
+from astroclump.fitting.systematics import InputResponse, default_errors, in_dex
 from astroclump.flags import flag
 from astroclump.io.quality_flags import quality_messages
 from astroclump.options.analysis import AnalysisOptions
@@ -87,7 +87,10 @@ def make_result(
 
 
 def systematics_for(
-    gas: ObservedGas, assumed: Assumptions, response: Response, options: AnalysisOptions
+    gas: ObservedGas,
+    assumed: Assumptions,
+    response: InputResponse,
+    options: AnalysisOptions,
 ) -> dict[str, float]:
     """Return the uncertainties, in dex, that the interval does not hold."""
     errors = options.systematic_errors(

@@ -10,12 +10,13 @@ import numpy as np
 from astropy.table import MaskedColumn, QTable
 
 from astroclump.extraction.relation import Assumptions
+from astroclump.fitting import shared_systematics
 from astroclump.fitting.diagnostics import Diagnostics
 from astroclump.fitting.estimate import Images, ModelAt
+from astroclump.fitting.shared_systematics import SharedSystematics
 from astroclump.input_types import Record
-from astroclump.io import records, shared_systematics
+from astroclump.io import records
 from astroclump.io.quality_flags import Impact, withholding
-from astroclump.io.shared_systematics import SharedSystematics
 
 #: The numbers that every result has, with their units and meanings.
 NUMBERS = {

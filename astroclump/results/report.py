@@ -4,10 +4,10 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from astroclump.fitting import shared_systematics
 from astroclump.fitting.diagnostics import INDICES, Diagnostics
 from astroclump.fitting.law_index import CAVEAT
 from astroclump.flags import Weight, by_weight, rate_sign
-from astroclump.io import shared_systematics
 from astroclump.io.records import Interval
 from astroclump.results.quantities import Quantities, beam_of, other_supply
 

@@ -19,8 +19,9 @@ from astroclump.errors import InputError
 from astroclump.extraction.relation import relation_table
 from astroclump.fitting.estimate import Images, ModelAt
 from astroclump.input_types import PathLike, Record
-from astroclump.io import exports, files, records
+from astroclump.io import files, records
 from astroclump.models import CoredPowerLaw, GasDensity, TopHatLadder, YSOSurfaceDensity
+from astroclump.reporting import exports
 from astroclump.results.quantities import NUMBERS, Quantities, result_row, summary_table
 from astroclump.results.report import report_rows
 from astroclump.sky.coordinates import tangent_wcs

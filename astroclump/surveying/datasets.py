@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import astropy.units as u
 from astropy.table import Table
 
+from astroclump.datasets.dataset import Dataset
+from astroclump.datasets.dataset_list import DatasetList
 from astroclump.errors import InputError
-from astroclump.fitting.map_fit.dataset import Dataset
+from astroclump.fitting.error_sharing import LABELS, labels
 from astroclump.flags import FLAGS, WITHHELD
 from astroclump.input_types import QuantityLike
-from astroclump.io.error_sharing import LABELS, labels
-from astroclump.laws.sample import Sample
 from astroclump.surveying.plan import Plan
 from astroclump.surveying.targets import Target
 from astroclump.volumes.gas_volume import GasVolume
@@ -64,7 +64,7 @@ class Datasets:
 
 def _refuse_flags(data: Dataset, excluded: Collection[str]) -> None:
     if excluded:
-        ((messages, withheld),) = Sample([data], [data.volume]).flagged
+        ((messages, withheld),) = DatasetList([data], [data.volume]).flagged
         unwanted = {*excluded, *(withheld if WITHHELD in excluded else ())}
         if found := [name for name in messages if name in unwanted]:
             raise InputError(f"It is excluded for {', '.join(found)}.")

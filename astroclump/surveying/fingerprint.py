@@ -16,7 +16,7 @@ from astroclump.io.maps.companions import Companion
 from astroclump.io.maps.continuum import Dust
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.images import Image, OnDisk
-from astroclump.io.maps.lines import Line
+from astroclump.io.maps.lines import SpectralLine
 from astroclump.io.maps.regridding import Plane
 from astroclump.io.moc import Moc
 from astroclump.io.sky_areas import Layer
@@ -51,7 +51,9 @@ def _content(value: Any) -> str:
                 [list(vars(x).values()) for x in value.doubts],
             ]
         )
-    if isinstance(value, GasMap | Image | Dust | Companion | Plane | Line | Lines):
+    if isinstance(
+        value, GasMap | Image | Dust | Companion | Plane | SpectralLine | Lines
+    ):
         # What a cached property has left in it is no part of its content.
         incidental = ("provenance", "name", "header", "wcs", "quantization")
         content = {

@@ -13,7 +13,7 @@ from astroclump.extraction.observation import observe_gas
 from astroclump.input_types import Record
 from astroclump.io.clump_lists import Entry
 from astroclump.io.maps.gas_map import GasMap
-from astroclump.io.maps.lines import Line
+from astroclump.io.maps.lines import SpectralLine
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.results.quantities import Columns
 from astroclump.surveying.row_options import OF_LINE
@@ -33,7 +33,7 @@ KINEMATICS: Columns = {
 class Lines:
     """The lines that the rows use, and each row's place among them, if it has one."""
 
-    lines: list[Line]
+    lines: list[SpectralLine]
     places: list[int | None]
 
     @classmethod
@@ -56,7 +56,7 @@ class Lines:
                 image = its_map(target.entry).image
             try:
                 if image and key not in seen and "dispersion" in common | own:
-                    found.lines.append(Line.read(image, **common | own))
+                    found.lines.append(SpectralLine.read(image, **common | own))
                     seen[key] = len(found.lines) - 1
             except InputError as error:
                 if not own:

@@ -12,13 +12,14 @@ from astropy.table import QTable
 from astroclump.errors import InputError
 from astroclump.flags import flags_of
 from astroclump.input_types import PathLike
-from astroclump.io import exports, files, records
+from astroclump.io import files, records
 from astroclump.io.tables.cells import as_text, is_numeric
 from astroclump.io.tables.numbers import as_numbers
+from astroclump.reporting import exports
 from astroclump.results.result import Result, read_result
 from astroclump.surveying.found_clumps import clumps_file
 from astroclump.surveying.plan import Plan
-from astroclump.surveying.rows import Row
+from astroclump.surveying.rows import SurveyRow
 from astroclump.surveying.sources import Sources
 from astroclump.surveying.targets import Target
 
@@ -71,7 +72,7 @@ class Output:
         """Whether each clump's whole result is wanted."""
         return bool(self._paths)
 
-    def add(self, index: int, row: Row) -> None:
+    def add(self, index: int, row: SurveyRow) -> None:
         """Put a finished row, and its result, on disk."""
         if row.result is not None:
             save_result(
@@ -108,7 +109,7 @@ class Store:
         self.path = files.check_output(output, exports.SUFFIXES, overwrite=True)
         self.journal = journal_of(self.path)
         self._header = records.stamp() | {"fingerprint": fingerprint}
-        self.rows: dict[int, Row] = {}
+        self.rows: dict[int, SurveyRow] = {}
         self.is_complete = False
         self._replaces = self.path.exists() and overwrite
         self._is_stale = False
@@ -155,7 +156,9 @@ class Store:
                 name: x[index] for name, x in columns.items() if not np.isnan(x[index])
             }
             flags, withheld = map(tuple, flags_of(table[index]))
-            if (row := Row(status, numbers, flags, withheld, methods[index])).is_final:
+            if (
+                row := SurveyRow(status, numbers, flags, withheld, methods[index])
+            ).is_final:
                 self.rows[index] = row
         self.is_complete = len(self.rows) == len(table)
 
@@ -167,7 +170,9 @@ class Store:
                 self._header
             ]
             is_ours = header == self._header
-            rows = {n: Row.from_record(x) for n, x in entries} if is_ours else None
+            rows = (
+                {n: SurveyRow.from_record(x) for n, x in entries} if is_ours else None
+            )
         except (KeyError, TypeError, ValueError):
             rows = None
         if rows is None and not overwrite:
@@ -179,7 +184,7 @@ class Store:
             with self.journal.open("r+b") as file:
                 file.truncate(len(whole) + 1)
 
-    def add(self, index: int, row: Row) -> None:
+    def add(self, index: int, row: SurveyRow) -> None:
         """Put a finished row on disk at once."""
         if self._is_stale:
             if not row.is_ok:
@@ -254,10 +259,10 @@ def _earlier_results(folder: PathLike) -> list[Path]:
     return found
 
 
-def _is_saved(row: Row, paths: tuple[Path, Path]) -> bool:
+def _is_saved(row: SurveyRow, paths: tuple[Path, Path]) -> bool:
     """Tell whether a row's files exist, and are not those of another run."""
     try:
-        saved = Row.of(read_result(paths[0])).numbers
+        saved = SurveyRow.of(read_result(paths[0])).numbers
     except InputError:
         return False
     names = [name for name in saved if name in row.numbers]

@@ -32,7 +32,7 @@ from astroclump.surveying.fingerprint import digest
 from astroclump.surveying.found_clumps import FoundClumps, find_for_survey
 from astroclump.surveying.lines import Lines
 from astroclump.surveying.row_options import OF_COVERAGE, OF_DUST, OF_LINE, ROLES
-from astroclump.surveying.rows import Row
+from astroclump.surveying.rows import SurveyRow
 from astroclump.surveying.sources import Catalogs, Maps, Sources, read_coverage
 from astroclump.surveying.table import survey_table
 from astroclump.surveying.targets import Target, make_targets
@@ -231,7 +231,7 @@ class Plan:
             return False
         return next(run_here(iter([(0, task)])))[1].is_ok
 
-    def table(self, rows: dict[int, Row]) -> QTable:
+    def table(self, rows: dict[int, SurveyRow]) -> QTable:
         """Return the table of all rows, with a record of how it was made."""
         sources, listing = self.sources, self.listing
         motions = None

@@ -10,11 +10,11 @@ from astroclump.analysis.rates import Prediction, analyze_rate
 from astroclump.errors import NoExcess
 from astroclump.extraction.measurement import field_gas
 from astroclump.extraction.observation import Observation
+from astroclump.fitting.error_sharing import SHARED_BY
 from astroclump.fitting.methods import method_named
 from astroclump.flags import flag
 from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog
-from astroclump.io.error_sharing import SHARED_BY
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.options.analysis import (
     BY_CLASSES,
@@ -35,7 +35,7 @@ _FAILED = "failed: "
 
 
 @dataclass(frozen=True)
-class Row:
+class SurveyRow:
     """What a survey keeps of one clump."""
 
     #: "ok", or the reason why the clump has no efficiency.
@@ -49,7 +49,7 @@ class Row:
     result: Result | None = None
 
     @classmethod
-    def of(cls, result: Result, count: Record | None = None) -> "Row":
+    def of(cls, result: Result, count: Record | None = None) -> "SurveyRow":
         """Return the row of a result, with any numbers that describe its count."""
         numbers = {name: float(value) for name, value in result.details.items()}
         numbers |= result_numbers(result) | (count or {})
@@ -59,12 +59,12 @@ class Row:
         return cls("ok", numbers, result.flags, result.withheld, result.method, result)
 
     @classmethod
-    def failure(cls, reason: object) -> "Row":
+    def failure(cls, reason: object) -> "SurveyRow":
         """Return that of a clump that was not analysed, through no fault of its own."""
         return cls(_FAILED + " ".join(str(reason).split()))
 
     @classmethod
-    def from_record(cls, record: Record) -> "Row":
+    def from_record(cls, record: Record) -> "SurveyRow":
         """Undo `as_record`."""
         numbers = dict(record)
         flags, withheld = (tuple(numbers.pop(name)) for name in FLAG_COLUMNS)
@@ -101,14 +101,14 @@ class NearbyYSOs:
 
     def row(
         self, gas_map: GasMap, clump: Clump, age: GivenAge, options: AnalysisOptions
-    ) -> Row:
+    ) -> SurveyRow:
         """Return the clump's row, or raise why it has none."""
         seen = observe_for(gas_map, self.catalog, clump, age, options)
         result = _fit_if_possible(seen, age, options)
         counting = method_named(options.method).for_counting(options)
         if counting is not options:
             if result and not _needs_count(seen, age):
-                return Row.of(result)
+                return SurveyRow.of(result)
             # So few stars trace no relation, but their number has a likelihood.
             seen = observe_for(gas_map, self.catalog, clump, age, counting)
         return _counted_row(seen, result, age, counting, self.covered)
@@ -123,13 +123,15 @@ class WithoutYSOs:
 
     def row(
         self, gas_map: GasMap, clump: Clump, age: GivenAge, options: AnalysisOptions
-    ) -> Row:
+    ) -> SurveyRow:
         """Return the clump's row, or raise why it has none."""
         volume = GasVolume.of(gas_map, clump, options)
         predicted = Prediction.of(volume, self.eps_int, options).as_record()
         if self.rate is None:
-            return Row("ok", predicted, volume.flags, volume.withheld, options.method)
-        row = Row.of(analyze_rate(volume, self.rate, float(age), options))
+            return SurveyRow(
+                "ok", predicted, volume.flags, volume.withheld, options.method
+            )
+        row = SurveyRow.of(analyze_rate(volume, self.rate, float(age), options))
         return replace(row, numbers=predicted | row.numbers)
 
 
@@ -158,12 +160,12 @@ def _counted_row(
     age: GivenAge,
     options: AnalysisOptions,
     covered: str,
-) -> Row:
+) -> SurveyRow:
     """Return a row that also holds the clump's count, as a map fit describes it."""
     if not len(seen.members):
         if covered == "no" or not seen.searched_area > 0:
             reason = "The catalogue does not cover the clump, so it has no limit."
-            return Row(reason, {"m_gas": field_gas(seen)[0]})
+            return SurveyRow(reason, {"m_gas": field_gas(seen)[0]})
         if covered == "perhaps":
             seen = replace(seen, flags=seen.flags | flag("outside_catalog"))
     if age == BY_CLASSES:
@@ -172,25 +174,27 @@ def _counted_row(
     counted = (
         result if result and is_map_fit else analyze_observation(seen, age, options)
     )
-    return Row.of(result or counted, _likelihood(counted, seen))
+    return SurveyRow.of(result or counted, _likelihood(counted, seen))
 
 
 def _dated_row(
     seen: Observation, result: Result | None, options: AnalysisOptions
-) -> Row:
+) -> SurveyRow:
     """With an age from the classes, it is the protostars that fix the efficiency."""
     young = seen.protostars()
     counted = analyze_observation(young, PROTOSTARS, replace(options, test_law=False))
     count = _likelihood(counted, young)
     if len(seen.members):
-        return Row.of(result or analyze_observation(seen, BY_CLASSES, options), count)
+        return SurveyRow.of(
+            result or analyze_observation(seen, BY_CLASSES, options), count
+        )
     kept = {
         name: value
-        for name, value in Row.of(counted).numbers.items()
+        for name, value in SurveyRow.of(counted).numbers.items()
         if name in ("m_gas", "n_yso", "resolution")
         or name.startswith(("error_", "systematic_", "scaling_"))
     }
-    return Row(
+    return SurveyRow(
         "The clump has no YSO, so the classes give no age. Give an age to get an "
         "upper limit.",
         kept | count,

@@ -38,7 +38,7 @@ Key: TypeAlias = tuple[str | None, tuple[tuple[str, str], ...]]
 _COMMON: Key = None, ()
 
 
-class Summary(NamedTuple):
+class FileSummary(NamedTuple):
     """What is kept of a file once it has been read."""
 
     #: Of its content; or the reason why it cannot be read.
@@ -54,7 +54,7 @@ class Maps:
     def __init__(self, source: MapLike | None, options: Record) -> None:
         self._source, self._options = source, options
         self._read = lru_cache(_OPEN_FILES)(self._read_new)
-        self._summaries: dict[Key, Summary] = {}
+        self._summaries: dict[Key, FileSummary] = {}
         self._idle: set[str] = set()
         self._used: set[str] = set()
         self._frequencies: list[u.Quantity] = []
@@ -72,19 +72,19 @@ class Maps:
         """Return a row's map."""
         return self._read(_key(entry.map, entry, OF_MAP))[0]
 
-    def summary(self, entry: Entry) -> Summary:
+    def summary(self, entry: Entry) -> FileSummary:
         """Return what a row's map holds, and how it was read."""
         if (key := _key(entry.map, entry, OF_MAP)) not in self._summaries:
             try:
                 gas_map, choice = self._read(key)
-                found = Summary(
+                found = FileSummary(
                     digest(gas_map),
                     gas_map.provenance["unit"],
                     tuple(choice.flags),
                     gas_map.identity,
                 )
             except InputError as error:
-                found = Summary(str(error))
+                found = FileSummary(str(error))
             self._summaries[key] = found
         return self._summaries[key]
 
@@ -183,7 +183,7 @@ class Catalogs:
         self._source, self._given = source, options
         self._options = {"accept": accept} | options
         self._read = lru_cache(_OPEN_FILES)(self._read_new)
-        self._summaries: dict[Key, Summary] = {}
+        self._summaries: dict[Key, FileSummary] = {}
         #: The first that a row uses; one with classes, if there is any.
         self.first: Catalog | None = None
 
@@ -191,18 +191,18 @@ class Catalogs:
         """Return a row's catalogue."""
         return self._read(_key(entry.catalog, entry, OF_CATALOG))[0]
 
-    def summary(self, entry: Entry) -> Summary:
+    def summary(self, entry: Entry) -> FileSummary:
         """Return what a row's catalogue holds, and how it was read."""
         if (key := _key(entry.catalog, entry, OF_CATALOG)) not in self._summaries:
             try:
                 catalog, choice = self._read(key)
-                found = Summary(digest(catalog), flags=tuple(choice.flags))
+                found = FileSummary(digest(catalog), flags=tuple(choice.flags))
                 if self.first is None or (
                     self.first.classes is None and catalog.classes is not None
                 ):
                     self.first = catalog
             except InputError as error:
-                found = Summary(str(error))
+                found = FileSummary(str(error))
             self._summaries[key] = found
         return self._summaries[key]
 
@@ -253,7 +253,7 @@ class Sources:
             entry
         ) if self.has_catalog else None
 
-    def summaries(self, entry: Entry) -> list[Summary]:
+    def summaries(self, entry: Entry) -> list[FileSummary]:
         """Return those of a row's map, and of any catalogue."""
         found = [self.maps.summary(entry)]
         if self.has_catalog:

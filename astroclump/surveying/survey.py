@@ -22,16 +22,17 @@ from astroclump.input_types import (
     Record,
     UnitLike,
 )
-from astroclump.io import exports, files
+from astroclump.io import files
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.maps.gas_map import MapLike
 from astroclump.options.analysis import PROTOSTAR_LIFETIME, AnalysisOptions
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
 from astroclump.options.rates import method_for
+from astroclump.reporting import exports
 from astroclump.surveying import workers
 from astroclump.surveying.output import Output
 from astroclump.surveying.plan import Plan, SurveyRequest
-from astroclump.surveying.rows import Row
+from astroclump.surveying.rows import SurveyRow
 
 
 @short_signature
@@ -224,7 +225,7 @@ def _tasks(plan: Plan, saved: Output) -> Iterator[workers.Numbered]:
                     ),
                 )
             except InputError as error:
-                saved.rows[index] = Row(str(error))
+                saved.rows[index] = SurveyRow(str(error))
 
 
 def _check_workers(

@@ -10,7 +10,7 @@ from astroclump.io.clump_lists import Listing
 from astroclump.physics import ladder, law
 from astroclump.results.quantities import COLUMNS, FLAG_COLUMNS, Columns, summary_table
 from astroclump.surveying.lines import KINEMATICS
-from astroclump.surveying.rows import Row
+from astroclump.surveying.rows import SurveyRow
 from astroclump.surveying.sources import Sources
 from astroclump.surveying.targets import Target, as_line, overlaps
 from astroclump.units import DENSITY, SURFACE_DENSITY
@@ -62,7 +62,7 @@ _NOT_DETAILS = {
 def survey_table(
     listing: Listing,
     targets: list[Target],
-    rows: dict[int, Row],
+    rows: dict[int, SurveyRow],
     sources: Sources,
     motions: list[tuple[Record, list[str]]] | None,
 ) -> QTable:

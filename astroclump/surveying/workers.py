@@ -36,7 +36,7 @@ from astroclump.io.maps.map_file import read_map
 from astroclump.options.analysis import AnalysisOptions, GivenAge
 from astroclump.sky.clump import Clump
 from astroclump.sky.coordinates import displaced
-from astroclump.surveying.rows import NearbyYSOs, Row, WithoutYSOs
+from astroclump.surveying.rows import NearbyYSOs, SurveyRow, WithoutYSOs
 
 
 @dataclass(frozen=True)
@@ -61,18 +61,18 @@ class Task:
     keep_result: bool
 
 
-def run_task(task: Task) -> Row:
+def run_task(task: Task) -> SurveyRow:
     """Return a clump's row."""
     try:
         gas_map = (
             _open(task.map) if isinstance(task.map, MapFile) else pickle.loads(task.map)
         )
     except (InputError, OSError) as error:
-        return Row.failure(f"A worker could not read the map. {error}")
+        return SurveyRow.failure(f"A worker could not read the map. {error}")
     try:
         row = task.stars.row(gas_map, task.clump, task.age, task.options)
     except InputError as error:
-        return Row(str(error))
+        return SurveyRow(str(error))
     if task.keep_result and row.result:  # Its model holds all the gas.
         return replace(row, result=replace(row.result, _yso_model=None))
     return replace(row, result=None)
@@ -110,7 +110,7 @@ def pickled_cutout(gas_map: GasMap, clump: Clump, reach: float) -> bytes:
 
 
 Numbered: TypeAlias = tuple[int, Task]
-Finished: TypeAlias = Generator[tuple[int, Row], None, None]
+Finished: TypeAlias = Generator[tuple[int, SurveyRow], None, None]
 
 #: Tasks in flight on an executor whose size is not known.
 WINDOW = 256
@@ -163,7 +163,7 @@ def run_in_processes(jobs: int, tasks: Iterator[Numbered]) -> Finished:
             for index, _ in guilty:
                 yield (
                     index,
-                    Row.failure(
+                    SurveyRow.failure(
                         "Its worker died twice; it may have run out of memory."
                     ),
                 )
@@ -173,7 +173,7 @@ def _run_until_broken(
     executor: Executor, tasks: Iterator[Numbered], window: int, lost: list[Numbered]
 ) -> Finished:
     """Yield rows as they finish; tasks that a broken executor drops go in ``lost``."""
-    flying: dict[Future[Row], Numbered] = {}
+    flying: dict[Future[SurveyRow], Numbered] = {}
     try:
         while True:
             while not lost and len(flying) < window and (numbered := next(tasks, None)):
@@ -198,8 +198,8 @@ def _run_until_broken(
             future.cancel()
 
 
-def _unexpected(error: Exception) -> Row:
-    return Row.failure(f"{type(error).__name__}: {error}")
+def _unexpected(error: Exception) -> SurveyRow:
+    return SurveyRow.failure(f"{type(error).__name__}: {error}")
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from astroclump.errors import AstroclumpWarning
 from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.measurement import field_gas
 from astroclump.extraction.observation import observe_gas
-from astroclump.extraction.request import Place, Request
+from astroclump.extraction.request import ClumpChoice, Request
 from astroclump.flags import MAP_FLAGS
 from astroclump.input_types import (
     AreaLike,
@@ -26,7 +26,7 @@ from astroclump.input_types import (
     UnitLike,
 )
 from astroclump.io.maps.gas_map import MapLike
-from astroclump.io.maps.lines import Line, NumberOrMap
+from astroclump.io.maps.lines import NumberOrMap, SpectralLine
 from astroclump.io.quality_flags import withholding
 from astroclump.options.analysis import PROTOSTAR_LIFETIME, AnalysisOptions
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
@@ -134,7 +134,7 @@ class GasVolume(Reconstruction):
         >>> print(f"{volume.m_gas:.0f}, zeta {volume.zeta:.2f}")
         63 solMass, zeta 2.58
         """
-        place = Place.from_arguments(locals())
+        place = ClumpChoice.from_arguments(locals())
         cube = DensityCube.read(density, wcs, plane_depth)
         clump = place.on(column := cube.as_map())
         # With a beam of one pixel, the image is not binned.
@@ -324,7 +324,9 @@ class GasVolume(Reconstruction):
         1.0, Mach 11
         """
         given = dispersion, velocity, temperature, molecular_weight
-        found = Kinematics.of(self.gas, Line.read(self.gas.gas_map.image, *given))
+        found = Kinematics.of(
+            self.gas, SpectralLine.read(self.gas.gas_map.image, *given)
+        )
         for message in found.messages.values():
             warnings.warn(message, AstroclumpWarning, stacklevel=2)
         return found

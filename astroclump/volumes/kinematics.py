@@ -11,7 +11,7 @@ from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.measurement import field_gas
 from astroclump.extraction.observation import ObservedGas
 from astroclump.flags import flag
-from astroclump.io.maps.lines import SPEED, Line
+from astroclump.io.maps.lines import SPEED, SpectralLine
 from astroclump.io.maps.regridding import Plane
 from astroclump.sky.coordinates import displaced
 
@@ -58,7 +58,7 @@ class Kinematics:
     temperature: u.Quantity
 
     @classmethod
-    def of(cls, gas: ObservedGas, line: Line) -> "Kinematics":
+    def of(cls, gas: ObservedGas, line: SpectralLine) -> "Kinematics":
         """Average a line over a region, with the gas column as the weight."""
         mass, (width, velocity, kelvin) = _samples(gas, line)
         if isinstance(line.velocity, Plane):
@@ -111,7 +111,9 @@ class Kinematics:
         return flag("sparse_line", f"The share is {self.coverage:.0%}.")
 
 
-def _samples(gas: ObservedGas, line: Line) -> tuple[np.ndarray, list[np.ndarray]]:
+def _samples(
+    gas: ObservedGas, line: SpectralLine
+) -> tuple[np.ndarray, list[np.ndarray]]:
     """Return the mass and the line at points that are as close as the finest pixels.
 
     Nothing is interpolated, because that would lower the variance of the velocity.

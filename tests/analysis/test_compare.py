@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import astroclump
 from astroclump import InputError, simulate
 from astroclump.cli import app
-from astroclump.io import exports
+from astroclump.reporting import exports
 
 
 @pytest.fixture(scope="module")

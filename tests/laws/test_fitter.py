@@ -25,7 +25,7 @@ from scipy.optimize import minimize_scalar
 
 import astroclump
 from astroclump import AstroclumpWarning, Dataset, InputError, LawFitter, models
-from astroclump.fitting.map_fit.contaminants import Mixture
+from astroclump.datasets.mixture import Mixture
 from astroclump.laws.fitted import SHARED_DENSITY_ERROR
 
 

@@ -32,7 +32,7 @@ _NO_DISPERSION = re.compile(r"(?i)fwhm|varian")
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class SpectralLine:
     """In km/s and K. A map has NaN where it is blank, except for velocities of zero."""
 
     dispersion: float | Plane
@@ -49,7 +49,7 @@ class Line:
         velocity: NumberOrMap | None = None,
         gas_temperature: NumberOrMap | None = None,
         molecular_weight: float | None = None,
-    ) -> "Line":
+    ) -> "SpectralLine":
         """Check the numbers and open the maps. One without a WCS lies on the image."""
         return cls(
             _read(dispersion, "dispersion", image),

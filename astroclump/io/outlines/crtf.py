@@ -66,7 +66,7 @@ _STEPS = 33
 
 
 @dataclass
-class Reader:
+class CRTFReader:
     """What the lines so far have set."""
 
     image: Image | None

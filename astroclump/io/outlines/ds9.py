@@ -50,7 +50,7 @@ _PROPERTY = re.compile(rf"(\w+)\s*=\s*({_QUOTED}|\S*)|{_QUOTED}|(\w+)")
 
 
 @dataclass
-class Reader:
+class DS9Reader:
     """What the lines so far have set."""
 
     image: Image | None

@@ -99,7 +99,7 @@ def _read(path: Path, role: str, image: Image | None) -> list["Region"]:
         warn_of_guessed_text(lines, path, names_are_used=role == "list of clumps")
     lines = [plain(line) for line in lines]
     form = region_format(lines) or "ds9"
-    reader = ds9.Reader(image) if form == "ds9" else crtf.Reader(image)
+    reader = ds9.DS9Reader(image) if form == "ds9" else crtf.CRTFReader(image)
     shapes: list[Region] = []
     with files.parsing(path, f"a {form.upper()} region file"):
         for number, line in enumerate(lines, start=1):

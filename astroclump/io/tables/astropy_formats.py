@@ -9,15 +9,15 @@ from astropy.table import Column, Table
 from astroclump.errors import InputError
 from astroclump.io import files
 from astroclump.io.tables.delimited_text import read_delimited
-from astroclump.io.tables.source import Source
+from astroclump.io.tables.source import TableSource
 
 
-def is_fits(source: Source) -> bool:
+def is_fits(source: TableSource) -> bool:
     """Recognise FITS by its first card."""
     return files.is_fits(source.path)
 
 
-def read_fits(source: Source) -> Table:
+def read_fits(source: TableSource) -> Table:
     """Return the table of one extension."""
     path = source.path
     opened = BytesIO(source.content) if files.is_compressed(path) else path
@@ -59,17 +59,17 @@ def _describe(column: Column, header: fits.Header, n: int) -> None:
     column.description = column.description or card("TCOMM", comment)
 
 
-def is_votable(source: Source) -> bool:
+def is_votable(source: TableSource) -> bool:
     """Recognise a VOTable by its first tag."""
     return source.top[0].startswith("<")
 
 
-def read_votable(source: Source) -> Table:
+def read_votable(source: TableSource) -> Table:
     """Return one table of a VOTable."""
     return parse_votable("\n".join(source.lines), source)
 
 
-def parse_votable(text: str, source: Source) -> Table:
+def parse_votable(text: str, source: TableSource) -> Table:
     """Return a table whose columns know their COOSYS."""
     from astropy.io import votable
 
@@ -116,12 +116,12 @@ def parse_votable(text: str, source: Source) -> Table:
     return table
 
 
-def is_ecsv(source: Source) -> bool:
+def is_ecsv(source: TableSource) -> bool:
     """Recognise ECSV by its first line."""
     return source.top[0].startswith("# %ECSV")
 
 
-def read_ecsv(source: Source) -> Table:
+def read_ecsv(source: TableSource) -> Table:
     """Read ECSV. A file that Astropy refuses for one bad cell is read as text."""
     lines = source.lines
     start = next(
@@ -145,11 +145,11 @@ def read_ecsv(source: Source) -> Table:
     return table
 
 
-def is_sextractor(source: Source) -> bool:
+def is_sextractor(source: TableSource) -> bool:
     """Recognise SExtractor's format by its numbered headings."""
     return bool(re.match(r"#\s+1 [A-Z_0-9]+\s.*\n#\s+\d+ ", " \n".join(source.top)))
 
 
-def read_sextractor(source: Source) -> Table:
+def read_sextractor(source: TableSource) -> Table:
     """Return the table."""
     return Table.read(source.lines, format="ascii.sextractor")

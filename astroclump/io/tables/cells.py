@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
-Row: TypeAlias = list[str]
+TextRow: TypeAlias = list[str]
 
 
 def text_column(cells: Sequence[str]) -> np.ndarray:
@@ -40,7 +40,7 @@ def text_table(
     return Table(list(made.values()), meta={"repeated": repeated}, copy=False)
 
 
-def transposed(rows: Sequence[Row], width: int) -> list[np.ndarray]:
+def transposed(rows: Sequence[TextRow], width: int) -> list[np.ndarray]:
     """Return rows as columns; a short row's last cells are blank."""
     return [
         text_column([row[n] if n < len(row) else "" for row in rows])

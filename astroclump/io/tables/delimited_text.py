@@ -10,10 +10,10 @@ from astropy.io import ascii as astropy_ascii
 from astropy.table import Table
 
 from astroclump.errors import InputError
-from astroclump.io.tables.cells import Row, transposed
+from astroclump.io.tables.cells import TextRow, transposed
 from astroclump.io.tables.column_names import split_columns
 from astroclump.io.tables.numbers import NUMBER, has_values
-from astroclump.io.tables.source import HeaderTest, Source
+from astroclump.io.tables.source import HeaderTest, TableSource
 from astroclump.io.tables.text_cells import (
     aligned_header,
     is_rule,
@@ -40,12 +40,12 @@ _VIZIER_TABLE = re.compile(r"#Table\s+(\S*?):?\s*$")
 _DECIMAL = re.compile(r"\d[.,:]\d")
 
 
-def is_text(source: Source) -> bool:
+def is_text(source: TableSource) -> bool:
     """Take any text that is in no other format."""
     return True
 
 
-def read_text(source: Source) -> Table:
+def read_text(source: TableSource) -> Table:
     """Return the table, by Astropy's fast reader if it is long and regular."""
     table = None
     is_plain = source.record["encoding"].startswith("utf-8") and source.wanted is None
@@ -58,7 +58,7 @@ def read_text(source: Source) -> Table:
     return table
 
 
-def read_delimited(lines: list[str], source: Source) -> Table:
+def read_delimited(lines: list[str], source: TableSource) -> Table:
     """Parse lines, whose header is the row that the source recognises."""
     lines = emptied(unwrapped(lines, name := source.path))
     parts = _parts(lines, source)
@@ -83,8 +83,12 @@ def read_delimited(lines: list[str], source: Source) -> Table:
 
 
 def _aligned(
-    lines: list[str], top: Top, body: list[str], rows: list[Row], is_header: HeaderTest
-) -> tuple[Top, list[Row]]:
+    lines: list[str],
+    top: Top,
+    body: list[str],
+    rows: list[TextRow],
+    is_header: HeaderTest,
+) -> tuple[Top, list[TextRow]]:
     start = top.header.start
     above = [
         line
@@ -107,14 +111,16 @@ def _aligned(
     return top, regroup(rows, body, top.header.names)
 
 
-def _part_dittos(rows: list[Row], body: list[str], width: int, delimiter: str) -> None:
+def _part_dittos(
+    rows: list[TextRow], body: list[str], width: int, delimiter: str
+) -> None:
     """Split again where two ditto marks were taken for the quotes of one cell."""
     for index, line in enumerate(body):
         if len(rows[index]) < width and has_only_dittos(line, delimiter):
             rows[index] = line.split(delimiter)
 
 
-def _parts(lines: list[str], source: Source) -> list[tuple[str, slice]]:
+def _parts(lines: list[str], source: TableSource) -> list[tuple[str, slice]]:
     """Return the title and the lines of each table in a file."""
     marked = (n for n, line in enumerate(lines) if line.startswith("#Table"))
     titles = {n: found[1] for n in marked if (found := _VIZIER_TABLE.match(lines[n]))}
@@ -127,7 +133,7 @@ def _parts(lines: list[str], source: Source) -> list[tuple[str, slice]]:
     return list(zip(titles.values(), spans, strict=True))
 
 
-def _next_table(lines: list[str], start: int, source: Source) -> int | None:
+def _next_table(lines: list[str], start: int, source: TableSource) -> int | None:
     """Return where other names begin: those of other positions, or any after a gap."""
     top = read_top(lines[start : start + 2000], source)
     delimiter, has_rows = top.header.delimiter, False
@@ -185,7 +191,11 @@ def _data_lines(lines: list[str], top: Top) -> tuple[list[int], int]:
 
 
 def _check_widths(
-    rows: list[Row], numbers: Sequence[int], width: int, name: object, delimiter: str
+    rows: list[TextRow],
+    numbers: Sequence[int],
+    width: int,
+    name: object,
+    delimiter: str,
 ) -> None:
     """Refuse rows whose cells may have slid into the wrong columns."""
     for index, row in enumerate(rows):

@@ -17,7 +17,7 @@ from astroclump.errors import InputError
 from astroclump.io import files
 from astroclump.io.tables.cells import text_column, text_table
 from astroclump.io.tables.numbers import NUMBER, as_numbers, to_number
-from astroclump.io.tables.source import Source
+from astroclump.io.tables.source import TableSource
 from astroclump.io.text import decode, plain
 
 TITLE = re.compile(r"byte-by-byte description(?: of(?: file)?)?:?(.*)", re.IGNORECASE)
@@ -116,12 +116,12 @@ def read_rows(fields: list[Field], lines: list[str], name: object) -> Table:
     return table
 
 
-def is_mrt(source: Source) -> bool:
+def is_mrt(source: TableSource) -> bool:
     """Recognise an MRT by the title of its description."""
     return any(map(TITLE.match, source.head[:1000]))
 
 
-def read_mrt(source: Source) -> Table:
+def read_mrt(source: TableSource) -> Table:
     """Return the rows under one description."""
     lines = source.lines
     titles = [number for number, line in enumerate(lines) if TITLE.match(line)]
@@ -146,12 +146,12 @@ def read_mrt(source: Source) -> Table:
     return read_rows(fields, list(rows), source.path)
 
 
-def is_cds(source: Source) -> bool:
+def is_cds(source: TableSource) -> bool:
     """Recognise a CDS table by a ReadMe, given or beside it, that describes it."""
     return _described(source) is not None
 
 
-def read_cds(source: Source) -> Table:
+def read_cds(source: TableSource) -> Table:
     """Return the table."""
     described = _described(source)
     assert described is not None
@@ -159,7 +159,7 @@ def read_cds(source: Source) -> Table:
     return read_rows(fields, source.lines, source.path)
 
 
-def _described(source: Source) -> tuple[str, list[Field]] | None:
+def _described(source: TableSource) -> tuple[str, list[Field]] | None:
     name, given = re.sub(r"\.(gz|bz2)$", "", source.path.name), source.readme
     beside = filter(Path.is_file, source.path.parent.glob("[Rr][Ee][Aa][Dd][Mm][Ee]*"))
     for readme in (
@@ -181,13 +181,13 @@ def _described(source: Source) -> tuple[str, list[Field]] | None:
     return None
 
 
-def is_ipac(source: Source) -> bool:
+def is_ipac(source: TableSource) -> bool:
     """Recognise an IPAC table by bars in its header and none in its rows."""
     body = [x for x in source.head if x.strip() and x[0] != "\\"] or [""]
     return body[0][:1] == "|" and "|" not in body[-1] and bool(body[-1].strip("+-= "))
 
 
-def read_ipac(source: Source) -> Table:
+def read_ipac(source: TableSource) -> Table:
     """Read the names, units and nulls between the bars, and the rows under them."""
     lines, name = source.lines, source.path
     heads = [line for line in lines if line.startswith("|")]

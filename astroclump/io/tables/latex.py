@@ -9,7 +9,7 @@ from astropy.table import Table
 
 from astroclump.errors import InputError
 from astroclump.io.tables.delimited_text import read_delimited
-from astroclump.io.tables.source import Source
+from astroclump.io.tables.source import TableSource
 
 _BRACED = r"\{(?:[^{}]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\})*\}"
 _TABLE = re.compile(
@@ -43,13 +43,13 @@ _SYMBOLS = {
 }
 
 
-def is_latex(source: Source) -> bool:
+def is_latex(source: TableSource) -> bool:
     """Recognise the format by the beginning of a table."""
     opening = re.compile(r"[^%#]*\\begin\{\w*(?:deluxetable|tabular|longtable)")
     return any("begin" in line and opening.match(line) for line in source.head)
 
 
-def read_latex(source: Source) -> Table:
+def read_latex(source: TableSource) -> Table:
     """Return one table, and count the rows that are commented out."""
     parts = [re.split(r"(?<!\\)%", line, maxsplit=1) for line in source.lines]
     text = "\n".join(

@@ -9,15 +9,15 @@ from astropy.table import MaskedColumn, Table
 from astroclump.errors import InputError, require
 from astroclump.io import files
 from astroclump.io.tables.astropy_formats import parse_votable
-from astroclump.io.tables.source import Source
+from astroclump.io.tables.source import TableSource
 
 
-def is_parquet(source: Source) -> bool:
+def is_parquet(source: TableSource) -> bool:
     """Recognise Parquet by its first bytes."""
     return source.starts_with(b"PAR1\x15")
 
 
-def read_parquet(source: Source) -> Table:
+def read_parquet(source: TableSource) -> Table:
     """Return the table, with every null masked."""
     parquet = require("pyarrow.parquet", "parquet", "A Parquet file")
     path = source.path

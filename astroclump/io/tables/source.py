@@ -17,7 +17,7 @@ HeaderTest: TypeAlias = Callable[[list[str]], bool]
 
 
 @dataclass
-class Source:
+class TableSource:
     """Each step from bytes to lines is taken when a reader first asks for it."""
 
     path: Path

@@ -33,7 +33,7 @@ from astroclump.io.tables.column_names import (
     split_columns,
 )
 from astroclump.io.tables.numbers import with_decimal_mark
-from astroclump.io.tables.source import Source
+from astroclump.io.tables.source import TableSource
 from astroclump.sky.coordinates import angles, directions_of
 from astroclump.sky.shapes import Shapes, has_area, is_included
 
@@ -47,8 +47,8 @@ class Format(NamedTuple):
     """A table format: how its content is recognised, and how it is read."""
 
     name: str
-    recognises: Callable[[Source], bool]
-    read: Callable[[Source], Table]
+    recognises: Callable[[TableSource], bool]
+    read: Callable[[TableSource], Table]
 
 
 def as_table(
@@ -66,7 +66,7 @@ def as_table(
             files.existing_file(given, role),
             partial(_is_header, lon_column),
         )
-        source = Source(
+        source = TableSource(
             path,
             is_header,
             readme,
@@ -109,12 +109,12 @@ def _unravelled(table: Table) -> Table:
     return Table([column.reshape(-1) for column in columns], meta=table.meta)
 
 
-def is_regions(source: Source) -> bool:
+def is_regions(source: TableSource) -> bool:
     """Recognise the format by its shapes."""
     return bool(region_format(source.head))
 
 
-def read_points(source: Source) -> Table:
+def read_points(source: TableSource) -> Table:
     """Return the shapes that mark a source: not holes, and not outlines of several."""
     shapes = read_regions(path := source.path, "catalogue")
     marks = [

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from astroclump.errors import InputError
-from astroclump.io.tables.cells import Row
+from astroclump.io.tables.cells import TextRow
 from astroclump.io.tables.column_names import position_pairs
 from astroclump.io.tables.numbers import has_values
 from astroclump.io.tables.source import HeaderTest
@@ -34,8 +34,8 @@ def is_rule(line: str) -> bool:
 
 
 def aligned_header(
-    above: list[str], body: list[str], is_header: HeaderTest, words: Row
-) -> tuple[Row, list[Row], list[Row]] | None:
+    above: list[str], body: list[str], is_header: HeaderTest, words: TextRow
+) -> tuple[TextRow, list[TextRow], list[TextRow]] | None:
     """Return names, rows of units and rows, if a rule or the gaps show the columns."""
     texts = [
         re.sub(rf"^\s*[{re.escape(COMMENT)}]", lambda x: " " * len(x[0]), line)
@@ -80,8 +80,8 @@ def _headed(spans: Spans, heading: str) -> Spans | None:
 
 
 def parted_otherwise(
-    heading: str, body: list[str], names: Row, is_header: HeaderTest
-) -> tuple[Row, list[Row]] | None:
+    heading: str, body: list[str], names: TextRow, is_header: HeaderTest
+) -> tuple[TextRow, list[TextRow]] | None:
     """Return names and rows that match, if the usual names do not match the words.
 
     Then a name in brackets is a band, or two spaces part names that hold one.
@@ -103,7 +103,7 @@ def parted_otherwise(
     return None
 
 
-def regroup(rows: list[Row], lines: list[str], names: Row) -> list[Row]:
+def regroup(rows: list[TextRow], lines: list[str], names: TextRow) -> list[TextRow]:
     """Regroup words into columns where spaces alone do not delimit them."""
     width = len(names)
     if all(len(row) == width for row in rows):
@@ -116,11 +116,11 @@ def regroup(rows: list[Row], lines: list[str], names: Row) -> list[Row]:
     return [_cut(line, spans) for line in lines] if len(spans) == width else rows
 
 
-def _join(row: Row, index: int) -> Row:
+def _join(row: TextRow, index: int) -> TextRow:
     return [*row[:index], " ".join(row[index : index + 3]), *row[index + 3 :]]
 
 
-def _cut(line: str, spans: Spans) -> Row:
+def _cut(line: str, spans: Spans) -> TextRow:
     return [plain(line[a:b]) for a, b in spans]
 
 
@@ -205,7 +205,7 @@ def _layout(lines: list[str]) -> _Layout | None:
 
 
 def _layout_by(lines: list[str], delimiter: str) -> _Layout | None:
-    rows: list[Row] = []
+    rows: list[TextRow] = []
     start = 0
     while start < len(lines) and len(rows) < _SAMPLE_ROWS:
         span = _record(lines, start, delimiter)[0] or [lines[start]]
@@ -226,5 +226,5 @@ def _layout_by(lines: list[str], delimiter: str) -> _Layout | None:
     return _Layout(delimiter, count / len(rows), width, values)
 
 
-def _count_values(cells: Row) -> int:
+def _count_values(cells: TextRow) -> int:
     return sum(has_values([cell.strip('" ')]) for cell in cells)

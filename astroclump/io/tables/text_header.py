@@ -13,7 +13,7 @@ import numpy as np
 from astropy.table import Table
 
 from astroclump.errors import InputError
-from astroclump.io.tables.cells import Row, as_text, text_table
+from astroclump.io.tables.cells import TextRow, as_text, text_table
 from astroclump.io.tables.column_names import position_pairs
 from astroclump.io.tables.column_units import (
     BRACKETED,
@@ -24,7 +24,7 @@ from astroclump.io.tables.column_units import (
     is_usual_unit,
 )
 from astroclump.io.tables.numbers import NUMBER, as_numbers, has_values
-from astroclump.io.tables.source import HeaderTest, Source
+from astroclump.io.tables.source import HeaderTest, TableSource
 from astroclump.io.text import is_blank, plain
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
@@ -46,7 +46,7 @@ class Header:
 
     delimiter: str
     start: int
-    names: Row
+    names: TextRow
 
 
 def is_content(line: str) -> bool:
@@ -61,7 +61,7 @@ def has_only_dittos(line: str, delimiter: str) -> bool:
     return 0 < line.count('"') == [x.strip() for x in line.split(delimiter)].count('"')
 
 
-def split(lines: Sequence[str], delimiter: str) -> list[Row]:
+def split(lines: Sequence[str], delimiter: str) -> list[TextRow]:
     """Return the cells of each line. A quote that it leaves open is plain text."""
     if delimiter != " ":
         # One reader is far faster, and right unless an open quote joins two lines.
@@ -85,7 +85,7 @@ def split(lines: Sequence[str], delimiter: str) -> list[Row]:
     ]
 
 
-def _split_quoted(line: str, delimiter: str) -> Row:
+def _split_quoted(line: str, delimiter: str) -> TextRow:
     # Only an open quote carries the reader on to the second line.
     reader = csv.reader([line, ""], delimiter=delimiter, skipinitialspace=True)
     cells = next(reader)
@@ -94,10 +94,10 @@ def _split_quoted(line: str, delimiter: str) -> Row:
     return [*cells[:-1], *f'"{cells[-1]}'.split(delimiter)]
 
 
-def names_in(line: str, delimiter: str) -> Row:
+def names_in(line: str, delimiter: str) -> TextRow:
     """Return the cells of a line that may be a header."""
     (cells,) = split([line.lstrip(COMMENT + " ")], delimiter)
-    names: Row = []
+    names: TextRow = []
     for cell in map(plain, cells):
         if delimiter == " " and names and BRACKETED.fullmatch(cell):
             names[-1] += f" {cell}"
@@ -126,9 +126,9 @@ def find_header(lines: list[str], name: object, is_header: HeaderTest) -> Header
 
 def _known_header(
     top: list[tuple[int, str]], delimiter: str, is_header: HeaderTest
-) -> tuple[int, Row] | None:
+) -> tuple[int, TextRow] | None:
     """Return the line above the data that names the wanted columns."""
-    candidates: list[tuple[int, Row, bool]] = []
+    candidates: list[tuple[int, TextRow, bool]] = []
     data = None
     for number, line in top:
         if not candidates and delimiter not in line + " ":
@@ -175,7 +175,7 @@ def _plain_header(top: list[tuple[int, str]], delimiter: str) -> Header:
 class UnitRows:
     """What stands between the names and the first row of data."""
 
-    units: Row
+    units: TextRow
     #: The lines that gave them.
     lines: list[str]
     #: The number of the line on which the data begin.
@@ -191,7 +191,7 @@ def read_unit_rows(lines: list[str], header: Header) -> UnitRows:
     delimiter, width = header.delimiter, len(header.names)
     below = [n for n in range(header.start, len(lines)) if lines[n]]
     content = (_cells(lines[n], delimiter) for n in below if is_content(lines[n]))
-    data: Row = next(filter(has_values, content), [])
+    data: TextRow = next(filter(has_values, content), [])
     numeric = [n for n, cell in enumerate(data) if has_values([cell])]
     rows = [[cell if is_unit(cell) else "" for cell in _row_above(lines, header)]]
     given, first, unplaced = [], header.start, None
@@ -224,7 +224,7 @@ def read_unit_rows(lines: list[str], header: Header) -> UnitRows:
     return UnitRows(stacked(rows), given, first, unplaced, tuple(remarks))
 
 
-def stacked(rows: Iterable[Row]) -> Row:
+def stacked(rows: Iterable[TextRow]) -> TextRow:
     """Join the cells of each column."""
     return [
         " ".join(dict.fromkeys(cell for cell in cells if not is_blank(cell)))
@@ -243,7 +243,7 @@ def with_logarithms(lines: list[str], header: Header) -> Header:
     return Header(header.delimiter, header.start, names)
 
 
-def _row_above(lines: list[str], header: Header) -> Row:
+def _row_above(lines: list[str], header: Header) -> TextRow:
     """Return the upper row of a heading of two; a title would fill the first cell."""
     if header.delimiter == " " or header.start < 2 or not any(header.names):
         return []
@@ -251,13 +251,13 @@ def _row_above(lines: list[str], header: Header) -> Row:
     return row if len(row) == len(header.names) and not row[0] else []
 
 
-def _cells(line: str, delimiter: str) -> Row:
+def _cells(line: str, delimiter: str) -> TextRow:
     if delimiter != " ":
         return names_in(line, delimiter)
     return re.findall(r"[(\[][^)\]]*[)\]]\S*|\S+", line.lstrip(COMMENT + " "))
 
 
-def _gives_units(row: Row, numeric: list[int], delimiter: str) -> bool:
+def _gives_units(row: TextRow, numeric: list[int], delimiter: str) -> bool:
     if any(map(is_usual_unit, row)):
         return True
     if delimiter == " ":
@@ -267,7 +267,7 @@ def _gives_units(row: Row, numeric: list[int], delimiter: str) -> bool:
     return bool(words) and (is_blank(row[0]) or any(map(is_unit, words)))
 
 
-def _matters(row: Row, data: Row, width: int) -> bool:
+def _matters(row: TextRow, data: TextRow, width: int) -> bool:
     """Tell whether any of these units is not what a bare column is taken to have."""
     is_decimal = len(data) == width and all(
         NUMBER.fullmatch(cell) for cell in data if has_values([cell])
@@ -317,7 +317,7 @@ class Top:
         return table
 
 
-def read_top(lines: list[str], source: Source) -> Top:
+def read_top(lines: list[str], source: TableSource) -> Top:
     """Read the titles, the names and any units."""
     lines = emptied(lines[:2000])
     header = find_header(lines, source.path, source.is_header)
@@ -339,7 +339,7 @@ def emptied(lines: list[str]) -> list[str]:
     return lines
 
 
-def _join_merged(names: Row, columns: list[np.ndarray], units: Row) -> None:
+def _join_merged(names: TextRow, columns: list[np.ndarray], units: TextRow) -> None:
     """Join an angle's three cells, where one heading of a spreadsheet spans them."""
     for pair in position_pairs(names):
         for name in (pair.lon, pair.lat):

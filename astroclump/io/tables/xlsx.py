@@ -20,7 +20,7 @@ from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.column_names import loose_pairs, split_columns
 from astroclump.io.tables.delimited_text import read_delimited
 from astroclump.io.tables.numbers import has_values
-from astroclump.io.tables.source import Source
+from astroclump.io.tables.source import TableSource
 
 #: Excel takes 31:18:36 for a duration. A date within so many days of zero is one.
 _LONGEST_DURATION = 16
@@ -29,12 +29,12 @@ _UNCALCULATED = "#UNCALCULATED!"
 _Cells = dict[int, dict[int, str]]
 
 
-def is_xlsx(source: Source) -> bool:
+def is_xlsx(source: TableSource) -> bool:
     """Tell it, and what is easily taken for it, by its first bytes."""
     return source.starts_with(b"PK\x03\x04") or source.starts_with(b"\xd0\xcf\x11\xe0")
 
 
-def read_xlsx(source: Source) -> Table:
+def read_xlsx(source: TableSource) -> Table:
     """Return a sheet as its user sees it; by default the one that has positions."""
     content = BytesIO(source.content)
     parts = ZipFile(content).infolist() if source.starts_with(b"PK") else []
@@ -123,7 +123,7 @@ def _cells(sheet: Any) -> _Cells:
     return cells
 
 
-def _hidden_rows(sheet: Any, cells: _Cells, source: Source) -> list[int]:
+def _hidden_rows(sheet: Any, cells: _Cells, source: TableSource) -> list[int]:
     """Return the rows to leave out, with a warning unless the user has chosen."""
     sizes = sheet.row_dimensions
     hidden = [n for n in cells if n in sizes and (sizes[n].hidden or sizes[n].ht == 0)]

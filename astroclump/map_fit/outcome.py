@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 import astropy.units as u
 import numpy as np
 
+from astroclump.datasets.drift import Drift
+from astroclump.datasets.goodness import Goodness, judge
+from astroclump.datasets.scene import Scene
 from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.measurement import contour_relation, field_gas
 from astroclump.extraction.morphology import MIN_YSOS
@@ -17,12 +20,9 @@ from astroclump.fitting.diagnostics import (
     MapDiagnostics,
 )
 from astroclump.fitting.estimate import POOR_FIT, Estimate, Images
-from astroclump.fitting.map_fit.drift import Drift
-from astroclump.fitting.map_fit.goodness import Goodness, judge
-from astroclump.fitting.map_fit.scene import Scene
-from astroclump.fitting.map_fit.solution import YSOFit
 from astroclump.flags import flag
 from astroclump.io.records import Interval
+from astroclump.map_fit.solution import YSOFit
 from astroclump.physics import law
 from astroclump.physics.beam import FWHM_PER_SIGMA
 from astroclump.sky.coordinates import angles

@@ -9,7 +9,7 @@ from scipy import ndimage
 from scipy.fft import next_fast_len
 from scipy.special import logsumexp
 
-from astroclump.fitting.map_fit.scene import Scene, log_likelihood
+from astroclump.datasets.scene import Scene, log_likelihood
 from astroclump.physics import images
 from astroclump.physics.beam import FWHM_PER_SIGMA
 

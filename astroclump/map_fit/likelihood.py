@@ -3,7 +3,7 @@
 import numpy as np
 
 from astroclump.checks import reject_unused, short_signature
-from astroclump.fitting.map_fit.dataset import Dataset, check_model
+from astroclump.datasets.dataset import Dataset, check_model
 from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.records import Interval

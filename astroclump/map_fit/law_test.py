@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
+from astroclump.datasets import envelopes
+from astroclump.datasets.drift import fit_drift, near_gas
+from astroclump.datasets.goodness import judge
+from astroclump.datasets.scene import Scene
 from astroclump.extraction.observation import Observation
 from astroclump.fitting.diagnostics import INDICES, LawTest
 from astroclump.fitting.estimate import POOR_FIT
 from astroclump.fitting.law_index import IndexLikelihood
-from astroclump.fitting.map_fit import envelopes
-from astroclump.fitting.map_fit.drift import fit_drift, near_gas
-from astroclump.fitting.map_fit.goodness import judge
-from astroclump.fitting.map_fit.scene import Scene
-from astroclump.fitting.map_fit.solution import YSOFit
+from astroclump.map_fit.solution import YSOFit
 from astroclump.physics import images
 from astroclump.physics.law import LAW_INDEX
 from astroclump.resolution import REFERENCE

@@ -8,14 +8,14 @@ import astropy.units as u
 import numpy as np
 
 from astroclump.checks import as_quantity, number_within, short_signature
+from astroclump.datasets.envelopes import subtracted
+from astroclump.datasets.scene import Scene, log_likelihood
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation, observe_ysos, require_stars
-from astroclump.fitting.map_fit.envelopes import subtracted
-from astroclump.fitting.map_fit.scene import Scene, log_likelihood
-from astroclump.fitting.map_fit.solution import with_fitted_background
 from astroclump.input_types import AreaLike, CompletenessLike, ErrorLike, QuantityLike
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
+from astroclump.map_fit.solution import with_fitted_background
 from astroclump.models.yso_surface_density import YSOSurfaceDensity, check_volume
 from astroclump.options.analysis import (
     BY_CLASSES,

@@ -9,17 +9,17 @@ import numpy as np
 from astropy.table import Table
 
 from astroclump import resolution
+from astroclump.datasets import envelopes
+from astroclump.datasets.dataset import Dataset
+from astroclump.datasets.levels import LevelResponse
+from astroclump.datasets.scatter import Scatter
+from astroclump.datasets.scene import Scene
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.fitting import systematics
-from astroclump.fitting.map_fit import envelopes
-from astroclump.fitting.map_fit.dataset import Dataset
-from astroclump.fitting.map_fit.scene import Scene
+from astroclump.fitting.error_sharing import LABELS, Sharing
 from astroclump.flags import flag
 from astroclump.input_types import Record
-from astroclump.io.error_sharing import LABELS, Sharing
 from astroclump.io.quality_flags import Impact, withholding
-from astroclump.laws.response import Response
-from astroclump.laws.scatter import Scatter
 from astroclump.physics.law import LAW_INDEX
 from astroclump.resolution import SAME_SCALE
 from astroclump.sky.coordinates import displaced
@@ -29,19 +29,21 @@ from astroclump.volumes.gas_volume import GasVolume
 #: The error of ln(rate) from the unseen depth that no number of regions averages away.
 SHARED_RATE_ERROR = 0.04
 # Today's gas is not used up, so its efficiency is in proportion to its stars.
-_AT_PRESENT = systematics.Response(tuple(np.log(systematics.RATIOS)))
+_AT_PRESENT = systematics.LevelResponse(tuple(np.log(systematics.RATIOS)))
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class DatasetList:
     """Datasets, and the gas of each at one resolution."""
 
     datasets: list[Dataset]
     volumes: list[GasVolume]
-    _responses: dict[bool, list[Response]] = field(default_factory=dict)
+    _responses: dict[bool, list[LevelResponse]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, given: Dataset | Iterable[Dataset], *, for_column: bool) -> "Sample":
+    def of(
+        cls, given: Dataset | Iterable[Dataset], *, for_column: bool
+    ) -> "DatasetList":
         """Check the datasets, and smooth them to the coarsest resolution.
 
         Columns cannot be extrapolated below the beam, as volume densities are. So for a
@@ -88,17 +90,17 @@ class Sample:
         """The time in which each dataset's YSOs formed, in Myr."""
         return [float(x.age.value) for x in self.datasets if x.age is not None]
 
-    def responses(self, *, of_column: bool) -> list[Response]:
+    def responses(self, *, of_column: bool) -> list[LevelResponse]:
         """Return what each dataset's gas gives for a law of this kind."""
         if of_column not in self._responses:
             self._responses[of_column] = [
-                Response.of(scene, age, of_column=of_column)
+                LevelResponse.of(scene, age, of_column=of_column)
                 for scene, age in zip(self.scenes, self.ages, strict=True)
             ]
         return self._responses[of_column]
 
     @cached_property
-    def smoothed(self) -> "Sample | None":
+    def smoothed(self) -> "DatasetList | None":
         """It at a resolution that hides envelopes, if a map may show some.
 
         Subtracting their mean mass is not enough, since the larger ones remain.
@@ -110,7 +112,7 @@ class Sample:
             for data, volume in zip(self.datasets, self.volumes, strict=True)
         ):
             return None
-        return Sample(self.datasets, list(map(envelopes.smoothed, self.volumes)))
+        return DatasetList(self.datasets, list(map(envelopes.smoothed, self.volumes)))
 
     @cached_property
     def scatter(self) -> Scatter:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from astroclump.fitting.map_fit.contaminants import Mixture
-from astroclump.fitting.map_fit.drift import DriftGrid, drifted, fit_drift, near_gas
-from astroclump.fitting.map_fit.scene import Scene
+from astroclump.datasets.drift import DriftGrid, drifted, fit_drift, near_gas
+from astroclump.datasets.mixture import Mixture
+from astroclump.datasets.scene import Scene
 from astroclump.physics.depth import LEVEL_STEP
 from astroclump.volumes.gas_grid import GasGrid
 
@@ -48,7 +48,7 @@ class Levels:
 
 
 @dataclass(frozen=True, eq=False)
-class Response:
+class LevelResponse:
     """The counts that each level gives for a law of value one, after each drift.
 
     A law is a weight on the levels, so a fit needs no image once it has these.
@@ -62,7 +62,7 @@ class Response:
     totals: np.ndarray
 
     @classmethod
-    def of(cls, scene: Scene, age: float, *, of_column: bool) -> "Response":
+    def of(cls, scene: Scene, age: float, *, of_column: bool) -> "LevelResponse":
         """Let the stars of each level drift."""
         levels = Levels.of(scene.gas, of_column=of_column)
         constant = scene.gas.cells.rate.sum(axis=0, keepdims=True)

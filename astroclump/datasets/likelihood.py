@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from astropy.modeling import Model
 
+from astroclump.datasets.dataset_list import DatasetList
+from astroclump.datasets.mixture import Mixture
+from astroclump.datasets.scatter import MIDDLE, SHIFTS, STEP
 from astroclump.errors import InputError
-from astroclump.fitting.map_fit.contaminants import Mixture
-from astroclump.laws.sample import Sample
-from astroclump.laws.scatter import MIDDLE, SHIFTS, STEP
 from astroclump.models.base import refuse_constraints
 from astroclump.models.law_form import LawForm
 from astroclump.models.parameters import Domain
@@ -46,7 +46,7 @@ class LawLikelihood:
     True
     """
 
-    def __init__(self, law: Model, sample: Sample) -> None:
+    def __init__(self, law: Model, sample: DatasetList) -> None:
         refuse_constraints(law)
         self.form = LawForm(law.copy())
         self.model = model = self.form.model

@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 from astropy.table import QTable, Row
 
+from astroclump.fitting import shared_systematics
+from astroclump.fitting.error_sharing import Sharing, labels
 from astroclump.flags import FLAGS, WEIGHTS, Weight, by_weight, flags_of, rate_sign
 from astroclump.input_types import Record
-from astroclump.io import files, records, shared_systematics
-from astroclump.io.error_sharing import Sharing, labels
+from astroclump.io import files, records
 
 #: These lose a table's metadata and precision or units, and are never read back.
 ONE_WAY = (".csv", ".tex")

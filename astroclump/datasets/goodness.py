@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
-from astroclump.fitting.map_fit.scene import Scene
+from astroclump.datasets.scene import Scene
 from astroclump.fitting.poisson import deviance
 
 #: The unseen depth alone makes a cell's prediction wrong by this share.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from astroclump.fitting.map_fit.drift import DriftGrid
-from astroclump.fitting.map_fit.scene import log_likelihood, with_strays
+from astroclump.datasets.drift import DriftGrid
+from astroclump.datasets.scene import log_likelihood, with_strays
 
 # The ratios of contaminants to other YSOs at which their best number is found.
 _ODDS = np.concatenate([np.geomspace(1e5, 300, 4), np.geomspace(100, 0.01, 24), [0]])

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from astroclump.datasets.drift import Drift, DriftGrid, drifted, fit_drift
+from astroclump.datasets.mixture import Mixture
+from astroclump.datasets.scene import Scene
 from astroclump.extraction.backgrounds import Background
 from astroclump.extraction.observation import Observation
 from astroclump.fitting.ages import Census, early_share
 from astroclump.fitting.estimate import Clock, Variant
-from astroclump.fitting.map_fit.contaminants import Mixture
-from astroclump.fitting.map_fit.drift import Drift, DriftGrid, drifted, fit_drift
-from astroclump.fitting.map_fit.scene import Scene
 from astroclump.fitting.poisson import EMPTY_LIMIT, count_interval
 from astroclump.physics import images, law
 from astroclump.volumes.gas_grid import CEILINGS, GasGrid

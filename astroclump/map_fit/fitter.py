@@ -8,28 +8,28 @@ import numpy as np
 from astropy.modeling.fitting import Fitter
 
 from astroclump.checks import short_signature
+from astroclump.datasets.dataset import Dataset
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation
 from astroclump.extraction.surroundings import cut_field
 from astroclump.fitting.diagnostics import LawTest
 from astroclump.fitting.error_propagation import background_errors
 from astroclump.fitting.estimate import Estimate, Variants
-from astroclump.fitting.map_fit.dataset import Dataset
-from astroclump.fitting.map_fit.law_test import fit_index
-from astroclump.fitting.map_fit.likelihood import (
+from astroclump.fitting.methods import Method
+from astroclump.fitting.systematics import FACTOR, RATIOS, InputResponse
+from astroclump.flags import flag
+from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike
+from astroclump.io.catalogs.catalog import CatalogLike
+from astroclump.io.records import Interval
+from astroclump.map_fit.law_test import fit_index
+from astroclump.map_fit.likelihood import (
     DRIFTS,
     ConstrainedFit,
     MapLikelihood,
     as_dataset,
 )
-from astroclump.fitting.map_fit.outcome import Parameters, describe
-from astroclump.fitting.map_fit.solution import YSOFit, with_fitted_background
-from astroclump.fitting.methods import Method
-from astroclump.fitting.systematics import FACTOR, RATIOS, Response
-from astroclump.flags import flag
-from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike
-from astroclump.io.catalogs.catalog import CatalogLike
-from astroclump.io.records import Interval
+from astroclump.map_fit.outcome import Parameters, describe
+from astroclump.map_fit.solution import YSOFit, with_fitted_background
 from astroclump.models import YSOSurfaceDensity
 from astroclump.options.analysis import SUPPLIES, AnalysisOptions
 from astroclump.options.extraction import (
@@ -240,7 +240,9 @@ def _solve(data: Dataset, supply: str) -> tuple[GasVolume, YSOFit, YSOFit]:
     return volume, at_beam, fit
 
 
-def _response(volume: GasVolume, fit: YSOFit, options: AnalysisOptions) -> Response:
+def _response(
+    volume: GasVolume, fit: YSOFit, options: AnalysisOptions
+) -> InputResponse:
     solution = fit.generations.solution
     shifts = np.log(
         [solution.eps_t(fit.counts * ratio) / fit.eps_t for ratio in RATIOS]
@@ -254,7 +256,7 @@ def _response(volume: GasVolume, fit: YSOFit, options: AnalysisOptions) -> Respo
         )
         return 1 / other.eps_t(fit.counts * RATIOS[-1])
 
-    return Response(
+    return InputResponse(
         tuple(shifts.tolist()),
         volume.gain_if_farther(FACTOR, options, solution.reaching, rate),
         volume.beam_slope,

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from astropy.table import Table
 
-from astroclump.io.shared_systematics import SCALED, SOURCES, SharedSystematics
+from astroclump.fitting.shared_systematics import SCALED, SOURCES, SharedSystematics
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.column_names import find_column, has_column
 from astroclump.io.tables.numbers import as_numbers

@@ -1,0 +1,1 @@
+"""Numbers and tables, as a terminal, a notebook, a paper or a file shows them."""
