@@ -52,9 +52,10 @@ INPUT_FLAGS = QUALITY_FLAGS | {
         "YSOs without a class count neither as protostars nor as older YSOs."
     ),
     "outside_catalog": (
-        "No source of the catalogue is near the clump, so the catalogue may not "
+        "No source of the catalogue lies in the clump, so the catalogue may not "
         "cover it."
     ),
+    "unmapped_ysos": "YSOs on blank pixels were left out of the fit, with those pixels.",
     "unit_conflict": "The row's own map was read in its own unit, not in map_unit.",
     "option_conflict": (
         "An option of the survey does not suit the row's own file, so the file's "
@@ -111,6 +112,7 @@ FLAGS = INPUT_FLAGS | {
     "coarse_beam": "The beam hides dense gas on which the efficiency depends.",
     "untested_scale": "The efficiency is an extrapolation, and not a measurement.",
     "at_bound": "A parameter of the fit ended on a bound of its range.",
+    "degenerate": "The data cannot determine all the parameters of the model.",
     "impossible_result": (
         "The result is physically implausible, so an input is probably wrong."
     ),
@@ -182,6 +184,7 @@ WEIGHTS = {
             "poor_coverage",
             "map_edge",
             "at_bound",
+            "degenerate",
             "law_mismatch",
             "older_ysos",
             "envelopes",
@@ -200,6 +203,7 @@ WEIGHTS = {
             "blank_pixels",
             "suspect_pixels",
             "negative_pixels",
+            "unmapped_ysos",
             "missing_masses",
             "missing_classes",
         ),

@@ -226,7 +226,6 @@ def analyze_observation(
     relative_errors = options.relative_errors(seen.clump.distance, given)
     method = method_named(options.method)
     age = options.lifetime if isinstance(given, str) else given
-    seen = method.with_background(seen, options)
     seen = seen.measured(lambda x: method.efficiency(method.subject(x), age, options))
     subject = method.subject(seen)
 
@@ -262,7 +261,10 @@ def _with_class_age(
     """Return the fit at the age that the share of protostars gives."""
     assert fit.clock is not None
     assert fit.response is not None
-    census, lifetime = Census.of(seen), options.lifetime
+    background = (
+        fit.relation.yso_background if fit.relation else seen.yso_background.level
+    )
+    census, lifetime = Census.of(seen, background), options.lifetime
     age = date(census, fit.clock, lifetime)
     response = fit.response.with_class_age(
         max(np.log(lifetime / census.shares()[0] / age.value), 0)

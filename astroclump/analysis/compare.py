@@ -24,7 +24,7 @@ from astroclump.fitting.estimate import total_interval
 from astroclump.fitting.methods import method_named
 from astroclump.fitting.poisson import count_interval
 from astroclump.fitting.shared_systematics import SharedSystematics, as_columns
-from astroclump.fitting.systematics import RATIOS, InputResponse, default_errors, in_dex
+from astroclump.fitting.systematics import PROPORTIONAL, default_errors, in_dex
 from astroclump.flags import INPUT_FLAGS
 from astroclump.input_types import (
     AreaLike,
@@ -158,7 +158,7 @@ def compare(
         try:
             if (cut := method_named(options.method).cut) not in observed:
                 widest = for_relations if options.uses("annuli") else options
-                observed[cut] = observe(gas_map, catalog, clump, widest, cut)
+                observed[cut] = observe(gas_map, catalog, clump, widest, cut, age)
             if age != PROTOSTARS:
                 observed[cut].require_stars()
             outcomes[name] = _fit(observed[cut], catalog, own_age, options)
@@ -230,7 +230,7 @@ def _averages(result: Result) -> Record:
         np.divide(count_interval(counts, counts, 0), counts) * result.eps_meas
     )
     # It is in proportion to the stars over the gas, and does not depend on the beam.
-    response, assumed = InputResponse(tuple(np.log(RATIOS))), result.assumed
+    response, assumed = PROPORTIONAL, result.assumed
     errors = default_errors(result.inputs["map"], assumed)
     given = {name: x for name, x in (assumed.relative_errors or {}).items() if x}
     shared = SharedSystematics(

@@ -15,7 +15,6 @@ from astroclump.extraction.observation import Observation, check_classes
 from astroclump.extraction.request import Request
 from astroclump.fitting.error_propagation import with_gas_added
 from astroclump.fitting.estimate import widened
-from astroclump.fitting.methods import method_named
 from astroclump.fitting.poisson import count_interval
 from astroclump.input_types import (
     AreaLike,
@@ -37,12 +36,7 @@ from astroclump.options.analysis import (
     GivenAge,
     parse_age,
 )
-from astroclump.options.extraction import (
-    BACKGROUND_ANNULUS,
-    YSO_MASS,
-    is_estimated,
-    is_fitted,
-)
+from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS, is_estimated
 from astroclump.results.quantities import COLUMNS, Columns, result_row, summary_table
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump, shaped_clump
@@ -191,11 +185,9 @@ def _observer(
         return observe_for(gas_map, catalog, clump, age, options)
 
     of_gas, of_ysos = map(is_estimated, (given.gas_background, given.yso_background))
-    of_ysos |= is_fitted(given.yso_background)
     if not (of_gas or of_ysos):
         return observe
     whole = observe(request.place.on(gas_map))
-    whole = method_named("map").with_background(whole, given)
     options = replace(
         given,
         gas_background=0 * SURFACE_DENSITY if of_gas else given.gas_background,

@@ -13,7 +13,7 @@ from astroclump.extraction.observation import ObservedGas
 from astroclump.fitting.diagnostics import Diagnostics, RateDiagnostics
 from astroclump.fitting.error_propagation import with_gas_added
 from astroclump.fitting.estimate import Estimate
-from astroclump.fitting.systematics import FACTOR, RATIOS, InputResponse, in_dex
+from astroclump.fitting.systematics import FACTOR, PROPORTIONAL, InputResponse, in_dex
 from astroclump.flags import flag
 from astroclump.io.records import Interval, Recorded
 from astroclump.options.analysis import AnalysisOptions
@@ -130,8 +130,7 @@ def _response(volume: GasVolume, options: AnalysisOptions) -> InputResponse:
     gain = volume.gain_if_farther(
         FACTOR, options, volume.grid.share, lambda gas: float(gas.cells.rate.sum())
     )
-    shifts = tuple(np.log(RATIOS).tolist())
-    return InputResponse(shifts, gain, volume.beam_slope, is_of_rate=True)
+    return replace(PROPORTIONAL, gain=gain, beam=volume.beam_slope, is_of_rate=True)
 
 
 def _checked(eps: float, rate: Rate) -> float:

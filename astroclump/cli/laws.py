@@ -39,6 +39,7 @@ _Options: Any = some_of(
     AnalysisOptions,
     "resolution",
     "gas_background",
+    "yso_background",
     "background_annulus",
     "footprint",
     "completeness",
@@ -141,7 +142,7 @@ def laws(
         warnings.warn(f"{name} is left out. {reason}", AstroclumpWarning, stacklevel=1)
     with progress_bar(len(models) + 1, wanted=True, of="Laws") as show:
         table = compared(datasets.used, models, show)
-        bands = bands_of(table._fits[0].sample)
+        bands = bands_of(table._sample)
     table.meta["left_out"] = [f"{name}: {why}" for name, why in datasets.left_out]
     regions = table._fits[int(table["log_likelihood"].argmax())].regions()
 

@@ -1,21 +1,25 @@
 """One region's gas with its YSOs."""
 
+import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
 import astropy.units as u
 import numpy as np
+from astropy.modeling import Model
 
 from astroclump.checks import as_quantity, number_within, short_signature
 from astroclump.datasets.envelopes import subtracted
-from astroclump.datasets.scene import Scene, log_likelihood
+from astroclump.datasets.levels import LawResponse, Levels, near_gas
+from astroclump.datasets.mixture import Mixture, Sightings
+from astroclump.datasets.scene import Scene
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation, observe_ysos, require_stars
 from astroclump.input_types import AreaLike, CompletenessLike, ErrorLike, QuantityLike
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
-from astroclump.map_fit.solution import with_fitted_background
+from astroclump.models.law_form import LawForm
 from astroclump.models.yso_surface_density import YSOSurfaceDensity, check_volume
 from astroclump.options.analysis import (
     BY_CLASSES,
@@ -24,6 +28,8 @@ from astroclump.options.analysis import (
     parse_age,
 )
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS, is_fitted
+from astroclump.physics import images
+from astroclump.volumes.gas_grid import GasGrid
 from astroclump.volumes.gas_volume import GasVolume
 
 
@@ -47,7 +53,7 @@ class Dataset:
     protostar_lifetime, yso_mass, footprint, completeness, flat, class_iii
         As for `analyze`.
     yso_background, background_annulus
-        As for `analyze`.
+        As for `analyze`. Without a background, protostars are fitted with contaminants.
     envelope_mass : `~astropy.units.Quantity`, optional
         The mean mass that the map shows in a protostar's own envelope. It is subtracted
         at each protostar, or at each YSO if they have no classes. Envelopes differ, so
@@ -68,7 +74,7 @@ class Dataset:
     age : `~astropy.units.Quantity` or None
         The age, or the protostellar lifetime. Give it to the model.
     n_yso : int
-        The number of YSOs in the region.
+        The number of YSOs that are fitted: those in the region, except on blank pixels.
 
     Examples
     --------
@@ -115,11 +121,8 @@ class Dataset:
                 "The age of a Dataset is a time or 'protostars'. To fit it to the "
                 "classes, use analyze with age='classes'."
             )
-        self.volume, self.name, catalog = (
-            check_volume(volume),
-            name,
-            as_catalog(catalog),
-        )
+        self.volume, self.name = check_volume(volume), name
+        catalog = as_catalog(catalog)
         self.cloud, self.calibration_group = cloud, calibration_group
         options.refuse(options.unused(catalog, myr))
         self._seen = observe_ysos(volume.gas, catalog, options, myr)
@@ -131,37 +134,80 @@ class Dataset:
             if mass:
                 self.volume = subtracted(volume, self._seen, float(mass))
                 self._seen = replace(self._seen, image=self.volume.gas.image)
-        if is_fitted(yso_background):
-            gas = self.volume.at_beam
-            self._seen = with_fitted_background(self._seen, gas, options.gas_supply)
         if calibration_error is not None:
             self.calibration_error = float(options.errors["calibration"].value)
         if age is not None:
             self.age = (options.lifetime if isinstance(myr, str) else myr) * u.Myr
+        self._placed  # noqa: B018 - refuses a region that was not searched
 
     @classmethod
-    def _of(cls, volume: GasVolume, seen: Observation) -> Self:
-        """Return that of YSOs which have been observed already."""
+    def _of(cls, volume: GasVolume, seen: Observation, age: float) -> Self:
+        """Return the dataset of YSOs which have been observed already."""
         data = cls.__new__(cls)
-        data.volume, data._seen = volume, seen
+        data.volume, data._seen, data.age = volume, seen, age * u.Myr
+        return data
+
+    def _with(self, **changes: object) -> Self:
+        """Return a copy with another age, or with its gas at another resolution."""
+        data = copy.copy(self)
+        vars(data).update(changes)
+        vars(data).pop("_responses", None)
         return data
 
     @cached_property
-    def _scene(self) -> Scene:
+    def _placed(self) -> Scene:
         return Scene.of(self._seen, self.volume.at_beam)
 
     @property
-    def n_yso(self) -> int:
-        """The number of YSOs in the region."""
-        return len(self._seen.members)
+    def _is_of_protostars(self) -> bool:
+        """Whether no YSO is older than a protostar, by its class or by the age."""
+        longest = 1.01 * getattr(self._seen.options, "lifetime", 0) * u.Myr
+        is_young = self.age is not None and self.age <= longest
+        return bool(is_young) and not self._placed.older.any()
 
-    def log_likelihood(self, model: YSOSurfaceDensity) -> float:
+    def _scene(self, gas: GasGrid | None = None) -> Scene:
+        """Return the YSOs on some gas, by default that at the resolution."""
+        scene = replace(self._placed, gas=gas or self.volume.grid)
+        given = self._seen.options.yso_background
+        if is_fitted(given) or (given is None and self._is_of_protostars):
+            return replace(scene, background=np.nan)
+        return scene
+
+    @cached_property
+    def _is_near(self) -> np.ndarray:
+        return near_gas(self._scene(self.volume.at_beam))
+
+    @cached_property
+    def _responses(self) -> dict[bool, Levels]:
+        return {}
+
+    def _levels(self, *, of_column: bool) -> Levels:
+        """Return what the gas of each level adds to the YSOs, for a kind of law."""
+        if self.age is None:
+            raise InputError(
+                "A law gives a rate, so each Dataset needs its age. Give it "
+                "age='protostars', or a time."
+            )
+        if of_column not in self._responses:
+            self._responses[of_column] = Levels(
+                self._scene(), self._is_near, self.age.value, of_column=of_column
+            )
+        return self._responses[of_column]
+
+    @property
+    def n_yso(self) -> int:
+        """The number of YSOs that are fitted."""
+        return self._placed.n_yso
+
+    def log_likelihood(self, model: Model) -> float:
         """Return the log-likelihood of a model, apart from a constant.
 
         Parameters
         ----------
-        model : `~astroclump.models.YSOSurfaceDensity`
-            A model of this dataset's ``volume``.
+        model : `~astropy.modeling.Model`
+            A `~astroclump.models.YSOSurfaceDensity` of this dataset's ``volume``, or a
+            star formation law, as for `LawFitter`. For a law, the drift is at its best.
+            So are any contaminants that the dataset fits, for either.
 
         Returns
         -------
@@ -179,17 +225,28 @@ class Dataset:
         >>> data.log_likelihood(true) > data.log_likelihood(high)
         True
         """
-        self._check(model)
-        return self._log_likelihood(model, np.array(model.physical_values()))
+        if isinstance(model, YSOSurfaceDensity):
+            values = np.array(model.physical_values())
+            return (
+                self._for(model)._mixture(model.generations(*values)).log_likelihood()
+            )
+        form = LawForm(model)
+        response = LawResponse([self._levels(of_column=form.is_of_column)])
+        weights = response.weights(form.checked(response.gas, may_be_negative=True))
+        return response.mixture(weights).log_likelihood()
 
-    def _log_likelihood(self, model: YSOSurfaceDensity, values: np.ndarray) -> float:
-        with np.errstate(all="ignore"):
-            intensities = self._scene.intensities(model.generations(*values))
-            value = log_likelihood(self._scene.counts, *intensities)
-        return -np.inf if np.isnan(value) else float(value)
+    def _mixture(self, masses: list[np.ndarray]) -> Mixture:
+        """Return the statistic of maps of stellar mass: one, or one for each generation."""
+        scene = self._scene(self.volume.at_beam)
+        parts = scene.generations if len(masses) > 1 else [scene]
+        masses = masses if len(parts) > 1 else [np.sum(masses, axis=0)]
+        maps = [x / scene.count_mass for x in masses]
+        at_ysos = np.hstack([*map(images.sampled, maps, (x.places for x in parts))])
+        totals = np.array([[np.sum(x * scene.window, dtype=float)] for x in maps])
+        return Mixture.of(Sightings(parts), scene.area * at_ysos[:, np.newaxis], totals)
 
-    def _check(self, model: YSOSurfaceDensity) -> None:
-        """Refuse a model that is not of these data."""
+    def _for(self, model: YSOSurfaceDensity) -> Self:
+        """Return the dataset with an age. Refuse a model that is not of these data."""
         check_model(model)
         if not model.volume.is_same_gas(self.volume):
             raise InputError(
@@ -212,6 +269,8 @@ class Dataset:
                 f"The model's yso_mass is {model.yso_mass:g}, and the dataset's is "
                 f"{own:g} solMass. Give yso_mass to the dataset."
             )
+        is_dated = self.age is not None or not model.age.fixed
+        return self if is_dated else self._with(age=model.age.quantity)
 
     def __repr__(self) -> str:
         kind = "protostars" if self._seen.assumptions.is_of_protostars else "YSOs"

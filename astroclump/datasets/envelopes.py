@@ -17,15 +17,6 @@ from astroclump.volumes.gas_volume import GasVolume
 ENVELOPE_SCALE = 0.2
 
 
-def smoothed(volume: GasVolume) -> GasVolume:
-    """Return the gas at a resolution that hides envelopes, if a map resolves them."""
-    if isinstance(volume.source, MapSource) and (
-        max(volume.step.beam, volume.step.scale) < ENVELOPE_SCALE
-    ):
-        return volume.at_scale(ENVELOPE_SCALE)
-    return volume
-
-
 def subtracted(volume: GasVolume, seen: Observation, mass: float) -> GasVolume:
     """Return the gas less a point mass at each YSO that is not known to be older."""
     if not isinstance(volume.source, MapSource):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
+from astroclump.datasets.mixture import with_strays
 from astroclump.datasets.scene import Scene
 from astroclump.fitting.poisson import deviance
 
@@ -31,21 +32,25 @@ class Goodness:
         return float(np.sum((self.observed - self.expected) ** 2 / variance))
 
 
+def seen_counts(scene: Scene, predicted: np.ndarray) -> np.ndarray:
+    """Return the counts that a model expects in the catalogue, with the background."""
+    own = with_strays(predicted, np.sum(predicted * scene.window) / scene.area)
+    return (own + scene.background / scene.area) * scene.window
+
+
 def judge(scene: Scene, predicted: np.ndarray) -> Goodness:
     """Compare counts in cells of sky and in bands of gas column, all expecting alike.
 
     Cells find a cluster in the wrong place, and bands one that has cleared its gas.
     """
-    mean = scene.with_strays(predicted, np.sum(predicted * scene.window))
-    y, x = np.rint(scene.places).astype(int)
-    stars = np.bincount(y * mean.shape[1] + x, scene.counts, mean.size)
+    stars = np.bincount(scene.pixels, scene.counts, predicted.size)
     pixels = np.flatnonzero((scene.window.ravel() > 0) | (stars > 0))
-    expected = ((mean + scene.background) * scene.window).ravel()[pixels].astype(float)
+    expected = seen_counts(scene, predicted).ravel()[pixels].astype(float)
     stars, total = stars[pixels], stars.sum()
     expected *= max(total, 1) / expected.sum()
     parts = int(np.clip(np.sqrt(total / 6), 3, 6))
 
-    rows, columns = np.divmod(pixels, mean.shape[1])
+    rows, columns = np.divmod(pixels, predicted.shape[1])
     strip = _equal_parts(columns, expected, parts)
     cell = np.zeros_like(strip)
     for number in range(parts):

@@ -1,94 +1,141 @@
-"""What the gas of each density, or of each column, adds to one region's YSOs."""
+"""What the gas of each density, or of each column, adds to the YSOs of some regions.
 
-from dataclasses import dataclass, replace
+A law is a weight on these levels, so its likelihood needs no image.
+"""
 
 import numpy as np
+from scipy.fft import next_fast_len
 
-from astroclump.datasets.drift import DriftGrid, drifted, fit_drift, near_gas
-from astroclump.datasets.mixture import Mixture
+from astroclump.datasets.drift import Templates
+from astroclump.datasets.mixture import Mixture, Sightings
 from astroclump.datasets.scene import Scene
+from astroclump.physics.beam import FWHM_PER_SIGMA
 from astroclump.physics.depth import LEVEL_STEP
-from astroclump.volumes.gas_grid import GasGrid
 
+#: Gas forms none of the region's stars if a smaller share of its own drifts there.
+MIN_REACHING = 1e-4
 # The levels of column are this far apart in the logarithm, from 1 Msun/pc2 up.
 _COLUMN_STEP = 0.15
-# A law is averaged over each level at these places, so that a threshold moves smoothly.
-_WITHIN = (np.arange(16) + 0.5) / 16 - 0.5
+# A law is averaged over each level in such steps, so that a threshold moves smoothly.
+_FINE_STEP = 0.005
 # So many pixels are transformed at a time.
 _BATCH = 2**22
 
 
-@dataclass(frozen=True, eq=False)
-class Levels:
-    """A region's gas, sorted by volume density or by column density."""
+def near_gas(scene: Scene) -> np.ndarray:
+    """Tell which pixels' stars can reach the region, at any drift that a fit allows.
 
-    #: The middle of each level, and their distance in the logarithm.
-    middles: np.ndarray
-    step: float
-    #: The star formation rate of each level in each pixel, for a law of value one.
-    rates: np.ndarray
-
-    @classmethod
-    def of(cls, gas: GasGrid, *, of_column: bool) -> "Levels":
-        """Sort the gas of a grid."""
-        if not of_column:
-            return cls(gas.cells.density, LEVEL_STEP, gas.cells.rate)
-        mass = gas.cells.mass.astype(np.float32)
-        index = np.rint(np.log(np.maximum(mass / gas.pixel**2, 1)) / _COLUMN_STEP)
-        used = np.unique(index)[:, np.newaxis, np.newaxis]
-        middles = np.exp(_COLUMN_STEP * used)
-        rates = (index == used) * mass
-        rates /= middles
-        return cls(middles.ravel().astype(float), _COLUMN_STEP, rates)
-
-    @property
-    def samples(self) -> np.ndarray:
-        """The gas over which to average a law, in a row for each level."""
-        return self.middles[:, np.newaxis] * np.exp(self.step * _WITHIN)
-
-
-@dataclass(frozen=True, eq=False)
-class LevelResponse:
-    """The counts that each level gives for a law of value one, after each drift.
-
-    A law is a weight on the levels, so a fit needs no image once it has these.
+    A steep law would otherwise let dense gas far outside supply the region.
     """
+    births, most = scene.gas.cells.rate.sum(axis=0, keepdims=True), 0.0
+    for part in scene.generations:
+        moved = Templates.of(part, births)
+        fit = Mixture.of(Sightings([part]), moved.at_ysos[..., 0], moved.totals.T)
+        most = max(most, np.interp(0.999, fit.posterior.cumsum(), fit.ysos.drifts[0]))
+    return (
+        scene.reaching(np.hypot(most, scene.gas.beam / FWHM_PER_SIGMA)) > MIN_REACHING
+    )
 
-    samples: np.ndarray
-    counts: np.ndarray
-    grid: DriftGrid
-    #: On the axes drift, YSO and level, and times the area; and summed over the region.
-    at_ysos: np.ndarray
-    totals: np.ndarray
 
-    @classmethod
-    def of(cls, scene: Scene, age: float, *, of_column: bool) -> "LevelResponse":
-        """Let the stars of each level drift."""
-        levels = Levels.of(scene.gas, of_column=of_column)
-        constant = scene.gas.cells.rate.sum(axis=0, keepdims=True)
-        is_near = near_gas(scene, fit_drift(scene, constant, slice(None), 0))
-        used = np.flatnonzero(np.einsum("lyx,yx->l", levels.rates, is_near))
-        grid = DriftGrid.up_to(scene.gas.radius)
-        at_ysos = np.empty((len(grid.nodes), len(scene.counts), len(used)))
-        totals = np.empty((len(grid.nodes), len(used)))
-        batches = min(len(used), 1 + len(used) * is_near.size // _BATCH)
-        for batch in np.array_split(np.arange(len(used)), batches):
-            births = levels.rates[used[batch]] * is_near
-            moved = drifted(scene, births, slice(None), grid.nodes)
-            for node, (shapes, sums) in enumerate(moved):
-                at_ysos[node][:, batch] = np.transpose(list(shapes))
-                totals[node, batch] = sums
-        factor = age / scene.count_mass
-        return cls(
-            replace(levels, middles=levels.middles[used]).samples,
-            scene.counts,
-            grid,
-            at_ysos * factor * scene.area,
-            totals * factor,
+class Levels:
+    """The gas that is near a region, sorted by volume density or by column density."""
+
+    def __init__(
+        self, scene: Scene, is_near: np.ndarray, age: float, *, of_column: bool
+    ) -> None:
+        self.scene, self.box = scene, _box(is_near)
+        gas, self._factor = (
+            scene.gas,
+            is_near[self.box] * np.float32(age / scene.count_mass),
+        )
+        self._index = None
+        if of_column:
+            column = gas.cells.mass[self.box] / gas.pixel**2
+            self._index = np.rint(np.log(np.maximum(column, 1)) / _COLUMN_STEP)
+            self._used = np.unique(self._index[is_near[self.box]])
+            middles, step = _COLUMN_STEP * self._used, _COLUMN_STEP
+        else:
+            rates = np.einsum("lyx,yx->l", gas.cells.rate[:, *self.box], self._factor)
+            self._used = np.flatnonzero(rates)
+            middles, step = np.log(gas.cells.density[self._used]), LEVEL_STEP
+        #: The ends of each level, in fine steps of the logarithm.
+        self.edges = np.rint(np.add.outer(middles, [-step / 2, step / 2]) / _FINE_STEP)
+        count = 1 + len(middles) * self._factor.size // _BATCH
+        self._batches = np.array_split(range(len(middles)), min(count, len(middles)))
+        #: Of each generation, which has its share of the age.
+        self.templates = [self._drifted(part) for part in scene.generations]
+
+    def born(self, weights: np.ndarray) -> np.ndarray:
+        """Return the births in each pixel of the grid, apart from a factor."""
+        weights = (weights / (weights.max() or 1)).astype(np.float32)
+        births = np.zeros_like(self.scene.window)
+        for batch in self._batches:
+            births[self.box] += np.einsum(
+                "l,lyx->yx", weights[batch], self._counts(batch)
+            )
+        return births
+
+    def _counts(self, batch: np.ndarray) -> np.ndarray:
+        """Return the YSOs that some levels form in the box, for a law of value one."""
+        cells, used = self.scene.gas.cells, self._used[batch]
+        if self._index is None:
+            return cells.rate[used, *self.box] * self._factor
+        used = used[:, np.newaxis, np.newaxis].astype(np.float32)
+        mass = (cells.mass[self.box] * self._factor).astype(np.float32)
+        return (self._index == used) * mass / np.exp(_COLUMN_STEP * used)
+
+    def _drifted(self, part: Scene) -> Templates:
+        share = part.counts.sum() / self.scene.counts.sum() if part.n_yso else 1
+        moved = [Templates.of(part, self._counts(x), self.box) for x in self._batches]
+        return Templates(
+            np.concatenate([x.at_ysos for x in moved], axis=-1) * np.float32(share),
+            np.concatenate([x.totals for x in moved], axis=-1) * share,
         )
 
+
+class LawResponse:
+    """The YSOs of some regions for any law, given its values at the points of `gas`."""
+
+    def __init__(self, regions: list[Levels]) -> None:
+        self.ysos = Sightings([x for own in regions for x in own.scene.generations])
+        self._templates = [x for own in regions for x in own.templates]
+        #: The region of each row.
+        self.region = np.repeat(
+            range(len(regions)), [len(x.templates) for x in regions]
+        )
+        edges = np.concatenate([x.edges for x in regions]).astype(int)
+        self.gas = np.exp(_FINE_STEP * (np.arange(edges.min(), edges.max() + 1) + 0.5))
+        self._edges = edges - edges.min()
+        ends = np.cumsum([0, *(len(x.edges) for x in regions)])
+        self.levels = list(map(slice, ends, ends[1:]))
+        #: The YSOs that the gas at each point forms, without a drift, at a value of one.
+        self.formed = np.zeros(len(self.gas))
+        totals = (sum(x.totals[0] for x in own.templates) for own in regions)
+        for (low, high), total in zip(self._edges, np.hstack([*totals]), strict=True):
+            self.formed[low:high] += total / (high - low)
+
+    def weights(self, values: np.ndarray) -> np.ndarray:
+        """Return a law's mean in each level of each region. A negative value is zero."""
+        sums = np.add.reduceat(np.maximum(values, 0), self._edges.ravel())[::2]
+        return sums / np.diff(self._edges)[:, 0]
+
     def mixture(self, weights: np.ndarray) -> Mixture:
-        """Fit the drift and the contaminants, for these values of a law."""
-        at_ysos = np.einsum("dnl,l->dn", self.at_ysos, weights)
-        totals = np.maximum(self.totals @ weights, 1e-30)
-        return Mixture.of(self.counts, at_ysos, totals, self.grid)
+        """Fit the drifts and the contaminants, for these weights."""
+        at_ysos, totals = [], []
+        for moved, region in zip(self._templates, self.region, strict=True):
+            own = weights[self.levels[region]]
+            totals.append(moved.totals @ own)
+            at_ysos.append(
+                np.einsum("ynl,l->yn", moved.at_ysos, own.astype(np.float32))
+            )
+        return Mixture.of(self.ysos, np.concatenate(at_ysos), np.array(totals))
+
+
+def _box(is_inside: np.ndarray) -> tuple[slice, slice]:
+    """Return a box around some pixels, of a size that transforms quickly."""
+    sides = []
+    for used in is_inside.any(axis=1), is_inside.any(axis=0):
+        first, last = np.flatnonzero(used)[[0, -1]].tolist()
+        size = min(next_fast_len(last + 1 - first, real=True), len(used))
+        sides.append(slice(start := min(first, len(used) - size), start + size))
+    return sides[0], sides[1]

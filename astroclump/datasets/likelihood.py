@@ -1,30 +1,33 @@
 """The likelihood of a law's parameters, given many regions."""
 
-from collections.abc import Sequence
+import copy
+from dataclasses import replace
+from itertools import product
+from typing import Self
 
 import numpy as np
 from astropy.modeling import Model
 
 from astroclump.datasets.dataset_list import DatasetList
 from astroclump.datasets.mixture import Mixture
-from astroclump.datasets.scatter import MIDDLE, SHIFTS, STEP
-from astroclump.errors import InputError
-from astroclump.models.base import refuse_constraints
+from astroclump.fitting.parameters import Likelihood
+from astroclump.fitting.shared_errors import SharedErrors, Solved
+from astroclump.fitting.systematics import CALIBRATION_ERRORS
 from astroclump.models.law_form import LawForm
-from astroclump.models.parameters import Domain
-from astroclump.physics.numerics import Floats
+from astroclump.physics.law import LAW_INDEX
 
-_FACTORS = np.exp(SHIFTS)
-# A region's curve must be wide enough for `SHIFTS` to sample it.
-_MOST_COUNTS = (0.6 * STEP) ** -2
+# The scatters in ln(rate) that are tried. Their prior is half of a Gaussian, as wide as
+# what the typical error of a calibration does to the rate.
+_SCATTERS = np.array([0.03, 0.1, 0.2, 0.4, 0.8, 1.6])
+_PRIOR_WIDTH = LAW_INDEX * CALIBRATION_ERRORS["emission"]
 
 
-class LawLikelihood:
+class LawLikelihood(Likelihood):
     """The log-likelihood of a law's free parameters, as ``LawFitter.likelihood``.
 
-    Each dataset's drift and contaminants are fitted in every call, and the errors of
-    its rate are averaged over. It is divided by ``LawFitter.fit_info.dispersion``. It
-    holds no map, so it pickles small.
+    It is the sum of `Dataset.log_likelihood`, once the errors of each dataset's rate
+    have been allowed for. It is divided by ``LawFitter.fit_info.dispersion``. It holds
+    no map, so it pickles small.
 
     Attributes
     ----------
@@ -47,82 +50,89 @@ class LawLikelihood:
     """
 
     def __init__(self, law: Model, sample: DatasetList) -> None:
-        refuse_constraints(law)
-        self.form = LawForm(law.copy())
-        self.model = model = self.form.model
-        self.names = tuple(
-            x for x in model.param_names if not (model.fixed[x] or model.tied[x])
-        )
-        self.start = np.array([float(getattr(model, x).value) for x in self.names])
-        self.bounds = np.reshape([_limits(model, x) for x in self.names], (-1, 2)).T
-        self.responses = sample.responses(of_column=self.form.is_of_column)
-        self.scatter = sample.scatter
+        LawForm(law)  # Refuses what is no law.
+        super().__init__(law, {})
+        self.form = LawForm(self.model)
+        self._equivalencies = self.form.kind.gas.equivalencies
+        self.response = sample.response(of_column=self.form.is_of_column)
+        self.rate_errors = sample.rate_errors
+        self.errors = self.rate_errors.with_scatter(_PRIOR_WIDTH / 2, _PRIOR_WIDTH / 2)
         #: The YSOs scatter so many times more than a Poisson process, in variance.
         self.dispersion = 1.0
-        self.gas = np.concatenate([x.samples for x in self.responses])
-        self._splits = np.cumsum([len(x.samples) for x in self.responses])[:-1]
+        self._gas, self._factor = self.response.gas, np.ones(1)
+        self._last: tuple[np.ndarray, Mixture] | None = None
 
-    def __call__(self, free: Floats) -> float:
-        """Return the log-likelihood, which is minus infinity beyond the bounds."""
-        given = list(free) if np.iterable(free) else [free]
-        if len(given) != len(self.names) or any(map(np.ndim, given)):
-            raise InputError(
-                f"The likelihood takes one value for each of its names, {self.names}, "
-                f"and not {free}."
+    def _log_likelihood(self, free: np.ndarray) -> float:
+        return self.as_poisson(free) / self.dispersion
+
+    def as_poisson(self, free: np.ndarray) -> float:
+        """Return the log-likelihood without the dispersion."""
+        with np.errstate(all="ignore"):
+            mixture = self.mixture(free)
+            return (
+                -np.inf if mixture is None else -self.cost(mixture, self.errors).least
             )
-        values = np.array([*map(self._stripped, self.names, given)], dtype=float)
-        if not np.all((values >= self.bounds[0]) & (values <= self.bounds[1])):
-            return -np.inf
-        return float(self.curve(self.weights(self.law_at(values, self.gas)))[MIDDLE])
 
-    def assign(self, model: Model, free: Sequence[float] | np.ndarray) -> None:
-        """Give a model these values of the free parameters, and follow its ties."""
-        for name, value in zip(self.names, free, strict=True):
-            getattr(model, name).value = value
-        for name in model.param_names:
-            if tie := getattr(model, name).tied:
-                getattr(model, name).value = self._stripped(name, tie(model))
+    def best_amplitude(self, index: int, free: np.ndarray) -> tuple[float, float]:
+        """Return the best value of a parameter that only scales the law, and ln L."""
+        with np.errstate(all="ignore"):
+            mixture = self.mixture(np.where(np.arange(len(free)) == index, 1, free))
+            if mixture is None:
+                return free[index], -np.inf
+            factor = (mixture.own.sum() + 1e-3) / mixture.total.sum()
+            mixture = replace(mixture, total=factor * mixture.total)
+            found = self.cost(mixture, self.errors.with_free_means())
+        return factor * np.exp(found.mean), -found.least
 
-    def law_at(self, free: np.ndarray, gas: np.ndarray) -> np.ndarray:
-        """Return the law's values."""
-        self.assign(self.model, free)
-        return self.form(gas.ravel()).reshape(gas.shape)
+    def law_at(self, free: np.ndarray) -> np.ndarray:
+        """Return the law's values at the gas of the response."""
+        self.applied_to(self.model, free)
+        return self.form(self._gas) * self._factor
 
-    def weights(self, values: np.ndarray) -> list[np.ndarray]:
-        """Return each region's weights, from the values of a law at ``gas``."""
-        return np.split(values.mean(axis=1), self._splits)
+    def mixture(self, free: np.ndarray) -> Mixture | None:
+        """Return each region's fit of its drift and contaminants, if the law is finite."""
+        weights = self.response.weights(self.law_at(free))
+        if not (size := weights.max() + 1e-300) < 1e100:
+            return None
+        # A change of the amplitude alone needs no new fit.
+        shape, last = weights / size, self._last
+        if last is None or not (abs(shape - last[0]) <= 1e-12 * shape).all():
+            self._last = last = shape, self.response.mixture(shape)
+        return replace(last[1], total=last[1].total * size + 1e-30)
 
-    def mixtures(self, weights: list[np.ndarray]) -> list[Mixture]:
-        """Return each region's fit of its drift and its contaminants."""
-        return [x.mixture(w) for x, w in zip(self.responses, weights, strict=True)]
+    def cost(self, mixture: Mixture, errors: SharedErrors) -> Solved:
+        """Return `SharedErrors.cost`, in the logarithm of each region's counts."""
+        region = self.response.region
+        means = np.log(np.bincount(region, mixture.total))
 
-    def excess(self, weights: list[np.ndarray]) -> float:
-        """Return how many times more YSOs there are than these weights form."""
-        pairs = list(zip(self.responses, weights, strict=True))
-        formed = sum(x.totals[0] @ w for x, w in pairs)
-        return float(sum(x.counts.sum() for x, _ in pairs) / max(formed, 1e-30))
+        def terms(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            rows = mixture.terms(mixture.total * np.exp(logs - means)[region])
+            costs, slopes, bends = (np.bincount(region, x) for x in rows)
+            return costs, slopes, bends
 
-    def curve(self, weights: list[np.ndarray]) -> np.ndarray:
-        """Return the log-likelihood of the weights, times each factor of `SHIFTS`."""
-        if not all(np.all((w >= 0) & (w < 1e100)) for w in weights):
-            return np.full(len(SHIFTS), -np.inf)
-        curves = []
-        for mixture in self.mixtures(weights):
-            logs = mixture.log_likelihoods(mixture.total * _FACTORS)
-            if (counts := mixture.counts.sum()) > _MOST_COUNTS:
-                best = np.array([max(1 - mixture.share, 1e-9) * counts])
-                peak = mixture.log_likelihoods(best)
-                logs = peak + (logs - peak) * _MOST_COUNTS / counts
-            curves.append(logs)
-        return self.scatter.combined(curves) / self.dispersion
+        counts = np.maximum(np.bincount(region, mixture.own), 0.5)
+        is_near = abs(np.log(counts) - means) < 10
+        return errors.cost(terms, means, (np.log(counts), counts * is_near))
 
-    def _stripped(self, name: str, value: Floats) -> float:
-        unit = getattr(self.model, name).unit
-        domain = Domain(unit, equivalencies=self.form.kind.gas.equivalencies)
-        return float(domain.strip(value, name))
+    def infer_scatter(self, free: np.ndarray) -> bool:
+        """Set how much the regions and the maps differ; tell if that has changed much."""
+        if (mixture := self.mixture(free)) is None or not any(self.rate_errors.unknown):
+            return False
+        prior = np.log(np.gradient(_SCATTERS)) - (_SCATTERS / _PRIOR_WIDTH) ** 2 / 2
+        trials = np.array(
+            [*product(*(range(1 + 5 * x) for x in self.rate_errors.unknown))]
+        )
+        logs = prior[trials].sum(axis=1)
+        for number, scatters in enumerate(_SCATTERS[trials]):
+            errors = self.rate_errors.with_scatter(*scatters).with_free_means()
+            logs[number] += self.cost(mixture, errors).log_likelihood
+        means = np.average(_SCATTERS[trials], 0, np.exp(logs - logs.max()))
+        before, self.errors = self.errors, self.rate_errors.with_scatter(*means)
+        sizes = (np.hypot(x.own, x.apart.sum(axis=1)) for x in (before, self.errors))
+        return not np.allclose(*sizes, rtol=0.01)
 
-
-def _limits(model: Model, name: str) -> tuple[float, float]:
-    parameter = getattr(model, name)
-    low, high = getattr(parameter, "limits", parameter.bounds)
-    return -np.inf if low is None else low, np.inf if high is None else high
+    def distorted(self, shift: float, factor: np.ndarray) -> Self:
+        """Return a copy with this added to ln(density), and the law times a factor."""
+        other = copy.copy(self)
+        other._gas, other._factor = self._gas * np.exp(shift), factor
+        return other

@@ -1,34 +1,17 @@
-"""A clump's YSOs on the grid of its gas, and the likelihood of their positions."""
+"""A region's YSOs on the grid of its gas."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation
 from astroclump.physics import images
-from astroclump.physics.numerics import Floats
 from astroclump.volumes.gas_grid import GasGrid
 
-#: This share of the YSOs may lie anywhere, so that one stray cannot set the drift.
-STRAYS = 0.02
-
-
-def log_likelihood(
-    counts: np.ndarray, intensities: np.ndarray, total: Floats
-) -> Floats:
-    """Return that of a Poisson point process, apart from a constant.
-
-    The YSOs are on the last axis of the intensities, and any others are for models.
-    """
-    return np.log(intensities) @ counts - total
-
-
-def with_strays(own: np.ndarray, uniform: float) -> np.ndarray:
-    """Return an intensity, once a share of it is spread as this uniform one is."""
-    return (1 - STRAYS) * own + STRAYS * uniform
+# Of more YSOs than this, those in one pixel are taken together.
+_MOST_PLACES = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +27,18 @@ class Scene:
     #: Which of those are protostars, and which are known to be older.
     young: np.ndarray
     older: np.ndarray
+    n_yso: int
     count_mass: float
-    #: The counts of distributed YSOs in a pixel.
+    #: The counts of unrelated YSOs in the window; NaN if they are to be fitted.
     background: float
 
     @classmethod
     def of(cls, seen: Observation, gas: GasGrid) -> "Scene":
-        """Put the YSOs on the grid."""
-        image, members = seen.image, seen.members
+        """Put the YSOs on the grid. Blank pixels are left out, with their YSOs."""
+        image = seen.image
         assert image.share is not None
         known = ~np.isnan(image.sigma)
-        window, used = image.share * known, image.at(known, members.offsets)
+        window = image.share * known
         if seen.detection.probability is not None:
             window *= seen.detection.probability
         if not window.any():
@@ -62,22 +46,36 @@ class Scene:
                 "The catalogue covers no mapped part of the clump. Check footprint and "
                 "completeness (--footprint, --completeness)."
             )
-        count_mass = members.count_mass(seen.options.mean_mass)
-        return cls(
+        stars = seen.members.only(image.at(known, seen.members.offsets))
+        count_mass = seen.members.count_mass(seen.options.mean_mass)
+        area = float(window.sum(dtype=float)) * image.pixel_area
+        scene = cls(
             gas,
             gas.mean(window),
-            _within_gas(gas, gas.places(members.offsets[used])),
-            members.masses[used] / count_mass,
-            members.young[used],
-            members.older[used],
+            _within_gas(gas, gas.places(stars.offsets)),
+            stars.masses / count_mass,
+            stars.young,
+            stars.older,
+            len(stars),
             count_mass,
-            seen.yso_background.level * gas.pixel**2 / count_mass,
+            seen.yso_background.level * area / count_mass,
         )
+        return scene._merged() if len(stars) > _MOST_PLACES else scene
 
     @cached_property
     def area(self) -> float:
         """The sum of the window."""
         return float(self.window.sum(dtype=float))
+
+    @property
+    def generations(self) -> list["Scene"]:
+        """The YSOs that share a drift: all, or the older ones and then the protostars.
+
+        Any background is of older YSOs.
+        """
+        if not (self.young.any() and self.older.any()):
+            return [self]
+        return [self._only(~self.young), replace(self._only(self.young), background=0)]
 
     def yields(
         self, eps_t: np.ndarray | float, ceiling: np.ndarray | float
@@ -89,26 +87,22 @@ class Scene:
         """Return the probability that a star born in each pixel is used."""
         return images.blurred(self.window, drift) if drift else self.window
 
-    def with_strays(self, own: np.ndarray, total: float) -> np.ndarray:
-        """Return counts in a pixel, once a share of their total lies anywhere."""
-        return with_strays(own, total / self.area)
+    @property
+    def pixels(self) -> np.ndarray:
+        """The flat index of each YSO's pixel."""
+        nearest = tuple(np.rint(self.places).astype(int))
+        return np.ravel_multi_index(nearest, self.window.shape, "clip")
 
-    def intensities(self, masses: list[np.ndarray]) -> tuple[np.ndarray, float]:
-        """Return the counts in a pixel at each YSO, and the clump's own in all.
+    def _only(self, chosen: np.ndarray) -> "Scene":
+        own = {x: getattr(self, x)[chosen] for x in ("counts", "young", "older")}
+        return replace(self, places=self.places[:, chosen], **own)
 
-        The masses are one image of all YSOs, or those of the older YSOs and of the
-        protostars. The background is of older YSOs, and one without a class is either.
-        """
-        at_ysos, total = [], 0.0
-        for mass in masses:
-            own = ndimage.map_coordinates(mass, self.places, float, 1, "nearest")
-            total += (used := float(np.sum(mass * self.window, dtype=float)))
-            at_ysos.append(self.with_strays(own, used) / self.count_mass)
-        counts = at_ysos[0] + self.background
-        if len(masses) > 1:
-            counts[self.young] = 0
-            counts += np.where(self.older, 0, at_ysos[1])
-        return counts, total / self.count_mass
+    def _merged(self) -> "Scene":
+        keys = 3 * self.pixels + self.young - self.older
+        _, first, index = np.unique(keys, return_index=True, return_inverse=True)
+        counts = np.bincount(index, self.counts) + 1e-300
+        places = [np.bincount(index, x * self.counts) for x in self.places] / counts
+        return replace(self._only(first), places=places, counts=counts)
 
 
 def _within_gas(gas: GasGrid, places: np.ndarray) -> np.ndarray:

@@ -204,7 +204,9 @@ def contour_relation(
     )
     columns = binning.between_contours(image, members, seen.detection, count, model)
     window, share = clump_window(image)
-    m_stars = members.masses.sum() - seen.yso_background.level * seen.searched_area
+    # The usual estimate allows only for a background that the user asked for.
+    level = 0 if seen.options.yso_background is None else seen.yso_background.level
+    m_stars = members.masses.sum() - level * seen.searched_area
     if probability is not None:
         # The model, and not the area, tells how many YSOs were missed.
         expected = share * np.maximum(model[window], 0)

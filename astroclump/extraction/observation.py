@@ -96,6 +96,8 @@ class Observation(ObservedGas):
     detection: Detection
     yso_background: Background
     options: ExtractionOptions
+    #: Whether the survey coverage is given, or the clump has a source of any class.
+    is_searched: bool
 
     @cached_property
     def members(self) -> Stars:
@@ -114,7 +116,9 @@ class Observation(ObservedGas):
         return float(np.sum(share * probability, dtype=float) * self.image.pixel_area)
 
     def protostars(self) -> "Observation":
-        """Return it without the older YSOs, among which are those of any background."""
+        """Return a copy without the older YSOs, nor the background given for all."""
+        if self.assumptions.is_of_protostars:
+            return self
         members, flags = self.members, dict(self.flags)
         if unknown := int(np.sum(~(members.young | members.older))):
             if unknown == len(members):
@@ -127,6 +131,7 @@ class Observation(ObservedGas):
             self,
             stars=self.stars.only(self.stars.young),
             yso_background=Background(),
+            options=replace(self.options, yso_background=None),
             flags=flags,
             assumptions=replace(self.assumptions, age_from="protostars"),
         )
@@ -221,11 +226,15 @@ def observe_ysos(
         ),
         stars,
         detection,
-        yso_level(stars, clump, image, detection.probability, options),
+        Background(),
         # The coverage has been applied, and a function in it might not pickle.
         replace(options, footprint=None, completeness=None),
+        bool(len(members) or coverage.parts),
     )
-    return seen.protostars() if age == PROTOSTARS else seen
+    if age == PROTOSTARS:
+        seen = replace(seen.protostars(), options=seen.options)
+    level = yso_level(seen.stars, clump, image, detection.probability, options)
+    return replace(seen, yso_background=level)
 
 
 def observe(

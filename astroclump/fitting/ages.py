@@ -25,8 +25,8 @@ class Census:
     unclassified: int
 
     @classmethod
-    def of(cls, seen: Observation) -> "Census":
-        """Count a clump's classes."""
+    def of(cls, seen: Observation, background: float) -> "Census":
+        """Count a clump's classes, over a background in Msun/pc2."""
         stars = seen.members
         known = stars.young | stars.older
         weights = stars.weights[known]
@@ -34,7 +34,7 @@ class Census:
             raise InputError(
                 "No YSO of the clump has a class, so there is no age. Give age (--age)."
             )
-        field = seen.yso_background.level * seen.searched_area / stars.masses.sum()
+        field = background * seen.searched_area / stars.masses.sum()
         return cls(
             float(stars.weights[stars.young].sum()),
             float(stars.weights[stars.older].sum()),

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from astropy.table import Table
 
+from astroclump.fitting.shared_errors import SharedErrors
 from astroclump.fitting.shared_systematics import SCALED, SOURCES, SharedSystematics
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.column_names import find_column, has_column
@@ -37,7 +38,7 @@ def column(table: Table, name: str) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class SharedError:
+class SourceError:
     """One source's effect on each row's efficiency, in dex."""
 
     #: The part that the row's interval holds, and the part that it leaves out.
@@ -56,6 +57,11 @@ class SharedError:
         """Which rows share it with no other."""
         return np.bincount(self.groups)[self.groups] == 1
 
+    def columns(self, sizes: np.ndarray) -> np.ndarray:
+        """Return a column for each group: how far an error of these sizes moves rows."""
+        members = self.groups[:, np.newaxis] == np.unique(self.groups[sizes > 0])
+        return members * sizes[:, np.newaxis]
+
     @property
     def counted(self) -> np.ndarray:
         """The part that the interval of a mean holds."""
@@ -66,7 +72,7 @@ class SharedError:
 class Sharing:
     """The errors of a table's rows. Those that set rows apart count in every fit."""
 
-    errors: dict[str, SharedError]
+    errors: dict[str, SourceError]
     #: The means over the rows, each of which has all of them in its total interval.
     typical: SharedSystematics
 
@@ -85,7 +91,7 @@ class Sharing:
         )
         keys = _keys(table, parts)
         errors = {
-            name: SharedError(given, systematic, _numbered(keys[SHARED_BY[name]], used))
+            name: SourceError(given, systematic, _numbered(keys[SHARED_BY[name]], used))
             for name, (given, systematic) in zip(
                 SHARED_BY, np.nan_to_num(sizes), strict=True
             )
@@ -117,29 +123,19 @@ class Sharing:
             x.counted**2 * x.is_alone for x in errors
         )
 
-    def shifts(self, *, common: bool | None = None) -> np.ndarray:
-        """Return a column for each error that rows share: how far it moves each row.
-
-        ``common`` keeps only those that all rows share, or only the others.
-        """
-        return np.concatenate(
-            [x for own, x in self._shifts if common in (None, own)], axis=1
-        )
-
     @cached_property
-    def _shifts(self) -> list[tuple[bool, np.ndarray]]:
-        count = len(self.errors["sfr"].groups)
+    def shared(self) -> SharedErrors:
+        """The errors that two or more rows share."""
         # The errors that the same rows share act as one, which keeps a fit small.
-        merged: dict[object, tuple[SharedError, np.ndarray]] = {}
+        merged: dict[object, tuple[SourceError, np.ndarray]] = {}
         for name, error in self.errors.items():
             key = name if error.is_common else error.groups.tobytes()
             before = merged[key][1] if key in merged else 0
             merged[key] = error, np.hypot(before, error.counted * ~error.is_alone)
-        found = [(x, np.empty((count, 0))) for x in (True, False)]
+        found = [[np.empty((len(self.apart), 0))] for _ in range(2)]
         for error, sizes in merged.values():
-            members = error.groups[:, np.newaxis] == np.unique(error.groups[sizes > 0])
-            found.append((error.is_common, members * sizes[:, np.newaxis]))
-        return found
+            found[error.is_common].append(error.columns(sizes))
+        return SharedErrors(*map(np.hstack, found))
 
     def in_words(self) -> str:
         """Say which systematics differ among the rows, if any do."""

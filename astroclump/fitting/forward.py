@@ -1,6 +1,5 @@
 """The forward fit: an initial profile and an efficiency, fitted to gas and stars."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import cast
 
@@ -8,7 +7,7 @@ import astropy.units as u
 import numpy as np
 from astropy.modeling.fitting import Fitter
 from astropy.table import QTable
-from scipy.optimize import approx_fprime, least_squares
+from scipy.optimize import least_squares
 
 from astroclump.errors import InputError
 from astroclump.extraction.relation import Relation
@@ -18,9 +17,11 @@ from astroclump.fitting.diagnostics import (
     ForwardDiagnostics,
     GoodnessOfFit,
 )
-from astroclump.fitting.estimate import POOR_FIT, Estimate
+from astroclump.fitting.estimate import POOR_FIT, Estimate, widened
 from astroclump.fitting.forward_likelihood import MAX_REACH, ForwardLikelihood
 from astroclump.fitting.methods import Method
+from astroclump.fitting.optimizer import Fit
+from astroclump.fitting.parameters import with_covariance
 from astroclump.flags import flag
 from astroclump.io.records import Interval
 from astroclump.models import CoredPowerLaw, GasDensity
@@ -28,30 +29,10 @@ from astroclump.models.derived import EvolvedDensity
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.physics.law import magnification
 
-# No parameter is let stray, or be uncertain by, more than these many e-folds.
-_MAX_STRAY = 25.0
-_MAX_ERROR = 3.0
-_ON_BOUND = 0.01
-
-
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    """Free parameters at the maximum. Errors of scale parameters are of their logs."""
-
-    values: np.ndarray
-    errors: np.ndarray
-    intervals: np.ndarray
-    #: Of the values themselves.
-    covariance: np.ndarray
-    #: The maximum, then one sigma each way along every principal axis.
-    one_sigma_points: np.ndarray
-    deviance: float
-    #: How many times too small the variances of the gas and the counts are.
-    dispersions: tuple[float, float]
-    freedom: int
-    converged: bool
-    #: -1 or 1 for a parameter that ended on its lower or upper bound, or else 0.
-    sides: np.ndarray
+# The knee of a scale's coordinate, over its first value.
+_KNEE = 1e-3
+# In ln L. The edge of a profile puts kinks in the likelihood.
+_TOLERANCE = 1e-4
 
 
 class ForwardFitter(Fitter):
@@ -153,45 +134,29 @@ class ForwardFitter(Fitter):
             model, relation, substructure=False
         )
         age = _age_of(model)
-        if "eps_int" not in likelihood.names or "age" in likelihood.names:
-            raise InputError("The forward fit needs eps_int free and age fixed.")
-        best = smooth = first = maximize(likelihood, likelihood.start)
-        if first.dispersions != (1, 1):
-            # Where no sphere fits within the errors, the errors are too small.
-            likelihood.widen(*first.dispersions)
-            best = smooth = maximize(likelihood, likelihood.start)
-        index, shape_error, boost = likelihood.names.index("eps_int"), 0.0, 1.0
-        if self.substructure:
-            likelihood.add_substructure(smooth.values)
-            best = maximize(likelihood, smooth.values)
-            boost = smooth.values[index] / best.values[index]
-            shape_error = np.hypot(
-                np.log(boost)
-                * forward_likelihood.relative_error(relation.azimuthal_power),
-                forward_likelihood.depth_error(relation.axis_ratio),
-            )
-        likelihood.start = best.values
-        fitted = model if inplace else model.copy()
-        values = likelihood.all_values(best.values)
-        fitted.assign(**dict(zip(model.physical_names, values, strict=True)))
-        fitted.set_covariance(best.covariance)
+        residuals, boost = _approach(likelihood, substructure=self.substructure)
+        start, bounds = likelihood.start, likelihood.bounds
+        fit = Fit(likelihood.at, start, bounds, _knees(likelihood), _TOLERANCE)
+        likelihood.start = fit.values
+        intervals = {x: fit.interval(n) for n, x in enumerate(likelihood.names)}
+        fitted = likelihood.applied_to(model if inplace else model.copy(), fit.values)
 
-        eps = float(best.values[index])
-        spread = float(np.exp(np.hypot(best.errors[index], shape_error)))
-        goodness, flags = _goodness(first, best, likelihood)
-        profile = _parameters(likelihood, best, relation.radius, float(boost))
-        flags = relation.flags | flags | _bound_flags(likelihood, best)
+        error = self.substructure * np.hypot(
+            np.log(boost) * forward_likelihood.relative_error(relation.azimuthal_power),
+            forward_likelihood.depth_error(relation.axis_ratio),
+        )
+        goodness, flags = _goodness(residuals, likelihood)
+        profile = _parameters(likelihood, fit, intervals, relation.radius, boost)
         self.fit_info = Estimate(
-            eps,
-            eps / spread,
-            eps * spread,
+            intervals["eps_int"].value,
+            *widened(*intervals["eps_int"], error, error),
             relation.eps_meas(age),
             age * u.Myr,
-            flags,
+            relation.flags | flags | likelihood.bound_flags(fit.values),
             diagnostics=Diagnostics(forward=profile, goodness=goodness),
-            clock=partial(_young_share, likelihood, best.values),
+            clock=partial(_young_share, likelihood, fit.values),
         )
-        return fitted
+        return with_covariance(fitted, fit.covariance())
 
 
 def estimate(relation: Relation, age: float, options: AnalysisOptions) -> Estimate:
@@ -201,7 +166,67 @@ def estimate(relation: Relation, age: float, options: AnalysisOptions) -> Estima
     return cast("Estimate", fitter.fit_info)
 
 
-METHOD = Method(estimate)
+class _ForwardMethod(Method):
+    def efficiency(
+        self, relation: Relation, age: float, options: AnalysisOptions
+    ) -> float:
+        guess = ForwardFitter.first_guess(relation, age * u.Myr)
+        likelihood = ForwardLikelihood(guess, relation, substructure=False)
+        _approach(likelihood, substructure=True)
+        return float(likelihood.start[-1])
+
+
+METHOD = _ForwardMethod(estimate)
+
+
+def _approach(
+    likelihood: ForwardLikelihood, *, substructure: bool
+) -> tuple[np.ndarray, float]:
+    """Set a likelihood's errors and substructure, and start it near its maximum.
+
+    Return the residuals of a smooth sphere by the stated errors, and the factor by
+    which the substructure lowers the efficiency.
+    """
+    if "eps_int" not in likelihood.names or "age" in likelihood.names:
+        raise InputError("The forward fit needs eps_int free and age fixed.")
+    smooth = _least_squares(likelihood, likelihood.start)
+    residuals = likelihood.residuals(smooth)
+    gas, stars = np.split(residuals, [likelihood.gas.size])
+    dispersions = _dispersion(gas, smooth.size), _dispersion(stars, 1)
+    if dispersions != (1, 1):
+        # Where no sphere fits within the errors, the errors are too small.
+        likelihood.widen(*dispersions)
+        smooth = _least_squares(likelihood, likelihood.start)
+    likelihood.start = smooth
+    if substructure:
+        likelihood.add_substructure(smooth)
+        likelihood.start = _least_squares(likelihood, smooth)
+    index = likelihood.names.index("eps_int")
+    return residuals, float(smooth[index] / likelihood.start[index])
+
+
+def _least_squares(likelihood: ForwardLikelihood, start: np.ndarray) -> np.ndarray:
+    """Return the free parameters of a fast solution."""
+    knees, bounds = _knees(likelihood), likelihood.bounds
+    origin = np.arcsinh(np.clip(np.where(start, start, knees), *bounds) / knees)
+    limits = np.clip(np.arcsinh(bounds / knees), origin - 25, origin + 25)
+    # The bounds must differ, and a scale must stay above zero.
+    found = least_squares(
+        lambda point: likelihood.residuals(knees * np.sinh(point)),
+        np.maximum(origin, limits[0] + 1e-9),
+        bounds=(limits[0] + 1e-9, limits[1] + 2e-9),
+        ftol=1e-9,
+        max_nfev=300,
+    )
+    return np.clip(knees * np.sinh(found.x), *bounds)
+
+
+def _knees(likelihood: ForwardLikelihood) -> np.ndarray:
+    """Make the coordinates logarithmic for the scales, which span many decades."""
+    is_scale = (likelihood.bounds[0] >= 0) & (np.array(likelihood.names) != "p0")
+    return np.where(is_scale, _KNEE, 1) * np.where(
+        likelihood.start, abs(likelihood.start), 1
+    )
 
 
 def _age_of(model: EvolvedDensity) -> float:
@@ -219,19 +244,26 @@ def predicted_relation(
 
 
 def _parameters(
-    likelihood: ForwardLikelihood, best: Optimum, radius: float, boost: float
+    likelihood: ForwardLikelihood,
+    fit: Fit,
+    intervals: dict[str, Interval],
+    radius: float,
+    boost: float,
 ) -> ForwardDiagnostics:
     """Return the profile's free parameters and its zeta, with their intervals."""
     # On a bound, the data say nothing of that side.
-    ends = np.where(best.sides == [[-1], [1]], np.nan, best.intervals)
     profile = {
-        name: Interval(*numbers)
-        for name, *numbers in zip(likelihood.names, best.values, *ends, strict=True)
+        name: Interval(x, np.nan if side < 0 else low, np.nan if side > 0 else high)
+        for (name, (x, low, high)), side in zip(
+            intervals.items(), fit.sides, strict=True
+        )
         if name != "eps_int"
     }
-    *shape, eps, age = np.transpose(
-        [likelihood.all_values(v) for v in best.one_sigma_points]
-    )
+    # The maximum, and one standard error each way along every principal axis.
+    variances, axes = np.linalg.eigh(fit.spread)
+    strides = (axes * np.sqrt(np.clip(variances, 0, 9))).T
+    points = fit.outward(fit.point + np.vstack([0 * fit.point, strides, -strides]))
+    *shape, eps, age, _ = np.transpose([likelihood.all_values(x) for x in points])
     gas = GasDensity(likelihood.model.profile, 0, 0)
     # Gas beyond the annuli is not the clump's, even if the model reaches it.
     within = np.minimum(gas.edge(shape), radius)
@@ -248,15 +280,6 @@ def _parameters(
     return ForwardDiagnostics(boost, zetas[0], zetas[1], profile)
 
 
-def _bound_flags(likelihood: ForwardLikelihood, best: Optimum) -> dict[str, str]:
-    names = [
-        name for name, side in zip(likelihood.names, best.sides, strict=True) if side
-    ]
-    if not names:
-        return {}
-    return flag("at_bound", f"The data give only a limit on {' and '.join(names)}.")
-
-
 def _young_share(
     likelihood: ForwardLikelihood, values: np.ndarray, early: float
 ) -> float:
@@ -270,17 +293,18 @@ def _young_share(
 
 
 def _goodness(
-    first: Optimum, best: Optimum, likelihood: ForwardLikelihood
+    residuals: np.ndarray, likelihood: ForwardLikelihood
 ) -> tuple[GoodnessOfFit, dict[str, str]]:
     """Judge the fit by the stated errors, before any widening."""
     from scipy.special import chdtrc
 
-    statistic, freedom = first.deviance, max(best.freedom, 1)
+    statistic = float(residuals @ residuals)
+    freedom = max(residuals.size - 1 - len(likelihood.names), 1)
     p_value = float(chdtrc(freedom, statistic))
     flags = {}
     # The gas ends with the clump's mean, so this asks for an annulus a parameter.
-    if not best.converged or likelihood.gas.size <= len(likelihood.names):
-        flags = flag("poor_fit", "The fit did not converge, or has too few annuli.")
+    if likelihood.gas.size <= len(likelihood.names):
+        flags = flag("poor_fit", "The fit has too few annuli.")
     elif p_value < POOR_FIT:
         flags = flag(
             "poor_fit",
@@ -289,78 +313,7 @@ def _goodness(
     return GoodnessOfFit(statistic, freedom, p_value), flags
 
 
-def maximize(likelihood: ForwardLikelihood, start: np.ndarray) -> Optimum:
-    """Fit in logs of the positive scales, which span many decades."""
-    low, high = likelihood.bounds
-    logged = (low >= 0) & (np.array(likelihood.names) != "p0")
-
-    def inward(values: np.ndarray) -> np.ndarray:
-        return np.where(logged, np.log(np.maximum(values, 1e-300)), values)
-
-    def outward(point: np.ndarray) -> np.ndarray:
-        return np.where(logged, np.exp(np.where(logged, point, 0)), point)
-
-    origin = inward(np.clip(np.where(logged & (start == 0), 1e-3, start), low, high))
-    stray = np.where(logged, _MAX_STRAY, np.inf)
-    limits = (
-        np.maximum(inward(low), origin - stray),
-        np.minimum(inward(high), origin + stray),
-    )
-    fit = least_squares(
-        lambda point: likelihood.residuals(outward(point)),
-        origin,
-        bounds=limits,
-        x_scale=np.where(logged | (origin == 0), 1, abs(origin)),
-        ftol=1e-9,
-        max_nfev=300,
-    )
-    n_gas = likelihood.gas.size
-    gas_chi2, star_deviance = (
-        float(part @ part) for part in np.split(fit.fun, [n_gas])
-    )
-    counts = likelihood.predict(outward(fit.x))[1]
-    count_error = np.sqrt(counts * likelihood.count_dispersion)
-
-    def standardized(point: np.ndarray) -> np.ndarray:
-        gas, expected = likelihood.predict(outward(point))
-        return np.concatenate([gas / likelihood.gas_error, expected / count_error])
-
-    steps = np.where(fit.x + 1e-6 < limits[1], 1e-6, -1e-6)
-    slopes = approx_fprime(fit.x, standardized, steps).reshape(-1, fit.x.size)
-    widest = np.minimum(
-        (limits[1] - limits[0]) / 2, np.where(low >= 0, _MAX_ERROR, 1e6)
-    )
-    covariance = np.linalg.inv(slopes.T @ slopes + np.diag(widest**-2.0))
-    errors = np.sqrt(np.diag(covariance))
-    variances, axes = np.linalg.eigh(covariance)
-    strides = (axes * np.sqrt(abs(variances))).T
-    scales = np.where(logged, outward(fit.x), 1)
-
-    def within_bounds(points: list[np.ndarray]) -> np.ndarray:
-        return outward(np.clip(points, limits[0] + 1e-9, limits[1] - 1e-9))
-
-    return Optimum(
-        outward(fit.x),
-        errors,
-        outward(np.clip([fit.x - errors, fit.x + errors], *limits)),
-        covariance * np.outer(scales, scales),
-        within_bounds([fit.x, *(fit.x + strides), *(fit.x - strides)]),
-        gas_chi2 + star_deviance,
-        (
-            _dispersion(gas_chi2, n_gas - fit.x.size),
-            _dispersion(star_deviance, counts.size - 1),
-        ),
-        fit.fun.size - 1 - fit.x.size,
-        bool(fit.success),
-        # The optimiser stays just inside its bounds.
-        (limits[1] - fit.x < _ON_BOUND * errors).astype(int)
-        - (fit.x - limits[0] < _ON_BOUND * errors),
-    )
-
-
-def _dispersion(statistic: float, freedom: int) -> float:
-    """Return the reduced statistic if it is over 1 by more than chance, or else 1."""
-    freedom = max(freedom, 1)
-    return (
-        statistic / freedom if statistic > freedom + 2 * np.sqrt(2 * freedom) else 1.0
-    )
+def _dispersion(residuals: np.ndarray, fitted: int) -> float:
+    """Return the reduced chi-square if it is over 1 by more than chance, or else 1."""
+    statistic, freedom = residuals @ residuals, max(residuals.size - fitted, 1)
+    return statistic / freedom if statistic > freedom + np.sqrt(8 * freedom) else 1.0

@@ -8,8 +8,8 @@ from scipy.special import gammaln, xlogy
 
 from astroclump.errors import InputError
 from astroclump.extraction.relation import Columns, Relation
+from astroclump.fitting.parameters import Likelihood
 from astroclump.fitting.poisson import Samples, deviance
-from astroclump.models.base import FreeParameters
 from astroclump.models.derived import EvolvedDensity
 from astroclump.physics import law
 from astroclump.physics.beam import FWHM_PER_SIGMA, beam_area
@@ -30,7 +30,7 @@ LUMPS_PER_RING = 4
 STRAY_COUNTS = 0.03
 
 
-class ForwardLikelihood(FreeParameters):
+class ForwardLikelihood(Likelihood):
     """The log-likelihood of a model's free parameters, for a sampler.
 
     The gas in each annulus is Gaussian about the model seen through the beam,
@@ -103,7 +103,7 @@ class ForwardLikelihood(FreeParameters):
 
     def add_substructure(self, free: Floats) -> None:
         """Give each shell the spread that the map implies for this profile."""
-        *shape, eps_int, age = self.all_values(free)
+        *shape, eps_int, age, _ = self.all_values(free)
         initial = self._profile.density_function(*shape)
         variance = log_variance(
             self._zones,
@@ -115,7 +115,7 @@ class ForwardLikelihood(FreeParameters):
 
     def columns(self, free: Floats) -> tuple[np.ndarray, np.ndarray]:
         """Return each annulus' gas column through the beam, and its stellar column."""
-        *shape, eps_int, age = self.all_values(free)
+        *shape, eps_int, age, _ = self.all_values(free)
         inner, outer = self.shells[:-1], self.shells[1:]
         edge = self._profile.edge(shape)
         filled = (np.clip(edge, inner, outer) ** 3 - inner**3) / (outer**3 - inner**3)
@@ -142,18 +142,12 @@ class ForwardLikelihood(FreeParameters):
         signed = np.sign(counts - self.counts) * np.sqrt(loss)
         return np.concatenate([(gas - self.gas) / self.gas_error, signed])
 
-    def __call__(self, free: Floats) -> float:
-        """Return the log-likelihood, which is minus infinity beyond the bounds."""
-        if (free := self.allowed(free)) is None:
-            return -np.inf
-        with np.errstate(all="ignore"):
-            gas, counts = self.predict(free)
-        normal = ((gas - self.gas) / self.gas_error) ** 2 + np.log(
-            2 * np.pi * self.gas_error**2
-        )
+    def _log_likelihood(self, free: np.ndarray) -> float:
+        gas, counts = self.predict(free)
+        normal = ((gas - self.gas) / self.gas_error) ** 2
+        normal += np.log(2 * np.pi * self.gas_error**2)
         poisson = xlogy(self.counts, counts) - counts - gammaln(self.counts + 1)
-        total = float(poisson.sum() / self.count_dispersion - normal.sum() / 2)
-        return -np.inf if np.isnan(total) else total
+        return poisson.sum() / self.count_dispersion - normal.sum() / 2
 
 
 def _check(model: object, columns: Columns) -> None:

@@ -76,6 +76,7 @@ class TopHatLadderFitter(Fitter):
             The one rung at the continuous solution.
         """
         from astroclump.fitting.ladder import fit_ladder
+        from astroclump.fitting.parameters import free_names, with_covariance
 
         self.fit_info = None
         self.fit_info = info = fit_ladder(model, x, y, weights)
@@ -83,6 +84,5 @@ class TopHatLadderFitter(Fitter):
         fitted.assign(eps_int=info.eps_int)
         # The ladder measures nothing else, even if it is free.
         variance = (info.eps_int_high - info.eps_int_low) ** 2 / 4
-        errors = [variance if x == "eps_int" else np.nan for x in fitted.free_names]
-        fitted.set_covariance(np.diag(errors))
-        return fitted
+        errors = [variance if x == "eps_int" else np.nan for x in free_names(fitted)]
+        return with_covariance(fitted, np.diag(errors))

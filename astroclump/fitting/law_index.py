@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from astroclump.fitting.diagnostics import INDICES
+from astroclump.fitting.optimizer import Fit
 from astroclump.flags import flag
 from astroclump.io.records import Interval
 from astroclump.physics.law import LAW_INDEX
@@ -26,46 +27,35 @@ class IndexLikelihood:
 
     @classmethod
     def through(cls, logs: np.ndarray) -> "IndexLikelihood":
-        """Interpolate values at `INDICES`; several rows are alternatives, and add."""
+        """Interpolate values at `INDICES`."""
         from scipy.interpolate import CubicSpline
 
-        fine = np.logaddexp.reduce(
-            CubicSpline(INDICES, np.atleast_2d(logs), axis=1)(FINE)
-        )
-        return cls(fine - fine.max())
+        return cls((fine := CubicSpline(INDICES, logs)(FINE)) - fine.max())
 
     def widened(self, error: float) -> "IndexLikelihood":
-        """Return it with a further Gaussian error of the index."""
-        kernel = -(((FINE[:, np.newaxis] - FINE) / max(error, 1e-3)) ** 2) / 2
-        logs = np.logaddexp.reduce(kernel + self.logs, axis=1) - np.logaddexp.reduce(
-            kernel, axis=1
-        )
-        return IndexLikelihood(logs - logs.max())
-
-    @property
-    def best(self) -> float:
-        """The likeliest power."""
-        return float(FINE[np.argmax(self.logs)])
+        """Return the profile over a further Gaussian error of the index."""
+        pulls = (FINE[:, np.newaxis] - FINE) / max(error, 1e-3)
+        return IndexLikelihood(np.max(self.logs - pulls**2 / 2, axis=1))
 
     @property
     def interval(self) -> Interval:
-        """That, and its 68% interval, which stops at the ends of the range."""
-        inside = FINE[self.logs >= -0.5].tolist()
-        return Interval(self.best, inside[0], inside[-1])
+        """The best index and its 68% interval, which stops at the ends of the range."""
+        start, bounds = FINE[np.argmax(self.logs)], FINE[[0, -1]]
+        fit = Fit(lambda x: np.interp(x[0], FINE, self.logs), start, bounds, 9, 1e-4)
+        return fit.interval(0)
 
     @property
     def samples(self) -> tuple[float, ...]:
         """The values from which `through` makes it again."""
         return tuple(np.interp(INDICES, FINE, self.logs).tolist())
 
-    @property
-    def flags(self) -> dict[str, str]:
-        """A flag if the law is clearly excluded."""
+    def flags(self, best: float) -> dict[str, str]:
+        """Return a flag if the law is clearly excluded."""
         sigmas = np.sqrt(-2 * np.interp(LAW_INDEX, FINE, self.logs))
         if sigmas < MISMATCH_SIGMAS:
             return {}
         return flag(
             "law_mismatch",
-            f"The best index is {self.best:.2f}, {sigmas:.1f} standard errors away. "
+            f"The best index is {best:.2f}, {sigmas:.1f} standard errors away. "
             f"{CAVEAT}",
         )

@@ -21,12 +21,6 @@ class Method:
     cut: Cutter = cut_out
     takes_any_shape: bool = False
 
-    def with_background(
-        self, seen: Observation, options: AnalysisOptions
-    ) -> Observation:
-        """Return it with any YSO background that this method has to fit."""
-        return seen
-
     def subject(self, seen: Observation) -> Any:
         """Return what is fitted."""
         return measure_relation(seen)

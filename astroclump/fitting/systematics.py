@@ -68,6 +68,10 @@ class InputResponse:
         return Scalings(*of_gas, -1.0, of_mass)
 
 
+#: The response of an efficiency that is in proportion to the stars over the gas.
+PROPORTIONAL = InputResponse(tuple(np.log(RATIOS).tolist()))
+
+
 def default_errors(
     map_record: Mapping[str, Any], assumed: Assumptions
 ) -> dict[str, float]:

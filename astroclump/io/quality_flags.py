@@ -7,6 +7,7 @@ import numpy as np
 
 from astroclump.checks import one_of
 from astroclump.flags import QUALITY_FLAGS, WEIGHTS, Weight, flag, forbidding
+from astroclump.input_types import Record
 from astroclump.io.records import Recorded
 
 
@@ -93,13 +94,14 @@ def quality_messages(
 
 
 def withholding(
-    flags: Iterable[str], impacts: Sequence[Impact], error: float
+    flags: Iterable[str], doubts: Iterable[Record], error: float, uses_classes: bool
 ) -> tuple[str, ...]:
     """Return the flags that forbid quoting a value which has this error in dex."""
     kept: dict[str, float] = {}
-    for x in impacts:
+    for x in map(Impact.from_record, doubts):
         if WEIGHTS[x.flag] is Weight.BY_EFFECT:
-            kept[x.flag] = kept.get(x.flag, 1) * (1 - x.share)
+            share = x.share * (uses_classes or not x.of_classes)
+            kept[x.flag] = kept.get(x.flag, 1) * (1 - share)
     least = 10**-error
     small = {name for name, share in kept.items() if share >= least}
     # Effects that are each within the interval may exceed it together.

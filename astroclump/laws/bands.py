@@ -12,8 +12,7 @@ from astroclump.datasets.dataset_list import DatasetList
 from astroclump.errors import InputError
 from astroclump.io import records
 from astroclump.laws.fitted import FittedLaw
-from astroclump.laws.uncertainty import upper_limit
-from astroclump.models.laws import PIVOT_DENSITY, ConstantEfficiency, VolumeLaw
+from astroclump.models.laws import PIVOT_DENSITY, VolumeLaw
 from astroclump.models.parameters import efficiency_parameter
 from astroclump.units import DENSITY
 
@@ -60,37 +59,33 @@ def efficiency_by_density(
     >>> (bands["eps_int_low"] > 0).tolist()
     [False, True]
     """
-    return bands_of(DatasetList.of(datasets, for_column=False), edges)
+    (sample := DatasetList.of(datasets)).screening.warn()
+    return bands_of(sample, edges)
 
 
 def bands_of(sample: DatasetList, edges: u.Quantity | None = None) -> QTable:
     """Return the table of `efficiency_by_density`."""
-    constant = FittedLaw.of(ConstantEfficiency(), sample)
-    gas, eps = constant.likelihood.gas, max(constant.intervals["eps_int"].high, 1e-9)
-    formed = np.concatenate([x.totals[0] for x in constant.likelihood.responses])
-    formed = np.repeat(formed * eps / gas.shape[1], gas.shape[1])
-    parts = _default_edges(gas.ravel(), formed) if edges is None else _checked(edges)
-    band = np.searchsorted(parts, gas.ravel(), "right")
+    response = sample.response(of_column=False)
+    gas, formed = response.gas, response.formed
+    formed = formed * (eps := sample.counts.sum() / formed.sum())
+    parts = _default_edges(gas, formed) if edges is None else _checked(edges)
+    band = np.searchsorted(parts, gas, "right")
     expected = np.bincount(band, formed, len(parts) + 1)
     if not expected.all():
         raise InputError(
             f"A band has no gas: the densities are {gas.min():.3g} to {gas.max():.3g} "
             f"{DENSITY}. Change the edges."
         )
-    fit = FittedLaw.of(_steps(parts, eps), sample)
+    fit = FittedLaw(_steps(parts, eps), sample)
     values, low, high = np.transpose(list(fit.intervals.values()))
-    for number in np.flatnonzero(is_limit := low < 1e-3 * high).tolist():
-        if number in fit.search.shaping:
-            axis = fit.search.shaping.index(number)
-            high[number] = max(high[number], upper_limit(fit.search, fit.best, axis))
-    typical = np.exp(np.bincount(band, formed * np.log(gas.ravel())) / expected)
+    typical = np.exp(np.bincount(band, formed * np.log(gas)) / expected)
     table = QTable(
         {
             "density_low": [0, *parts] * DENSITY,
             "density_high": [*parts, np.inf] * DENSITY,
             "density": typical * DENSITY,
-            "eps_int": np.where(is_limit, high, values),
-            "eps_int_low": np.where(is_limit, 0, low),
+            "eps_int": np.where(low, values, high),
+            "eps_int_low": low,
             "eps_int_high": high,
         }
     )

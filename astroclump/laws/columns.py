@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import astropy.units as u
 import numpy as np
 
 from astroclump.datasets.dataset_list import DatasetList
+from astroclump.datasets.goodness import seen_counts
 from astroclump.datasets.scene import Scene
-from astroclump.laws.fitted import FittedLaw
+from astroclump.laws.fitted import LawFit
 
 # The bins are this wide in log10(column).
 _WIDTH = 0.2
@@ -17,17 +19,20 @@ _WIDTH = 0.2
 class ColumnBins:
     """The searched pixels of all datasets, in bins of their column."""
 
-    sample: DatasetList
-    #: For each dataset, the bin of each pixel.
+    #: Each generation of each dataset, the time in which it formed, and its bins.
+    scenes: list[Scene]
+    ages: list[float]
     index: list[np.ndarray]
 
     @classmethod
     def of(cls, sample: DatasetList) -> "ColumnBins":
         """Sort the pixels. The first bin starts at 1 Msun/pc2, and takes all below."""
-        columns = map(_observed, sample.scenes)
-        return cls(
-            sample, [(np.log10(np.maximum(x, 1)) / _WIDTH).astype(int) for x in columns]
-        )
+        scenes, ages = [], []
+        for data in sample.datasets:
+            scenes += (parts := data._placed.generations)
+            ages += [u.Quantity(data.age).value / len(parts)] * len(parts)
+        logs = (np.log10(np.maximum(_observed(x), 1)) for x in scenes)
+        return cls(scenes, ages, [(x / _WIDTH).astype(int) for x in logs])
 
     @property
     def exposure(self) -> np.ndarray:
@@ -37,28 +42,22 @@ class ColumnBins:
     @property
     def columns(self) -> np.ndarray:
         """The mean column of each bin, in Msun/pc2."""
-        pairs = zip(self.sample.scenes, self._exposures(), strict=True)
-        weighted = (_observed(x) * y for x, y in pairs)
+        weighted = map(np.multiply, map(_observed, self.scenes), self._exposures())
         return self._summed(weighted) / np.maximum(self.exposure, 1e-300)
 
     @property
     def counts(self) -> np.ndarray:
         """The YSOs in each bin."""
-        counts = []
-        for scene in self.sample.scenes:
-            counts.append(image := np.zeros(scene.window.shape))
-            np.add.at(image, tuple(np.rint(scene.places).astype(int)), scene.counts)
-        return self._summed(counts)
-
-    def predicted(self, fit: FittedLaw) -> np.ndarray:
-        """Return the counts of a law, after the drift and with the contaminants."""
         return self._summed(
-            (x.with_strays(own, np.sum(own * x.window)) + x.background) * x.window
-            for x, own in fit.predictions()
+            np.bincount(x.pixels, x.counts, x.window.size) for x in self.scenes
         )
 
+    def predicted(self, fit: LawFit) -> np.ndarray:
+        """Return the counts of a law, after the drift and with the contaminants."""
+        return self._summed(seen_counts(*x) for x in fit.predictions())
+
     def _exposures(self) -> list[np.ndarray]:
-        pairs = zip(self.sample.scenes, self.sample.ages, strict=True)
+        pairs = zip(self.scenes, self.ages, strict=True)
         return [x.window * x.gas.pixel**2 * age / x.count_mass for x, age in pairs]
 
     def _summed(self, layers: Iterable[np.ndarray]) -> np.ndarray:

@@ -17,7 +17,7 @@ from astroclump.fitting.error_sharing import column
 from astroclump.flags import Weight, by_weight
 from astroclump.io import records
 from astroclump.io.records import Interval
-from astroclump.laws.fitted import FittedLaw
+from astroclump.laws.fitted import FittedLaw, fit_of
 from astroclump.models.law_form import LAWS, LawForm, law_name
 from astroclump.models.laws import PIVOT_DENSITY, RATE_PER_AREA, StarFormationLaw
 from astroclump.units import DENSITY, SURFACE_DENSITY
@@ -45,6 +45,7 @@ class LawComparison(Comparison):
     models: tuple[Model, ...] = ()
     #: What a figure needs.
     _fits: tuple[FittedLaw, ...] = ()
+    _sample: DatasetList
 
 
 def compare_laws(
@@ -96,17 +97,20 @@ def compared(
     laws = [x() for x in LAWS.values()] if laws is None else laws
     laws = [laws] if isinstance(laws, Model) else list(laws)
     kinds = [LawForm(law).is_of_column for law in laws]
-    if len(laws) < 2:
-        raise InputError("A comparison needs two or more laws. Fit one with LawFitter.")
-    sample = DatasetList.of(datasets, for_column=any(kinds))
-    fits, logs = [], []
+    if not laws:
+        raise InputError("Give one or more laws, or None for those of astroclump.")
+    (sample := DatasetList.of(datasets)).screening.warn()
+    # Each law is reported at the resolution of its kind, and all are judged at one.
+    common, fits, judged, logs = sample.for_law(of_column=any(kinds)), [], [], []
     for law in laws:
-        fits.append(fit := FittedLaw.of(law, sample))
-        logs.append([x.log_likelihood for x in (fit, fit.smoothed or fit)])
+        fits.append(fit := fit_of(law, sample))
+        judged.append(fit := fit if fit.sample is common else FittedLaw(law, common))
+        both = (fit.sharp, fit.smoothed if len(laws) > 1 else fit.sharp)
+        logs.append([x.log_likelihood for x in both])
         show(len(fits))
     relative = np.subtract(logs, np.max(logs, axis=0))
-    dispersion = fits[int(np.argmax(relative[:, 0]))].likelihood.dispersion
-    margin = dispersion * (MARGIN[0] + MARGIN[1] * sample.n_yso)
+    dispersion = judged[int(np.argmax(relative[:, 0]))].sharp.dispersion
+    margin = dispersion * (MARGIN[0] + MARGIN[1] * sample.counts.sum())
     table = LawComparison(
         {
             "law": [law_name(law) for law in laws],
@@ -117,15 +121,15 @@ def compared(
     )
     _add_parameters(table, fits)
     table["flags"] = [",".join(fit.messages) for fit in fits]
-    table["withheld"] = ",".join(sample.withheld)
+    table["withheld"] = ",".join(sample.screening.withheld)
     messages = {name: text for fit in fits for name, text in fit.messages.items()}
     table.meta = records.stamp() | sample.record(messages)
     table.meta |= {"dispersion": dispersion, "margin": margin}
     table.meta["advice"] = "\n".join(_advice(table, sample))
     table.models = tuple(
-        fit.with_errors(law.copy()) for law, fit in zip(laws, fits, strict=True)
+        fit.applied_to(law.copy()) for law, fit in zip(laws, fits, strict=True)
     )
-    table._fits = tuple(fits)
+    table._fits, table._sample = tuple(fits), sample
     return table
 
 
@@ -142,7 +146,7 @@ def _add_parameters(table: QTable, fits: list[FittedLaw]) -> None:
 
 def _parameters(fit: FittedLaw) -> dict[str, Interval]:
     """Return those of one of our laws. One that was not fitted has no interval."""
-    model = fit.applied_to(fit.likelihood.model)
+    model = fit.applied_to(fit.best.likelihood.model)
     if not isinstance(model, StarFormationLaw):
         return {}
     held = {
@@ -150,7 +154,7 @@ def _parameters(fit: FittedLaw) -> dict[str, Interval]:
         for name in model.physical_names
     }
     found = held | fit.intervals
-    if fit.likelihood.form.is_of_column and "threshold" in found:
+    if fit.best.likelihood.form.is_of_column and "threshold" in found:
         found["column_threshold"] = found.pop("threshold")
     return found
 
@@ -165,10 +169,13 @@ def _advice(table: QTable, sample: DatasetList) -> list[str]:
     else:
         verdict += f" Of these laws, only {kept[0]} is left."
     lines = [verdict]
-    if sample.withheld:
+    if sample.screening.withheld:
         lines = [
-            f"Quote none of these yet ({', '.join(sample.withheld)}).",
-            *(f"{name}: {meta['messages'][name]}" for name in sample.withheld),
+            f"Quote none of these yet ({', '.join(sample.screening.withheld)}).",
+            *(
+                f"{name}: {meta['messages'][name]}"
+                for name in sample.screening.withheld
+            ),
             f"If the inputs were sound, the verdict would be this. {verdict}",
         ]
     saved = names[~table["rejected"] & (table["log_likelihood"] < -meta["margin"])]
@@ -185,7 +192,7 @@ def _advice(table: QTable, sample: DatasetList) -> list[str]:
             else "In some clouds, a threshold in volume density comes out 0.2 dex too "
             "high, which is beyond its interval."
         )
-    stated = by_weight(meta["flags"], sample.withheld)[Weight.STATED]
+    stated = by_weight(meta["flags"], sample.screening.withheld)[Weight.STATED]
     lines += [f"{name}: {meta['messages'][name]}" for name in stated]
     if "overlapping" in meta["flags"]:
         lines.append(f"overlapping: {meta['messages']['overlapping']}")
@@ -198,7 +205,7 @@ def _advice(table: QTable, sample: DatasetList) -> list[str]:
         f"resolutions.{grouped if meta['dispersion'] > 1.05 else ''}"
     )
     lines.append(
-        f"The fit uses {sample.n_yso} YSOs at a resolution of {sample.scale:.2g} pc. "
+        f"The fit uses {meta['n_yso']} YSOs at a resolution of {sample.scale:.2g} pc. "
         "The intervals leave out a systematic uncertainty of "
         f"{hypot(*sample.systematics.values()):.2f} dex in the efficiency."
     )

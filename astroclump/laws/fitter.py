@@ -14,8 +14,7 @@ from astroclump.datasets.dataset_list import DatasetList
 from astroclump.datasets.likelihood import LawLikelihood
 from astroclump.errors import AstroclumpWarning
 from astroclump.io.records import Interval
-from astroclump.laws.fitted import FittedLaw
-from astroclump.models.law_form import LawForm
+from astroclump.laws.fitted import fit_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +38,7 @@ class LawFitInfo:
 class LawFitter(Fitter):
     """Fit one star formation law to the protostars of many regions.
 
-    Each dataset has its own drift, and its own uniform density of contaminants. The
+    Each dataset has its own drift, and the background that it was given or fits. The
     errors include the unseen depth, each map's calibration, and any further scatter
     among the regions. They leave out what all maps share, such as the dust opacity,
     the protostellar lifetime and the mean YSO mass.
@@ -86,7 +85,8 @@ class LawFitter(Fitter):
         model : `~astropy.modeling.Model`
             A law of `astroclump.models`. Any other model, also a compound one, is read
             as the efficiency per free-fall time at a density in Msun/pc3. Its
-            ``fixed``, ``bounds`` and ``tied`` are honoured.
+            ``fixed``, ``bounds`` and ``tied`` are honoured, and a ``prior`` is refused.
+            Where a fitted law is negative, it forms no stars.
         datasets : list of `Dataset`
             Regions that do not overlap, best with ``age="protostars"``. They are
             smoothed to the coarsest of their resolutions. For a law of the column, they
@@ -102,22 +102,23 @@ class LawFitter(Fitter):
         Warns
         -----
         AstroclumpWarning
-            If a dataset may not be quoted, has older YSOs or overlaps another, or if
-            the protostars' envelopes may have shaped the law.
+            If a dataset may not be quoted, has older YSOs or overlaps another, if the
+            protostars' envelopes may have shaped the law, or if it is degenerate.
         """
         self.fit_info = self.likelihood = None
-        sample = DatasetList.of(datasets, for_column=LawForm(model).is_of_column)
-        fit = FittedLaw.of(model, sample)
-        if fit.may_rest_on_envelopes:
-            warnings.warn(fit.messages["envelopes"], AstroclumpWarning, stacklevel=2)
-        self.likelihood = fit.likelihood
+        (sample := DatasetList.of(datasets)).screening.warn()
+        fit = fit_of(model, sample)
+        for name in fit.messages.keys() & {"envelopes", "degenerate"}:
+            warnings.warn(fit.messages[name], AstroclumpWarning, stacklevel=2)
+        best, fitted = fit.best, fit.applied_to(model if inplace else model.copy())
+        self.likelihood, best.likelihood.dispersion = best.likelihood, best.dispersion
         self.fit_info = LawFitInfo(
-            fit.log_likelihood,
-            fit.likelihood.dispersion,
+            best.fit.log_likelihood,
+            best.dispersion,
             fit.intervals,
-            sample.scale * u.pc,
+            best.sample.scale * u.pc,
             fit.regions(),
             fit.messages,
-            sample.withheld,
+            sample.screening.withheld,
         )
-        return fit.with_errors(model if inplace else model.copy())
+        return fitted

@@ -12,31 +12,23 @@ from astroclump.datasets.dataset import Dataset
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation
 from astroclump.extraction.surroundings import cut_field
-from astroclump.fitting.diagnostics import LawTest
 from astroclump.fitting.error_propagation import background_errors
-from astroclump.fitting.estimate import Estimate, Variants
+from astroclump.fitting.estimate import Estimate, Variants, widened
 from astroclump.fitting.methods import Method
+from astroclump.fitting.optimizer import ROUGH, Fit, covariance
+from astroclump.fitting.parameters import free_names, with_covariance
 from astroclump.fitting.systematics import FACTOR, RATIOS, InputResponse
-from astroclump.flags import flag
 from astroclump.input_types import AreaLike, CompletenessLike, QuantityLike
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.records import Interval
 from astroclump.map_fit.law_test import fit_index
-from astroclump.map_fit.likelihood import (
-    DRIFTS,
-    ConstrainedFit,
-    MapLikelihood,
-    as_dataset,
-)
+from astroclump.map_fit.likelihood import DRIFTS, MapLikelihood, as_dataset
 from astroclump.map_fit.outcome import Parameters, describe
-from astroclump.map_fit.solution import YSOFit, with_fitted_background
+from astroclump.map_fit.solution import YSOFit
 from astroclump.models import YSOSurfaceDensity
+from astroclump.models.parameters import limits
 from astroclump.options.analysis import SUPPLIES, AnalysisOptions
-from astroclump.options.extraction import (
-    BACKGROUND_ANNULUS,
-    ExtractionOptions,
-    is_fitted,
-)
+from astroclump.options.extraction import BACKGROUND_ANNULUS, ExtractionOptions
 from astroclump.physics.law import LAW_INDEX
 from astroclump.volumes.gas_grid import GasGrid
 from astroclump.volumes.gas_volume import GasVolume
@@ -123,43 +115,31 @@ class MapFitter(Fitter):
             found = replace(found, errors=found.errors | errors)
         self.fit_info = found.with_errors()
         self.likelihood = MapLikelihood(fitted, data)
-        return _with_covariance(fitted, data)
-
-
-def _with_covariance(model: YSOSurfaceDensity, data: Dataset) -> YSOSurfaceDensity:
-    model.set_covariance(ConstrainedFit(MapLikelihood(model, data)).errors()[1])
-    return model
+        return fitted
 
 
 def _model_at(
-    model: YSOSurfaceDensity, data: Dataset, eps_int: float, age: float
+    model: YSOSurfaceDensity, eps_int: float, age: float
 ) -> YSOSurfaceDensity:
     """Return a copy of a fitted model, at an age that the classes may have changed."""
+    scales = np.ones(len(free_names(model)))
+    scales[0] = eps_int / model.eps_int.value
     (model := model.copy()).assign(eps_int=eps_int, age=age)
-    return _with_covariance(model, data)
+    return with_covariance(
+        model, model.cov_matrix.cov_matrix * np.outer(scales, scales)
+    )
 
 
 def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimate:
     """Fit the efficiency and the drift, and test the law if that is wanted."""
-    volume, supply = GasVolume.from_gas(seen, options), options.gas_supply
-    data, model = (
-        Dataset._of(volume, seen),
-        YSOSurfaceDensity(volume, 0, age, gas_supply=supply),
-    )
+    data = Dataset._of(GasVolume.from_gas(seen, options), seen, age)
+    model = YSOSurfaceDensity(data.volume, 0, age, gas_supply=options.gas_supply)
     found, fit = fit_model(model, data)
-    found = replace(
-        found,
-        response=_response(model.volume, fit, options),
-        yso_model=partial(_model_at, model, data),
-    )
+    response = _response(model.volume, fit, options)
+    found = replace(found, response=response, yso_model=partial(_model_at, model))
     if not options.test_law:
         return found
-    test = LawTest()
-    mismatch: dict[str, str] = {}
-    if fit.low:
-        test, mismatch = fit_index(
-            seen, fit, volume, supply, are_protostars=age <= options.lifetime
-        )
+    test, mismatch = fit_index(data, fit, options.gas_supply)
     assert found.relation is not None
     return replace(
         found,
@@ -170,21 +150,13 @@ def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimat
 
 
 class _MapMethod(Method):
-    def with_background(
-        self, seen: Observation, options: AnalysisOptions
-    ) -> Observation:
-        if not is_fitted(options.yso_background):
-            return seen
-        gas = GasVolume.from_gas(seen, options).at_beam
-        return with_fitted_background(seen, gas, options.gas_supply)
-
     def subject(self, seen: Observation) -> Observation:
         return seen
 
     def efficiency(
         self, seen: Observation, age: float, options: AnalysisOptions
     ) -> float:
-        data = Dataset._of(GasVolume.from_gas(seen, options), seen)
+        data = Dataset._of(GasVolume.from_gas(seen, options), seen, age)
         return _solve(data, options.gas_supply)[2].eps_t / age
 
     def for_counting(self, options: AnalysisOptions) -> AnalysisOptions:
@@ -200,15 +172,16 @@ def fit_model(model: YSOSurfaceDensity, data: Dataset) -> tuple[Estimate, YSOFit
     volume, at_beam, fit = _solve(data, supply)
     model.adopt(volume, fit.ceiling_weights, _older_share(model, fit))
     model.yso_mass = seen.members.mean_mass(seen.options.mean_mass) * u.Msun
-    best = Parameters.of(fit)
+    best, weighted = Parameters.of(fit), data._with(volume=volume)
     if not _assign(model, best):
-        best = _constrained(model, data, fit)
-        return describe(seen, volume, fit, best, float(model.age.value)), fit
+        best = _constrained(model, weighted, fit)
+        return describe(weighted, fit, best, float(model.age.value)), fit
 
     age = float(model.age.value)
-    found = describe(seen, volume, fit, best, age)
+    found = describe(weighted, fit, best, age)
+    with_covariance(model, _poisson_covariance(model, found, best))
     closed, steady = (
-        fit if x == supply else YSOFit.of(seen, fit.scene, x) for x in SUPPLIES
+        fit if x == supply else YSOFit.of(seen, weighted._scene(), x) for x in SUPPLIES
     )
     variants = Variants(closed.variant, steady.variant, at_beam.variant)
     diagnostics = replace(
@@ -217,12 +190,27 @@ def fit_model(model: YSOSurfaceDensity, data: Dataset) -> tuple[Estimate, YSOFit
     return replace(found, diagnostics=diagnostics, variants=variants), fit
 
 
+def _poisson_covariance(
+    model: YSOSurfaceDensity, found: Estimate, best: Parameters
+) -> np.ndarray:
+    """Return the covariance of the fast solution: its amplitude, and then its drifts."""
+    names = free_names(model)
+    ends = np.array([found.eps_int, found.eps_int_low, found.eps_int_high])
+    down, up = np.hypot(best.drift_error, found.errors.get("yso_background", (0, 0)))
+    amplitude = ends * getattr(model, names[0]).value / found.eps_int
+    amplitude = Interval(amplitude[0], *widened(*amplitude, down, up))
+    correlation = np.eye(len(names))
+    width = np.log(amplitude.high / amplitude.low) / 2 if amplitude.low else np.inf
+    correlation[0, 1] = correlation[1, 0] = best.drift_error / width
+    return covariance([amplitude, *(getattr(best, x) for x in names[1:])], correlation)
+
+
 def _older_share(model: YSOSurfaceDensity, fit: YSOFit) -> np.ndarray | None:
     """Return it if the protostars get their own drift: by default, if that is free."""
     has_own = "drift_protostars" in model.param_names
-    if fit.generations.young and (has_own or "drift" in model.free_names):
+    if fit.generations.young and (has_own or "drift" in free_names(model)):
         return fit.generations.older_share
-    if has_own and "drift_protostars" not in model.free_names:
+    if has_own and "drift_protostars" not in free_names(model):
         raise InputError(
             "drift_protostars is fixed or tied, but the YSOs are not of both kinds. "
             "Free it, or read the catalogue with its classes."
@@ -232,11 +220,10 @@ def _older_share(model: YSOSurfaceDensity, fit: YSOFit) -> np.ndarray | None:
 
 def _solve(data: Dataset, supply: str) -> tuple[GasVolume, YSOFit, YSOFit]:
     """Return the gas as the YSOs weight it, and fits at its beam and its resolution."""
-    seen, scene = data._seen, data._scene
-    at_beam = fit = YSOFit.of(seen, scene, supply)
+    at_beam = fit = YSOFit.of(data._seen, data._scene(data.volume.at_beam), supply)
     volume = data.volume.weighted(at_beam.generations.solution.reaching)
     if volume.step.octaves:
-        fit = YSOFit.of(seen, replace(scene, gas=volume.grid), supply)
+        fit = YSOFit.of(data._seen, data._scene(volume.grid), supply)
     return volume, at_beam, fit
 
 
@@ -271,12 +258,12 @@ def _shift(
     if changed.image is not data._seen.image:
         options = AnalysisOptions(method="map", resolution=volume.resolution)
         volume = GasVolume.from_gas(changed, options)
-    other = _solve(Dataset._of(volume, changed), model.gas_supply)[2]
+    other = _solve(Dataset._of(volume, changed, model.age.value), model.gas_supply)[2]
     return float(abs(np.log(other.eps_t / fit.eps_t)))
 
 
 def _check_constraints(model: YSOSurfaceDensity) -> None:
-    if {"eps_int", "age"} <= set(model.free_names):
+    if {"eps_int", "age"} <= set(free_names(model)):
         raise InputError("The YSOs fix only efficiency x age. Fix eps_int or age.")
     for name in ("eps_int", "age"):
         if model.fixed[name] and not getattr(model, name).value > 0:
@@ -285,7 +272,7 @@ def _check_constraints(model: YSOSurfaceDensity) -> None:
 
 def _assign(model: YSOSurfaceDensity, best: Parameters) -> bool:
     """Give the free parameters a solution; tell whether it is that of this model."""
-    free = set(model.free_names)
+    free = set(free_names(model))
     values = {
         "eps_int": best.eps_t / (model.age.value or 1),
         "age": best.eps_t / (model.eps_int.value or 1),
@@ -293,7 +280,7 @@ def _assign(model: YSOSurfaceDensity, best: Parameters) -> bool:
         "drift_protostars": (best.drift_protostars or best.drift).value,
         "law_index": LAW_INDEX,
     }
-    allowed = {x: np.clip(values[x], *getattr(model, x).limits) for x in free}
+    allowed = {x: np.clip(values[x], *limits(getattr(model, x))) for x in free}
     model.assign(**allowed)
     return bool(
         free ^ (set(DRIFTS) & set(model.param_names)) in ({"eps_int"}, {"age"})
@@ -305,35 +292,49 @@ def _assign(model: YSOSurfaceDensity, best: Parameters) -> bool:
 
 def _constrained(model: YSOSurfaceDensity, data: Dataset, fit: YSOFit) -> Parameters:
     """Move a model to the maximum of the likelihood."""
-    search = ConstrainedFit(likelihood := MapLikelihood(model, data))
-    if model.overrides("stellar_mass") or not fit.low:
-        search.match(fit.counts)
-    if fit.low:
-        search.maximize()
-    values = likelihood.all_values(search.values)
-    best = dict(zip(model.physical_names, values.tolist(), strict=True))
-    model.assign(**best)
+    likelihood, scene = MapLikelihood(model, data), fit.scene
+    names, bounds = np.array(likelihood.names, dtype=str), likelihood.bounds.copy()
+    is_amplitude = np.isin(names, ("eps_int", "age"))
 
-    def log_counts(**changes: float) -> float:
-        masses = model.generations(*(best | changes).values())
-        return float(np.log(fit.scene.intensities(masses)[1]))
+    def log_counts(values: np.ndarray) -> float:
+        mass = np.sum(model.generations(*values[:-1]) * scene.window, dtype=float)
+        return float(np.log(mass / scene.count_mass + 1e-300))
 
-    more, fewer = (log_counts(eps_int=best["eps_int"] * np.exp(x)) for x in (0.1, -0.1))
+    start = np.clip(likelihood.start, *bounds)
+    for _ in range(30 * (model.overrides("stellar_mass") or fit.is_limit)):
+        excess = log_counts(likelihood.all_values(start)) - np.log(fit.counts)
+        start = np.clip(start * np.exp(-0.6 * excess * is_amplitude), *bounds)
+    if fit.is_limit:  # The model is to show the limit, which is not at the maximum.
+        bounds[:] = start
+    knees = np.where(np.isin(names, DRIFTS), scene.gas.pixel, 1)
+    search = Fit(
+        likelihood.at, start, bounds, np.where(is_amplitude, 0.1 * start, knees), ROUGH
+    )
+    intervals = {name: search.interval(n) for n, name in enumerate(names.tolist())}
+    likelihood.applied_to(model, search.values)
+    with_covariance(model, errors := search.covariance([*intervals.values()]))
+    values, every = model.parameters, np.array(model.param_names)
+    more, fewer = (
+        log_counts(values * np.exp(x * (every == "eps_int"))) for x in (0.1, -0.1)
+    )
     response = 0.2 / max(more - fewer, 0.01)
-    at_rest = log_counts(**dict.fromkeys(best.keys() & DRIFTS, 0)) - log_counts()
-    intervals, _, added_error = search.errors()
-    fitted = {name: Interval(x, x, x) for name, x in best.items()} | intervals
-    limited = " and ".join(search.on_bounds)
+    at_rest = log_counts(values * ~np.isin(every, DRIFTS)) - log_counts(values)
+    # What the other parameters add to the variance of ln(amplitude).
+    given = 1 / (np.diag(np.linalg.pinv(errors, hermitian=True)) + 1e-300)
+    added = np.sum(
+        (np.diag(errors) - given)[is_amplitude] / search.values[is_amplitude] ** 2
+    )
+    fitted = {
+        x: Interval(y, y, y) for x, y in zip(every, values.tolist(), strict=True)
+    } | intervals
     return Parameters(
-        best["eps_int"] * best["age"],
-        [(end / fit.counts) ** response for end in (fit.low, fit.high)],
+        fitted["eps_int"].value * fitted["age"].value,
+        response,
         fitted["drift"],
-        likelihood.predict(search.values),
-        added_error,
+        np.sum(likelihood.masses(search.values), axis=0) / scene.count_mass,
+        float(np.sqrt(max(added, 0))),
         float(np.exp(at_rest * response)),
-        flag("at_bound", f"The data give only a limit on {limited}.")
-        if limited
-        else {},
+        likelihood.bound_flags(search.values),
         fitted.get("drift_protostars"),
         intervals.get("law_index"),
         is_measured=bool(intervals) and not (model.eps_int.fixed and model.age.fixed),

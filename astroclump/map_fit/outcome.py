@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import astropy.units as u
 import numpy as np
 
-from astroclump.datasets.drift import Drift
+from astroclump.datasets.dataset import Dataset
 from astroclump.datasets.goodness import Goodness, judge
 from astroclump.datasets.scene import Scene
+from astroclump.datasets.screening import dataset_flags
 from astroclump.extraction.gas_profile import clump_window
-from astroclump.extraction.measurement import contour_relation, field_gas
-from astroclump.extraction.morphology import MIN_YSOS
+from astroclump.extraction.measurement import contour_relation
 from astroclump.extraction.observation import Observation
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.diagnostics import (
@@ -22,7 +22,7 @@ from astroclump.fitting.diagnostics import (
 from astroclump.fitting.estimate import POOR_FIT, Estimate, Images
 from astroclump.flags import flag
 from astroclump.io.records import Interval
-from astroclump.map_fit.solution import YSOFit
+from astroclump.map_fit.solution import Drift, YSOFit
 from astroclump.physics import law
 from astroclump.physics.beam import FWHM_PER_SIGMA
 from astroclump.sky.coordinates import angles
@@ -39,8 +39,9 @@ class Parameters:
     """The fitted values in pc and Myr, and the counts that they put in each pixel."""
 
     eps_t: float
-    #: The ends of its Poisson interval, as ratios to it.
-    ends: list[float]
+    #: The derivative of its logarithm with respect to that of the counts, if the counts
+    #: do not go through the standard model.
+    response: float | None
     drift: Interval
     predicted: np.ndarray
     #: The error that the drift, and any other free parameter, gives to ln(eps_t).
@@ -58,7 +59,7 @@ class Parameters:
         generations, scene = fit.generations, fit.scene
         flags = {}
         if (
-            fit.low
+            not fit.is_limit
             and generations.solution.drift.quantile(0.84) > MAX_DRIFT * scene.gas.radius
         ):
             flags = flag(
@@ -68,7 +69,7 @@ class Parameters:
         at_rest = replace(solution, rates=scene.gas.rates(scene.window))
         return cls(
             fit.eps_t,
-            [end and solution.eps_t(end) / fit.eps_t for end in (fit.low, fit.high)],
+            None,
             _drift_interval(generations.older, scene),
             generations.predict(fit.counts),
             generations.older.error * fit.response,
@@ -77,20 +78,27 @@ class Parameters:
             None if young is None else _drift_interval(young, scene),
         )
 
+    def ratios(self, fit: YSOFit, counts: Interval) -> np.ndarray:
+        """Return the ends of an interval of the counts, as factors on the efficiency."""
+        if self.response is not None:
+            return np.divide(counts[1:], fit.counts) ** self.response
+        solution = fit.generations.solution
+        return np.array([x and solution.eps_t(x) / fit.eps_t for x in counts[1:]])
 
-def describe(
-    seen: Observation, volume: GasVolume, fit: YSOFit, best: Parameters, age: float
-) -> Estimate:
+
+def describe(data: Dataset, fit: YSOFit, best: Parameters, age: float) -> Estimate:
     """Return the estimate, with its statistical interval and its other errors apart."""
-    scene, solution = fit.scene, fit.generations.solution
+    seen, volume, scene, solution = (
+        fit.seen,
+        data.volume,
+        fit.scene,
+        fit.generations.solution,
+    )
     births = scene.gas.born(solution.yields(fit.counts))
     unmapped = volume.unmapped_share(births, solution.reaching)
     goodness = judge(scene, best.predicted)
-    m_gas, flags = field_gas(seen, seen.detection.searched)
-    if len(seen.members) < MIN_YSOS:
-        flags |= flag("few_ysos", f"The clump has {len(seen.members)}.")
-    flags |= volume.map_flags(unmapped) | best.flags | _fit_flags(fit, goodness)
-    flags |= volume.resolution_flags
+    m_gas, flags = dataset_flags(data, unmapped)
+    flags |= best.flags | _fit_flags(fit, goodness)
 
     # Where the stars miss the model by more than Poisson noise, the counts say less.
     widening = (
@@ -98,27 +106,31 @@ def describe(
         if "poor_fit" in flags
         else 1.0
     )
-    eps = best.eps_t / age
-    low, high = (eps * end**widening for end in best.ends)
+    eps, counts = best.eps_t / age, fit.count_interval(with_contaminants=False)
+    low, high = eps * best.ratios(fit, counts) ** widening
     errors = _errors(volume, fit, births) if best.is_measured else {}
+    both_sides = {k: (x, x) for k, x in ({"drift": best.drift_error} | errors).items()}
+    if solution.drift.mixture.ysos.is_fitted[0] and best.is_measured and low:
+        wider = fit.count_interval(with_contaminants=True)
+        whole, part = (np.log(best.ratios(fit, x)) ** 2 for x in (wider, counts))
+        down, up = np.sqrt(np.maximum(whole - part, 0)).tolist()
+        both_sides["yso_background"] = down, up
     relation = _relation(seen, scene, best.predicted, goodness, m_gas, flags)
     return Estimate(
         eps,
-        low if best.is_measured else eps,
-        high if best.is_measured and low else eps,
+        float(low) if best.is_measured else eps,
+        float(high) if best.is_measured else eps,
         relation.eps_meas(age),
         age * u.Myr,
         flags,
         diagnostics=Diagnostics(
-            map_fit=_diagnostics(volume, fit, best, widening, unmapped),
+            map_fit=_diagnostics(volume, fit, best, counts, widening, unmapped),
             goodness=GoodnessOfFit(
                 goodness.deviance, goodness.freedom, goodness.p_value
             ),
             law_test=None if best.law_index is None else LawTest(best.law_index),
         ),
-        errors={
-            name: (x, x) for name, x in ({"drift": best.drift_error} | errors).items()
-        },
+        errors=both_sides,
         relation=relation,
         images=_images(seen, scene, best.predicted),
         resolution=volume.step.scale,
@@ -127,7 +139,7 @@ def describe(
 
 
 def _fit_flags(fit: YSOFit, goodness: Goodness) -> dict[str, str]:
-    if not fit.low:
+    if fit.is_limit:
         return flag("upper_limit", "Too few YSOs are seen.")
     if goodness.p_value < POOR_FIT:
         return flag(
@@ -150,18 +162,24 @@ def _errors(volume: GasVolume, fit: YSOFit, births: np.ndarray) -> dict[str, flo
 
 
 def _diagnostics(
-    volume: GasVolume, fit: YSOFit, best: Parameters, widening: float, unmapped: float
+    volume: GasVolume,
+    fit: YSOFit,
+    best: Parameters,
+    counts: Interval,
+    widening: float,
+    unmapped: float,
 ) -> MapDiagnostics:
     scene, solution = fit.scene, fit.generations.solution
     # Without a YSO, a count is one of the mean mass.
-    per_yso = float(scene.counts.mean()) if len(scene.counts) else 1.0
+    per_yso = float(scene.counts.sum() / scene.n_yso) if scene.n_yso else 1.0
     return MapDiagnostics(
         best.drift,
         best.drift_protostars,
         beam=volume.step.beam,
-        counts=float(solution.drift.information / widening**2) if fit.low else 0.0,
-        n_used=len(scene.counts),
-        n_background=scene.background * scene.area / per_yso,
+        counts=counts.low
+        and float(np.log(counts.high / counts.low) * widening / 2) ** -2,
+        n_used=scene.n_yso,
+        n_background=scene.background / per_yso,
         n_own=fit.counts / per_yso,
         widening=widening,
         drift_gain=best.drift_gain,
@@ -187,7 +205,8 @@ def _relation(
         "observed": goodness.observed.tolist(),
         "area": (goodness.area * area).tolist(),
     }
-    return replace(contour_relation(seen, m_gas, on_image, flags), cells=cells)
+    relation = contour_relation(seen, m_gas, on_image, flags)
+    return replace(relation, n_yso=scene.n_yso, cells=cells)
 
 
 def _drift_interval(fit: Drift, scene: Scene) -> Interval:

@@ -5,16 +5,70 @@ from functools import cached_property
 
 import numpy as np
 
-from astroclump.datasets.drift import Drift, DriftGrid, drifted, fit_drift
-from astroclump.datasets.mixture import Mixture
+from astroclump.datasets.drift import Templates, interpolation
+from astroclump.datasets.mixture import Mixture, Sightings
 from astroclump.datasets.scene import Scene
 from astroclump.extraction.backgrounds import Background
 from astroclump.extraction.observation import Observation
 from astroclump.fitting.ages import Census, early_share
 from astroclump.fitting.estimate import Clock, Variant
-from astroclump.fitting.poisson import EMPTY_LIMIT, count_interval
+from astroclump.fitting.optimizer import Fit
+from astroclump.fitting.poisson import EMPTY_LIMIT
+from astroclump.io.records import Interval
 from astroclump.physics import images, law
-from astroclump.volumes.gas_grid import CEILINGS, GasGrid
+from astroclump.volumes.gas_grid import CEILINGS
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """The posterior over maps of the birthplaces (rows) and drifts (columns)."""
+
+    #: In pixels.
+    drifts: np.ndarray
+    posterior: np.ndarray
+    #: The logarithm of the counts that each map puts in the window.
+    reaching: np.ndarray
+    #: The logarithm of the odds that the positions give for no drift at all.
+    rest_odds: float
+    #: The statistic of the best map.
+    mixture: Mixture
+
+    @classmethod
+    def of(cls, scene: Scene, births: np.ndarray) -> "Drift":
+        """Compare the YSOs with some maps, each of free amplitude."""
+        moved, ysos = Templates.of(scene, births), Sightings([scene])
+        fits = [
+            Mixture.of(ysos, moved.at_ysos[..., n], moved.totals[np.newaxis, :, n])
+            for n in range(len(births))
+        ]
+        logs = np.concatenate([x.by_drift for x in fits])
+        posterior = (relative := np.exp(logs - logs.max())) * ysos.prior
+        return cls(
+            ysos.drifts[0],
+            posterior / posterior.sum(),
+            np.einsum("nm,np->mp", np.log(moved.totals), interpolation(3)),
+            float(np.log(max(relative[:, 0].sum(), 1e-300) / posterior.sum())),
+            max(fits, key=lambda x: x.best[0]),
+        )
+
+    def quantile(self, share: float) -> float:
+        """Return a quantile of the drift."""
+        probability = self.posterior.sum(axis=0)
+        return float(
+            np.interp(share, np.cumsum(probability) - probability / 2, self.drifts)
+        )
+
+    @property
+    def model_shares(self) -> np.ndarray:
+        """The posterior of each map."""
+        return self.posterior.sum(axis=1)
+
+    @property
+    def error(self) -> float:
+        """The spread that the drift gives to ln(counts in the window)."""
+        logs = self.reaching - self.reaching[:, :1]
+        mean = np.sum(self.posterior * logs)
+        return float(np.sqrt(np.sum(self.posterior * (logs - mean) ** 2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,16 +123,19 @@ def fit_all(scene: Scene, supply: str) -> Solution:
     """Fit the drift and the ceiling. The births change shape with the efficiency."""
     reaching = scene.reaching(0)
     rates = scene.gas.rates(reaching)
-    counts = max(scene.counts.sum() - scene.background * scene.area, EMPTY_LIMIT)
+    counts = max(scene.counts.sum() - np.nan_to_num(scene.background), EMPTY_LIMIT)
     for _ in range(3):
         eps_t = solve(scene, rates, counts, CEILINGS[supply])
         progress = scene.gas.progress(eps_t[0])[np.argmax(rates > 1e-4 * rates.sum())]
         # Ceilings that no gas reaches are all one model.
         ceilings = CEILINGS[supply][: np.searchsorted(CEILINGS[supply], progress) + 1]
         births = scene.gas.born(scene.yields(eps_t[: len(ceilings)], ceilings))
-        drift = fit_drift(scene, births, slice(None), scene.background)
+        drift = Drift.of(scene, births)
         reaching = scene.reaching(drift.quantile(0.5))
-        rates, counts = scene.gas.rates(reaching), max(drift.counts, EMPTY_LIMIT)
+        rates, counts = (
+            scene.gas.rates(reaching),
+            max(drift.mixture.own[0], EMPTY_LIMIT),
+        )
         change = np.log(solve(scene, rates, counts, ceilings[:1])[0] / eps_t[0])
         if abs(change) * min(progress, 1) < 0.03:
             break
@@ -124,18 +181,15 @@ def split_generations(
         return clock
 
     common = clock_for(solution.rates, solution.rates)
-    if not (scene.young.any() and scene.older.any()):
+    if len(scene.generations) == 1:
         return Generations(solution, solution.drift, None, np.ones_like(yields), common)
-    protostars = Census.of(seen).shares()[0]
+    protostars = Census.of(seen, seen.yso_background.level).shares()[0]
     share = law.share_formed(
         progress, np.clip(early_share(common, protostars), 0.01, 0.99)
     )
     drifts = [
-        fit_drift(scene, scene.gas.born(yields * part)[np.newaxis], which, background)
-        for part, which, background in [
-            (share, scene.older, scene.background),
-            (1 - share, scene.young, 0),
-        ]
+        Drift.of(own, scene.gas.born(yields * part)[np.newaxis])
+        for own, part in zip(scene.generations, (share, 1 - share), strict=True)
     ]
     older, young = (
         scene.gas.rates(scene.reaching(drift.quantile(0.5))) for drift in drifts
@@ -150,21 +204,35 @@ def split_generations(
 class YSOFit:
     """The YSOs against one scene."""
 
+    #: With any fitted contaminants as its background.
+    seen: Observation
     generations: Generations
-    #: The clump's own counts and their 68% interval, which starts at 0 for a limit.
+    #: The clump's own counts, or the upper limit on them.
     counts: float
-    low: float
-    high: float
+    is_limit: bool
 
     @classmethod
     def of(cls, seen: Observation, scene: Scene, supply: str) -> "YSOFit":
-        """Fit the drifts and the counts."""
+        """Fit the drifts, any contaminants, and the counts."""
         solution = fit_all(scene, supply)
-        drift = solution.drift
-        counts, low, high = count_interval(
-            drift.counts, drift.information, scene.background * scene.area
-        )
-        return cls(split_generations(seen, solution, counts), counts, low, high)
+        mixture = solution.drift.mixture
+        counts, others = float(mixture.own[0]), float(mixture.others[0])
+        if is_limit := not mixture.is_detected:
+            counts = max(_count_interval(mixture).high, counts + EMPTY_LIMIT)
+        if np.isnan(scene.background):
+            level = others * scene.count_mass / scene.area / scene.gas.pixel**2
+            seen = replace(seen, yso_background=Background(level))
+            solution = replace(solution, scene=replace(scene, background=others))
+        return cls(seen, split_generations(seen, solution, counts), counts, is_limit)
+
+    def count_interval(self, *, with_contaminants: bool) -> Interval:
+        """Return the clump's own counts, with or without the error of contaminants."""
+        if self.is_limit:
+            return Interval(self.counts, 0.0, self.counts)
+        mixture = self.generations.solution.drift.mixture
+        if not with_contaminants:
+            mixture = replace(mixture, ysos=Sightings([self.scene]))
+        return _count_interval(mixture)
 
     @property
     def eps_t(self) -> float:
@@ -195,20 +263,6 @@ class YSOFit:
         return Variant(self.eps_t, self.generations.clock)
 
 
-def with_fitted_background(seen: Observation, gas: GasGrid, supply: str) -> Observation:
-    """Return an observation with the density of contaminants that fits it best."""
-    scene, grid = Scene.of(seen, gas), DriftGrid.up_to(gas.radius)
-    if not len(scene.counts):
-        return seen
-    # The births change shape with the efficiency, and so with the contaminants.
-    for _ in range(2):
-        solution = fit_all(scene, supply)
-        births = gas.born(solution.yields(max(solution.drift.counts, EMPTY_LIMIT)))
-        moved = drifted(scene, births[np.newaxis], slice(None), grid.nodes)
-        at_ysos, totals = zip(*((next(x), y[0]) for x, y in moved), strict=True)
-        found = Mixture.of(
-            scene.counts, scene.area * np.array(at_ysos), np.array(totals), grid
-        ).contaminants
-        scene = replace(scene, background=found[0] / scene.area)
-    level, error = np.multiply(found, scene.count_mass / scene.area / gas.pixel**2)
-    return replace(seen, yso_background=Background(float(level), float(error)))
+def _count_interval(mixture: Mixture) -> Interval:
+    fit = Fit(lambda x: -mixture.terms(x)[0][0], mixture.own, (0, np.inf), 1, 1e-5)
+    return fit.interval(0)._replace(value=float(mixture.own[0]))

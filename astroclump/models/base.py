@@ -3,7 +3,6 @@
 import copy
 import warnings
 from abc import abstractmethod
-from collections.abc import Mapping
 from html import escape
 from inspect import getattr_static
 from typing import Any, ClassVar
@@ -11,7 +10,6 @@ from typing import Any, ClassVar
 import astropy.units as u
 import numpy as np
 from astropy.modeling.core import FittableModel
-from astropy.modeling.fitting import Covariance, StandardDeviations
 from astropy.modeling.parameters import Parameter
 
 from astroclump.errors import AstroclumpWarning, InputError
@@ -23,11 +21,13 @@ _EVALUATING = ("__call__", "evaluate", "formula", "density_function", "component
 
 
 def refuse_constraints(model: FittableModel) -> None:
-    """Refuse the constraints that join parameters, which our fitters would ignore."""
-    if used := [name for name in model.model_constraints if getattr(model, name)]:
+    """Refuse the constraints that our fitters would ignore."""
+    used = [name for name in model.model_constraints if getattr(model, name)]
+    used += [f"a prior on {x}" for x in model.param_names if getattr(model, x).prior]
+    if used:
         raise InputError(
             f"The model has {used[0]}, which this fit does not support. Use fixed, "
-            "bounds or tied, or add a prior to the likelihood."
+            "bounds or tied, or add a prior to the likelihood in a sampler."
         )
 
 
@@ -93,12 +93,6 @@ class PhysicalModel(FittableModel):
         """Names of the parameters that `formula` takes."""
         return self.param_names[:-1]
 
-    @property
-    def free_names(self) -> tuple[str, ...]:
-        """Names of the parameters that are neither fixed nor tied."""
-        fixed, tied = self.fixed, self.tied
-        return tuple(x for x in self.physical_names if not (fixed[x] or tied[x]))
-
     def physical_values(self) -> list[Floats]:
         """Return the parameters that `formula` takes, as aligned floats."""
         return align(
@@ -129,11 +123,6 @@ class PhysicalModel(FittableModel):
                 f"{type(self).__name__} has its own {own[0]}, which this fit cannot "
                 f"use. {remedy}."
             )
-
-    def set_covariance(self, covariance: np.ndarray) -> None:
-        """Set ``cov_matrix`` and ``stds`` of the free parameters, as Astropy does."""
-        self.cov_matrix = Covariance(covariance, list(self.free_names))
-        self.stds = StandardDeviations(covariance, list(self.free_names))
 
     def _stripped(self, name: str, value: Any) -> Floats:
         if isinstance(value, u.Quantity | Parameter):
@@ -241,47 +230,3 @@ class DensityProfile(PhysicalModel):
         edge = self.edge(values)
         density = self.density_function(*values)(np.minimum(np.abs(r), edge))
         return np.where(np.abs(r) > edge, 0.0, density)
-
-
-class FreeParameters:
-    """A model's free parameters as one array, in Msun, pc and Myr, for a likelihood."""
-
-    def __init__(self, model: PhysicalModel, highest: Mapping[str, float]) -> None:
-        """Take the constraints from a model; ``highest`` adds upper bounds."""
-        self.model = model.copy()
-        self.names = model.free_names
-        self._free = [model.physical_names.index(name) for name in self.names]
-        self._values = np.array(model.physical_values())
-        self.start = self._values[self._free]
-        limits = [getattr(model, name).limits for name in self.names]
-        self.bounds = np.reshape(limits, (-1, 2)).T
-        self.bounds[1] = np.minimum(
-            self.bounds[1], [highest.get(x, np.inf) for x in self.names]
-        )
-
-    def allowed(self, free: Floats) -> np.ndarray | None:
-        """Return values of the free parameters as floats; None beyond the bounds."""
-        given = list(free) if np.iterable(free) else [free]
-        if len(given) != len(self.names) or any(map(np.ndim, given)):
-            raise InputError(
-                f"The likelihood takes one value for each of its names, {self.names}, "
-                f"and not {free}."
-            )
-        values = np.array([*map(self.model._stripped, self.names, given)], dtype=float)
-        low, high = self.bounds
-        return values if np.all((values >= low) & (values <= high)) else None
-
-    def all_values(self, free: Floats) -> np.ndarray:
-        """Return every physical parameter, given the free ones."""
-        values = self._values.copy()
-        values[self._free] = free
-        if self.model.has_tied:
-            self.model.assign(
-                **dict(zip(self.model.physical_names, values, strict=True))
-            )
-            for index, name in enumerate(self.model.physical_names):
-                if tie := getattr(self.model, name).tied:
-                    values[index] = getattr(self.model, name).domain.strip(
-                        tie(self.model), name
-                    )
-        return values

@@ -48,12 +48,17 @@ class LawForm:
                 "density. Fit them apart."
             )
         self.kind = ColumnLaw if self.is_of_column else VolumeLaw
+        self._is_plain = isinstance(model, StarFormationLaw) and not (
+            model.overrides("evaluate") or model.overrides("__call__")
+        )
         self._needs_units = any(
             x.uses_quantity or x.input_units is not None for x in others
         )
 
     def __call__(self, gas: np.ndarray) -> np.ndarray:
         """Return the efficiency at these densities, or the rate per area."""
+        if self._is_plain:  # A fit makes many calls, and units cost more than the law.
+            return self.model.formula(gas, *self.model.parameters[:-1])
         try:
             with np.errstate(all="ignore"):
                 values = u.Quantity(self._evaluated(gas), self.kind.working_output)
@@ -64,10 +69,10 @@ class LawForm:
             ) from None
         return np.broadcast_to(values.value, gas.shape)
 
-    def checked(self, gas: np.ndarray) -> np.ndarray:
+    def checked(self, gas: np.ndarray, *, may_be_negative: bool = False) -> np.ndarray:
         """Return the values of a call, if none is negative or undefined."""
         values = self(gas)
-        if (wrong := ~((values >= 0) & (values < np.inf))).any():
+        if (wrong := ~np.isfinite(values) | (values < 0) & (not may_be_negative)).any():
             raise InputError(
                 f"{law_name(self.model)} gives {values[wrong][0]:.3g} at "
                 f"{gas[wrong][0]:.3g} {self.kind.working_input}, but a law must be "

@@ -76,17 +76,31 @@ class PhysicalParameter(Parameter):
     def _set_quantity(self, value: u.Quantity) -> None:
         Parameter.quantity.fset(self, u.Quantity(self.domain.checked(value, self.name)))
 
-    @property
-    def limits(self) -> tuple[float, float]:
-        """The range that both its bounds and its domain allow."""
-        low, high = self.bounds
-        return (
-            max(self.domain.low, -np.inf if low is None else low),
-            min(self.domain.high, np.inf if high is None else high),
-        )
+    def _set_value(self, value: Floats) -> None:
+        # A compound model sets the unit that was given, and then the bare number.
+        if self.unit not in (None, self.domain.unit):
+            given, self._unit = value * self.unit, self.domain.unit
+            value = self.domain.strip(given, self.name)
+        Parameter.value.fset(self, value)
 
     bounds = property(Parameter.bounds.fget, _set_bounds)
     quantity = property(Parameter.quantity.fget, _set_quantity)
+    value = property(Parameter.value.fget, _set_value)
+
+
+def limits(parameter: Parameter, highest: float = np.inf) -> tuple[float, float]:
+    """Return the range that a parameter's bounds and its domain both allow."""
+    domain = getattr(parameter, "domain", Domain(low=-np.inf))
+    low, high = parameter.bounds
+    low = max(domain.low, -np.inf if low is None else low)
+    top = domain.high if np.isinf(domain.high) else np.nextafter(domain.high, 0)
+    high = min(top, highest, np.inf if high is None else high)
+    if not low <= high:
+        raise InputError(
+            f"The bounds of {parameter.name} leave it no value, since they are from "
+            f"{low:g} to {high:g}. Give them as (lower, upper)."
+        )
+    return low, high
 
 
 def mass_parameter(*, fixed: bool = False) -> PhysicalParameter:

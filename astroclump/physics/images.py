@@ -96,6 +96,19 @@ def blurred(image: np.ndarray, width: float) -> np.ndarray:
     return np.maximum(restored(transformed(image) * rows[:, None] * columns), 0)
 
 
+def sampled(images: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Interpolate linearly at some rows and columns, which are held to the edges."""
+    last = np.array(images.shape[-2:])[:, np.newaxis] - 1
+    places = np.clip(places, 0, last)
+    (y, x), (up, across) = (low := places.astype(int)), places - low
+    above, right = np.minimum(low + 1, last)
+    first, second = (
+        images[..., row, x] * (1 - across) + images[..., row, right] * across
+        for row in (y, above)
+    )
+    return first * (1 - up) + second * up
+
+
 def mean_of_known(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
     """Return the mean of what is not NaN; NaN, without a warning, if all is."""
     count = np.sum(~np.isnan(values), axis=axis)

@@ -83,8 +83,7 @@ def plot_laws(comparison: QTable, bands: QTable | None = None) -> Figure:
     comparison : `~astropy.table.QTable`
         As `~astroclump.compare_laws` returned it.
     bands : `~astropy.table.QTable`, optional
-        From `~astroclump.efficiency_by_density`. By default they are measured, at the
-        resolution of the comparison.
+        From `~astroclump.efficiency_by_density`. By default they are measured.
 
     Returns
     -------
@@ -111,7 +110,7 @@ def plot_laws(comparison: QTable, bands: QTable | None = None) -> Figure:
     laws = list(zip(comparison.models, comparison["rejected"], strict=True))
     figure = style.new_figure(style.PAGE, 3.4)
     left, right = figure.subplots(1, 2)
-    _draw_bands(left, bands_of(fits[0].sample) if bands is None else bands, laws)
+    _draw_bands(left, bands_of(comparison._sample) if bands is None else bands, laws)
     lines = _draw_rates(right, fits, laws)
     figure.legend(handles=lines, loc="outside upper center", ncols=3, frameon=False)
     _as_text(figure.legends[0])
@@ -151,7 +150,10 @@ def _draw_rates(
     ax: Axes, fits: tuple[FittedLaw, ...], laws: list[tuple[Model, bool]]
 ) -> list[Line2D]:
     bins = ColumnBins.of(fits[0].sample)
-    counts, predicted = bins.counts, np.array([bins.predicted(fit) for fit in fits])
+    counts, predicted = (
+        bins.counts,
+        np.array([bins.predicted(fit.best) for fit in fits]),
+    )
     # A bin that expects next to nothing would only show a limit far above every law.
     shown = (bins.exposure > 0) & ((counts > 0) | (predicted.max(axis=0) > 0.5))
     # The first bin holds pixels without gas, which have no place on this axis.

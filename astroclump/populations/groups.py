@@ -10,19 +10,18 @@ from astropy.table import QTable, Row, Table
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.fitting.error_sharing import Sharing, labels
 from astroclump.fitting.estimate import total_interval, widened
+from astroclump.fitting.optimizer import Fit
 from astroclump.flags import flags_of
 from astroclump.input_types import Record
 from astroclump.io import records
 from astroclump.io.tables.column_names import find_column
-from astroclump.populations.likelihood import MAX_SCATTER, Likelihoods, least
+from astroclump.populations.likelihood import MAX_SCATTER, VARIANCE_KNEE, Likelihoods
 from astroclump.populations.pooling import Pool
 from astroclump.populations.selection import check_resolutions
 from astroclump.results.report import rounded, span
 
 #: Groups are said to differ below this p-value.
 SIGNIFICANCE = 0.05
-# A mean is fitted as an error of this size in dex, which is as good as free.
-_FREE = 30.0
 _NUMBERS = (
     "eps_int",
     "eps_int_low",
@@ -125,16 +124,15 @@ def _test(clumps: Likelihoods, members: np.ndarray) -> tuple[float, float]:
     from scipy.special import chdtrc, fdtrc
 
     start = np.full(clumps.count, np.median(clumps.center))
-    apart, alike = (
-        np.column_stack([_FREE * means, clumps.sharing.shifts()])
-        for means in (members.T, np.ones(clumps.count))
-    )
-    scatter = 0.0
-    if clumps.count > len(members):
-        scatter = least(
-            lambda x: sum(clumps.shifted(start, x, apart)), (0, MAX_SCATTER)
-        )[0]
-    worse, better = (clumps.shifted(start, scatter, x)[0] for x in (alike, apart))
+    apart, alike = map(clumps.sharing.shared.with_free_means, (members, None))
+    variance = Fit(
+        lambda x: clumps.cost(start, x[0], apart).log_likelihood,
+        VARIANCE_KNEE,
+        (0, MAX_SCATTER**2 * (clumps.count > len(members))),
+        VARIANCE_KNEE,
+    ).values[0]
+    worse, better = (clumps.cost(start, variance, x).least for x in (alike, apart))
+    scatter = float(np.sqrt(variance))
     tested, statistic = len(members) - 1, 2 * max(worse - better, 0)
     if scatter < 1e-3:
         return scatter, float(chdtrc(tested, statistic))
@@ -145,11 +143,10 @@ def _test(clumps: Likelihoods, members: np.ndarray) -> tuple[float, float]:
 
 
 def _variance(clumps: Likelihoods, members: np.ndarray, scatter: float) -> float:
-    """Return about the variance of the differences between the groups' means."""
-    terms = np.column_stack([members.T, clumps.sharing.shifts()])
-    is_error = np.arange(terms.shape[1]) >= len(members)
-    curvature = terms.T * clumps.gaussian(scatter)[1] @ terms + np.diag(is_error)
-    covariance = np.linalg.inv(curvature)[: len(members), : len(members)]
+    """Return a number in proportion to the variance of the groups' differences."""
+    errors = clumps.sharing.shared.with_free_means(members)
+    covariance = errors.covariance(clumps.gaussian(scatter)[1])
+    covariance = covariance[: len(members), : len(members)]
     return float(np.diag(covariance).mean() - covariance.mean())
 
 
@@ -161,7 +158,7 @@ def _efficiencies(
     pooled = [pool.pooled(rows) for rows in members]
     influence = np.array([x.influence for x in pooled])
     shifts = influence @ np.column_stack(
-        [sharing.shifts(), scatter * np.eye(len(table))]
+        [sharing.shared.shifts, scatter * np.eye(len(table))]
     )
     measured = [
         n for n, x in enumerate(pooled) if 0 < x.interval.low < x.interval.high < np.inf

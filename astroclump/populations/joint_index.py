@@ -12,11 +12,9 @@ from astroclump.fitting.diagnostics import INDEX_KEYS
 from astroclump.fitting.error_sharing import column
 from astroclump.fitting.law_index import IndexLikelihood
 from astroclump.io.records import read_interval
+from astroclump.laws.fitted import DEPTH_ERROR
 from astroclump.populations.selection import without_flags
 from astroclump.results.report import index_in_words
-
-#: The part of the error from the unseen depth that no number of clumps averages away.
-SHARED_DEPTH_ERROR = 0.05
 
 
 @dataclass(frozen=True)
@@ -82,7 +80,8 @@ def fit_law(table: Table, *, exclude_flags: Collection[str] = ()) -> Law:
     False
     """
     curve, count = joint_curve(table, exclude_flags)
-    return Law(*curve.interval, bool(curve.flags), count)
+    index = curve.interval
+    return Law(*index, bool(curve.flags(index.value)), count)
 
 
 def joint_curve(
@@ -101,7 +100,7 @@ def joint_curve(
         column(table, "law_beam_error")[used], weights=column(table, "n_yso")[used]
     )
     # One clump's curve holds all of its errors already.
-    shared = np.hypot(SHARED_DEPTH_ERROR, resolution.SHARED * beam) * np.sqrt(
+    shared = np.hypot(DEPTH_ERROR, resolution.SHARED * beam) * np.sqrt(
         1 - 1 / used.sum()
     )
     return curve.widened(shared), int(used.sum())

@@ -1,26 +1,27 @@
 """The likelihood of many clumps' data, given a lognormal spread of efficiencies."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 from astropy.table import Table
 
 from astroclump.errors import InputError
 from astroclump.fitting.error_sharing import Sharing, column
+from astroclump.fitting.optimizer import Fit
 from astroclump.fitting.poisson import EMPTY_LIMIT
+from astroclump.fitting.shared_errors import SharedErrors, Solved
 from astroclump.physics.numerics import Floats
 from astroclump.populations.selection import without_flags
 
 MIN_CLUMPS = 3
 #: In dex.
 MAX_SCATTER = 3.0
+_TYPICAL_SCATTER, VARIANCE_KNEE = 0.2, 0.01
 #: How sharply a lower limit cuts off, in dex.
 _LIMIT_WIDTH = 0.1
 _NODES = np.linspace(-6, 6, 121)
-# Of Newton's method.
-_MOST_STEPS = 40
 
 #: With less information than so many counts have, a likelihood is too skewed for a
 #: Gaussian. A sum of unequal masses stays skewed for longer.
@@ -108,60 +109,23 @@ class Likelihoods:
         """The number of clumps."""
         return len(self.rows)
 
-    @property
-    def range(self) -> tuple[float, float]:
-        """Bounds on a mean."""
-        return float(self.center.min() - MAX_SCATTER), float(
-            self.center.max() + MAX_SCATTER
+    def fit_line(self, *terms: np.ndarray) -> Fit:
+        """Fit the variance of the efficiencies, their mean, and each term's slope."""
+        design, errors = np.array([np.ones(self.count), *terms]), self.sharing.shared
+        middle, weights = self.gaussian(_TYPICAL_SCATTER)
+        start = np.linalg.solve(design * weights @ design.T, design * weights @ middle)
+        return Fit(
+            lambda x: self.cost(x[1:] @ design, x[0], errors).log_likelihood,
+            [_TYPICAL_SCATTER**2, *start],
+            [[0, *start - MAX_SCATTER], [MAX_SCATTER**2, *start + MAX_SCATTER]],
+            np.array([VARIANCE_KNEE, *np.full(len(design), 10)]),
         )
 
-    def cost(self, means: np.ndarray, scatter: float) -> float:
-        """Return minus the log-likelihood, if each clump has its own mean.
-
-        It is averaged over the errors that some clumps share, and others do not.
-        """
-        return sum(self.shifted(means, scatter, self._shifts))
-
-    @cached_property
-    def _shifts(self) -> np.ndarray:
-        return self.sharing.shifts(common=False)
-
-    def shifted(
-        self, means: np.ndarray, scatter: float, shifts: np.ndarray
-    ) -> tuple[float, float]:
-        """Return the least cost, if each column of shifts has a unit Gaussian factor.
-
-        The second number is what averaging over those factors adds, by Laplace's
-        method. That is exact for clumps whose likelihoods are Gaussian.
-        """
-        if not shifts.shape[1]:
-            return float(self._terms(means, scatter)[0].sum()), 0.0
-
-        def at(factors: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-            costs, slopes, weights = self._terms(means + shifts @ factors, scatter)
-            return (
-                float(costs.sum() + factors @ factors / 2),
-                slopes @ shifts + factors,
-                shifts.T * weights @ shifts + np.eye(len(factors)),
-            )
-
-        # Newton's method starts where it would end if every clump were Gaussian.
-        middle, weights = self.gaussian(scatter)
-        weighted = shifts.T * weights
-        curvature = weighted @ shifts + np.eye(shifts.shape[1])
-        factors = np.linalg.solve(curvature, weighted @ (middle - means))
-        lowest, gradient, curvature = at(factors)
-        for _ in range(_MOST_STEPS):
-            step = np.linalg.solve(curvature, gradient)
-            if gradient @ step < 1e-9:
-                break
-            for share in 0.25 ** np.arange(8):
-                if (trial := at(factors - share * step))[0] < lowest:
-                    break
-            else:
-                break
-            factors, (lowest, gradient, curvature) = factors - share * step, trial
-        return lowest, float(np.linalg.slogdet(curvature)[1] / 2)
+    def cost(self, means: np.ndarray, variance: float, errors: SharedErrors) -> Solved:
+        """Return `SharedErrors.cost`, for this variance of the clumps about means."""
+        scatter = np.sqrt(variance)
+        terms = partial(self._terms, scatter=scatter)
+        return errors.cost(terms, means, self.gaussian(scatter))
 
     def gaussian(self, scatter: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the middle and the weight of a Gaussian near each likelihood."""
@@ -171,14 +135,6 @@ class Likelihoods:
             self.center + np.nan_to_num(np.log10(excess)),
             1 / (scatter**2 + self.error**2 + noise),
         )
-
-    def shared_error(
-        self, means: np.ndarray, scatter: float, terms: list[np.ndarray]
-    ) -> float:
-        """Return what errors of all clumps add to the last term of a linear fit."""
-        weighted = terms * self._terms(means, scatter)[2]
-        influence = np.linalg.solve(weighted @ np.transpose(terms), weighted)
-        return float(np.linalg.norm(influence[-1] @ self.sharing.shifts(common=True)))
 
     def _terms(
         self, means: np.ndarray, scatter: float
@@ -222,42 +178,6 @@ def _of_counts(
         -np.log(10) * slope,
         np.log(10) ** 2 * (slope**2 - moment),
     )
-
-
-def least(
-    cost: Callable[[float], float], limits: tuple[float, float]
-) -> tuple[float, float]:
-    """Return where a cost is lowest, and its value there."""
-    from scipy.optimize import minimize_scalar
-
-    best = minimize_scalar(
-        cost, bounds=limits, method="bounded", options={"xatol": 1e-7}
-    )
-    return float(best.x), float(best.fun)
-
-
-def interval(
-    cost: Callable[[float], float], limits: tuple[float, float]
-) -> tuple[float, float, float]:
-    """Return the best value, and those on each side that cost a half more."""
-    from scipy.optimize import brentq
-
-    best, lowest = least(cost, limits)
-    low, high = (
-        end
-        if cost(end) < lowest + 0.5
-        else brentq(lambda x: cost(x) - lowest - 0.5, best, end, xtol=1e-7)
-        for end in limits
-    )
-    return best, float(low), float(high)
-
-
-def with_common_error(
-    best: float, low: float, high: float, error: float
-) -> tuple[float, float, float]:
-    """Add an error in quadrature to both sides of an interval."""
-    down, up = np.hypot([best - low, high - best], error).tolist()
-    return best, best - down, best + up
 
 
 def is_few(counts: Floats, background: Floats, *, masses_vary: bool) -> np.ndarray:

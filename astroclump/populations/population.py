@@ -9,13 +9,8 @@ from astropy.table import Table
 from astroclump.fitting.error_sharing import Sharing, column
 from astroclump.fitting.estimate import total_interval
 from astroclump.fitting.shared_systematics import SharedSystematics
-from astroclump.populations.likelihood import (
-    MAX_SCATTER,
-    Likelihoods,
-    interval,
-    least,
-    with_common_error,
-)
+from astroclump.io.records import Interval
+from astroclump.populations.likelihood import Likelihoods
 from astroclump.populations.pooling import Pool
 from astroclump.populations.selection import check_resolutions
 from astroclump.results.report import span
@@ -131,29 +126,16 @@ def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Popu
     """
     clumps = Likelihoods.of(table, exclude_flags)
     check_resolutions(table[clumps.rows])
-
-    def cost(mean: float, scatter: float) -> float:
-        return clumps.cost(np.full(clumps.count, mean), scatter)
-
-    means, scatters = clumps.range, (0.0, MAX_SCATTER)
-    mean = interval(lambda m: least(lambda s: cost(m, s), scatters)[1], means)
-    scatter = interval(lambda s: least(lambda m: cost(m, s), means)[1], scatters)
-    ones = np.ones(clumps.count)
-    shared = clumps.shared_error(mean[0] * ones, scatter[0], [ones])
-    centre, below, above = (10**x for x in with_common_error(*mean, shared))
-    together, common = (
-        _pooled(table[clumps.rows], clumps.sharing),
-        clumps.sharing.common,
-    )
+    fit, common = clumps.fit_line(), clumps.sharing.common
+    mean = Interval(*(10**x for x in fit.interval(1)))
+    together = _pooled(table[clumps.rows], clumps.sharing)
     return Population(
-        centre,
-        below,
-        above,
-        *scatter,
+        *mean,
+        *np.sqrt(fit.interval(0)).tolist(),
         clumps.count,
         clumps.n_limits,
         *together,
-        *total_interval(centre, below, above, common.systematics),
+        *total_interval(*mean, common.systematics),
         *total_interval(*together, common.systematics),
         **vars(common),
     )
@@ -165,6 +147,6 @@ def _pooled(table: Table, sharing: Sharing) -> tuple[float, float, float]:
         found = Pool.of(table, sharing).pooled(np.ones(len(table), dtype=bool))
         if found.interval.low > 0:
             return found.with_error(
-                float(np.linalg.norm(found.influence @ sharing.shifts()))
+                float(np.linalg.norm(found.influence @ sharing.shared.shifts))
             )
     return np.nan, np.nan, np.nan

@@ -12,13 +12,7 @@ from astroclump.errors import InputError
 from astroclump.fitting.shared_systematics import SharedSystematics
 from astroclump.io.tables.column_names import find_column
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
-from astroclump.populations.likelihood import (
-    MAX_SCATTER,
-    Likelihoods,
-    interval,
-    least,
-    with_common_error,
-)
+from astroclump.populations.likelihood import Likelihoods
 from astroclump.populations.selection import check_resolutions
 
 _LONGITUDE = r"_?(ra|ra_?(j2000|icrs|deg)|[ge]?lon(gitude)?|g?l)"
@@ -182,8 +176,6 @@ def fit_trend(
     >>> print(f"{fit_trend(table, 'mass').slope:.2f}")
     0.50
     """
-    from scipy.optimize import minimize
-
     name = find_column(list(getattr(table, "colnames", ())), column, "trend")
     values = trend_values(table, name)
     if log is None:
@@ -202,34 +194,15 @@ def fit_trend(
         raise InputError(
             f"The column {name} is the same for every clump, so it has no trend."
         )
-    x = (x - middle) / width
-    start = [least(lambda mean: clumps.cost(mean + 0 * x, 0.3), clumps.range)[0], 0.3]
-
-    def best_at(slope: float) -> tuple[float, np.ndarray]:
-        found = minimize(
-            lambda rest: clumps.cost(rest[0] + slope * x, rest[1]),
-            start,
-            method="Nelder-Mead",
-            options={"xatol": 1e-5, "fatol": 1e-7},
-        )
-        return float(found.fun), found.x
-
-    slopes = interval(lambda slope: best_at(slope)[0], (-MAX_SCATTER, MAX_SCATTER))
-    mean, scatter = best_at(slopes[0])[1]
-    shared = clumps.shared_error(mean + slopes[0] * x, scatter, [np.ones_like(x), x])
-    best, low, high = (
-        float(slope / width) for slope in with_common_error(*slopes, shared)
-    )
-    pivot = float(10**middle if log else middle)
+    fit = clumps.fit_line((x - middle) / width)
+    variance, mean, _ = fit.values.tolist()
     return Trend(
         name,
         log,
-        best,
-        low,
-        high,
-        pivot,
-        float(10**mean),
-        float(abs(scatter)),
+        *(float(slope / width) for slope in fit.interval(2)),
+        float(10**middle if log else middle),
+        10**mean,
+        variance**0.5,
         clumps.count,
         clumps.n_limits,
         **vars(clumps.sharing.common),

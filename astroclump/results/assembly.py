@@ -8,28 +8,13 @@ from astroclump.extraction.observation import ObservedGas
 from astroclump.extraction.relation import Assumptions, Relation
 from astroclump.fitting.diagnostics import Subtraction
 from astroclump.fitting.estimate import Estimate, total_interval
+from astroclump.fitting.plausibility import impossibility
 from astroclump.fitting.poisson import relation_slope
 from astroclump.fitting.systematics import InputResponse, default_errors, in_dex
-from astroclump.flags import flag
 from astroclump.io.quality_flags import quality_messages
 from astroclump.options.analysis import AnalysisOptions
-from astroclump.physics.law import mean_density, mean_free_fall_time
+from astroclump.physics.law import mean_free_fall_time
 from astroclump.results.result import Result
-from astroclump.units import DENSITY, number_density
-
-#: Stars over gas, by mass.
-MAX_STARS_PER_GAS = 10
-MAX_EFFICIENCY = 1
-#: The mean n(H2) in cm-3: from below a whole cloud's to above a hot core's.
-DENSITIES = (3, 1e9)
-#: In pc, and in Myr: the largest clouds, and far more than any lives.
-MAX_RADIUS, MAX_AGE = 200, 100
-
-_DISTANCE = "distance (--distance), as pc for kpc or the reverse"
-_AGE = "age (--age), as yr, kyr or Gyr for Myr"
-_RATE = "the unit of sfr (--sfr)"
-_MAP = "the map's unit (--map-unit)"
-_STARS = "yso_mass (--yso-mass), and whether all rows are YSOs"
 
 
 def make_result(
@@ -54,6 +39,14 @@ def make_result(
             subtraction = Subtraction(fit.eps_int / 10**x.shift, x.level)
             diagnostics = replace(diagnostics, subtraction=subtraction)
     flaws = quality_messages(gas.flaws, eps=fit.eps_int)
+    flaws |= impossibility(
+        relation.m_gas,
+        relation.m_stars,
+        relation.radius,
+        # The classes of a cluster with hardly a protostar give a great age in earnest.
+        fit.age.value * (not diagnostics.class_age),
+        fit.eps_int * (fit.eps_int_low > 0),
+    )
     return Result.of(
         diagnostics,
         relation.assumptions,
@@ -77,7 +70,7 @@ def make_result(
         systematics=systematics,
         scalings=response.scalings.as_record(),
         resolution=(fit.resolution or relation.beam) * u.pc,
-        messages=fit.messages | flaws | impossibility(relation, fit),
+        messages=fit.messages | flaws,
         error_budget=fit.error_budget,
         inputs=relation.inputs,
         _relation=relation.to_table(),
@@ -98,42 +91,3 @@ def systematics_for(
         None if assumed.beam_assumed else assumed.beam_arcsec,
     )
     return in_dex(errors, response)
-
-
-def impossibility(relation: Relation, fit: Estimate) -> dict[str, str]:
-    """Return a flag that names what cannot be, and what to check."""
-    gas, stars, radius = relation.m_gas, relation.m_stars, relation.radius
-    density = DENSITY.to(u.cm**-3, mean_density(gas, radius), number_density())
-    age = float(fit.age.value)
-    tests = [
-        (
-            stars > MAX_STARS_PER_GAS * gas,
-            f"{stars:.3g} Msun of stars lie in {gas:.2g} Msun of gas",
-            [_DISTANCE, _MAP, _STARS],
-        ),
-        (
-            fit.eps_int > MAX_EFFICIENCY and fit.eps_int_low > 0,
-            f"the efficiency is {fit.eps_int:.3g}",
-            [_DISTANCE, _MAP, _RATE]
-            if fit.diagnostics.rate
-            else [_DISTANCE, _AGE, _MAP, _STARS],
-        ),
-        (
-            not DENSITIES[0] < density < DENSITIES[1],
-            f"the mean n(H2) is {density:.2g} cm-3",
-            [_DISTANCE, _MAP],
-        ),
-        (radius > MAX_RADIUS, f"the radius is {radius:.0f} pc", [_DISTANCE]),
-        # The classes of a cluster with hardly a protostar give a great age in earnest.
-        (
-            age > MAX_AGE and not fit.diagnostics.class_age,
-            f"the age is {age:.0f} Myr",
-            [_AGE],
-        ),
-    ]
-    found = [(fault, suspects) for failed, fault, suspects in tests if failed]
-    if not found:
-        return {}
-    faults = ", and ".join(fault for fault, _ in found)
-    suspects = "; ".join(dict.fromkeys(x for _, suspects in found for x in suspects))
-    return flag("impossible_result", f"In this result, {faults}. Check {suspects}.")

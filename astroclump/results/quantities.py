@@ -1,7 +1,8 @@
 """The quantities of a result, and their form as the rows of a table."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -16,7 +17,7 @@ from astroclump.fitting.estimate import Images, ModelAt
 from astroclump.fitting.shared_systematics import SharedSystematics
 from astroclump.input_types import Record
 from astroclump.io import records
-from astroclump.io.quality_flags import Impact, withholding
+from astroclump.io.quality_flags import withholding
 
 #: The numbers that every result has, with their units and meanings.
 NUMBERS = {
@@ -89,16 +90,12 @@ class Quantities:
     @property
     def withheld(self) -> tuple[str, ...]:
         """The flags that forbid quoting the efficiency."""
-        uses_classes = self.assumed.age_from is not None
-        impacts = [
-            x if uses_classes or not x.of_classes else replace(x, share=0)
-            for x in map(Impact.from_record, self.inputs.get("doubts", ()))
-        ]
         own = {k: x for k, x in self.error_budget.items() if k not in _GIVEN_ERRORS}
         # What a poor fit adds to the interval may be the work of these very flaws.
         if (on_map := self.diagnostics.map_fit) and "statistical" in own:
             own["statistical"] /= on_map.widening
-        return withholding(self.flags, impacts, float(np.linalg.norm([*own.values()])))
+        doubts, error = self.inputs.get("doubts", ()), math.hypot(*own.values())
+        return withholding(self.flags, doubts, error, bool(self.assumed.age_from))
 
     # A fit hands these over. Only a result that was read or copied has to parse them.
     @cached_property

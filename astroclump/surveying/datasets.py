@@ -7,7 +7,7 @@ import astropy.units as u
 from astropy.table import Table
 
 from astroclump.datasets.dataset import Dataset
-from astroclump.datasets.dataset_list import DatasetList
+from astroclump.datasets.screening import Screening
 from astroclump.errors import InputError
 from astroclump.fitting.error_sharing import LABELS, labels
 from astroclump.flags import FLAGS, WITHHELD
@@ -22,6 +22,7 @@ _OF_DATASET = (
     "yso_mass",
     "footprint",
     "completeness",
+    "yso_background",
     "flat",
     "class_iii",
     "calibration_error",
@@ -63,11 +64,12 @@ class Datasets:
 
 
 def _refuse_flags(data: Dataset, excluded: Collection[str]) -> None:
-    if excluded:
-        ((messages, withheld),) = DatasetList([data], [data.volume]).flagged
-        unwanted = {*excluded, *(withheld if WITHHELD in excluded else ())}
-        if found := [name for name in messages if name in unwanted]:
-            raise InputError(f"It is excluded for {', '.join(found)}.")
+    ((messages, withheld),) = Screening([data]).flagged
+    if "outside_catalog" in messages:
+        raise InputError(messages["outside_catalog"])
+    unwanted = {*excluded, *(withheld if WITHHELD in excluded else ())}
+    if found := [name for name in messages if name in unwanted]:
+        raise InputError(f"It is excluded for {', '.join(found)}.")
 
 
 def _dataset(plan: Plan, target: Target, envelope_mass: QuantityLike | None) -> Dataset:

@@ -198,15 +198,13 @@ class GasVolume(Reconstruction):
     def error_budget(self) -> dict[str, float]:
         """Each source's error on log10(``zeta``)."""
         parts = max(self.gas.clump.radius / AVERAGING_RADIUS, _FEWEST_PARTS)
-        errors = (
-            self.errors(self._rate, self.grid.share, parts) | self.resolution_errors
-        )
+        errors = self.errors(self.rate, self.grid.share, parts) | self.resolution_errors
         return {name: float(error / np.log(10)) for name, error in errors.items()}
 
     @property
     def messages(self) -> dict[str, str]:
         """The sentence of each flag."""
-        unmapped = self.unmapped_share(self._rate, self.grid.share)
+        unmapped = self.unmapped_share(self.rate, self.grid.share)
         return field_gas(self.gas)[1] | self.map_flags(unmapped) | self.resolution_flags
 
     @property
@@ -218,7 +216,9 @@ class GasVolume(Reconstruction):
     def withheld(self) -> tuple[str, ...]:
         """The flags that forbid quoting ``zeta`` or the rate."""
         error = float(np.log10(self.zeta / self.zeta_low))
-        return withholding(self.flags, [x.impact() for x in self.gas.flaws], error)
+        return withholding(
+            self.flags, [x.impact().as_record() for x in self.gas.flaws], error, False
+        )
 
     def sfr(self, eps_int: float) -> u.Quantity:
         """Return the present star formation rate of the region.
@@ -430,10 +430,6 @@ class GasVolume(Reconstruction):
     def __deepcopy__(self, memo: object) -> "GasVolume":
         # It is frozen, and every copy of a model would otherwise hold its own arrays.
         return self
-
-    @property
-    def _rate(self) -> np.ndarray:
-        return self.grid.cells.rate.sum(axis=0)
 
 
 @short_signature

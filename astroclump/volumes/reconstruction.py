@@ -74,6 +74,11 @@ class Reconstruction:
         """The gas at the resolution: blurred, or extrapolated below the beam."""
         return self._extrapolated(self._blurred(self.step), self.step)
 
+    @cached_property
+    def rate(self) -> np.ndarray:
+        """The mass over free-fall time in each pixel of that grid."""
+        return self.grid.cells.rate.sum(axis=0)
+
     def _blurred(self, step: Extrapolation) -> GasGrid:
         """Return the gas at the step's scale, or at the beam if that is wider."""
         if step.octaves < 0:

@@ -99,13 +99,16 @@ def test_rows_listed_twice_are_weighed_by_their_share(share, is_withheld):
 @given(st.floats(0, 0.9), st.floats(0, 0.9), st.floats(0.01, 0.5))
 def test_effects_withhold_a_value_if_together_they_exceed_its_error(one, two, error):
     impacts = [Impact("not_ysos", one, False), Impact("high_background", two, False)]
-    found = withholding(["few_ysos", "not_ysos", "high_background"], impacts, error)
+    doubts = [x.as_record() for x in impacts]
+    found = withholding(
+        ["few_ysos", "not_ysos", "high_background"], doubts, error, False
+    )
     assert bool(found) == ((1 - one) * (1 - two) < 10**-error)
     assert "few_ysos" not in found
 
 
 def test_an_effect_that_is_not_known_withholds_the_value():
-    assert withholding(["outlier_pixels"], [], 1.0) == ("outlier_pixels",)
+    assert withholding(["outlier_pixels"], [], 1.0, False) == ("outlier_pixels",)
 
 
 @pytest.mark.parametrize("suffix", [".ecsv", ".fits", ".json", ".tex"])

@@ -123,7 +123,7 @@ def test_the_map_fit_fits_contaminants():
     options = own.clump | {"method": "map", "gas_supply": "steady"}
     plain, fitted = (
         astroclump.analyze(own.map, own.catalog, **options, yso_background=x)
-        for x in (None, "fit")
+        for x in ("0 pc-2", None)
     )
     assert plain.eps_int > 0.03
     assert_allclose(fitted.eps_int, 0.02, rtol=0.25)
@@ -169,8 +169,6 @@ def test_the_figure_shows_the_data_and_each_prediction(constant):
     assert np.median(ratios) == pytest.approx(1, abs=0.25)
     with pytest.raises(InputError, match="as compare_laws returned"):
         astroclump.plotting.plot_laws(table[:1])
-    with pytest.raises(InputError, match="two or more"):
-        compare_laws(constant, [CONSTANT])
 
 
 @pytest.mark.filterwarnings("default")

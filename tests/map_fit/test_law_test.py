@@ -72,7 +72,7 @@ def test_a_wide_beam_widens_the_interval():
 def test_gaussian_errors_add_in_quadrature():
     curve = IndexLikelihood.through(-(((INDICES - 2) / 0.12) ** 2) / 2).widened(0.16)
     assert_allclose(curve.interval, [2, 1.8, 2.2], atol=0.006)
-    assert not curve.flags
+    assert not curve.flags(2)
 
 
 def test_clumps_are_joined_down_to_the_error_that_they_share():
@@ -84,9 +84,13 @@ def test_clumps_are_joined_down_to_the_error_that_they_share():
         ["", "poor_fit"] * 8,
     )
     law = fit_law(table)
-    assert (law.law_index, law.law_mismatch, law.n_clumps) == (2, True, 16)
+    assert (law.law_index, law.law_mismatch, law.n_clumps) == (
+        pytest.approx(2),
+        True,
+        16,
+    )
     assert_allclose(law.law_index_high - 2, np.hypot(0.1, 0.05), atol=0.008)
-    assert fit_law(table, exclude_flags=["poor_fit"]).law_index == 1.9
+    assert fit_law(table, exclude_flags=["poor_fit"]).law_index == pytest.approx(1.9)
     line = plot_law(table, ax=Figure().add_subplot()).lines[0]
     assert line.get_xdata()[np.argmax(line.get_ydata())] == 2
     with pytest.raises(InputError, match="--test-law"):

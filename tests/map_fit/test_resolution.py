@@ -28,7 +28,9 @@ def cloud(beam_pixels, seed=0, **more):
 
 
 def fit(mock, function=astroclump.analyze, **options):
-    defaults = mock.clump | {"method": "map", "yso_mass": "0.05Msun"}
+    defaults = mock.clump | {"yso_mass": "0.05Msun"}
+    if function is not astroclump.compare:
+        defaults["method"] = "map"
     return function(mock.map, mock.catalog, **defaults | options)
 
 
@@ -151,7 +153,6 @@ def test_compare_passes_over_methods_that_stay_at_a_coarse_beam():
     table = fit(
         astroclump.simulate(beam_pixels=9, yso_mass="0.05Msun"),
         astroclump.compare,
-        method=None,
     )
     assert all("coarse_beam" in flags for flags in table["flags"][1:])
     assert table.meta["quote"] == "map"
@@ -160,10 +161,10 @@ def test_compare_passes_over_methods_that_stay_at_a_coarse_beam():
 
 def test_compare_names_no_untested_extrapolation():
     mock = cloud(36, seed=3)
-    table = fit(mock, astroclump.compare, method=None)
+    table = fit(mock, astroclump.compare)
     assert table.meta["quote"] is None
     assert "--resolution" in table.meta["advice"]
-    table = fit(mock, astroclump.compare, method=None, resolution="0.2pc")
+    table = fit(mock, astroclump.compare, resolution="0.2pc")
     assert (table.meta["quote"], table["resolution"][-1]) == ("map", 0.2 * u.pc)
 
 

@@ -39,9 +39,16 @@ def test_it_is_the_fit_of_the_protostars_over_their_lifetime(mock, method):
     by_hand = astroclump.analyze(
         mock.map, young, **mock.clump | {"age": "0.5Myr"}, method=method
     )
-    found = run(mock, method=method, yso_background="3 pc-2")
+    found = run(mock, method=method)
     assert (found.n_yso, found.age) == (by_hand.n_yso, 0.5 * u.Myr)
     assert_allclose(found.eps_int, by_hand.eps_int)
+
+
+@pytest.mark.parametrize("method", ["ladder", "map"])
+def test_a_background_that_is_given_for_the_protostars_is_theirs(mock, method):
+    none, some = (run(mock, method=method, yso_background=f"{x} pc-2") for x in (0, 3))
+    assert_allclose((none.m_stars - some.m_stars).value, 0.5 * 3 * np.pi, rtol=0.01)
+    assert some.eps_int < none.eps_int
 
 
 def test_it_finds_the_truth_wherever_the_older_ysos_are(mock):

@@ -174,7 +174,7 @@ def test_one_opacity_cannot_serve_unknown_frequencies():
     rows, dust = [{"map": "850.fits"}, {"map": "1300.fits"}], {"temperature": "20K"}
     with pytest.raises(InputError, match="several frequencies"):
         survey(rows, map_options=dust | {"opacity": "0.01244cm2/g"})
-    with pytest.raises(InputError, match=r"temperature.*has none that needs it"):
+    with pytest.raises(InputError, match=r"temperature.*no map of the survey needs it"):
         survey([{"map": "column.fits"}], map_options=dust)
     assert (
         survey([{"map": "column.fits"}], "850.fits", map_options=dust)["status"] == "ok"
