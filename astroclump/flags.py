@@ -55,7 +55,7 @@ INPUT_FLAGS = QUALITY_FLAGS | {
         "No source of the catalogue lies in the clump, so the catalogue may not "
         "cover it."
     ),
-    "unmapped_ysos": "YSOs on blank pixels were left out of the fit, with those pixels.",
+    "unmapped_ysos": "YSOs on blank pixels were left out, with those pixels.",
     "unit_conflict": "The row's own map was read in its own unit, not in map_unit.",
     "option_conflict": (
         "An option of the survey does not suit the row's own file, so the file's "

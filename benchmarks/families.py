@@ -1,5 +1,6 @@
 """The families of mocks that docs/validation.rst defines."""
 
+import sys
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -15,7 +16,10 @@ from astroclump.models.law_form import LawForm
 from astroclump.physics.law import free_fall_rate
 from astroclump.simulation.clumps import log_uniform
 from astroclump.simulation.cubes import read_cube
-from astroclump.simulation.mocks import KINDS, random_clump
+from astroclump.simulation.mocks import KINDS
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from random_clumps import random_clump
 
 CLOUDS = sorted((Path(__file__).parent / "clouds").glob("*.npz"))
 FAMILIES = (*KINDS, "drifted spheres", "filaments", "cloud clumps", "whole clouds")

@@ -16,7 +16,7 @@ from validation import show
 import astroclump
 from astroclump.fitting.diagnostics import INDICES
 from astroclump.io.records import read_interval
-from astroclump.results.report import quoted, rounded
+from astroclump.reporting.numbers import quoted, rounded
 
 DATA = Path(os.environ.get("ASTROCLUMP_TEST_DATA", "."))
 DUNHAM, MEGEATH = "gouldbelt/Dunham_YSOs.dat", "orion/megeath_orion_table4.txt"

@@ -20,7 +20,7 @@ physics.beam: WIENER_FLOOR
 physics.depth: DEPTH LARGEST_SCALE CLOUD_DEPTH
 volumes.gas_grid: CEILINGS[closed]
 datasets.drift: PRIOR_SCALE
-datasets.scene: STRAYS
+datasets.mixture: STRAYS CONTAMINANT_PRIOR
 map_fit.outcome: _WIDTH_ERROR
 volumes.gas_grid: DEPTH_ERRORS/ln10 SHAPELESS PARTS
 volumes.gas_volume: AVERAGING_RADIUS
@@ -37,9 +37,7 @@ fitting.systematics: AGE_ERROR LIFETIME_ERROR YSO_MASS_ERROR DEPTH_FACTOR
 physics.beam: FIRST_OCTAVE TYPICAL_SHARE SHARE_POWER FADING ROUGH_RATIO RATIO_POWER
 resolution: GAIN_ERROR OCTAVE_ERROR FEW_BEAMS SMOOTH_ERROR UNTESTED_GROWTH
 resolution: ASSUMED_BEAM_ERROR SHARED
-map_fit.law_test: DEPTH_ERROR
-populations.joint_index: SHARED_DEPTH_ERROR
-map_fit.law_test: BEAM_ERROR DEPTH_GROWTH BEAM_GROWTH LAST_POWER DILUTION
+laws.fitted: DEPTH_ERROR BEAM_ERROR DEPTH_GROWTH BEAM_GROWTH STEEPEST
 map_fit.law_test: CLOSED_PRIOR
 laws.comparison: MARGIN
 datasets.envelopes: ENVELOPE_SCALE

@@ -196,7 +196,11 @@ def test_unaided_surveys_count_each_yso_once(data, tmp_path, gas, ysos):
         y, x = WCS(header).world_to_array_index(read_catalog(data / ysos).coordinates)
     on = (x >= 0) & (x < labels.shape[1]) & (y >= 0) & (y < labels.shape[0])
     counts = np.bincount(labels[y[on], x[on]], minlength=len(table) + 1)[1:]
-    assert list(table["n_yso"]) == list(counts)
+    # A YSO on a blank pixel is in the clump's mass, and not in its fit.
+    assert np.allclose(table["m_stars"].value, 0.5 * counts)
+    assert list(table["n_yso"] < counts) == [
+        "unmapped_ysos" in x for x in table["flags"]
+    ]
 
 
 def test_boxes_of_orion(data):

@@ -14,8 +14,9 @@ from astroclump.flags import (
     Weight,
     by_weight,
 )
+from astroclump.reporting.numbers import quoted, rounded, span
 from astroclump.results.quantities import beam_of, other_supply
-from astroclump.results.report import index_in_words, quoted, rounded, span
+from astroclump.results.report import index_in_words
 from astroclump.results.result import Result
 
 #: The row of the map fit on the protostars alone.

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from html import escape
 
 import astropy.units as u
 import numpy as np
@@ -48,28 +47,13 @@ from astroclump.options.analysis import (
     parse_age,
 )
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
-from astroclump.results.quantities import result_row, summary_table
+from astroclump.reporting.columns import OF_RESULT, summary_table
+from astroclump.reporting.tables import AdvisedTable
+from astroclump.results.quantities import result_row
 from astroclump.results.result import Result
 
 #: The map fit's details that get a column.
-_DETAILS = (
-    "eps_int_closed",
-    "eps_int_steady",
-    "law_index",
-    "law_index_low",
-    "law_index_high",
-)
-
-
-class Comparison(QTable):
-    """The table of `compare`, which a notebook or a prompt shows with its advice."""
-
-    def __repr__(self) -> str:
-        return f"{super().__repr__()}\n{self.meta.get('advice', '')}".rstrip()
-
-    def _repr_html_(self) -> str:
-        lines = self.meta.get("advice", "").splitlines()
-        return "".join(f"<p>{escape(x)}</p>" for x in lines) + super()._repr_html_()
+_DETAILS = "eps_int_closed", "eps_int_steady", *(f"law_index{x}" for x in records.ENDS)
 
 
 @short_signature
@@ -201,20 +185,19 @@ def _table(outcomes: Mapping[str, Result | InputError]) -> QTable:
     quote, advice = advise(results, failed=outcomes.keys() - results.keys())
     main = results["map" if quote == TODAY else quote or next(iter(results))]
     rows = {"averages": _averages(main)} | {
-        name: result_row(x) if isinstance(x, Result) else {"status": str(x)}
+        name: result_row(x) | dict(x.details)
+        if isinstance(x, Result)
+        else {"status": str(x)}
         for name, x in outcomes.items()
     }
-    table = Comparison(summary_table(list(rows.values())), copy=False)
+    place = {name: main.inputs["clump"][f"{name}_deg"] for name in ("ra", "dec")}
+    details = [x for x in _DETAILS if any(x in row for row in rows.values())]
+    rows, names = (
+        {k: x | place for k, x in rows.items()},
+        [*OF_RESULT, *place, *details],
+    )
+    table = AdvisedTable(summary_table(list(rows.values()), names), copy=False)
     table.add_column(list(rows), name="method", index=0)
-    for name in ("ra", "dec"):
-        table[name] = main.inputs["clump"][f"{name}_deg"] * u.deg
-    for name in _DETAILS:
-        values = [
-            results[x].details.get(name, np.nan) if x in results else np.nan
-            for x in rows
-        ]
-        if not np.isnan(values).all():
-            table[name] = values
     table["status"] = [row.get("status", "ok") for row in rows.values()]
     table.meta = records.stamp() | {"quote": quote, "advice": advice}
     table.meta["messages"] = {name: dict(x.messages) for name, x in results.items()}

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
@@ -37,20 +36,21 @@ from astroclump.options.analysis import (
     parse_age,
 )
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS, is_estimated
-from astroclump.results.quantities import COLUMNS, Columns, result_row, summary_table
+from astroclump.reporting.columns import OF_RESULT, summary_table
+from astroclump.results.quantities import result_row
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump, shaped_clump
 from astroclump.units import SURFACE_DENSITY
 
-_COLUMNS: Columns = {
-    "level": (SURFACE_DENSITY, "Gas column of the contour"),
-    "area": (u.pc**2, "Area within it"),
-    "sigma_gas": (SURFACE_DENSITY, "Mean gas column within it"),
-    "sfr": (u.Msun / u.Myr, "Star formation rate within it"),
-    **COLUMNS,
-    "eps_meas_low": (None, "Lower end of the 68% interval of eps_meas"),
-    "eps_meas_high": (None, "Upper end of that interval"),
-}
+_COLUMNS = (
+    "level",
+    "area",
+    "sigma_gas",
+    "sfr",
+    *OF_RESULT,
+    "eps_meas_low",
+    "eps_meas_high",
+)
 
 
 @short_signature

@@ -15,12 +15,12 @@ from astroclump.cli.options import (
     option,
 )
 from astroclump.cli.printing import (
+    print_advice,
     print_efficiencies,
     print_json,
     print_rows,
     print_systematics,
-    printable,
-    table_records,
+    saved,
 )
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.options.declaring import all_but
@@ -58,6 +58,7 @@ def compare(
 ) -> None:
     """Apply every method to one clump, and say which to quote."""
     from astroclump.reporting import exports
+    from astroclump.reporting.tables import table_records
 
     read = [map, catalog, place, analysis, map_options, catalog_options]
     check_outputs(
@@ -83,10 +84,8 @@ def compare(
     print()
     print_systematics(table[quoted] if quoted.any() else table)
     print()
-    for line in table.meta["advice"].splitlines():
-        print(printable(line))
-    if saved := [("saved", path) for path in (output, plot) if path]:
-        print_rows(saved)
+    print_advice(table)
+    print_rows(saved(output, plot))
 
 
 def save_comparison(table: "QTable", path: Path, title: str | None) -> None:

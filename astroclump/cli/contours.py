@@ -20,7 +20,7 @@ from astroclump.cli.printing import (
     print_json,
     print_rows,
     print_systematics,
-    table_records,
+    saved,
 )
 from astroclump.options.analysis import OF_RELATIONS, AnalysisOptions
 from astroclump.options.declaring import all_but
@@ -59,6 +59,7 @@ def contours(
 ) -> None:
     """Give the usual estimate within each gas contour, beside the map fit."""
     from astroclump.reporting import exports
+    from astroclump.reporting.tables import table_records
 
     read = [map, catalog, outline, analysis, map_options, catalog_options]
     check_outputs(read, [plot], output, exports.SUFFIXES, overwrite=overwrite)
@@ -79,9 +80,7 @@ def contours(
     if json:
         print_json({"contours": table_records(table)} | table.meta)
         return
-    table["level (Msun/pc2)"] = [f"{level:.4g}" for level in table["level"].value]
-    print_efficiencies(table, "level (Msun/pc2)")
+    print_efficiencies(table, "level")
     print("\nThe usual estimate is eps_meas, and the map fit is eps_int.")
     print_systematics(table)
-    if saved := [("saved", path) for path in (output, plot) if path]:
-        print_rows(saved)
+    print_rows(saved(output, plot))

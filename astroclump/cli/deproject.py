@@ -15,7 +15,7 @@ from astroclump.cli.options import (
     given,
     option,
 )
-from astroclump.cli.printing import print_json, print_rows
+from astroclump.cli.printing import print_json, print_rows, saved
 from astroclump.input_types import Record
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.options.reading import LineOptions, MapOptions
@@ -54,7 +54,9 @@ def deproject(
     """
     import astroclump
     from astroclump.analysis.rates import Prediction, assumed_efficiency
-    from astroclump.results.report import rounded, span, with_flags
+    from astroclump.io.records import Interval
+    from astroclump.reporting.numbers import in_words, rounded
+    from astroclump.results.report import with_flags
 
     check_outputs([map, place, map_options, line], [plot], overwrite=overwrite)
     if line.dispersion is None:
@@ -82,18 +84,17 @@ def deproject(
         return
 
     def with_errors(value: float, unit: str, systematic: float) -> str:
-        low, high = (value * end / found.zeta.value for end in found.zeta[1:])
-        errors = f"68%: {span(low, high)}; systematics {systematic:.2f} dex"
-        return f"{rounded(value)}{unit}  ({errors})"
+        ends = Interval(*(value * x / found.zeta.value for x in found.zeta))
+        return in_words(ends, 3, f"systematics {systematic:.2f} dex", unit=unit)
 
     number = (
-        f"{rounded(found.n_protostars_expected)}  (for a lifetime of "
+        f"{rounded(found.n_protostars_expected)} (for a lifetime of "
         f"{options.lifetime:g} Myr and a mean mass of {options.mean_mass:g} Msun)"
     )
-    rate = with_errors(found.sfr_expected, " Msun/Myr", found.expected_systematic)
+    rate = with_errors(found.sfr_expected, "Msun/Myr", found.expected_systematic)
     answer = [("zeta", with_errors(found.zeta.value, "", found.zeta_systematic))]
     rest = [
-        ("eps_int", f"{eps:g}  (assumed)"),
+        ("eps_int", f"{eps:g} (assumed)"),
         ("sfr", rate),
         ("n_protostars", number),
         ("resolution", f"{rounded(found.resolution, 2)} pc"),
@@ -108,8 +109,8 @@ def deproject(
             f"{'' if line.velocity else '; no velocity map'}"
         )
         rest += [
-            ("virial_parameter", f"{motions.virial_parameter:.2f}  ({basis})"),
+            ("virial_parameter", f"{motions.virial_parameter:.2f} ({basis})"),
             ("mach", f"{motions.mach:.1f}"),
         ]
-    saved = [("saved", plot)] if plot else []
-    print_rows([*with_flags(answer, rest, volume.messages, volume.withheld), *saved])
+    rows = with_flags(answer, rest, volume.messages, volume.withheld)
+    print_rows([*rows, *saved(plot)])

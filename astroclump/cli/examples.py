@@ -120,7 +120,8 @@ def demo(
 ) -> None:
     """Simulate a clump, fit its files, and compare every method with the truth."""
     from astroclump.plotting import style
-    from astroclump.results.report import rounded
+    from astroclump.reporting.numbers import in_words, rounded
+    from astroclump.reporting.tables import shown
     from astroclump.simulation.mocks import FILE_NAMES
 
     folder = folder or (_DEMO_FOLDER if overwrite else _unused(_DEMO_FOLDER))
@@ -143,13 +144,12 @@ def demo(
     )
     excess = f"{result.eps_meas / mock.eps_int:.0f} times too high"
     rows = [
-        ("truth", rounded(mock.eps_int), ""),
-        ("measured (eps_meas)", rounded(result.eps_meas), excess),
+        ("truth", rounded(mock.eps_int)),
+        ("measured (eps_meas)", f"{rounded(result.eps_meas)} ({excess})"),
     ]
-    for name, *numbers in table["method", "eps_int", "eps_int_low", "eps_int_high"]:
+    for name, value in zip(table["method"], shown(table, "eps_int"), strict=True):
         if name in METHODS:
-            eps, low, high = map(rounded, numbers)
-            rows.append((f"{name} (eps_int)", eps, f"68%: {low} to {high}"))
+            rows.append((f"{name} (eps_int)", in_words(value)))
     print_rows(rows)
     print(
         f"\n{table.meta['advice']}\n\nSaved the figures as {methods} and {figure}. "

@@ -17,7 +17,7 @@ from astroclump.cli.options import (
     check_outputs,
     option,
 )
-from astroclump.cli.printing import print_json, print_rows
+from astroclump.cli.printing import print_json, print_rows, print_table, saved
 from astroclump.options.reading import CatalogOptions, MapOptions
 
 #: Most fits need no others.
@@ -122,24 +122,13 @@ def fit(
             record |= {"sensitivity": [dict(row) for row in changes]} | changes.meta
         print_json(record)
         return
-    saved = [("saved", str(path)) for path in (output, *figures) if path]
-    print_rows(report_rows(result) + saved)
+    print_rows([*report_rows(result), *saved(output, *figures)])
     if changes is not None:
         print()
-        rows = [
-            (c, f"{eps:.3g}", f"{shift:+.3f}", status)
-            for c, eps, shift, status in changes
-        ]
-        print_rows([("change", "eps_int", "shift (dex)", "status"), *rows], header=True)
-    if changes is not None and (curve := changes.meta.get("scales")):
+        print_table(changes, "change", "eps_int", "shift", "status", with_flags=False)
+    if changes is not None and "scales" in changes.meta:
         print()
-        rows = [
-            (
-                f"{scale:.3g}",
-                f"{eps:.3g}",
-                f"{low:.3g} to {high:.3g}",
-                "extrapolated" if carried else "measured",
-            )
-            for scale, eps, low, high, carried in zip(*curve.values(), strict=True)
-        ]
-        print_rows([("resolution (pc)", "eps_int", "68%", ""), *rows], header=True)
+        curve = type(changes)(changes.meta["scales"], units={"resolution": "pc"})
+        curve.rename_column("carried", "extrapolated")
+        names = "resolution", "eps_int", "eps_int_low", "extrapolated"
+        print_table(curve, *names, with_flags=False)

@@ -1,9 +1,8 @@
 """``astroclump laws``."""
 
 import warnings
-from math import isnan
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import astroclump
 from astroclump.cli.options import (
@@ -20,21 +19,20 @@ from astroclump.cli.options import (
     option,
     parse_flags,
 )
-from astroclump.cli.printing import print_json, print_rows, printable, table_records
+from astroclump.cli.printing import (
+    print_advice,
+    print_json,
+    print_rows,
+    print_table,
+    saved,
+)
 from astroclump.errors import AstroclumpWarning, InputError
-from astroclump.flags import flags_in_words, flags_of
 from astroclump.input_types import Record
 from astroclump.io import files
 from astroclump.options.analysis import PROTOSTARS, AnalysisOptions
 from astroclump.options.declaring import some_of
 from astroclump.options.reading import CatalogOptions, MapOptions
 
-if TYPE_CHECKING:
-    from astropy.table import QTable
-
-    from astroclump.laws.comparison import LawComparison
-
-_ROWS_SHOWN = 30
 _Options: Any = some_of(
     AnalysisOptions,
     "resolution",
@@ -100,6 +98,7 @@ def laws(
 
     It also measures the efficiency in bands of volume density, with no law assumed.
     """
+    import astropy.units as u
     from astropy.table import Table
 
     from astroclump.io.sky_areas import WHOLE
@@ -107,9 +106,11 @@ def laws(
     from astroclump.laws.comparison import compared
     from astroclump.models.law_form import LAWS, parse_law
     from astroclump.reporting import exports
+    from astroclump.reporting.tables import law_rows, table_records
     from astroclump.surveying.datasets import Datasets
     from astroclump.surveying.plan import Plan, SurveyRequest
     from astroclump.surveying.workers import progress_bar
+    from astroclump.units import number_density
 
     excluded, models = parse_flags(exclude_flags), [parse_law(x) for x in law or LAWS]
     for text, model in zip(law or (), models, strict=False):
@@ -153,87 +154,15 @@ def laws(
 
         style.save(astroclump.plotting.plot_laws(table, bands), plot)
     if json:
-        rows = {"laws": table_records(table), "regions": table_records(regions)}
-        print_json(rows | {"bands": [dict(row) for row in bands]} | dict(table.meta))
+        parts = {"laws": table, "regions": regions, "bands": bands}
+        print_json({k: table_records(x) for k, x in parts.items()} | dict(table.meta))
         return
-    for show_part, part in [
-        (_print_laws, table),
-        (_print_bands, bands),
-        (_print_regions, regions),
-    ]:
-        show_part(part)
-        print()
-    print("\n".join(printable(line) for line in table.meta["advice"].splitlines()))
-    if saved := [("saved", path) for path in (output, export, plot) if path]:
-        print_rows(saved)
-
-
-def _interval(row: Any, name: str, factor: float = 1) -> str:
-    """Return a value with its interval, or a limit; nothing if the row lacks it."""
-    from astroclump.results.report import rounded, span
-
-    cells = (row[name + end] for end in ("", "_low", "_high"))
-    value, low, high = (factor * float(getattr(x, "value", x)) for x in cells)
-    if isnan(low):
-        return "" if isnan(value) else f"{rounded(value)} (fixed)"
-    if low == 0:
-        return f"< {rounded(high, 2)}"
-    return f"{rounded(value)} ({span(low, high)})"
-
-
-def _print_laws(table: "LawComparison") -> None:
-    from astroclump.laws.comparison import PARAMETERS
-    from astroclump.models.laws import NUMBER_PER_DENSITY
-
-    units = {
-        "threshold": "cm-3",
-        "column_threshold": "Msun/pc2",
-        "sigma_sfr": "Msun/pc2/Myr",
-        "sfr_per_mass": "per Myr",
-    }
-    rows = [["law", "rejected", "ln L", "smoothed", "parameters (68%)"]]
-    for row in table:
-        texts = {
-            name: _interval(row, name, NUMBER_PER_DENSITY if name == "threshold" else 1)
-            for name in PARAMETERS
-            if name in table.colnames
-        }
-        first, *others = (
-            f"{name} {text} {units.get(name, '')}"
-            for name, text in texts.items()
-            if text
-        )
-        logs = [f"{row[x]:.1f}" for x in ("log_likelihood", "log_likelihood_smoothed")]
-        rows.append([row["law"], "yes" if row["rejected"] else "no", *logs, first])
-        rows += [[*[""] * 4, text] for text in others]
-    print_rows(rows, header=True)
-
-
-def _print_bands(bands: "QTable") -> None:
-    from astroclump.models.laws import NUMBER_PER_DENSITY
-    from astroclump.results.report import rounded
-
-    rows = [["n(H2) above (cm-3)", "eps_int (68%)"]]
-    for row in bands:
-        start = rounded(row["density_low"].value * NUMBER_PER_DENSITY, 2)
-        rows.append([start, _interval(row, "eps_int")])
-    print_rows(rows, header=True)
-
-
-def _print_regions(regions: "QTable") -> None:
-    """Print each region, as the best law describes it."""
-    rows = [["region", "n_yso", "expected", "contaminants", "drift (pc)", "flags"]]
-    rows += [
-        [
-            row["name"],
-            row["n_yso"],
-            f"{row['n_expected']:.0f}",
-            f"{row['n_contaminants']:.0f}",
-            f"{row['drift'].value:.3f}",
-            flags_in_words(*flags_of(row)),
-        ]
-        for row in regions[:_ROWS_SHOWN]
-    ]
-    print_rows(rows, header=True)
-    if len(regions) > _ROWS_SHOWN:
-        print(f"... and {len(regions) - _ROWS_SHOWN} more")
+    print_rows(law_rows(table), header=True)
+    print()
+    bands["n(H2) above"] = bands["density_low"].to(u.cm**-3, number_density()).round(-1)
+    print_table(bands, "n(H2) above", "eps_int", "eps_int_low", with_flags=False)
+    print()
+    print_table(regions, "name", "n_yso", "n_expected", "n_contaminants", "drift")
+    print()
+    print_advice(table)
+    print_rows(saved(output, export, plot))

@@ -24,19 +24,18 @@ from astroclump.cli.options import (
     parse_flags,
 )
 from astroclump.cli.printing import (
+    print_advice,
     print_efficiencies,
-    print_groups,
     print_json,
-    print_predictions,
     print_rows,
-    table_records,
+    print_table,
+    saved,
 )
 from astroclump.cli.survey_summary import SurveySummary
 from astroclump.errors import InputError
 from astroclump.io import files
 from astroclump.options.reading import CatalogOptions, LineOptions, MapOptions
 
-_ROWS_SHOWN = 30
 _OF_THEORY = ("virial_parameter", "mach")
 
 
@@ -130,6 +129,7 @@ def survey(
     resumes it.
     """
     from astroclump.reporting import exports
+    from astroclump.reporting.tables import table_records
     from astroclump.surveying.found_clumps import clumps_file
     from astroclump.surveying.survey import run_survey
 
@@ -186,26 +186,17 @@ def survey(
     if json:
         print_json({"clumps": table_records(table)} | summary.record())
     else:
-        if summary.is_of_maps_alone:
-            print_predictions(table[:_ROWS_SHOWN])
-        else:
-            print_efficiencies(table[:_ROWS_SHOWN], "name")
-        print(
-            f"... and {len(table) - _ROWS_SHOWN} more\n"
-            if len(table) > _ROWS_SHOWN
-            else ""
-        )
-        saved = [
-            output,
-            found,
-            "ok" in table["status"] and results,
-            export,
-            *figures,
-        ]
-        if summary.groups:
-            print_groups(summary.groups)
+        print_efficiencies(table, "name")
+        print()
+        if groups := summary.groups:
+            names = "n_clumps", "eps_int", "eps_int_low", "eps_int_total_low", "ratio"
+            print_table(
+                groups, groups.colnames[0], *names, "ratio_low", with_flags=False
+            )
+            print_advice(groups)
             print()
-        print_rows(summary.rows() + [("saved", path) for path in saved if path])
+        folder = "ok" in table["status"] and results
+        print_rows(summary.rows() + saved(output, found, folder, export, *figures))
     if "ok" not in table["status"]:
         raise InputError(f"No clump could be analysed; the first: {table['status'][0]}")
     for name in ("trend", "groups"):

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeVar
 
 import astroclump
-from astroclump.cli.printing import table_records
 from astroclump.errors import InputError
 from astroclump.flags import WITHHELD, Weight, by_weight, flags_of
 from astroclump.input_types import Record
@@ -116,7 +115,9 @@ class SurveySummary:
         return table
 
     def record(self) -> Record:
-        """Return it for JSON."""
+        """Return the summary for JSON."""
+        from astroclump.reporting.tables import table_records
+
         return {
             "population": self.population and vars(self.population),
             "population_applicable": self.applicable and vars(self.applicable),

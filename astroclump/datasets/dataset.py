@@ -32,6 +32,8 @@ from astroclump.physics import images
 from astroclump.volumes.gas_grid import GasGrid
 from astroclump.volumes.gas_volume import GasVolume
 
+NEEDS_AGE = "A law gives a rate, so a Dataset needs its age: 'protostars', or a time."
+
 
 class Dataset:
     """The gas of one region, with its YSOs, their age and their survey coverage.
@@ -184,10 +186,7 @@ class Dataset:
     def _levels(self, *, of_column: bool) -> Levels:
         """Return what the gas of each level adds to the YSOs, for a kind of law."""
         if self.age is None:
-            raise InputError(
-                "A law gives a rate, so each Dataset needs its age. Give it "
-                "age='protostars', or a time."
-            )
+            raise InputError(NEEDS_AGE)
         if of_column not in self._responses:
             self._responses[of_column] = Levels(
                 self._scene(), self._is_near, self.age.value, of_column=of_column
@@ -236,7 +235,7 @@ class Dataset:
         return response.mixture(weights).log_likelihood()
 
     def _mixture(self, masses: list[np.ndarray]) -> Mixture:
-        """Return the statistic of maps of stellar mass: one, or one for each generation."""
+        """Return the statistic of one map of stellar mass, or of each generation's."""
         scene = self._scene(self.volume.at_beam)
         parts = scene.generations if len(masses) > 1 else [scene]
         masses = masses if len(parts) > 1 else [np.sum(masses, axis=0)]

@@ -8,7 +8,7 @@ import numpy as np
 from astropy.table import Table
 
 from astroclump import resolution
-from astroclump.datasets.dataset import Dataset
+from astroclump.datasets.dataset import NEEDS_AGE, Dataset
 from astroclump.datasets.envelopes import ENVELOPE_SCALE
 from astroclump.datasets.levels import LawResponse
 from astroclump.datasets.screening import Screening, rate_error
@@ -64,6 +64,8 @@ class DatasetList:
                 "A law is fitted to a list of astroclump.Dataset, such as "
                 "[Dataset(deproject(...), catalog, age='protostars')]."
             )
+        if any(data.age is None for data in datasets):
+            raise InputError(NEEDS_AGE)
         if not any(data.n_yso for data in datasets):
             raise InputError(
                 "The datasets have no YSO, so they say nothing of the law. MapFitter "
@@ -143,7 +145,7 @@ class DatasetList:
 
     @cached_property
     def rate_errors(self) -> RateErrors:
-        """The errors of each dataset's rate. A calibration that all share is left out."""
+        """The errors of each dataset's rate, but for a calibration that all share."""
         steps = [x.volume.resolution_errors.get("resolution", 0) for x in self.datasets]
         of_depth = SHARED_RATE_ERROR * self.is_reconstructed
         common = np.hypot(of_depth, resolution.SHARED * np.mean(steps))

@@ -108,14 +108,14 @@ class LawResponse:
         self._edges = edges - edges.min()
         ends = np.cumsum([0, *(len(x.edges) for x in regions)])
         self.levels = list(map(slice, ends, ends[1:]))
-        #: The YSOs that the gas at each point forms, without a drift, at a value of one.
+        #: The YSOs that the gas at each point forms, at rest, for a law of value one.
         self.formed = np.zeros(len(self.gas))
         totals = (sum(x.totals[0] for x in own.templates) for own in regions)
         for (low, high), total in zip(self._edges, np.hstack([*totals]), strict=True):
             self.formed[low:high] += total / (high - low)
 
     def weights(self, values: np.ndarray) -> np.ndarray:
-        """Return a law's mean in each level of each region. A negative value is zero."""
+        """Return a law's mean in each level of each region, from zero up."""
         sums = np.add.reduceat(np.maximum(values, 0), self._edges.ravel())[::2]
         return sums / np.diff(self._edges)[:, 0]
 
@@ -134,7 +134,7 @@ class LawResponse:
 def _box(is_inside: np.ndarray) -> tuple[slice, slice]:
     """Return a box around some pixels, of a size that transforms quickly."""
     sides = []
-    for used in is_inside.any(axis=1), is_inside.any(axis=0):
+    for used in is_inside.sum(axis=1), is_inside.sum(axis=0):
         first, last = np.flatnonzero(used)[[0, -1]].tolist()
         size = min(next_fast_len(last + 1 - first, real=True), len(used))
         sides.append(slice(start := min(first, len(used) - size), start + size))

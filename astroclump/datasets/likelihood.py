@@ -90,7 +90,7 @@ class LawLikelihood(Likelihood):
         return self.form(self._gas) * self._factor
 
     def mixture(self, free: np.ndarray) -> Mixture | None:
-        """Return each region's fit of its drift and contaminants, if the law is finite."""
+        """Return the fit of the drifts and the contaminants, if the law is finite."""
         weights = self.response.weights(self.law_at(free))
         if not (size := weights.max() + 1e-300) < 1e100:
             return None
@@ -115,7 +115,7 @@ class LawLikelihood(Likelihood):
         return errors.cost(terms, means, (np.log(counts), counts * is_near))
 
     def infer_scatter(self, free: np.ndarray) -> bool:
-        """Set how much the regions and the maps differ; tell if that has changed much."""
+        """Set how much the regions and the maps differ; tell if that has changed."""
         if (mixture := self.mixture(free)) is None or not any(self.rate_errors.unknown):
             return False
         prior = np.log(np.gradient(_SCATTERS)) - (_SCATTERS / _PRIOR_WIDTH) ** 2 / 2
@@ -129,7 +129,7 @@ class LawLikelihood(Likelihood):
         means = np.average(_SCATTERS[trials], 0, np.exp(logs - logs.max()))
         before, self.errors = self.errors, self.rate_errors.with_scatter(*means)
         sizes = (np.hypot(x.own, x.apart.sum(axis=1)) for x in (before, self.errors))
-        return not np.allclose(*sizes, rtol=0.01)
+        return not np.allclose(next(sizes), next(sizes), rtol=0.01)
 
     def distorted(self, shift: float, factor: np.ndarray) -> Self:
         """Return a copy with this added to ln(density), and the law times a factor."""

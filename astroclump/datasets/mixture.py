@@ -96,7 +96,7 @@ class Mixture:
 
     @classmethod
     def of(cls, ysos: Sightings, at_ysos: np.ndarray, totals: np.ndarray) -> "Mixture":
-        """Fit each row's drift, given `drift.Templates` of the model, or just one node."""
+        """Fit each row's drift, given the model at the nodes of `drift`, or at one."""
         totals = np.maximum(totals, 1e-30)
         shapes, by_drift = with_strays(at_ysos / ysos.each(totals), 1), None
         if totals.shape[1] > 1:
@@ -127,7 +127,7 @@ class Mixture:
 
     @property
     def is_detected(self) -> bool:
-        """Whether the rows together need the model's YSOs, beside the unrelated ones."""
+        """Whether the rows together need the model's YSOs, beside any others."""
         return bool(np.sum(self.best + self.terms(0 * self.own)[0]) > DETECTION)
 
     def log_likelihood(self) -> float:
@@ -135,7 +135,7 @@ class Mixture:
         return float(-self.terms(self.total)[0].sum())
 
     def terms(self, own: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return -ln L of each row for these counts, and its derivatives in ln(counts)."""
+        """Return each row's -ln L for these counts, and its derivatives in their ln."""
         ysos, others = self.ysos, self.others
         signal = ysos.each(own + 1e-30) * self.shape
         for _ in range(40 * ysos.is_fitted.any()):

@@ -44,7 +44,7 @@ def _yield(data: Dataset) -> float:
 
 
 def _coverage_flags(data: Dataset) -> dict[str, str]:
-    """Doubt that gas was searched, if it should have formed many YSOs and shows none."""
+    """Doubt that gas was searched, if it should show many YSOs and has none."""
     if data._seen.is_searched:
         return {}
     expected = ASSUMED_EFFICIENCY * _yield(data) / data._placed.count_mass

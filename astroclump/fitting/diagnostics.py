@@ -10,7 +10,7 @@ from astroclump.input_types import Record
 from astroclump.io.records import Interval, Recorded, read_interval, with_ends
 
 #: The likelihood of the power-law index is computed, and recorded, at these values.
-INDICES = np.linspace(0.5, 3.5, 13)
+INDICES: np.ndarray = np.linspace(0.5, 3.5, 13)
 INDEX_KEYS = tuple(f"law_lnl_{100 * index:03.0f}" for index in INDICES)
 _UNKNOWN = Interval(np.nan, np.nan, np.nan)
 

@@ -10,23 +10,9 @@ from astroclump.extraction.observation import Observation, ObservedGas
 from astroclump.extraction.relation import Relation
 from astroclump.fitting.estimate import Estimate
 from astroclump.fitting.methods import method_named
-from astroclump.fitting.systematics import RATIOS, InputResponse
+from astroclump.fitting.systematics import RATIOS, InputResponse, in_dex
+from astroclump.input_types import Record
 from astroclump.options.analysis import AnalysisOptions
-
-_STEP = 0.02
-_LENGTHS = ("r_in", "r_out", "r", "radius", "beam", "pixel")
-_GAS = ("sigma_gas", "sigma_gas_err", "sigma_gas_scatter", "pixel_noise", "m_gas")
-_STELLAR_COLUMNS = ("sigma_stars", "sigma_stars_err", "yso_background")
-#: For each source of error, the power of its factor by which each entry scales.
-#: The clump keeps its size on the sky when the distance changes.
-_POWERS = {
-    "distance": dict.fromkeys(_LENGTHS, 1)
-    | dict.fromkeys(("area", "effective_area", "m_gas"), 2)
-    | dict.fromkeys(_STELLAR_COLUMNS, -2),
-    "yso_mass": dict.fromkeys(("m_stars", "count_mass", *_STELLAR_COLUMNS), 1),
-    "calibration": dict.fromkeys(_GAS, 1),
-}
-
 
 _Subject: TypeAlias = Relation | Observation
 _Gas = TypeVar("_Gas", Relation, Observation, ObservedGas)
@@ -45,19 +31,10 @@ def propagate_errors(
         eps = efficiency(changed, float(fit.age.value), options)
         return float(abs(np.log(eps / fit.eps_int)))
 
-    errors = {}
-    for name, error in relative_errors.items():
-        if error and name in _POWERS:
-            changed = _rescaled(subject, name, float(np.exp(_STEP)))
-            errors[name] = shift(changed) / _STEP * error
-        elif error:  # The data fix efficiency x age.
-            errors[name] = error
-    return replace(
-        fit,
-        errors=fit.errors
-        | {name: (x, x) for name, x in errors.items()}
-        | background_errors(subject, shift),
-    )
+    assert fit.response is not None
+    given = in_dex({k: x for k, x in relative_errors.items() if x}, fit.response)
+    errors = {name: (x * np.log(10),) * 2 for name, x in given.items()}
+    return replace(fit, errors=fit.errors | errors | background_errors(subject, shift))
 
 
 def response_by_refit(
@@ -67,7 +44,7 @@ def response_by_refit(
     efficiency = method_named(options.method).efficiency
 
     def shift(ratio: float) -> float:
-        changed = _rescaled(relation, "yso_mass", ratio)
+        changed = _with_stars_scaled(relation, ratio)
         return float(np.log(efficiency(changed, fit.age.value, options) / fit.eps_int))
 
     first, last = map(shift, RATIOS[::2])
@@ -81,36 +58,6 @@ def background_errors(
     """Return the errors of measured backgrounds, given how far a refit moves."""
     shifts = {name: shift(x) for name, x in _less_background(subject).items()}
     return {name: (x, x) for name, x in shifts.items()}
-
-
-def _rescaled(subject: _Subject, name: str, factor: float) -> _Subject:
-    if isinstance(subject, Relation):
-        return _rescaled_relation(subject, _POWERS[name], factor)
-    image, stars, field = subject.image, subject.stars, subject.yso_background
-    if name == "calibration":
-        error = None if image.error is None else image.error * factor
-        return replace(
-            subject, image=replace(image, sigma=image.sigma * factor, error=error)
-        )
-    if name == "yso_mass":
-        return replace(
-            subject,
-            stars=replace(stars, masses=stars.masses * factor),
-            yso_background=replace(field, level=field.level * factor),
-        )
-    lengths = {
-        x: getattr(image, x) * factor for x in ("jacobian", "radius", "beam", "blur")
-    }
-    clump = subject.clump
-    return replace(
-        subject,
-        clump=replace(
-            clump, radius=clump.radius * factor, distance=clump.distance * factor
-        ),
-        image=replace(image, **lengths),
-        stars=replace(stars, offsets=stars.offsets * factor),
-        yso_background=replace(field, level=field.level / factor**2),
-    )
 
 
 def _less_background(subject: _Subject) -> dict[str, _Subject]:
@@ -135,20 +82,13 @@ def _less_background(subject: _Subject) -> dict[str, _Subject]:
     return moved
 
 
-def _rescaled_relation(
-    relation: Relation, powers: dict[str, int], factor: float
-) -> Relation:
-    columns = relation.columns | {
-        name: values * factor ** powers[name]
-        for name, values in relation.columns.items()
-        if name in powers
+def _with_stars_scaled(relation: Relation, factor: float) -> Relation:
+    columns = {x: relation.columns[x] * factor for x in ("m_stars", "sigma_stars")}
+    totals: Record = {
+        name: getattr(relation, name) * factor
+        for name in ("m_stars", "count_mass", "yso_background")
     }
-    totals = {
-        name: getattr(relation, name) * factor**power
-        for name, power in powers.items()
-        if hasattr(relation, name)
-    }
-    return replace(relation, columns=columns, **totals)
+    return replace(relation, columns=relation.columns | columns, **totals)
 
 
 def with_gas_added(subject: _Gas, column: float) -> _Gas:

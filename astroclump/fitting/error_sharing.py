@@ -58,7 +58,7 @@ class SourceError:
         return np.bincount(self.groups)[self.groups] == 1
 
     def columns(self, sizes: np.ndarray) -> np.ndarray:
-        """Return a column for each group: how far an error of these sizes moves rows."""
+        """Return a column for each group: the sizes of the error in its rows."""
         members = self.groups[:, np.newaxis] == np.unique(self.groups[sizes > 0])
         return members * sizes[:, np.newaxis]
 

@@ -134,29 +134,31 @@ class ForwardFitter(Fitter):
             model, relation, substructure=False
         )
         age = _age_of(model)
-        residuals, boost = _approach(likelihood, substructure=self.substructure)
-        start, bounds = likelihood.start, likelihood.bounds
-        fit = Fit(likelihood.at, start, bounds, _knees(likelihood), _TOLERANCE)
-        likelihood.start = fit.values
-        intervals = {x: fit.interval(n) for n, x in enumerate(likelihood.names)}
+        start = FastSolution(likelihood, substructure=self.substructure)
+        fit = Fit(
+            likelihood.at, start.values, likelihood.bounds, start.knees, _TOLERANCE
+        )
+        likelihood.start, fit.spread, boost = fit.values, start.spread, start.boost
+        eps = fit.interval(likelihood.names.index("eps_int"))
         fitted = likelihood.applied_to(model if inplace else model.copy(), fit.values)
 
         error = self.substructure * np.hypot(
             np.log(boost) * forward_likelihood.relative_error(relation.azimuthal_power),
             forward_likelihood.depth_error(relation.axis_ratio),
         )
-        goodness, flags = _goodness(residuals, likelihood)
-        profile = _parameters(likelihood, fit, intervals, relation.radius, boost)
+        goodness, flags = _goodness(start.residuals, likelihood)
+        profile = _parameters(likelihood, fit, relation.radius, boost)
         self.fit_info = Estimate(
-            intervals["eps_int"].value,
-            *widened(*intervals["eps_int"], error, error),
+            eps.value,
+            *widened(*eps, error, error),
             relation.eps_meas(age),
             age * u.Myr,
             relation.flags | flags | likelihood.bound_flags(fit.values),
             diagnostics=Diagnostics(forward=profile, goodness=goodness),
             clock=partial(_young_share, likelihood, fit.values),
         )
-        return with_covariance(fitted, fit.covariance())
+        slopes = fit.knees * np.cosh(fit.point)
+        return with_covariance(fitted, fit.spread * np.outer(slopes, slopes))
 
 
 def estimate(relation: Relation, age: float, options: AnalysisOptions) -> Estimate:
@@ -172,61 +174,54 @@ class _ForwardMethod(Method):
     ) -> float:
         guess = ForwardFitter.first_guess(relation, age * u.Myr)
         likelihood = ForwardLikelihood(guess, relation, substructure=False)
-        _approach(likelihood, substructure=True)
-        return float(likelihood.start[-1])
+        return float(FastSolution(likelihood, substructure=True).values[-1])
 
 
 METHOD = _ForwardMethod(estimate)
 
 
-def _approach(
-    likelihood: ForwardLikelihood, *, substructure: bool
-) -> tuple[np.ndarray, float]:
-    """Set a likelihood's errors and substructure, and start it near its maximum.
+class FastSolution:
+    """A least-squares fit, which also sets a likelihood's errors and substructure."""
 
-    Return the residuals of a smooth sphere by the stated errors, and the factor by
-    which the substructure lowers the efficiency.
-    """
-    if "eps_int" not in likelihood.names or "age" in likelihood.names:
-        raise InputError("The forward fit needs eps_int free and age fixed.")
-    smooth = _least_squares(likelihood, likelihood.start)
-    residuals = likelihood.residuals(smooth)
-    gas, stars = np.split(residuals, [likelihood.gas.size])
-    dispersions = _dispersion(gas, smooth.size), _dispersion(stars, 1)
-    if dispersions != (1, 1):
-        # Where no sphere fits within the errors, the errors are too small.
-        likelihood.widen(*dispersions)
-        smooth = _least_squares(likelihood, likelihood.start)
-    likelihood.start = smooth
-    if substructure:
-        likelihood.add_substructure(smooth)
-        likelihood.start = _least_squares(likelihood, smooth)
-    index = likelihood.names.index("eps_int")
-    return residuals, float(smooth[index] / likelihood.start[index])
+    def __init__(self, likelihood: ForwardLikelihood, *, substructure: bool) -> None:
+        if "eps_int" not in likelihood.names or "age" in likelihood.names:
+            raise InputError("The forward fit needs eps_int free and age fixed.")
+        # The scales span many decades, so their coordinates are logarithmic.
+        is_scale = (likelihood.bounds[0] >= 0) & (np.array(likelihood.names) != "p0")
+        sizes = np.where(likelihood.start, abs(likelihood.start), 1)
+        self.knees = np.where(is_scale, _KNEE, 1) * sizes
+        self._solve(likelihood, likelihood.start)
+        #: Those of a smooth sphere, by the stated errors.
+        self.residuals = likelihood.residuals(self.values)
+        gas, stars = np.split(self.residuals, [likelihood.gas.size])
+        dispersions = _dispersion(gas, len(sizes)), _dispersion(stars, 1)
+        if dispersions != (1, 1):
+            # Where no sphere fits within the errors, the errors are too small.
+            likelihood.widen(*dispersions)
+            self._solve(likelihood, likelihood.start)
+        smooth = self.values
+        if substructure:
+            likelihood.add_substructure(smooth)
+            self._solve(likelihood, smooth)
+        #: The factor by which the substructure lowers the efficiency.
+        index = likelihood.names.index("eps_int")
+        self.boost = float(smooth[index] / self.values[index])
 
-
-def _least_squares(likelihood: ForwardLikelihood, start: np.ndarray) -> np.ndarray:
-    """Return the free parameters of a fast solution."""
-    knees, bounds = _knees(likelihood), likelihood.bounds
-    origin = np.arcsinh(np.clip(np.where(start, start, knees), *bounds) / knees)
-    limits = np.clip(np.arcsinh(bounds / knees), origin - 25, origin + 25)
-    # The bounds must differ, and a scale must stay above zero.
-    found = least_squares(
-        lambda point: likelihood.residuals(knees * np.sinh(point)),
-        np.maximum(origin, limits[0] + 1e-9),
-        bounds=(limits[0] + 1e-9, limits[1] + 2e-9),
-        ftol=1e-9,
-        max_nfev=300,
-    )
-    return np.clip(knees * np.sinh(found.x), *bounds)
-
-
-def _knees(likelihood: ForwardLikelihood) -> np.ndarray:
-    """Make the coordinates logarithmic for the scales, which span many decades."""
-    is_scale = (likelihood.bounds[0] >= 0) & (np.array(likelihood.names) != "p0")
-    return np.where(is_scale, _KNEE, 1) * np.where(
-        likelihood.start, abs(likelihood.start), 1
-    )
+    def _solve(self, likelihood: ForwardLikelihood, start: np.ndarray) -> None:
+        knees, bounds = self.knees, likelihood.bounds
+        origin = np.arcsinh(np.clip(np.where(start, start, knees), *bounds) / knees)
+        low, high = np.clip(np.arcsinh(bounds / knees), origin - 25, origin + 25)
+        # The bounds must differ, and a scale must stay above zero.
+        found = least_squares(
+            lambda point: likelihood.residuals(knees * np.sinh(point)),
+            np.maximum(origin, low + 1e-9),
+            bounds=(low + 1e-9, high + 2e-9),
+            ftol=1e-9,
+            max_nfev=300,
+        )
+        self.values = np.clip(knees * np.sinh(found.x), *bounds)
+        #: The covariance of the coordinates. No error is over three e-folds.
+        self.spread = np.linalg.inv(found.jac.T @ found.jac + np.eye(len(start)) / 9)
 
 
 def _age_of(model: EvolvedDensity) -> float:
@@ -246,22 +241,18 @@ def predicted_relation(
 def _parameters(
     likelihood: ForwardLikelihood,
     fit: Fit,
-    intervals: dict[str, Interval],
     radius: float,
     boost: float,
 ) -> ForwardDiagnostics:
     """Return the profile's free parameters and its zeta, with their intervals."""
     # On a bound, the data say nothing of that side.
-    profile = {
-        name: Interval(x, np.nan if side < 0 else low, np.nan if side > 0 else high)
-        for (name, (x, low, high)), side in zip(
-            intervals.items(), fit.sides, strict=True
-        )
-        if name != "eps_int"
-    }
+    ends = fit.outward(fit.point + np.sqrt(np.diag(fit.spread)) * [[-1], [1]])
+    ends = np.where(fit.sides == [[-1], [1]], np.nan, ends)
+    profile = dict(zip(likelihood.names, map(Interval, fit.values, *ends), strict=True))
+    del profile["eps_int"]
     # The maximum, and one standard error each way along every principal axis.
     variances, axes = np.linalg.eigh(fit.spread)
-    strides = (axes * np.sqrt(np.clip(variances, 0, 9))).T
+    strides = (axes * np.sqrt(abs(variances))).T
     points = fit.outward(fit.point + np.vstack([0 * fit.point, strides, -strides]))
     *shape, eps, age, _ = np.transpose([likelihood.all_values(x) for x in points])
     gas = GasDensity(likelihood.model.profile, 0, 0)

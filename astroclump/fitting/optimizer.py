@@ -23,7 +23,7 @@ _IMPOSSIBLE = 1e9
 class Shortcut(NamedTuple):
     """A parameter whose best value a likelihood can find for itself."""
 
-    index: int
+    number: int
     #: Returns that value and the log-likelihood there, given the other parameters.
     best: Callable[[np.ndarray], tuple[float, float]]
 
@@ -52,19 +52,20 @@ class Fit:
         self.point = np.clip(self.inward(np.array(start, ndmin=1)), *self.limits)
         self._is_free = np.ptp(self.limits, axis=0) > 0
         self._steps = np.minimum(0.1, np.ptp(self.limits, axis=0) / 4)
-        self.point, self.log_likelihood, self._found = self._maximum(self.point)
+        self.point, self.log_likelihood = self._maximum(self.point)
+        # In each row: how the coordinates follow a unit step in one of them.
+        self._valleys = np.eye(len(self.point))
 
     @cached_property
     def spread(self) -> np.ndarray:
         """The covariance of the coordinates, from the curvature at the maximum."""
-        found, guess = self._found, np.diag(self._steps**2 + 1e-20)
-        if self.shortcut:
-            found = self._minuit(self.point, self._is_free, self.log_likelihood).hesse()
-        if found is None or found.covariance is None:
+        found = self._minuit(self.point, self._is_free, self.log_likelihood)
+        guess = np.diag(self._steps**2 + 1e-20)
+        if not self._is_free.any() or (spread := found.hesse().covariance) is None:
             return guess
         # On a bound, the curvature says nothing of the error.
-        known = (np.diag(found.covariance) > 0) & (self.sides == 0)
-        return np.where(np.outer(known, known), found.covariance, guess)
+        known = (np.diag(spread) > 0) & (self.sides == 0)
+        return np.where(np.outer(known, known), spread, guess)
 
     def inward(self, values: np.ndarray) -> np.ndarray:
         """Return the coordinates of parameters."""
@@ -91,25 +92,27 @@ class Fit:
 
         ``error`` is added in quadrature. An open end is the bound.
         """
-        steps = [[sign * self._reach(index, sign, drop)] for sign in (-1, 1)]
-        best, ends = self.values[index], self.outward(self.point + steps)[:, index]
+        (down, before), (up, after) = (self._reach(index, x, drop) for x in (-1, 1))
+        if width := after[index] - before[index]:
+            self._valleys[index] = (after - before) / width
+        best, ends = (
+            self.values[index],
+            self.outward(self.point + np.array([[-down], [up]]))[:, index],
+        )
         ends = best + np.hypot(ends - best, error) * [-1, 1]
         return Interval(float(best), *np.clip(ends, *self.bounds[:, index]).tolist())
 
-    def covariance(self, intervals: Sequence[Interval] = ()) -> np.ndarray:
-        """Return the covariance from the curvature, or scaled to fit these intervals."""
-        if intervals:
-            errors = np.sqrt(np.diag(self.spread))
-            return covariance(intervals, self.spread / np.outer(errors, errors))
-        slopes = self.knees * np.cosh(self.point)
-        return self.spread * np.outer(slopes, slopes)
+    def covariance(self, intervals: Sequence[Interval]) -> np.ndarray:
+        """Return the covariance, from the valleys that `interval` has followed."""
+        products = np.clip(self._valleys * self._valleys.T, 0, 1)
+        return covariance(intervals, np.sign(self._valleys) * np.sqrt(products))
 
     def _at(self, point: np.ndarray, is_solved: bool = False) -> float:
         """Return the log-likelihood. With the shortcut, its coordinate is changed."""
         if self.shortcut and is_solved:
             best, value = self.shortcut.best(values := self.outward(point))
-            values[self.shortcut.index] = best
-            point[self.shortcut.index] = self.inward(values)[self.shortcut.index]
+            values[self.shortcut.number] = best
+            point[self.shortcut.number] = self.inward(values)[self.shortcut.number]
         else:
             value = self.function(self.outward(point))
         return value if np.isfinite(value) else -_IMPOSSIBLE
@@ -127,16 +130,14 @@ class Fit:
         found.fixed = ~free
         return found
 
-    def _maximum(
-        self, start: np.ndarray, held: int = -1
-    ) -> tuple[np.ndarray, float, "Minuit | None"]:
+    def _maximum(self, start: np.ndarray, held: int = -1) -> tuple[np.ndarray, float]:
         """Return the best point and its log-likelihood, with one coordinate held."""
-        solved = self.shortcut.index if self.shortcut else held
+        solved = self.shortcut.number if self.shortcut else held
         free = self._is_free & ~np.isin(range(len(start)), [held, solved])
-        point, best, found = start, self._at(start, is_solved := solved != held), None
+        point, best = start, self._at(start, is_solved := solved != held)
         for _ in range(4 * free.any()):
-            found = self._minuit(point, free, best, is_solved).migrad(iterate=2)
-            if (gain := -found.fval) > 0:
+            found = self._minuit(point, free, best, is_solved)
+            if (gain := -found.migrad(iterate=2).fval) > 0:
                 point = np.array(found.values)
                 best = self._at(point, is_solved)
             if gain < 3:
@@ -146,25 +147,25 @@ class Fit:
             trial = np.where(np.arange(len(point)) == index, self.limits[side], point)
             if (value := self._at(trial, is_solved)) > best - self.tolerance:
                 point, best = trial, value
-        return point, best, found
+        return point, best
 
-    def _reach(self, index: int, sign: int, drop: float) -> float:
-        """Return how far a coordinate can move until the profile has dropped so far."""
+    def _reach(self, index: int, sign: int, drop: float) -> tuple[float, np.ndarray]:
+        """Return how far a coordinate moves for a drop of the profile, and to where."""
         room = abs(self.limits[int(sign > 0), index] - self.point[index])
         farthest = min(room, _FARTHEST)
         direction = sign * self.spread[index] / self.spread[index, index]
         step = min(np.sqrt(2 * drop * self.spread[index, index]), 1, farthest)
-        inside, outside = (0.0, 0.0), None
+        point, inside, outside = self.point, (0.0, 0.0), None
         for _ in range(20 * bool(room)):
             start = np.clip(self.point + step * direction, *self.limits)
-            point, value, _ = self._maximum(start, index)
+            point, value = self._maximum(start, index)
             direction = (point - self.point) / step
             # This is in proportion to the step, if the profile is a parabola.
             depth = np.sqrt(np.clip((self.log_likelihood - value) / drop, 0, 1e3))
             if depth < 1 and step == farthest:
-                return np.inf
+                return np.inf, point
             if abs(depth - 1) < self.tolerance**0.25 / 2:
-                return step / depth
+                return step / depth, point
             if depth < 1:
                 inside = step, depth
             else:
@@ -174,7 +175,7 @@ class Fit:
             else:
                 share = (1 - inside[1]) / (outside[1] - inside[1])
                 step = inside[0] + np.clip(share, 0.1, 0.9) * (outside[0] - inside[0])
-        return step
+        return step, point
 
 
 def covariance(intervals: Sequence[Interval], correlation: np.ndarray) -> np.ndarray:

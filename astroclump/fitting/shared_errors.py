@@ -35,7 +35,7 @@ class Solved(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SharedErrors:
-    """Each column is one error, and says how far one standard deviation moves each row."""
+    """A column is one error: how far one standard deviation moves each row."""
 
     #: Those that only some rows share, and those that all do.
     apart: np.ndarray
@@ -67,7 +67,7 @@ class SharedErrors:
             return Solved(float(terms(means)[0].sum()), 0.0, 0.0)
 
         def solved(weights: np.ndarray, pulls: np.ndarray) -> np.ndarray:
-            """Return the best factors for Gaussian rows: the columns', then their own."""
+            """Return the best factors for Gaussian rows: of columns, then of rows."""
             weights, pulls = (x / (1 + weights * own**2) for x in (weights, pulls))
             best = np.linalg.solve(self._curvature(weights), pulls @ shifts)
             return np.append(best, own * (pulls - weights * (shifts @ best)))

@@ -16,13 +16,6 @@ SOURCES = (
     "geometry",
 )
 SCALED = ("column", "distance", "age", "yso_mass", "sfr")
-COLUMNS = {
-    **{f"systematic_{x}": (None, f"Systematic error in dex: {x}") for x in SOURCES},
-    **{
-        f"scaling_{x}": (None, f"Exponent with which eps_int scales with {x}")
-        for x in SCALED
-    },
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +32,7 @@ class SharedSystematics:
 
 
 def as_columns(shared: SharedSystematics) -> dict[str, float]:
-    """Return them under the names of `COLUMNS`."""
+    """Return the systematics and the scalings under the names of a table's columns."""
     return {f"systematic_{name}": x for name, x in shared.systematics.items()} | {
         f"scaling_{name}": x for name, x in shared.scalings.items()
     }

@@ -22,9 +22,9 @@ from astroclump.io import files
 
 #: Each version only adds keys to the last.
 FORMAT_VERSION = 5
-SUFFIXES = (".ecsv", ".fits", ".json")
+SUFFIXES: tuple[str, ...] = (".ecsv", ".fits", ".json")
 _ECSV_KEY = "astroclump_result"
-_ENDS = ("", "_low", "_high")
+ENDS: tuple[str, ...] = ("", "_low", "_high")
 
 
 def stamp() -> Record:
@@ -191,9 +191,9 @@ class Recorded:
 
 def with_ends(name: str, interval: Interval) -> dict[str, float]:
     """Return a value and the ends of its interval under their names."""
-    return {name + end: float(x) for end, x in zip(_ENDS, interval, strict=True)}
+    return {name + end: float(x) for end, x in zip(ENDS, interval, strict=True)}
 
 
 def read_interval(record: Mapping[str, float], name: str) -> Interval:
     """Undo `with_ends`."""
-    return Interval(*(record[name + end] for end in _ENDS))
+    return Interval(*(record[name + end] for end in ENDS))

@@ -79,15 +79,22 @@ def bands_of(sample: DatasetList, edges: u.Quantity | None = None) -> QTable:
     fit = FittedLaw(_steps(parts, eps), sample)
     values, low, high = np.transpose(list(fit.intervals.values()))
     typical = np.exp(np.bincount(band, formed * np.log(gas)) / expected)
+    ends = np.array([0, *parts, np.inf]) * DENSITY
     table = QTable(
-        {
-            "density_low": [0, *parts] * DENSITY,
-            "density_high": [*parts, np.inf] * DENSITY,
-            "density": typical * DENSITY,
-            "eps_int": np.where(low, values, high),
-            "eps_int_low": low,
-            "eps_int_high": high,
-        }
+        [
+            ends[:-1],
+            ends[1:],
+            typical * DENSITY,
+            np.where(low, values, high),
+            low,
+            high,
+        ],
+        names=[
+            "density_low",
+            "density_high",
+            "density",
+            *(f"eps_int{x}" for x in records.ENDS),
+        ],
     )
     for column in table.itercols():
         column.info.format = ".3g"

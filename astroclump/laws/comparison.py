@@ -8,7 +8,6 @@ import numpy as np
 from astropy.modeling import Model
 from astropy.table import QTable
 
-from astroclump.analysis.compare import Comparison
 from astroclump.datasets.dataset import Dataset
 from astroclump.datasets.dataset_list import DatasetList
 from astroclump.datasets.envelopes import ENVELOPE_SCALE
@@ -16,11 +15,11 @@ from astroclump.errors import InputError
 from astroclump.fitting.error_sharing import column
 from astroclump.flags import Weight, by_weight
 from astroclump.io import records
-from astroclump.io.records import Interval
 from astroclump.laws.fitted import FittedLaw, fit_of
 from astroclump.models.law_form import LAWS, LawForm, law_name
-from astroclump.models.laws import PIVOT_DENSITY, RATE_PER_AREA, StarFormationLaw
-from astroclump.units import DENSITY, SURFACE_DENSITY
+from astroclump.models.laws import PIVOT_DENSITY
+from astroclump.reporting.columns import COLUMNS, OF_LAWS, described
+from astroclump.reporting.tables import AdvisedTable
 
 #: A law is rejected if its log-likelihood is below the best by more than the first of
 #: these, and the second for each YSO. The densities are not exact, so the true law
@@ -28,18 +27,9 @@ from astroclump.units import DENSITY, SURFACE_DENSITY
 MARGIN = (4.5, 0.015)
 #: In Msun/pc3, which is 1e4 cm-3. The reconstruction biases a lower threshold.
 LOWEST_THRESHOLD = PIVOT_DENSITY
-#: The parameters that have columns in the table, with their units.
-PARAMETERS = {
-    "eps_int": u.one,
-    "law_index": u.one,
-    "threshold": DENSITY,
-    "column_threshold": SURFACE_DENSITY,
-    "sigma_sfr": RATE_PER_AREA,
-    "sfr_per_mass": u.Myr**-1,
-}
 
 
-class LawComparison(Comparison):
+class LawComparison(AdvisedTable):
     """The table of `compare_laws`. Its copies and files do not keep ``models``."""
 
     models: tuple[Model, ...] = ()
@@ -62,15 +52,16 @@ def compare_laws(
     datasets : list of `Dataset`
         As for `LawFitter`.
     laws : list of `~astropy.modeling.Model`, optional
-        Two or more, as for `LawFitter`. By default, the five of `astroclump.models`.
+        Each as for `LawFitter`. By default, the five of `astroclump.models`.
 
     Returns
     -------
     `~astropy.table.QTable`
         A row for each ``law``, which is the model's name if it has one, or else that of
         its class. It has ``rejected``, and the log-likelihood less the best:
-        ``log_likelihood`` on the maps, and ``log_likelihood_smoothed``. The parameters
-        of our laws have columns, with ``_low`` and ``_high``. ``meta["advice"]`` gives
+        ``log_likelihood`` on the maps, and ``log_likelihood_smoothed``. Each parameter
+        has a column, with ``_low`` and ``_high``. Its value holds at the row's
+        ``resolution``, and does not depend on the other laws. ``meta["advice"]`` gives
         the verdict in words; see :ref:`law-tables` for the rest. The table's attribute
         ``models`` holds the fitted laws.
 
@@ -117,15 +108,18 @@ def compared(
             "rejected": relative.max(axis=1) < -margin,
             "log_likelihood": relative[:, 0],
             "log_likelihood_smoothed": relative[:, 1],
+            "resolution": [fit.best.sample.scale for fit in fits] * u.pc,
         }
     )
     _add_parameters(table, fits)
     table["flags"] = [",".join(fit.messages) for fit in fits]
     table["withheld"] = ",".join(sample.screening.withheld)
     messages = {name: text for fit in fits for name, text in fit.messages.items()}
-    table.meta = records.stamp() | sample.record(messages)
+    table.meta = records.stamp() | min(
+        (x.sample for x in fits), key=lambda x: x.scale
+    ).record(messages)
     table.meta |= {"dispersion": dispersion, "margin": margin}
-    table.meta["advice"] = "\n".join(_advice(table, sample))
+    table.meta["advice"] = "\n".join(_advice(table, sample, common.scale))
     table.models = tuple(
         fit.applied_to(law.copy()) for law, fit in zip(laws, fits, strict=True)
     )
@@ -134,32 +128,36 @@ def compared(
 
 
 def _add_parameters(table: QTable, fits: list[FittedLaw]) -> None:
-    rows = list(map(_parameters, fits))
-    for name, unit in PARAMETERS.items():
-        if any(name in row for row in rows):
-            ends = np.transpose([row.get(name, [np.nan] * 3) for row in rows])
-            for end, values in zip(("", "_low", "_high"), ends, strict=True):
-                table[name + end] = values if unit == u.one else values * unit
+    """Add each parameter with its ends. One that was not fitted has no interval."""
+    columns: dict[str, u.Quantity] = {}
+    for row, fit in enumerate(fits):
+        likelihood = fit.best.likelihood
+        model = likelihood.applied_to(likelihood.model, fit.best.values)
+        for name in (x for x in model.param_names if not x.startswith("output_unit")):
+            parameter, key = getattr(model, name), name
+            ends = fit.intervals.get(name, [parameter.value, np.nan, np.nan])
+            ends = u.Quantity(ends, parameter.unit)
+            if likelihood.form.is_of_column and name == "threshold":
+                key = "column_threshold"
+            # Another law, or the table itself, may mean something else by the name.
+            unit = (
+                columns.get(key, ends) if key not in COLUMNS else described(key)
+            ).unit
+            if unit != ends.unit or key in (*table.colnames, "flags", "withheld"):
+                key = f"{name}_of_law_{row + 1}"
+            columns.setdefault(key, np.full((3, len(fits)), np.nan) * ends.unit)[
+                :, row
+            ] = ends
+    for name in dict.fromkeys(
+        x for x in ("eps_int", *OF_LAWS, *columns) if x in columns
+    ):
+        for end, values in zip(records.ENDS, columns[name], strict=True):
+            table[name + end] = values.value if values.unit == u.one else values
     for name in table.colnames[2:]:
         table[name].info.format = ".3g" if "likelihood" not in name else ".1f"
 
 
-def _parameters(fit: FittedLaw) -> dict[str, Interval]:
-    """Return those of one of our laws. One that was not fitted has no interval."""
-    model = fit.applied_to(fit.best.likelihood.model)
-    if not isinstance(model, StarFormationLaw):
-        return {}
-    held = {
-        name: Interval(float(getattr(model, name).value), np.nan, np.nan)
-        for name in model.physical_names
-    }
-    found = held | fit.intervals
-    if fit.best.likelihood.form.is_of_column and "threshold" in found:
-        found["column_threshold"] = found.pop("threshold")
-    return found
-
-
-def _advice(table: QTable, sample: DatasetList) -> list[str]:
+def _advice(table: QTable, sample: DatasetList, judged_at: float) -> list[str]:
     """Return the verdict, and then a line for each remark."""
     names, meta = np.asarray(table["law"]), table.meta
     rejected, kept = names[table["rejected"]], names[~table["rejected"]]
@@ -168,6 +166,8 @@ def _advice(table: QTable, sample: DatasetList) -> list[str]:
         verdict += f" They cannot tell apart {_listed(kept)}."
     else:
         verdict += f" Of these laws, only {kept[0]} is left."
+    if len(names) == 1:
+        verdict = "One law alone is not tested. Give others to compare it with."
     lines = [verdict]
     if sample.screening.withheld:
         lines = [
@@ -200,12 +200,15 @@ def _advice(table: QTable, sample: DatasetList) -> list[str]:
         f" That allows for counts whose variance is {meta['dispersion']:.1f} times "
         "Poisson's, even about the best law."
     )
+    if len(names) > 1:
+        lines.append(
+            f"A law is rejected if it loses by {meta['margin']:.1f} in ln L, both at "
+            f"{judged_at:.2g} pc and at {max(judged_at, ENVELOPE_SCALE):.2g} pc."
+            f"{grouped if meta['dispersion'] > 1.05 else ''}"
+        )
+    scales = " or ".join(dict.fromkeys(f"{x:.2g}" for x in table["resolution"].value))
     lines.append(
-        f"A law is rejected if it loses by {meta['margin']:.1f} in ln L at both "
-        f"resolutions.{grouped if meta['dispersion'] > 1.05 else ''}"
-    )
-    lines.append(
-        f"The fit uses {meta['n_yso']} YSOs at a resolution of {sample.scale:.2g} pc. "
+        f"The fit uses {meta['n_yso']} YSOs at a resolution of {scales} pc. "
         "The intervals leave out a systematic uncertainty of "
         f"{hypot(*sample.systematics.values()):.2f} dex in the efficiency."
     )

@@ -95,16 +95,18 @@ class LawFit:
 
     @cached_property
     def slope(self) -> tuple[float, float]:
-        """The law's logarithmic slope where it forms stars, and the typical gas there."""
+        """The law's logarithmic slope where it forms stars, and the gas there."""
         response, law = self.likelihood.response, self.likelihood.law_at(self.values)
         law = np.maximum(law, 1e-300)
         formed, logs = law * response.formed + 1e-300, np.log(response.gas)
         moments = np.cov(logs, np.log(law), aweights=formed / formed.sum(), bias=True)
-        return moments[0, 1] / (moments[0, 0] or 1), np.exp(np.average(logs, 0, formed))
+        return moments[0, 1] / (moments[0, 0] or 1), float(
+            np.exp(np.average(logs, 0, formed))
+        )
 
     @property
     def index_errors(self) -> tuple[float, float]:
-        """The errors of a power-law index of the density, from the depth and the beam."""
+        """The errors of a power-law index of the density, from depth and beam."""
         if not self.sample.is_reconstructed or self.likelihood.form.is_of_column:
             return 0.0, 0.0
         excess = np.clip(self.slope[0], 0, STEEPEST)
@@ -144,7 +146,7 @@ class LawFit:
 
     @property
     def undetermined(self) -> list[str]:
-        """The parameters that others can stand in for, or that have no finite interval."""
+        """The parameters that others can stand in for, or that have an infinite end."""
         likelihood, fit = self.likelihood, self.fit
         is_open = np.isinf(np.reshape(self.intervals, (-1, 3))).any(axis=1)
         # Two parameters that change the law in the same way cannot be told apart.
@@ -170,7 +172,7 @@ class LawFit:
 
 
 class FittedLaw:
-    """A law's fit to the maps, and what allowing for the protostars' envelopes gives."""
+    """A law's fit to the maps, with an allowance for the protostars' envelopes."""
 
     def __init__(self, law: Model, sample: DatasetList) -> None:
         self.sample, self.sharp = sample, LawFit(law, sample)

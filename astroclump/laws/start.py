@@ -47,7 +47,7 @@ class Start:
         return number if low <= 0 and high == np.inf and not rest.any() else None
 
     def for_few(self, values: np.ndarray, number: int) -> float:
-        """Return the amplitude at which a term is expected to show, if it has no YSO."""
+        """Return the upper limit on the amplitude of a term that shows no YSO."""
         none, unit = (self._formed(self._with(values, number, x)) for x in (0, 1))
         return EMPTY_LIMIT / (abs(unit - none) or 1)
 
@@ -111,7 +111,7 @@ class Start:
         if unit.is_equivalent(gas.unit, gas.equivalencies()):
             # This range of gas forms nearly all stars, for a law of value one.
             shares = np.cumsum(response.formed) / response.formed.sum()
-            ends = np.interp([0.01, 1 - 1e-4], shares, response.gas) * gas.unit
+            ends = np.interp([0.01, 1 - 1e-4], shares, response.gas) * u.Unit(gas.unit)
             self.knees[number], high = ends.to_value(unit, gas.equivalencies())
             trials = np.arange(0, np.arcsinh(high / self.knees[number]), _COARSE)
         return trials

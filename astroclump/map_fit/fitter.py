@@ -193,12 +193,12 @@ def fit_model(model: YSOSurfaceDensity, data: Dataset) -> tuple[Estimate, YSOFit
 def _poisson_covariance(
     model: YSOSurfaceDensity, found: Estimate, best: Parameters
 ) -> np.ndarray:
-    """Return the covariance of the fast solution: its amplitude, and then its drifts."""
+    """Return the covariance of the fast solution: its amplitude, then its drifts."""
     names = free_names(model)
-    ends = np.array([found.eps_int, found.eps_int_low, found.eps_int_high])
     down, up = np.hypot(best.drift_error, found.errors.get("yso_background", (0, 0)))
-    amplitude = ends * getattr(model, names[0]).value / found.eps_int
-    amplitude = Interval(amplitude[0], *widened(*amplitude, down, up))
+    ends = widened(found.eps_int, found.eps_int_low, found.eps_int_high, down, up)
+    value = getattr(model, names[0]).value
+    amplitude = Interval(value, *np.multiply(ends, value / found.eps_int))
     correlation = np.eye(len(names))
     width = np.log(amplitude.high / amplitude.low) / 2 if amplitude.low else np.inf
     correlation[0, 1] = correlation[1, 0] = best.drift_error / width

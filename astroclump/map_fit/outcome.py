@@ -79,7 +79,7 @@ class Parameters:
         )
 
     def ratios(self, fit: YSOFit, counts: Interval) -> np.ndarray:
-        """Return the ends of an interval of the counts, as factors on the efficiency."""
+        """Return the ends of an interval of counts, as factors on the efficiency."""
         if self.response is not None:
             return np.divide(counts[1:], fit.counts) ** self.response
         solution = fit.generations.solution

@@ -12,7 +12,8 @@ from astroclump.flags import WITHHELD
 from astroclump.plotting import style
 from astroclump.populations.groups import SIGNIFICANCE, p_in_words
 from astroclump.populations.selection import without_flags
-from astroclump.results.report import quoted
+from astroclump.reporting.columns import intervals
+from astroclump.reporting.numbers import quoted
 
 
 def height(groups: Table) -> float:
@@ -60,8 +61,8 @@ def plot_groups(
     """
     ax = style.current_axes(ax, (style.COLUMN, height(groups)))
     names, places = labels(groups, groups.colnames[0]), np.arange(len(groups))
-    eps, low, high = (column(groups, f"eps_int{x}") for x in ("", "_low", "_high"))
-    eps = np.vectorize(quoted, [float])(eps, low, high)
+    eps, low, high = intervals(groups, "eps_int")
+    eps = quoted(eps, low, high)
     is_sound = without_flags(groups, WITHHELD)
     for sound, color, label in [
         (True, style.GAS, "Pooled"),

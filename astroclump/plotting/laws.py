@@ -20,6 +20,7 @@ from astroclump.laws.fitted import FittedLaw
 from astroclump.models.law_form import LawForm, law_name
 from astroclump.models.laws import NUMBER_PER_DENSITY
 from astroclump.plotting import style
+from astroclump.reporting.columns import intervals
 from astroclump.units import DENSITY
 
 _COLOURS = (style.GAS, style.FIT, style.STARS, "#CC79A7", "#E69F00", "#56B4E9")
@@ -128,7 +129,7 @@ def _draw_bands(ax: Axes, bands: QTable, laws: list[tuple[Model, bool]]) -> None
         for x in ("density", "density_low", "density_high")
     )
     span = middle[0] / 2.5, middle[-1] * 2.5
-    value, low, high = (np.asarray(bands[f"eps_int{x}"]) for x in ("", "_low", "_high"))
+    value, low, high = intervals(bands, "eps_int")
     ax.hlines(
         value, np.maximum(start, span[0]), np.minimum(end, span[1]), "0.6", lw=0.6
     )

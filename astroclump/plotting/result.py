@@ -18,7 +18,7 @@ from astroclump.options.reading import MapOptions
 from astroclump.plotting import style
 from astroclump.plotting.relation import draw_stars, plot_ladder, plot_profiles
 from astroclump.plotting.sky import plot_map
-from astroclump.results.report import rounded, span
+from astroclump.reporting.numbers import rounded, span
 from astroclump.results.result import Result
 
 

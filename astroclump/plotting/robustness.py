@@ -8,7 +8,6 @@ from astropy.table import Table
 from matplotlib.axes import Axes
 
 from astroclump.errors import InputError
-from astroclump.fitting.error_sharing import column
 from astroclump.fitting.law_index import FINE, MISMATCH_SIGMAS, IndexLikelihood
 from astroclump.flags import WEIGHTS, Weight, flags_in_words, flags_of
 from astroclump.input_types import Record
@@ -17,7 +16,8 @@ from astroclump.io.tables.numbers import as_numbers
 from astroclump.physics.law import LAW_INDEX
 from astroclump.plotting import style
 from astroclump.populations.joint_index import joint_curve
-from astroclump.results.report import quoted, rounded
+from astroclump.reporting.columns import intervals
+from astroclump.reporting.numbers import as_tex, limit_sign, quoted, rounded
 from astroclump.results.result import Result
 
 _NAMES = {
@@ -65,14 +65,11 @@ def plot_comparison(
     """
     ax = style.current_axes(ax, comparison_size(table, title))
     methods = as_text(table["method"]).tolist()
-    columns = (as_numbers(table[f"eps_int{end}"]) for end in ("", "_low", "_high"))
-    totals = np.transpose(
-        [column(table, f"eps_int_total_{x}") for x in ("low", "high")]
-    )
-    for row, (eps, low, high) in enumerate(zip(*columns, strict=True)):
+    totals = intervals(table, "eps_int_total")[1:].T
+    for row, (eps, low, high) in enumerate(intervals(table, "eps_int").T):
         chosen = methods[row] == table.meta.get("quote")
         color = style.FIT if chosen else style.GAS
-        marker = "<" if low == 0 else ">" if high == np.inf else "o"
+        marker = limit_sign(low, high) or "o"
         if marker == "o":
             ax.plot([low, high], [row, row], color=color, lw=2)
             ax.hlines(row, *totals[row], color=color, lw=0.5)
@@ -162,9 +159,7 @@ def plot_contours(table: Table, *, ax: Axes | None = None) -> Axes:
         ("eps_meas", f"Usual estimate, ${style.EPS_MEAS}$", style.GAS, "s"),
         ("eps_int", f"Map fit, ${style.EPS_INT}$", style.FIT, "o"),
     ]:
-        eps, low, high = (
-            as_numbers(table[name + end]) for end in ("", "_low", "_high")
-        )
+        eps, low, high = intervals(table, name)
         measured = (low > 0) & (high < np.inf)
         x, y, below, above = np.where(measured, [level, eps, low, high], np.nan)
         ax.plot(x, y, marker=marker, ms=3.5, lw=1, color=color, label=label)
@@ -278,10 +273,8 @@ def plot_law(
             "The result has no test of the law. That needs YSOs, method='map' and "
             "test_law=True (--method map --test-law)."
         )
-    ax, (best, low, high) = style.current_axes(ax, (style.COLUMN, 2.8)), index
-    ax.plot(
-        FINE, curve.logs, color=style.FIT, label=f"$n = {style.value(best, low, high)}$"
-    )
+    ax, (_, low, high) = style.current_axes(ax, (style.COLUMN, 2.8)), index
+    ax.plot(FINE, curve.logs, color=style.FIT, label=f"$n = {as_tex(index)}$")
     ax.axvspan(low, high, color=style.FIT, alpha=0.15, lw=0, label="68% interval")
     ax.axvline(
         LAW_INDEX, color="black", ls="--", lw=0.8, label=f"The law, $n = {LAW_INDEX}$"

@@ -21,7 +21,8 @@ from astroclump.fitting.shared_systematics import SharedSystematics, scalings_as
 from astroclump.flags import flags_in_words
 from astroclump.input_types import PathLike
 from astroclump.io import files
-from astroclump.results.report import quoted, rounded
+from astroclump.io.records import Interval
+from astroclump.reporting.numbers import as_tex
 from astroclump.results.result import Result
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -180,21 +181,8 @@ def log_axes(ax: Axes) -> None:
 
 def solution(result: Result) -> str:
     """Return an efficiency with its interval, as TeX."""
-    text = value(result.eps_int, result.eps_int_low, result.eps_int_high)
-    return f"${EPS_INT} {'' if text[0] in '<>' else '= '}{text}$"
-
-
-def value(best: float, low: float, high: float) -> str:
-    """Return a number with its interval, or a limit, as the inside of a formula."""
-    shown = rounded(quoted(best, low, high), 2)
-    if low == 0 or high == np.inf:
-        return f"{'>' if low else '<'} {shown}"
-    ends = high - best, best - low
-    if not 1e-6 < min(ends) <= max(ends) < 1e3:
-        return shown
-    decimals = max(1 - int(np.floor(np.log10(min(ends)))), 0)
-    middle, above, below = (f"{x:.{decimals}f}" for x in (best, *ends))
-    return f"{middle}^{{+{above}}}_{{-{below}}}"
+    text = as_tex(Interval(result.eps_int, result.eps_int_low, result.eps_int_high))
+    return f"${EPS_INT} {'' if text[0] in '<>' else '='} {text}$"
 
 
 def flag_lines(flags: Sequence[str], withheld: Sequence[str]) -> str:

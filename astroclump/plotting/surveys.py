@@ -11,6 +11,7 @@ from astroclump.fitting.error_sharing import Sharing
 from astroclump.fitting.estimate import widened
 from astroclump.flags import WITHHELD
 from astroclump.input_types import Record
+from astroclump.io.records import read_interval
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.plotting import style
@@ -19,37 +20,13 @@ from astroclump.populations.likelihood import Likelihoods
 from astroclump.populations.population import Population
 from astroclump.populations.selection import without_flags
 from astroclump.populations.trend import Trend, trend_values
-from astroclump.results.report import quoted
-
-_SYMBOLS = {
-    "m_gas": r"$M_\mathrm{gas}$ ($M_\odot$)",
-    "m_stars": r"$M_\mathrm{stars}$ ($M_\odot$)",
-    "n_yso": r"$N_\mathrm{YSO}$",
-    "radius": "$R$ (pc)",
-    "distance": "$d$ (pc)",
-    "age": "$t$ (Myr)",
-    "t_ff": r"$\tau_\mathrm{ff}$ (Myr)",
-    "resolution": "Resolution (pc)",
-    "drift": "Drift (pc)",
-    "zeta": r"$\zeta$",
-    "eps_meas": f"${style.EPS_MEAS}$",
-    "sfe": "SFE",
-    "sfr": r"SFR ($M_\odot\,\mathrm{Myr}^{-1}$)",
-    "sigma_gas": f"{style.SIGMA_GAS} {style.COLUMN_UNIT}",
-    "rho_gas": r"$\rho_\mathrm{gas}$ ($M_\odot\,\mathrm{pc}^{-3}$)",
-    "ra": "Right ascension (deg)",
-    "dec": "Declination (deg)",
-    "glon": "Galactic longitude (deg)",
-    "glat": "Galactic latitude (deg)",
-    "r_galactocentric": r"$R_\mathrm{gal}$ (kpc)",
-    "virial_parameter": r"Virial parameter, $\alpha_\mathrm{vir}$",
-    "mach": r"Mach number, $\mathcal{M}$",
-}
+from astroclump.reporting.columns import described, intervals
+from astroclump.reporting.numbers import as_tex, quoted
 
 
 def _for_comparing(table: Table, shown: np.ndarray) -> np.ndarray:
     """Return each efficiency and its ends, with the errors that set the rows apart."""
-    ends = np.array([as_numbers(table[f"eps_int{x}"]) for x in ("", "_low", "_high")])
+    ends = intervals(table, "eps_int")
     errors = np.log(10) * Sharing.of(table[shown]).apart
     for row, error in zip(np.flatnonzero(shown), errors, strict=True):
         value, low, high = ends[:, row]
@@ -70,27 +47,26 @@ def _draw_clumps(
     applies = without_flags(table, WITHHELD)
     many = without_flags(table, ["few_ysos"])
     measured, (x, y) = (low > 0) & (high < np.inf), places
-    for label, rows, marker, color, face in [
+    kinds = [
         ("Intrinsic", measured & applies & many, "o", style.GAS, style.GAS),
         ("Few YSOs", measured & applies & ~many, "o", style.GAS, "white"),
         ("Method does not apply", measured & ~applies, "s", style.STARS, style.STARS),
-        ("Upper limit", (low == 0) & applies, "<v"[along], style.GAS, "white"),
-        ("Lower limit", (high == np.inf) & applies, ">^"[along], style.GAS, "white"),
-        (
-            "Limit; does not apply",
-            (low == 0) & ~applies,
-            "<v"[along],
-            style.STARS,
-            style.STARS,
-        ),
-        (
-            "Limit; does not apply",
-            (high == np.inf) & ~applies,
-            ">^"[along],
-            style.STARS,
-            style.STARS,
-        ),
-    ]:
+    ]
+    for side, rows, arrows in (
+        ("Upper", low == 0, "<v"),
+        ("Lower", high == np.inf, ">^"),
+    ):
+        kinds += [
+            (f"{side} limit", rows & applies, arrows[along], style.GAS, "white"),
+            (
+                "Limit; does not apply",
+                rows & ~applies,
+                arrows[along],
+                style.STARS,
+                style.STARS,
+            ),
+        ]
+    for label, rows, marker, color, face in kinds:
         look: Record = {
             "ms": 4,
             "color": color,
@@ -142,7 +118,7 @@ def plot_efficiencies(
     shown = shown[(shown > 0) & np.isfinite(shown)]
     ends = np.array([shown.min() / 1.5, shown.max() * 1.5] if shown.size else [1e-3, 1])
     places = (
-        np.vectorize(quoted, [float])(eps, low, high),
+        quoted(eps, low, high),
         np.where(measured == 0, 1.12 * ends[0], measured),
     )
     _draw_clumps(ax, table, places, np.isfinite(eps), along=0)
@@ -232,10 +208,7 @@ def plot_trend(
     >>> ax = astroclump.plotting.plot_trend(table, trend, ax=Figure().add_subplot())
     """
     ax, x = style.current_axes(ax), trend_values(table, trend.column)
-    eps, low, high = (
-        as_numbers(table[f"eps_int{end}"]) for end in ("", "_low", "_high")
-    )
-    eps = np.vectorize(quoted, [float])(eps, low, high)
+    eps = quoted(*intervals(table, "eps_int"))
     known = np.isfinite(x + eps) & ((x > 0) | (not trend.log))
     used = np.isin(
         np.arange(len(table)), Likelihoods.of(table, exclude_flags, known).rows
@@ -255,7 +228,7 @@ def plot_trend(
         trend.slope
         * (np.log10(ends / trend.pivot) if trend.log else ends - trend.pivot)
     )
-    text = f"Slope {trend.slope:.2g} ({trend.slope_low:.2g} to {trend.slope_high:.2g})"
+    text = f"Slope ${as_tex(read_interval(vars(trend), 'slope'))}$"
     ax.plot(ends, line, color=style.FIT, label=text)
     spread = 10**trend.scatter
     ax.fill_between(
@@ -274,12 +247,10 @@ def plot_trend(
         yscale="log",
         ylabel=f"${style.EPS_INT}$" if theory is None else r"$\epsilon_\mathrm{ff}$",
     )
-    if trend.column in _SYMBOLS:
-        ax.set_xlabel(_SYMBOLS[trend.column])
-    else:
-        unit = getattr(table[trend.column], "unit", None)
-        words = trend.column + (f" ({unit.to_string('unicode')})" if unit else "")
-        ax.set_xlabel(words, parse_math=False, usetex=False)
+    about = described(trend.column, table)
+    unit = about.unit_as(tex=bool(about.symbol))
+    words = (about.symbol or trend.column) + (unit and f" ({unit})")
+    ax.set_xlabel(words, parse_math=bool(about.symbol), usetex=False)
     if trend.log:
         style.plain_log_ticks(ax.xaxis)
     style.plain_log_ticks(ax.yaxis)
@@ -294,7 +265,7 @@ def _draw_theory(
     column: str,
     theory: Callable[[np.ndarray, np.ndarray], np.ndarray],
 ) -> None:
-    symbols = {"virial_parameter": r"\alpha_\mathrm{vir}", "mach": r"\mathcal{M}"}
+    symbols = {"virial_parameter", "mach"}
     if column not in symbols or {*symbols, "eps_meas"} - set(table.colnames):
         raise InputError(
             "The theory needs a trend with virial_parameter or mach, and a table with "
@@ -304,9 +275,9 @@ def _draw_theory(
     ax.plot(
         x[measured > 0], measured[measured > 0], "D", ms=3, c="0.2", label="Measured"
     )
-    (other,) = symbols.keys() - {column}
+    (other,) = symbols - {column}
     line = np.geomspace(x.min() / 1.05, x.max() * 1.05, 50)
     typical = np.full(50, np.nanmedian(trend_values(table, other)))
     values = theory(*((typical, line) if column == "mach" else (line, typical)))
-    label = f"Theory, ${symbols[other]} = {typical[0]:.2g}$"
+    label = f"Theory, {described(other).symbol} = {typical[0]:.2g}"
     ax.plot(line, values, "--", color="0.2", lw=1, label=label)

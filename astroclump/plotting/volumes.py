@@ -4,9 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from astroclump.io.records import Interval
 from astroclump.models.laws import NUMBER_PER_DENSITY
 from astroclump.physics import law
 from astroclump.plotting import clumps, sky, style
+from astroclump.reporting.numbers import as_tex
 from astroclump.volumes.gas_volume import GasVolume
 
 
@@ -44,7 +46,7 @@ def plot_volume(volume: GasVolume) -> Figure:
     ax.plot(*outline.T, color=style.GAS, lw=0.9)
     sky.draw_scales(ax, gas_map, clump.center, clump.distance)
     _draw_densities(right, volume)
-    zeta = style.value(volume.zeta, volume.zeta_low, volume.zeta_high)
+    zeta = as_tex(Interval(volume.zeta, volume.zeta_low, volume.zeta_high))
     figure.suptitle(
         rf"$\zeta = {zeta}$ at a resolution of {volume.resolution.value:.2g} pc",
         y=1 - 0.05 / height,

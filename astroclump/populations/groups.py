@@ -5,7 +5,7 @@ from collections.abc import Collection
 from itertools import combinations
 
 import numpy as np
-from astropy.table import QTable, Row, Table
+from astropy.table import QTable, Table
 
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.fitting.error_sharing import Sharing, labels
@@ -18,20 +18,16 @@ from astroclump.io.tables.column_names import find_column
 from astroclump.populations.likelihood import MAX_SCATTER, VARIANCE_KNEE, Likelihoods
 from astroclump.populations.pooling import Pool
 from astroclump.populations.selection import check_resolutions
-from astroclump.results.report import rounded, span
+from astroclump.reporting import numbers
+from astroclump.reporting.columns import summary_table
+from astroclump.reporting.tables import shown
 
 #: Groups are said to differ below this p-value.
 SIGNIFICANCE = 0.05
-_NUMBERS = (
-    "eps_int",
-    "eps_int_low",
-    "eps_int_high",
-    "eps_int_total_low",
-    "eps_int_total_high",
-    "ratio",
-    "ratio_low",
-    "ratio_high",
-)
+_NUMBERS = [
+    *(f"eps_int{x}" for x in (*records.ENDS, "_total_low", "_total_high")),
+    *(f"ratio{x}" for x in records.ENDS),
+]
 
 
 def compare_groups(
@@ -93,19 +89,15 @@ def compare_groups(
     check_resolutions(used := table[clumps.rows])
     members = names[clumps.rows] == np.array(groups)[:, np.newaxis]
     scatter, p_value = _test(clumps, members)
-    numbers, differences = _efficiencies(used, clumps.sharing, members, scatter)
+    values, differences = _efficiencies(used, clumps.sharing, members, scatter)
     rows = {
         group: {"n_clumps": int(own.sum())} | x | _flags(used[own])
-        for group, own, x in zip(groups, members, numbers, strict=True)
-    }
-    empty = {
-        "n_clumps": 0,
-        **dict.fromkeys(_NUMBERS, np.nan),
-        "flags": "",
-        "withheld": "",
+        for group, own, x in zip(groups, members, values, strict=True)
     }
     every = [x for x in dict.fromkeys(names.tolist()) if x]
-    found = QTable([rows.get(group, empty) for group in every])[list(empty)]
+    found = summary_table(
+        [rows.get(x, {"n_clumps": 0}) for x in every], ["n_clumps", *_NUMBERS]
+    )
     found.add_column(every, 0, "group" if name in found.colnames else name)
     for each in _NUMBERS:
         found[each].info.format = ".3g"
@@ -193,10 +185,10 @@ def _efficiencies(
     return rows, np.array(errors) / np.log(10)
 
 
-def _flags(table: Table) -> dict[str, str]:
+def _flags(table: Table) -> Record:
     rows = [flags_of(row) for row in table] if "flags" in table.colnames else []
     return {
-        name: ",".join(dict.fromkeys(x for row in rows for x in row[index]))
+        name: dict.fromkeys(x for row in rows for x in row[index])
         for index, name in enumerate(("flags", "withheld"))
     }
 
@@ -204,11 +196,11 @@ def _flags(table: Table) -> dict[str, str]:
 def _advice(groups: QTable, sharing: Sharing, differences: np.ndarray) -> list[str]:
     """Return the verdict, and then a line for each remark."""
     p_value, count = groups.meta["p_value"], np.count_nonzero(groups["n_clumps"])
-    shown = p_in_words(p_value)
+    p_text = p_in_words(p_value)
     if p_value < SIGNIFICANCE:
-        lines = [f"The {count} groups differ in efficiency ({shown})."]
+        lines = [f"The {count} groups differ in efficiency ({p_text})."]
     else:
-        lines = [f"The {count} groups are consistent with one efficiency ({shown})."]
+        lines = [f"The {count} groups are consistent with one efficiency ({p_text})."]
         if differences.size:
             factor = 10 ** (2 * np.median(differences))
             lines.append(
@@ -236,15 +228,11 @@ def p_in_words(p_value: float) -> str:
 
 def in_words(groups: QTable) -> str:
     """Return each group's pooled efficiency, and the verdict."""
-    values = (f"{row[0]}, {_value(row)}" for row in groups if row["n_clumps"])
+    pairs = zip(groups, shown(groups, "eps_int"), strict=True)
+    values = (
+        f"{row[0]}, {numbers.in_words(x, 2)}" for row, x in pairs if row["n_clumps"]
+    )
     return (
         "The pooled efficiencies, with the intervals for comparing them, are: "
         f"{'; '.join(values)}. {groups.meta['advice']}"
     )
-
-
-def _value(row: Row) -> str:
-    best, low, high = (row[f"eps_int{x}"] for x in ("", "_low", "_high"))
-    if low == 0 or high == np.inf:
-        return f"over {rounded(low, 2)}" if low else f"under {rounded(high, 2)}"
-    return f"{rounded(best, 2)} ({span(low, high, 2)})"

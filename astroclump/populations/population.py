@@ -9,11 +9,11 @@ from astropy.table import Table
 from astroclump.fitting.error_sharing import Sharing, column
 from astroclump.fitting.estimate import total_interval
 from astroclump.fitting.shared_systematics import SharedSystematics
-from astroclump.io.records import Interval
+from astroclump.io.records import Interval, read_interval
 from astroclump.populations.likelihood import Likelihoods
 from astroclump.populations.pooling import Pool
 from astroclump.populations.selection import check_resolutions
-from astroclump.results.report import span
+from astroclump.reporting.numbers import in_words, span
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ class Population(SharedSystematics):
     --------
     >>> from astroclump import Population
     >>> print(Population(0.01, 0.009, 0.011, 0.2, 0.15, 0.26, 40, 2))
-    mean 0.01 (68%: 0.009 to 0.011), intrinsic scatter 0.20 dex (0.15 to 0.26),
-    from 40 clumps of which 2 are limits
+    mean 0.0100 (68%: 0.00900 to 0.0110), intrinsic scatter 0.20 dex (68%: 0.15 to
+    0.26), from 40 clumps of which 2 are limits
     """
 
     eps_int: float
@@ -66,12 +66,12 @@ class Population(SharedSystematics):
     pooled_total_high: float = np.nan
 
     def __str__(self) -> str:
-        total = _total_in_words(self.eps_int_total_low, self.eps_int_total_high)
+        scatter = read_interval(vars(self), "scatter")
         text = (
-            "mean {eps_int:.3g} (68%: {eps_int_low:.3g} to {eps_int_high:.3g}{total}), "
-            "intrinsic scatter {scatter:.2f} dex ({scatter_low:.2f} to "
-            "{scatter_high:.2f}), from {n_clumps} clumps of which {n_limits} are limits"
-        ).format(**vars(self), total=total)
+            f"mean {_with_total(self, 'eps_int')}, intrinsic scatter "
+            f"{in_words(scatter, '.2f', unit='dex', may_be_zero=True)}, from "
+            f"{self.n_clumps} clumps of which {self.n_limits} are limits"
+        )
         pooled = pooled_in_words(self)
         return f"a typical clump: {text}; {pooled}" if pooled else text
 
@@ -80,15 +80,15 @@ def pooled_in_words(population: Population | None) -> str:
     """Return the pooled efficiency and what it means, or nothing if there is none."""
     if not (population and population.pooled > 0):
         return ""
-    total = _total_in_words(population.pooled_total_low, population.pooled_total_high)
-    return (
-        "all the gas together: pooled {pooled:.3g} (68%: {pooled_low:.3g} to "
-        "{pooled_high:.3g}{total})"
-    ).format(**vars(population), total=total)
+    return f"all the gas together: pooled {_with_total(population, 'pooled')}"
 
 
-def _total_in_words(low: float, high: float) -> str:
-    return f"; total {total}" if (total := span(low, high, 2)) else ""
+def _with_total(population: Population, name: str) -> str:
+    low, high = (getattr(population, f"{name}_total_{x}") for x in ("low", "high"))
+    total = span(low, high, 2)
+    return in_words(
+        read_interval(vars(population), name), 3, total and f"total {total}"
+    )
 
 
 def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Population:
@@ -131,7 +131,7 @@ def fit_population(table: Table, *, exclude_flags: Collection[str] = ()) -> Popu
     together = _pooled(table[clumps.rows], clumps.sharing)
     return Population(
         *mean,
-        *np.sqrt(fit.interval(0)).tolist(),
+        *Interval(*np.sqrt(fit.interval(0)).tolist()),
         clumps.count,
         clumps.n_limits,
         *together,

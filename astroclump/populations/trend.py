@@ -10,10 +10,12 @@ from astropy.table import Table
 
 from astroclump.errors import InputError
 from astroclump.fitting.shared_systematics import SharedSystematics
+from astroclump.io.records import Interval, read_interval
 from astroclump.io.tables.column_names import find_column
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
 from astroclump.populations.likelihood import Likelihoods
 from astroclump.populations.selection import check_resolutions
+from astroclump.reporting.numbers import in_words
 
 _LONGITUDE = r"_?(ra|ra_?(j2000|icrs|deg)|[ge]?lon(gitude)?|g?l)"
 #: Columns whose zero is a convention, or that are logarithms already.
@@ -89,12 +91,9 @@ class Trend(SharedSystematics):
         )
 
     def __str__(self) -> str:
-        form = "+.2f" if self.log else "+.3g"
-        slope, low, high = (
-            format(x, form) for x in (self.slope, self.slope_low, self.slope_high)
-        )
+        slope, form = read_interval(vars(self), "slope"), "+.2f" if self.log else "+.3g"
         text = (
-            f"slope {slope} (68%: {low} to {high}) with "
+            f"slope {in_words(slope, form, may_be_zero=True)} with "
             f"{'log ' if self.log else ''}{self.column}; {self.eps_int:.3g} at "
             f"{self.pivot:.4g}, scatter {self.scatter:.2f} dex, from {self.n_clumps} "
             f"clumps of which {self.n_limits} are limits"
@@ -199,7 +198,7 @@ def fit_trend(
     return Trend(
         name,
         log,
-        *(float(slope / width) for slope in fit.interval(2)),
+        *Interval(*(float(slope / width) for slope in fit.interval(2))),
         float(10**middle if log else middle),
         10**mean,
         variance**0.5,

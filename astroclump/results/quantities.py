@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
-from astropy.table import MaskedColumn, QTable
+from astropy.table import QTable
 
 from astroclump.extraction.relation import Assumptions
 from astroclump.fitting import shared_systematics
@@ -16,35 +16,9 @@ from astroclump.fitting.diagnostics import Diagnostics
 from astroclump.fitting.estimate import Images, ModelAt
 from astroclump.fitting.shared_systematics import SharedSystematics
 from astroclump.input_types import Record
-from astroclump.io import records
 from astroclump.io.quality_flags import withholding
+from astroclump.reporting.columns import FLAG_COLUMNS, NUMBERS
 
-#: The numbers that every result has, with their units and meanings.
-NUMBERS = {
-    "n_yso": (None, "Number of YSOs in the clump"),
-    "m_gas": (u.Msun, "Gas mass"),
-    "m_stars": (u.Msun, "Stellar mass"),
-    "radius": (u.pc, "Clump radius"),
-    "t_ff": (u.Myr, "Free-fall time at the mean gas density"),
-    "eps_meas": (None, "Measured efficiency per free-fall time"),
-    "eps_int": (None, "Intrinsic efficiency per free-fall time"),
-    "eps_int_low": (None, "Lower end of the 68% interval"),
-    "eps_int_high": (None, "Upper end of the 68% interval"),
-    "eps_t": (u.Myr, "Intrinsic efficiency x age"),
-    "zeta": (None, "eps_meas / eps_int"),
-    "eps_rung": (None, "Best rung of the ladder"),
-    "distance": (u.pc, "Distance"),
-    "age": (u.Myr, "Time since star formation began"),
-    "resolution": (u.pc, "Resolution (FWHM) at which the efficiency is given"),
-    "eps_int_total_low": (None, "Lower end of the interval with the systematics"),
-    "eps_int_total_high": (None, "Upper end of the interval with the systematics"),
-}
-
-Columns = Mapping[str, tuple[u.UnitBase | None, str]]
-#: The columns of a result in a table.
-COLUMNS: Columns = {**NUMBERS, **shared_systematics.COLUMNS}
-#: The columns that hold lists of flags.
-FLAG_COLUMNS = ("flags", "withheld")
 _GIVEN_ERRORS = ("age", "distance", "yso_mass", "calibration", "protostar_lifetime")
 
 
@@ -138,7 +112,7 @@ def other_supply(result: Quantities) -> tuple[str, float]:
 
 
 def result_numbers(result: Quantities) -> dict[str, float]:
-    """Return a result's `COLUMNS`, in Msun, pc and Myr."""
+    """Return the numbers of a result's row, in Msun, pc and Myr."""
     numbers = {name: float(u.Quantity(getattr(result, name)).value) for name in NUMBERS}
     if result.diagnostics.rate:  # No YSO was counted.
         numbers["n_yso"] = np.nan
@@ -148,22 +122,3 @@ def result_numbers(result: Quantities) -> dict[str, float]:
 def result_row(result: Quantities) -> Record:
     """Return those, and its flags."""
     return result_numbers(result) | {x: list(getattr(result, x)) for x in FLAG_COLUMNS}
-
-
-def summary_table(rows: list[Record], columns: Columns = COLUMNS) -> QTable:
-    """Return a row for each record. A missing number is NaN, and a count masked."""
-    table = QTable()
-    for name, (unit, description) in columns.items():
-        values = np.array([records.number(row.get(name)) for row in rows], dtype=float)
-        if name == "n_yso":
-            counts, absent = np.nan_to_num(values).astype(int), np.isnan(values)
-            values = (
-                MaskedColumn(counts, mask=absent, fill_value=-1)
-                if absent.any()
-                else counts
-            )
-        table[name] = values if unit is None else values * unit
-        table[name].info.description = description
-    for name in FLAG_COLUMNS:
-        table[name] = np.array([",".join(x.get(name, ())) for x in rows], dtype=str)
-    return table

@@ -9,52 +9,33 @@ from astroclump.fitting.diagnostics import INDICES, Diagnostics
 from astroclump.fitting.law_index import CAVEAT
 from astroclump.flags import Weight, by_weight, rate_sign
 from astroclump.io.records import Interval
+from astroclump.reporting.columns import described
+from astroclump.reporting.numbers import in_words, limit_sign, quoted, rounded, span
 from astroclump.results.quantities import Quantities, beam_of, other_supply
 
 Rows = list[tuple[str, str]]
 
 
-def rounded(value: float, digits: int = 3) -> str:
-    """Format to significant digits, without an exponent for everyday sizes."""
-    if value == 0 or not 1e-4 <= abs(value) < 1e7:
-        return f"{value:.{digits}g}"
-    return f"{value:.{max(digits - 1 - int(np.floor(np.log10(abs(value)))), 0)}f}"
-
-
-def quoted(eps: float, low: float, high: float) -> float:
-    """Return the number to show: for a limit, the end that includes every error."""
-    return high if low == 0 else low if high == np.inf else eps
-
-
 def index_in_words(index: Interval) -> str:
-    """Return the power-law index, with its interval."""
-    best, low, high = index
-    if np.isnan(best):
+    """Return the power-law index, with its interval as far as that is within range."""
+    if np.isnan(index.value):
         return "not measured: there are too few YSOs"
-    ends = [
-        f"under {low:g}" if low == INDICES[0] else f"{low:.2f}",
-        f"over {high:g}" if high == INDICES[-1] else f"{high:.2f}",
-    ]
-    return f"{best:.2f} (68%: {' to '.join(ends)})"
+    low, high = (np.nan if x in INDICES[[0, -1]] else x for x in index[1:])
+    return in_words(Interval(index.value, low, high), ".2f", may_be_zero=True)
 
 
 def report_rows(result: Quantities) -> Rows:
     """Return the answer among its flags, and then the diagnostics."""
-    shown = quoted(result.eps_int, result.eps_int_low, result.eps_int_high)
+    eps = Interval(result.eps_int, result.eps_int_low, result.eps_int_high)
     # Where only the age or a rate is a limit, zeta is still measured.
-    of_rate = rate_sign(result.flags)
+    of_rate, sign = rate_sign(result.flags), limit_sign(eps.low, eps.high)
     knows_zeta = of_rate or "age_limit" in result.flags
-    scale = 1 if knows_zeta else shown / result.eps_int
-    eps, zeta = rounded(shown), rounded(result.zeta / scale)
-    below, above = ("< ", "> ") if result.eps_int_low == 0 else ("", "")
-    interval = _interval(result.eps_int_low, result.eps_int_high)
-    if below or "lower_limit" in result.flags:
-        interval = "upper limit" if below else "lower limit"
-        below, above = below or "> ", above or "< "
-    answer = [
-        ("eps_int", f"{below}{eps}  ({interval}; {_method(result.method)})"),
-        *_total_rows(result),
-    ]
+    scale = 1 if knows_zeta else quoted(*eps) / result.eps_int
+    below, above = {"<": ("< ", "> "), ">": ("> ", "< ")}.get(sign, ("", ""))
+    zeta = rounded(result.zeta / scale)
+    answer = [("eps_int", in_words(eps, 3, _method(result.method)))]
+    if total := span(result.eps_int_total_low, result.eps_int_total_high):
+        answer.append(("total", f"{total} (with the systematics)"))
     rows = [
         *shared_systematics.in_words(result.shared),
         *shared_systematics.tracer_bias(result.inputs["map"]),
@@ -66,7 +47,7 @@ def report_rows(result: Quantities) -> Rows:
         ("m_gas", f"{rounded(result.m_gas.value, 4)} Msun"),
         (
             "radius",
-            f"{rounded(result.radius.value)} pc  (distance {result.distance:g})",
+            f"{rounded(result.radius.value)} pc (distance {result.distance:g})",
         ),
         ("t_ff", f"{rounded(result.t_ff.value)} Myr"),
     ]
@@ -95,29 +76,15 @@ def with_flags(
     return [*answer, verdict, *stated, *rest, *notes]
 
 
-def span(low: float, high: float, digits: int = 3) -> str:
-    """Return the ends of an interval, or a limit; nothing if they are not known."""
-    if np.isnan(low + high):
-        return ""
-    if low == 0 or high == np.inf:
-        return f"{'over' if low else 'under'} {rounded(low or high, digits)}"
-    return f"{rounded(low, digits)} to {rounded(high, digits)}"
-
-
-def _total_rows(result: Quantities) -> Rows:
-    total = span(result.eps_int_total_low, result.eps_int_total_high)
-    return [("total", f"{total}  (with the systematics)")] if total else []
-
-
 def _resolution(result: Quantities) -> str:
     scale, beam = float(result.resolution.value), beam_of(result)
     others = result.diagnostics.alternatives
     if np.isclose(scale, beam, rtol=1e-3):
-        return f"{rounded(scale, 2)} pc  (the beam)"
+        return f"{rounded(scale, 2)} pc (the beam)"
     how = "extrapolated" if scale < beam else "smoothed"
     at_beam = f", which gives {rounded(others.eps_int_beam)}" if others else ""
     return (
-        f"{rounded(scale, 2)} pc  ({how} from the beam of {rounded(beam, 2)} "
+        f"{rounded(scale, 2)} pc ({how} from the beam of {rounded(beam, 2)} "
         f"pc{at_beam})"
     )
 
@@ -126,20 +93,12 @@ def _supply_rows(result: Quantities) -> Rows:
     if not result.diagnostics.alternatives:
         return []
     own, (other, eps) = result.assumed.gas_supply, other_supply(result)
-    return [("gas_supply", f"{own}  ({other} gives {rounded(eps)})")]
-
-
-def _interval(low: float, high: float) -> str:
-    if np.isfinite(low + high):
-        return f"68%: {rounded(low)} to {rounded(high)}"
-    if np.isfinite(low):
-        return f"no upper end; 84%: over {rounded(low)}"
-    return f"no lower end; 84%: under {rounded(high)}"
+    return [("gas_supply", f"{own} ({other} gives {rounded(eps)})")]
 
 
 def _star_rows(result: Quantities, sign: str, scale: float) -> Rows:
     if rate := result.diagnostics.rate:
-        return [("sfr", f"{sign}{rounded(rate.sfr)} Msun/Myr  (as given)")]
+        return [("sfr", f"{sign}{rounded(rate.sfr)} Msun/Myr (as given)")]
     return [
         *_age_rows(result, sign, scale),
         ("n_yso", str(result.n_yso)),
@@ -153,14 +112,14 @@ def _age_rows(result: Quantities, sign: str, scale: float) -> Rows:
         return [
             (
                 "eps_t",
-                f"{sign}{eps_t}  (the protostars alone, over the last {result.age:g})",
+                f"{sign}{eps_t} (the protostars alone, over the last {result.age:g})",
             )
         ]
     if not (dated := result.diagnostics.class_age):
-        return [("eps_t", f"{sign}{eps_t}  (age {result.age:g})")]
-    ends = dated.age_low or np.nan, dated.age_high
-    counts = f"{dated.n_protostars:g} protostars and {dated.n_older:g} older YSOs"
-    age = f"{rounded(result.age.value)} Myr  ({_interval(*ends)}; from {counts})"
+        return [("eps_t", f"{sign}{eps_t} (age {result.age:g})")]
+    ages = Interval(result.age.value, dated.age_low or np.nan, dated.age_high)
+    counts = f"from {dated.n_protostars:g} protostars and {dated.n_older:g} older YSOs"
+    age = in_words(ages, 3, counts, unit="Myr", may_be_zero=True)
     sign = "" if "age_limit" in result.flags else sign
     return [("eps_t", sign + eps_t), ("age", age)]
 
@@ -170,24 +129,22 @@ def _method(name: str) -> str:
 
 
 def _detail_rows(found: Diagnostics) -> Rows:
-    fitted: list[tuple[str, Interval | None, str]] = []
+    fitted: dict[str, Interval | None] = {}
     if forward := found.forward:
-        units = {"p0": "", "r_core": " pc", "r_clump": " pc"}
-        fitted += [(name, forward.profile[name], x) for name, x in units.items()]
-        fitted.append(("zeta_now", forward.zeta_now, ""))
+        fitted = {x: forward.profile[x] for x in ("p0", "r_core", "r_clump")}
+        fitted["zeta_now"] = forward.zeta_now
     if on_map := found.map_fit:
-        fitted.append(("drift", on_map.drift, " pc"))
-        fitted.append(("drift_protostars", on_map.drift_protostars, " pc"))
+        fitted = {"drift": on_map.drift, "drift_protostars": on_map.drift_protostars}
     rows = [
-        (name, f"{rounded(x.value)}{unit}  ({_interval(x.low, x.high)})")
-        for name, x, unit in fitted
+        (name, in_words(x, unit=described(name).unit_as(tex=False), may_be_zero=True))
+        for name, x in fitted.items()
         if x
     ]
     if found.law_test:
         rows += [("law_index", index_in_words(found.law_test.law_index)), ("", CAVEAT)]
     if forward:
         boost = (
-            f"{forward.clumping_boost:.2f}  (factor by which substructure raises the "
+            f"{forward.clumping_boost:.2f} (factor by which substructure raises the "
             "star formation rate)"
         )
         rows.append(("clumping", boost))
@@ -198,7 +155,7 @@ def _detail_rows(found: Diagnostics) -> Rows:
     if found.slope is None:
         return rows
     slope = (
-        f"{found.slope:.2f} +/- {found.slope_err:.2f}  (of stellar against gas "
+        f"{found.slope:.2f} +/- {found.slope_err:.2f} (of stellar against gas "
         "surface density)"
     )
     return [*rows, ("slope", slope)]

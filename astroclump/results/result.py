@@ -22,7 +22,8 @@ from astroclump.input_types import PathLike, Record
 from astroclump.io import files, records
 from astroclump.models import CoredPowerLaw, GasDensity, TopHatLadder, YSOSurfaceDensity
 from astroclump.reporting import exports
-from astroclump.results.quantities import NUMBERS, Quantities, result_row, summary_table
+from astroclump.reporting.columns import NUMBERS, OF_RESULT, summary_table
+from astroclump.results.quantities import Quantities, result_row
 from astroclump.results.report import report_rows
 from astroclump.sky.coordinates import tangent_wcs
 from astroclump.units import DENSITY
@@ -208,20 +209,24 @@ class Result(Quantities):
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     result.write(f"{folder}/result.ecsv")
         """
-        row = summary_table([result_row(self)])
-        for name in ("ra", "dec"):
-            row[name] = self.inputs["clump"][f"{name}_deg"] * u.deg
-        row["method"] = self.method
-        if rate := self.diagnostics.rate:
-            row["sfr"] = rate.sfr * u.Msun / u.Myr
-            row["zeta_low"], row["zeta_high"] = rate.zeta_low, rate.zeta_high
+        clump, rate, dated = (
+            self.inputs["clump"],
+            self.diagnostics.rate,
+            self.diagnostics.class_age,
+        )
         target = files.check_output(path, SUFFIXES, overwrite=overwrite)
+        values = (
+            result_row(self)
+            | dict(self.details)
+            | {x: clump[f"{x}_deg"] for x in ("ra", "dec")}
+        )
+        more = ["sfr", "zeta_low", "zeta_high"] * bool(rate) + [
+            "age_low",
+            "age_high",
+        ] * bool(dated)
+        row = summary_table([values], [*OF_RESULT, "ra", "dec", *more])
+        row["method"] = self.method
         if target.suffix.lower() in exports.ONE_WAY:
-            if dated := self.diagnostics.class_age:
-                row["age_low"], row["age_high"] = [
-                    dated.age_low,
-                    dated.age_high,
-                ] * u.Myr
             exports.write_table(row, target)
             return
         planes = [] if self._images is None else as_hdus(self._images)
@@ -284,8 +289,9 @@ def from_dict(
         values[name] = {
             key: records.number(value) for key, value in values[name].items()
         }
-    for name, (unit, _) in NUMBERS.items():
-        values[name] = records.number(record.get(name)) * (unit or 1)
+    for name, about in NUMBERS.items():
+        value = records.number(record.get(name))
+        values[name] = value if about.unit == u.one else value * about.unit
     # JSON has no infinity.
     if "lower_limit" in values["messages"]:
         values["eps_int_high"] = np.inf

@@ -5,8 +5,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-import astropy.units as u
-
 from astroclump.checks import label, reject_unused
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.extraction.observation import observe_gas
@@ -15,18 +13,9 @@ from astroclump.io.clump_lists import Entry
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.io.maps.lines import SpectralLine
 from astroclump.options.analysis import AnalysisOptions
-from astroclump.results.quantities import Columns
 from astroclump.surveying.row_options import OF_LINE
 from astroclump.surveying.targets import Target
 from astroclump.volumes.kinematics import Kinematics
-
-KINEMATICS: Columns = {
-    "virial_parameter": (None, "Virial parameter, 5 sigma^2 R / (G M)"),
-    "mach": (None, "Three-dimensional Mach number"),
-    "line_coverage": (None, "Share of the mass that has a line"),
-    "line_dispersion": (u.km / u.s, "Observed dispersion of the whole clump"),
-    "line_temperature": (u.K, "Gas temperature, as measured or assumed"),
-}
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,8 +24,9 @@ from astroclump.options.analysis import (
 )
 from astroclump.options.rates import Rate
 from astroclump.populations.likelihood import is_few
+from astroclump.reporting.columns import FLAG_COLUMNS
 from astroclump.resolution import SHARED
-from astroclump.results.quantities import FLAG_COLUMNS, result_numbers
+from astroclump.results.quantities import result_numbers
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
 from astroclump.volumes.gas_volume import GasVolume

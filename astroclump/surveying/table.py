@@ -8,55 +8,22 @@ from astroclump.flags import forbidding
 from astroclump.input_types import Record
 from astroclump.io.clump_lists import Listing
 from astroclump.physics import ladder, law
-from astroclump.results.quantities import COLUMNS, FLAG_COLUMNS, Columns, summary_table
-from astroclump.surveying.lines import KINEMATICS
+from astroclump.reporting.columns import (
+    DERIVED,
+    FLAG_COLUMNS,
+    KINEMATICS,
+    LIKELIHOOD,
+    OF_RESULT,
+    summary_table,
+)
 from astroclump.surveying.rows import SurveyRow
 from astroclump.surveying.sources import Sources
 from astroclump.surveying.targets import Target, as_line, overlaps
-from astroclump.units import DENSITY, SURFACE_DENSITY
 
-DERIVED: Columns = {
-    "sfr": (u.Msun / u.Myr, "Mean star formation rate"),
-    "sfe": (None, "Fraction of the mass that is in stars"),
-    "sigma_gas": (SURFACE_DENSITY, "Mean gas column"),
-    "r_galactocentric": (u.kpc, "Distance from the Galactic centre, in the plane"),
-    "rho_gas": (DENSITY, "Mean gas density of a sphere of this radius"),
-    "glon": (u.deg, "Galactic longitude"),
-    "glat": (u.deg, "Galactic latitude"),
-}
-LIKELIHOOD: Columns = {
-    "counts": (None, "YSOs in the map fit; protostars if the age is from classes"),
-    "counts_background": (None, "Number of those YSOs expected from the background"),
-    "eps_per_count": (None, "Efficiency at which one count is expected"),
-    "mean_mass": (u.Msun, "Mean mass of those YSOs"),
-    "mean_weight": (None, "Their mean weight"),
-    "eps_spread": (None, "Error in dex, apart from the Poisson error of the count"),
-    "drift_gain": (None, "Factor by which the drift raises the efficiency"),
-    "rest_odds": (None, "Natural logarithm of the odds for no drift"),
-}
-#: The unit of each of the methods' details that has one, by how its name begins.
-_DETAIL_UNITS = {
-    "drift": u.pc,
-    "beam": u.pc,
-    "r_": u.pc,
-    "m_": u.Msun,
-    "age": u.Myr,
-    "sfr_": u.Msun / u.Myr,
-    "sigma_": SURFACE_DENSITY,
-}
 #: A list's own column of one of these names stands in place of ours.
 _UNLESS_LISTED = ("r_galactocentric", "glon", "glat", "map_id")
-_NOT_DETAILS = {
-    *COLUMNS,
-    *DERIVED,
-    *LIKELIHOOD,
-    *KINEMATICS,
-    *FLAG_COLUMNS,
-    "status",
-    "method",
-    "ra",
-    "dec",
-}
+_NOT_DETAILS = {*OF_RESULT | DERIVED | LIKELIHOOD | KINEMATICS, *FLAG_COLUMNS}
+_NOT_DETAILS |= {"status", "method", "ra", "dec"}
 
 
 def survey_table(
@@ -103,12 +70,7 @@ def survey_table(
         if not np.isnan(row[name])
     }
     more = summary_table(
-        ordered,
-        {
-            **(KINEMATICS if motions else {}),
-            **{name: (_unit_of(name), "") for name in sorted(details)},
-            **LIKELIHOOD,
-        },
+        ordered, [*(KINEMATICS if motions else ()), *sorted(details), *LIKELIHOOD]
     )
     more.remove_columns(FLAG_COLUMNS)
     table.add_columns(list(more.itercols()), names=more.colnames)
@@ -134,13 +96,6 @@ def carried_name(name: str, taken: list[str]) -> str:
     while name.lower() in map(str.lower, taken):
         name = f"list_{name}"
     return name
-
-
-def _unit_of(detail: str) -> u.UnitBase | None:
-    return next(
-        (unit for start, unit in _DETAIL_UNITS.items() if detail.startswith(start)),
-        None,
-    )
 
 
 def _galactocentric_radius(table: QTable) -> np.ndarray:
@@ -170,8 +125,6 @@ def _add_derived(table: QTable, given_rates: np.ndarray) -> None:
         law.mean_density(gas, radius),
         *_galactic_angles(table),
     )
-    for column, (name, (unit, description)) in zip(
-        values, DERIVED.items(), strict=True
-    ):
-        table[name] = column if unit is None else column * unit
-        table[name].info.description = description
+    for column, (name, about) in zip(values, DERIVED.items(), strict=True):
+        table[name] = column if about.unit == u.one else column * about.unit
+        table[name].info.description = about.description

@@ -63,7 +63,8 @@ def test_errors_match_a_rerun_with_the_input_moved(method):
     }
     for name, other in moved.items():
         shift = abs(np.log10(other.eps_int / plain.eps_int))
-        assert_allclose(full.error_budget[name], shift, rtol=0.05, err_msg=name)
+        # The scalings are slopes over a wider step than this.
+        assert_allclose(full.error_budget[name], shift, rtol=0.07, err_msg=name)
     width = np.log10(full.eps_int_high / full.eps_int_low) / 2
     assert_allclose(width, np.linalg.norm(list(full.error_budget.values())), rtol=1e-3)
     assert full.eps_int == plain.eps_int

@@ -4,9 +4,9 @@ import pytest
 from astropy.io import fits
 from helpers import CENTER, blob, extract, make_map, make_stars, make_wcs, mock_relation
 from numpy.testing import assert_allclose
+from random_clumps import random_clump
 
 from astroclump import read_map, simulate
-from astroclump.simulation.mocks import random_clump
 
 
 def flags(*args, **options):

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 import pytest
+from random_clumps import random_clump
 from scipy.stats import binomtest
 
 from astroclump import analyze, simulate
-from astroclump.simulation.mocks import random_clump
 
 
 @cache

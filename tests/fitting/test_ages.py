@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from astropy.table import Table
 from numpy.testing import assert_allclose
+from random_clumps import random_clump
 
 import astroclump
 from astroclump import InputError, read_catalog, simulate
 from astroclump.physics import law
-from astroclump.simulation.mocks import random_clump
 
 METHODS = ["ladder", "forward", "map"]
 
@@ -242,5 +242,5 @@ def test_forward_parameter_on_a_bound_has_one_end():
     assert "p0" in result.messages["at_bound"]
     assert np.isnan(result.details["p0_high"])
     assert result.details["p0_low"] < 8
-    assert "no upper end" in repr(result)
+    assert "84%: over" in repr(result)
     assert "clumping" in repr(result)

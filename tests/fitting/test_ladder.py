@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from astroclump import InputError, TopHatLadderFitter, relation_slope, simulate
 from astroclump.models import CoredPowerLaw, StarFormingClump, TopHat, TopHatLadder
-from astroclump.results.report import rounded
+from astroclump.reporting.numbers import rounded
 
 SIGMA = u.Msun / u.pc**2
 REFERENCE = Table.read(Path(__file__).parents[1] / "model_clumps.csv")
@@ -109,7 +109,7 @@ def test_upper_limit_through_analyze():
     assert "upper_limit" in result.flags
     assert result.eps_int_low == 0
     assert result.eps_int_high > result.eps_int
-    assert f"< {rounded(result.eps_int_high)}  (upper limit" in repr(result)
+    assert f"< {rounded(result.eps_int_high)} (upper limit" in repr(result)
     assert np.isnan(result.details["slope"])
 
 

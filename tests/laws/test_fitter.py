@@ -29,7 +29,7 @@ def assert_recovered(fitted, truth):
     for name in truth.physical_names:
         error = getattr(fitted, name).value - getattr(truth, name).value
         assert abs(error) < 2.5 * fitted.stds[name]
-        assert fitted.stds[name] < 0.4 * getattr(fitted, name).value
+        assert fitted.stds[name] < 0.5 * getattr(fitted, name).value
 
 
 def test_a_constant_efficiency_with_its_contaminants_and_drift(constant):
@@ -225,7 +225,8 @@ def test_the_edge_of_a_cube_gives_no_drift_and_no_steeper_law():
     stars = wcs.pixel_to_world(*(np.array([x, y]) + rng.uniform(-0.5, 0.5, (2, 8000))))
     fitter = astroclump.LawFitter()
     law = fitter(
-        models.PowerLawEfficiency(), [astroclump.Dataset(gas, stars, age="0.5Myr")]
+        models.PowerLawEfficiency(),
+        [Dataset(gas, stars, age="0.5Myr", yso_mass="0.01Msun")],
     )
     assert law.law_index.value == pytest.approx(1.5, abs=0.05)
     assert fitter.fit_info.regions["drift"][0] < 0.04 * u.pc

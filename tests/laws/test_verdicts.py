@@ -21,7 +21,7 @@ def rejected(table):
 
 @pytest.fixture(scope="module")
 def wrapped():
-    return [mock(CONSTANT, n, envelope_mass="1 Msun") for n in range(3)]
+    return [mock(CONSTANT, n, envelope_mass="1 Msun") for n in range(4)]
 
 
 def test_a_constant_efficiency_stands(constant, tmp_path):

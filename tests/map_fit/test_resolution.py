@@ -186,11 +186,11 @@ def test_the_scale_is_printed_saved_and_exported(coarse, tmp_path):
     words += ["--yso-mass=0.05Msun", "--resolution=0.12pc"]
     words += [f"--output={tmp_path}/a.fits", f"--plot-scales={tmp_path}/a.png"]
     printed = CliRunner().invoke(app, words).stdout
-    assert "0.12 pc  (extrapolated from the beam of 0.30 pc" in printed
+    assert "0.12 pc (extrapolated from the beam of 0.30 pc" in printed
     assert "  extrapolated\n" in printed
     result = astroclump.read_result(tmp_path / "a.fits")
     assert result.resolution == 0.12 * u.pc
-    for name, text in [("a.csv", "resolution (pc)"), ("a.tex", "$0.120$")]:
+    for name, text in [("a.csv", "resolution (pc)"), ("a.tex", "$0.12$")]:
         result.write(tmp_path / name)
         assert text in (tmp_path / name).read_text()
 

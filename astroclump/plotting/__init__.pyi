@@ -1,0 +1,17 @@
+from .clumps import plot_clumps as plot_clumps
+from .groups import plot_groups as plot_groups
+from .laws import plot_bands as plot_bands
+from .laws import plot_laws as plot_laws
+from .relation import plot_ladder as plot_ladder
+from .relation import plot_profiles as plot_profiles
+from .result import plot_counts as plot_counts
+from .result import plot_prediction as plot_prediction
+from .result import plot_result as plot_result
+from .robustness import plot_comparison as plot_comparison
+from .robustness import plot_contours as plot_contours
+from .robustness import plot_law as plot_law
+from .robustness import plot_scales as plot_scales
+from .sky import plot_map as plot_map
+from .surveys import plot_efficiencies as plot_efficiencies
+from .surveys import plot_trend as plot_trend
+from .volumes import plot_volume as plot_volume
