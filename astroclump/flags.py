@@ -43,13 +43,24 @@ QUALITY_FLAGS = {
 INPUT_FLAGS = QUALITY_FLAGS | {
     "implausible_values": "The map's values are implausible for its unit.",
     "blank_pixels": "Blank pixels in the clump were left out of the gas means.",
-    "suspect_pixels": "Pixels that look like fill values were treated as blank.",
+    "suspect_pixels": (
+        "Pixels that look like fill values or failed fits were treated as blank."
+    ),
     "negative_pixels": "Negative pixels in the clump were kept as noise.",
     "poor_coverage": "The map or the catalogue covers too little of the clump.",
     "map_edge": "Gas that is blank or off the map was estimated from its surroundings.",
     "missing_masses": "YSOs without a mass were given the mean mass.",
     "missing_classes": (
         "YSOs without a class count neither as protostars nor as older YSOs."
+    ),
+    "split_classes": (
+        "The catalogue's protostars include flat sources, so they were split by their "
+        "spectral index."
+    ),
+    "mixed_classes": (
+        "The catalogue's protostars may include flat sources, which another catalogue "
+        "keeps apart. That raises the efficiency by up to a factor of two. Give all "
+        "rows flat='protostar' (--flat protostar)."
     ),
     "outside_catalog": (
         "No source of the catalogue lies in the clump, so the catalogue may not "
@@ -145,6 +156,8 @@ NOT_SPHERICAL = (
     "offset_stars",
     "drifted_stars",
 )
+#: Another method may escape these flags. Any other that forbids one value forbids all.
+OF_ONE_METHOD = (*NOT_SPHERICAL, "poor_fit")
 
 
 class Weight(Enum):
@@ -187,6 +200,7 @@ WEIGHTS = {
             "degenerate",
             "law_mismatch",
             "older_ysos",
+            "mixed_classes",
             "envelopes",
             "untested_model",
             "unit_conflict",
@@ -206,6 +220,7 @@ WEIGHTS = {
             "unmapped_ysos",
             "missing_masses",
             "missing_classes",
+            "split_classes",
         ),
     }.items()
     for name in names
@@ -217,12 +232,12 @@ DOES_NOT_APPLY = tuple(
 #: Among flags to exclude, this word stands for all that forbid quoting a row.
 WITHHELD = "withheld"
 
-_RUN_COMPARE = " Run 'astroclump compare', which also tries the map fit (--method map)."
+_USE_MAP_FIT = " The map fit (--method map) allows for this."
 
 
 def flag(name: str, detail: str = "") -> dict[str, str]:
     """Return a flag with its sentence, followed by this case's numbers."""
-    advice = _RUN_COMPARE if name in NOT_SPHERICAL else ""
+    advice = _USE_MAP_FIT if name in NOT_SPHERICAL else ""
     return {name: f"{FLAGS[name]} {detail}".strip() + advice}
 
 

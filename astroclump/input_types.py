@@ -49,7 +49,7 @@ Part: TypeAlias = int | str
 #: A nest of plain values that describes something, and is saved as JSON.
 Record: TypeAlias = dict[str, Any]
 #: Three-dimensional densities, or a FITS or .npy file of them.
-CubeLike: TypeAlias = PathLike | u.Quantity | np.ndarray
+CubeLike: TypeAlias = ImageLike | u.Quantity
 #: Regions, or a mask.
 AreaLike: TypeAlias = RegionLike | ImageLike
 #: A table, regions, or a label image on the map's grid.

@@ -18,8 +18,8 @@ DOCS = Path(__file__).parents[1] / "docs"
 API = (DOCS / "api.rst").read_text(encoding="utf-8")
 # A mock of each kind, and every binning and method.
 RUNS = {
-    "ladder": {},
-    "contours": {"binning": "contours"},
+    "ladder": {"method": "ladder"},
+    "contours": {"method": "ladder", "binning": "contours"},
     "neighbors": {"binning": "neighbors"},
     "forward": {"method": "forward"},
 }
@@ -192,7 +192,9 @@ def describe():
     for run, options in RUNS.items():
         result = astroclump.analyze(mock.map, mock.catalog, **mock.clump, **options)
         keys |= set(_keys(result.to_dict(), f"{run}: "))
-    table = astroclump.survey(mock.map, mock.catalog, distance="400pc", age="1Myr")
+    table = astroclump.survey(
+        mock.map, mock.catalog, distance="400pc", age="1Myr", method="ladder"
+    )
     keys |= {*_keys(table.meta, "survey: "), *(f"column: {n}" for n in table.colnames)}
     keys |= _keys_of_laws()
     return {

@@ -54,6 +54,7 @@ def test_clusters(data, name, annuli):
         distance=f"{distance} pc",
         age="2 Myr",
         map_unit="Av" if file == PERSEUS else None,
+        method="ladder",
         annuli=annuli,
     )
     assert result.n_yso == count
@@ -155,7 +156,8 @@ def test_zeros_at_the_centre_of_ic_348_are_announced(data):
 
 def test_classes_as_the_catalogues_count_them(data):
     orion = read_catalog(data / MEGEATH, class_column="Class").provenance["classes"]
-    assert (orion["I"], orion["II"]) == (428 + 50 + 10, 2991)
+    # Of the protostars, 142 have an index under 0.3, and 106 of those are flat.
+    assert (orion["I"], orion["Flat"]) == (428 + 50 + 10 - 142, 106)
     labels = Table.read(data / DUNHAM, format="ascii.csv")["Class"]
     counts = read_catalog(data / DUNHAM, class_column="Class").provenance["classes"]
     assert counts["II"] == np.sum(labels == "II")

@@ -8,7 +8,7 @@ from astroclump.fitting.law_index import CAVEAT
 from astroclump.fitting.shared_systematics import tracer_bias
 from astroclump.flags import (
     CATALOG_FLAGS,
-    NOT_SPHERICAL,
+    OF_ONE_METHOD,
     QUALITY_FLAGS,
     WEIGHTS,
     Weight,
@@ -24,8 +24,6 @@ TODAY = "map-protostars"
 
 #: Any other entry of the ladder's budget moves the map fit too.
 _LADDERS_OWN = ("statistical", "method")
-#: Another method may escape these flags. Any other that forbids one value forbids all.
-_OF_ONE_METHOD = (*NOT_SPHERICAL, "poor_fit")
 
 
 def advise(
@@ -38,7 +36,7 @@ def advise(
         x: result.messages[x]
         for result in (main, results[name] if name else main)
         for x in result.withheld
-        if x not in _OF_ONE_METHOD
+        if x not in OF_ONE_METHOD
     }
     if not causes:
         remarks = [] if name is None else _remarks(name, results)
@@ -177,7 +175,7 @@ def _remarks(name: str, results: Mapping[str, Result]) -> list[str]:
             remarks.append(
                 f"With a {supply} gas supply (--gas-supply) the map fit gives "
                 f"{rounded(other, 2)} instead of {rounded(on_map.eps_int, 2)}. This "
-                "change exceeds the interval, so report both values."
+                "change exceeds the 68% interval, so report both values."
             )
     if on_map and (test := on_map.diagnostics.law_test):
         verdict = ""

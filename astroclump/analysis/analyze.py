@@ -1,12 +1,14 @@
 """The main job: from a map and a catalogue to the intrinsic efficiency."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from astroclump.analysis.rates import analyze_rate
 from astroclump.checks import reject_unused, short_signature
+from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation, observe, require_stars
 from astroclump.extraction.relation import Relation
 from astroclump.extraction.request import Request
@@ -15,6 +17,7 @@ from astroclump.fitting.diagnostics import ClassAge
 from astroclump.fitting.error_propagation import propagate_errors, response_by_refit
 from astroclump.fitting.estimate import Estimate, widened
 from astroclump.fitting.methods import method_named
+from astroclump.flags import OF_ONE_METHOD
 from astroclump.input_types import (
     AreaLike,
     CenterLike,
@@ -27,8 +30,8 @@ from astroclump.input_types import (
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.maps.gas_map import GasMap, MapLike
 from astroclump.options.analysis import (
+    AUTO,
     BY_CLASSES,
-    PROTOSTAR_LIFETIME,
     AnalysisOptions,
     GivenAge,
     parse_age,
@@ -64,12 +67,12 @@ def analyze(
     noise: QuantityLike | float | None = None,
     tracer: str | None = None,
     accept: Sequence[str] | str | None = None,
-    method: str = "ladder",
+    method: str | None = None,
     resolution: QuantityLike | None = None,
-    gas_supply: str = "closed",
+    gas_supply: str | None = None,
     test_law: bool = False,
     rungs: Sequence[float] | str | None = None,
-    protostar_lifetime: QuantityLike = PROTOSTAR_LIFETIME,
+    protostar_lifetime: QuantityLike | None = None,
     protostar_lifetime_error: ErrorLike | None = None,
     distance_error: ErrorLike | None = None,
     age_error: ErrorLike | None = None,
@@ -115,17 +118,20 @@ def analyze(
         The clump's centre; by default that of the map's most massive clump.
     radius : `~astropy.units.Quantity`, optional
         A length or an angle; by default estimated from the map.
-    method : {"ladder", "forward", "map"}
+    method : {"ladder", "forward", "map"}, optional
         Parmentier's ladder, or one of this package's extensions: `ForwardFitter`, or
-        the map fit, which takes any shape and lets the stars drift.
+        the map fit, which takes any shape and lets the stars drift. By default it is
+        the ladder where that applies, and otherwise the map fit. An option that only
+        one of those two takes chooses it.
     resolution : `~astropy.units.Quantity` or "beam", optional
         The resolution (FWHM) at which the map fit gives the efficiency. The default is
         0.05 pc, or the beam if that is finer. A sharper map is smoothed to this
         resolution. For a coarser map, the structure is extrapolated below the beam.
-    gas_supply : {"closed", "steady"}
+    gas_supply : {"closed", "steady"}, optional
         Whether the map fit assumes that no gas has arrived, or that inflow has kept the
         gas steady. Both results are in ``details``, as ``eps_int_closed`` and
-        ``eps_int_steady``.
+        ``eps_int_steady``. By default it is closed, and the difference between the two
+        is among the systematics.
     test_law : bool
         Whether the map fit also fits the power-law index of the star formation law,
         ``details["law_index"]``. The methods assume an index of 1.5.
@@ -133,7 +139,8 @@ def analyze(
         The efficiencies among which ``eps_rung`` is chosen: by default 0.005 to 0.1, in
         steps of 0.005. ``eps_int`` does not depend on them.
     protostar_lifetime, protostar_lifetime_error : optional
-        The protostellar lifetime, and its error.
+        The protostellar lifetime, and its error. The default is 0.5 Myr, or 0.82 Myr
+        with ``flat="protostar"``.
     distance_error, age_error, yso_mass_error, calibration_error : optional
         Standard errors, as fractions, percentages (``"10%"``) or with units. They
         widen the interval, and `Result.error_budget` shows their contributions. Each
@@ -199,12 +206,51 @@ def analyze_clump(
     options: AnalysisOptions,
 ) -> Result:
     """Analyse inputs that have been read, with options that have been checked."""
+    if options.method == AUTO:
+        return _by_default(gas_map, catalog, clump, age, options)
     seen = observe_for(gas_map, catalog, clump, age, options)
     require_stars(seen, catalog)
     if not len(seen.members):
         options = method_named(options.method).for_counting(options)
         seen = observe_for(gas_map, catalog, clump, age, options)
     return analyze_observation(seen, age, options)
+
+
+def _by_default(
+    gas_map: GasMap,
+    catalog: Catalog,
+    clump: Clump,
+    age: GivenAge,
+    options: AnalysisOptions,
+) -> Result:
+    """Return the ladder where it applies, and otherwise the map fit with the reason."""
+    ladder = ladder_beside(gas_map, catalog, clump, age, options)
+    if ladder is None:
+        reason = "the region is not a circle" if clump.shape else "the ladder failed"
+    elif against := [x for x in ladder.withheld if x in OF_ONE_METHOD]:
+        reason = f"the ladder is flagged {', '.join(against)}"
+    elif options.needs_map_fit:
+        reason = "only it takes the options that you gave"
+    else:
+        return ladder
+    fit = analyze_clump(gas_map, catalog, clump, age, replace(options, method="map"))
+    return replace(fit, ladder=ladder, method_reason=reason)
+
+
+def ladder_beside(
+    gas_map: GasMap,
+    catalog: Catalog,
+    clump: Clump,
+    age: GivenAge,
+    options: AnalysisOptions,
+) -> Result | None:
+    """Return the ladder's result for a map fit's inputs, if it has one."""
+    own = replace(options.for_method("ladder"), binning=options.binning)
+    with suppress(InputError):
+        if clump.shape is None:
+            seen = observe_for(gas_map, catalog, clump, age, own)
+            return analyze_observation(seen, age, own) if len(seen.members) else None
+    return None
 
 
 def observe_for(
@@ -245,7 +291,7 @@ def analyze_observation(
         protostar_lifetime_myr=options.lifetime if isinstance(given, str) else None,
         method=options.method,
         rungs=options.rung_values.tolist(),
-        gas_supply=options.gas_supply,
+        gas_supply=options.supply,
         relative_errors=relative_errors,
     )
     return make_result(seen, replace(relation, assumptions=assumptions), fit, options)

@@ -40,7 +40,6 @@ from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.maps.gas_map import MapLike
 from astroclump.options.analysis import (
     METHODS,
-    PROTOSTAR_LIFETIME,
     PROTOSTARS,
     AnalysisOptions,
     GivenAge,
@@ -73,10 +72,10 @@ def compare(
     tracer: str | None = None,
     accept: Sequence[str] | str | None = None,
     resolution: QuantityLike | None = None,
-    gas_supply: str = "closed",
+    gas_supply: str | None = None,
     test_law: bool = False,
     rungs: Sequence[float] | str | None = None,
-    protostar_lifetime: QuantityLike = PROTOSTAR_LIFETIME,
+    protostar_lifetime: QuantityLike | None = None,
     protostar_lifetime_error: ErrorLike | None = None,
     distance_error: ErrorLike | None = None,
     age_error: ErrorLike | None = None,

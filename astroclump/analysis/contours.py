@@ -29,12 +29,7 @@ from astroclump.io import records
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.maps.gas_map import GasMap, MapLike
 from astroclump.io.maps.map_units import parse_column
-from astroclump.options.analysis import (
-    PROTOSTAR_LIFETIME,
-    AnalysisOptions,
-    GivenAge,
-    parse_age,
-)
+from astroclump.options.analysis import AnalysisOptions, GivenAge, parse_age
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS, is_estimated
 from astroclump.reporting.columns import OF_RESULT, summary_table
 from astroclump.results.quantities import result_row
@@ -71,9 +66,9 @@ def contour_efficiency(
     tracer: str | None = None,
     accept: Sequence[str] | str | None = None,
     resolution: QuantityLike | None = None,
-    gas_supply: str = "closed",
+    gas_supply: str | None = None,
     test_law: bool = False,
-    protostar_lifetime: QuantityLike = PROTOSTAR_LIFETIME,
+    protostar_lifetime: QuantityLike | None = None,
     protostar_lifetime_error: ErrorLike | None = None,
     distance_error: ErrorLike | None = None,
     age_error: ErrorLike | None = None,

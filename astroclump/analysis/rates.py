@@ -114,7 +114,7 @@ class Prediction(Recorded):
             float(volume.sfr(eps_int).value),
             volume.n_protostars(
                 eps_int,
-                protostar_lifetime=options.protostar_lifetime,
+                protostar_lifetime=options.lifetime * u.Myr,
                 yso_mass=options.yso_mass,
             ),
         )

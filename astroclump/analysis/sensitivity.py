@@ -24,7 +24,7 @@ from astroclump.input_types import (
 )
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.maps.gas_map import MapLike
-from astroclump.options.analysis import PROTOSTAR_LIFETIME, AnalysisOptions, parse_age
+from astroclump.options.analysis import AnalysisOptions, parse_age
 from astroclump.options.extraction import (
     BACKGROUND_ANNULUS,
     MIN_ANNULI,
@@ -57,11 +57,11 @@ def sensitivity(
     noise: QuantityLike | float | None = None,
     tracer: str | None = None,
     accept: Sequence[str] | str | None = None,
-    method: str = "ladder",
+    method: str | None = None,
     resolution: QuantityLike | None = None,
-    gas_supply: str = "closed",
+    gas_supply: str | None = None,
     rungs: Sequence[float] | str | None = None,
-    protostar_lifetime: QuantityLike = PROTOSTAR_LIFETIME,
+    protostar_lifetime: QuantityLike | None = None,
     protostar_lifetime_error: ErrorLike | None = None,
     distance_error: ErrorLike | None = None,
     age_error: ErrorLike | None = None,
@@ -114,6 +114,7 @@ def sensitivity(
     clump, checked = request.place.on(gas_map), request.options
     checked.refuse(checked.unused(catalog, age))
     base = analyze_clump(gas_map, catalog, clump, age, checked)
+    checked = replace(checked, method=base.method)
     rows = [("none", base.eps_int, "ok")]
     changes = _changes(clump, checked, base.assumed.n_annuli or MIN_ANNULI)
     for change, (moved, varied) in changes.items():

@@ -69,7 +69,7 @@ class MockOptions(Options):
         "FILE", "Your own cube of initial density: FITS or .npy."
     )
     box: str | None = _option(
-        "LENGTH", "Side of a cube, filament or fractal. Default 4pc."
+        "LENGTH", "Side of a filament, a fractal or a cube without a WCS. Default 4pc."
     )
     axis: int | None = _option("N", "The cube's line of sight. Default 0.", int)
     periodic: bool = _option("", "The cube wraps around.", bool)

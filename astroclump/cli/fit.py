@@ -77,7 +77,7 @@ def fit(
 
     Most fits need only a few options, which this help lists first. For example:
 
-        astroclump fit map.fits ysos.csv --method map --age 2Myr \
+        astroclump fit map.fits ysos.csv --age 2Myr \
             --center "246.78 -24.48" --radius 0.6pc --distance 138pc \
             --beam 36arcsec --plot clump.png --output clump.json
 
@@ -102,7 +102,7 @@ def fit(
     options.pop("test_law", None)
     changes = None
     if sensitivity or plot_scales:
-        changes = astroclump.sensitivity(*inputs, **options)
+        changes = astroclump.sensitivity(*inputs, **options | {"method": result.method})
     if output:
         result.write(output, overwrite=overwrite)
     if any(figures):

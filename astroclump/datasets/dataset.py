@@ -21,12 +21,7 @@ from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
 from astroclump.models.law_form import LawForm
 from astroclump.models.yso_surface_density import YSOSurfaceDensity, check_volume
-from astroclump.options.analysis import (
-    BY_CLASSES,
-    PROTOSTAR_LIFETIME,
-    AnalysisOptions,
-    parse_age,
-)
+from astroclump.options.analysis import BY_CLASSES, AnalysisOptions, parse_age
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS, is_fitted
 from astroclump.physics import images
 from astroclump.volumes.gas_grid import GasGrid
@@ -104,7 +99,7 @@ class Dataset:
         *,
         age: QuantityLike | None = None,
         name: str | None = None,
-        protostar_lifetime: QuantityLike = PROTOSTAR_LIFETIME,
+        protostar_lifetime: QuantityLike | None = None,
         yso_mass: QuantityLike = YSO_MASS,
         footprint: AreaLike | None = None,
         completeness: CompletenessLike | None = None,

@@ -173,6 +173,7 @@ class DatasetList:
                 {f"systematic_{k}": x for k, x in errors.items() if k != "beam"}
                 | {name: getattr(data, name) or "" for name in LABELS}
                 | {"map_id": seen.gas_map.identity, "distance": seen.clump.distance}
+                | {"catalog_id": seen.inputs["catalog"]["identity"]}
                 | {"age": getattr(data.age, "value", np.nan)}
             )
         return Sharing.of(Table(rows))

@@ -13,6 +13,7 @@ from astroclump.extraction.morphology import MIN_YSOS
 from astroclump.fitting.estimate import POOR_FIT
 from astroclump.fitting.plausibility import impossibility
 from astroclump.flags import flag
+from astroclump.io.catalogs.classes import unlike_protostars
 from astroclump.io.quality_flags import withholding
 from astroclump.options.rates import ASSUMED_EFFICIENCY
 from astroclump.sky.coordinates import displaced
@@ -111,6 +112,18 @@ class Screening:
                 f"The YSOs of {', '.join(old[:3])} are older. Use age='protostars' "
                 "(--age protostars).",
             )
+        seen = [x._seen for x in self._datasets]
+        is_unlike = unlike_protostars(
+            [
+                x.inputs["catalog"].get("flat_sources")
+                if x.assumptions.is_of_protostars
+                else None
+                for x in seen
+            ],
+            [x.options.flat for x in seen],
+        )
+        if unlike := np.array(self.names)[is_unlike].tolist():
+            messages |= flag("mixed_classes", f"This concerns {', '.join(unlike[:3])}.")
         if twice := self._counted_twice():
             messages |= flag(
                 "overlapping",

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -11,7 +10,6 @@ from scipy import ndimage
 
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
-from astroclump.extraction.cutout import beam_in_pixels
 from astroclump.input_types import Part, QuantityLike, RegionList, UnitLike
 from astroclump.io.maps.bad_pixels import screen
 from astroclump.io.maps.gas_map import GasMap, MapLike
@@ -122,8 +120,8 @@ def _search(
 ) -> tuple[np.ndarray, int, list[tuple[int, np.ndarray, float]]]:
     """Return labels, the side of their blocks, and each clump's label and circle."""
     block = -(-max(gas_map.shape) // MAX_SEARCH_PIXELS)
-    sigma = _overview(replace(gas_map, keeps_outliers=False), block)
-    beam = max(beam_in_pixels(gas_map) / block, 1)
+    sigma = _overview(gas_map, block)
+    beam = max(gas_map.beam_in_pixels / block, 1)
     known = ~np.isnan(sigma)
     smooth = _smoothed(sigma, beam)
     level = (

@@ -8,7 +8,7 @@ import numpy as np
 
 from astroclump.errors import InputError
 from astroclump.io.maps.bad_pixels import screen
-from astroclump.io.maps.gas_map import GasMap
+from astroclump.io.maps.gas_map import ASSUMED_BEAM_PIXELS, GasMap
 from astroclump.physics import images
 from astroclump.physics.beam import beam_area
 from astroclump.sky.clump import Clump
@@ -17,8 +17,6 @@ from astroclump.sky.coordinates import angles, displaced
 MAX_CUTOUT_PIXELS = 8000**2
 #: A map that covers less of the clump than this is refused.
 MIN_COVERAGE = 0.25
-#: Without a stated beam, the map is taken to be sampled at two pixels a beam.
-ASSUMED_BEAM_PIXELS = 2
 # Pixels show no finer a beam than two of them, less a header's rounding.
 _FINEST_PIXELS = 1.99
 # Where the clump's edge strays this far from an ellipse, the map is resampled.
@@ -277,11 +275,3 @@ def _resampled(
         max(beam, pixel),
         counts,
     )
-
-
-def beam_in_pixels(gas_map: GasMap) -> float:
-    """Return the FWHM of a map's beam, stated or assumed."""
-    if gas_map.beam is None:
-        return float(ASSUMED_BEAM_PIXELS)
-    beam = gas_map.beam.value / np.sqrt(np.prod(gas_map.provenance["pixel_arcsec"]))
-    return float(beam) if np.isfinite(beam) else float(ASSUMED_BEAM_PIXELS)

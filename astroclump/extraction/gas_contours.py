@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from astroclump.errors import InputError
-from astroclump.extraction.cutout import beam_in_pixels, center_pixel, read_window
+from astroclump.extraction.cutout import center_pixel, read_window
 from astroclump.io.maps.bad_pixels import screen
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.physics.beam import beam_area
@@ -46,7 +46,7 @@ class ContourMap:
 
     def levels(self) -> np.ndarray:
         """Return columns from near the lowest to the highest that is well resolved."""
-        width = beam_in_pixels(self.gas_map)
+        width = self.gas_map.beam_in_pixels
         least = int(LEAST_BEAMS * max(beam_area(width), 1))
         ranked = np.sort(self.sigma[self.sigma > 0])
         if ranked.size < 2 * least:

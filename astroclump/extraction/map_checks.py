@@ -9,7 +9,7 @@ import numpy as np
 from astropy.stats import mad_std
 from scipy import ndimage
 
-from astroclump.extraction.cutout import ClumpImage, beam_in_pixels
+from astroclump.extraction.cutout import ClumpImage
 from astroclump.extraction.noise import measure_noise, white_noise
 from astroclump.flags import MAP_FLAGS
 from astroclump.io.maps.bad_pixels import screen
@@ -89,7 +89,7 @@ class Patch:
         everywhere = np.ones(values.shape, dtype=bool)
         sigma, _ = screen(replace(gas_map, keep_zeros=True), values, everywhere)
         pixel = np.sqrt(np.prod(gas_map.provenance["pixel_arcsec"])) / 3600
-        return cls(sigma, beam_in_pixels(gas_map) / step, np.radians(pixel) * step)
+        return cls(sigma, gas_map.beam_in_pixels / step, np.radians(pixel) * step)
 
     @classmethod
     def around(cls, gas_map: GasMap, clump: Clump, angle: float) -> "Patch":

@@ -133,7 +133,7 @@ def extract_relation(
     >>> relation["r_out"].value.tolist()
     [0.25, 0.5, 0.75, 1.0]
     """
-    request = Request.of(locals())
+    request = Request.of(locals(), method="ladder")
     gas_map, catalog = request.read(map, catalog)
     clump, options = request.place.on(gas_map), request.options
     options.refuse(options.unused(catalog))

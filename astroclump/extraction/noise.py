@@ -1,5 +1,6 @@
 """The noise of a map that has no error map, white or smoothed by the beam."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ BANDS = (0.5, 2.0)
 STRUCTURE_RATIO = 20
 #: In fewer beams than this, faint gas cannot be told from noise.
 MIN_FAINT_BEAMS = 25
+#: White noise is uneven if its rms is so many times its median.
+UNEVEN_NOISE = 1.3
+_ORDER = 6
 # The fine band must have this many times the variance that white noise gives it.
 _MIN_EXCESS = 1.5
 _MIN_PIXELS, _MOST_ROWS = 50, 256
@@ -45,6 +49,18 @@ def white_noise(sigma: np.ndarray) -> float:
     return (
         float(np.median(roughness) / 6 / _MEDIAN_DEVIATION) if roughness.size else 0.0
     )
+
+
+def local_white_noise(sigma: np.ndarray, typical: float) -> np.ndarray | np.float32:
+    """Return the white noise at each pixel, or the typical one if it is uniform."""
+    # Differences of this order are blind even to a bright core in a beam of two pixels.
+    squares = np.diff(np.diff(sigma, _ORDER, axis=0), _ORDER, axis=1) ** 2
+    squares /= math.comb(2 * _ORDER, _ORDER) ** 2
+    known = ~np.isnan(squares)
+    if not (known.any() and np.mean(squares[known]) > (UNEVEN_NOISE * typical) ** 2):
+        return np.float32(typical)
+    squares = ndimage.uniform_filter(np.where(known, squares, typical**2), 2 * _ORDER)
+    return np.pad(np.sqrt(np.maximum(squares, 0)), _ORDER // 2, "edge")
 
 
 def sampled_rows(count: int) -> np.ndarray:

@@ -14,7 +14,6 @@ from astroclump.extraction.backgrounds import Background, gas_level, yso_level
 from astroclump.extraction.cutout import ClumpImage
 from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.map_checks import check_map
-from astroclump.extraction.outliers import find_outliers
 from astroclump.extraction.relation import Assumptions
 from astroclump.extraction.surroundings import cut_field
 from astroclump.extraction.ysos import (
@@ -155,7 +154,7 @@ def observe_gas(
     background, lacking = gas_level(gas_map, image, options)
     flaws = check_map(
         gas_map, clump, image, has_background=options.gas_background is not None
-    ) + find_outliers(gas_map, clump, image, options.reach, cut)
+    )
     clump = replace(clump, radius=image.radius)
     return ObservedGas(
         gas_map,
@@ -197,9 +196,18 @@ def observe_ysos(
     accepted = catalog.provenance["accept"]
     flaws = [x for x in gas.flaws if x.flag not in accepted]
     # The gas of a fitted model comes with the flags of its first catalogue.
-    stale = (*accepted, *CATALOG_FLAGS, "missing_masses", "missing_classes")
+    stale = (
+        *accepted,
+        *CATALOG_FLAGS,
+        "missing_masses",
+        "missing_classes",
+        "split_classes",
+    )
     flags = {name: text for name, text in gas.flags.items() if name not in stale}
     has_classes = catalog.classes is not None
+    if isinstance(age, str) and catalog.provenance.get("flat_sources") == "split":
+        column = catalog.provenance["index_column"]
+        row_flags |= flag("split_classes", f"That is the column {column}.")
     seen = Observation(
         gas.gas_map,
         clump,

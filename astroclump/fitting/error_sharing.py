@@ -19,7 +19,9 @@ SHARED_BY = {
     "yso_mass": "survey",
     "protostar_lifetime": "survey",
     "resolution": "survey",
+    "gas_supply": "survey",
     "calibration": "calibration",
+    "catalog": "catalogue",
     "beam": "map",
     "geometry": "cloud",
     "distance": "distance",
@@ -153,7 +155,7 @@ class Sharing:
 def _keys(table: Table, parts: np.ndarray | None) -> dict[str, list]:
     """Return, for each kind of sharing, what is equal for the rows that share."""
     count = len(table)
-    maps = _maps(table)
+    maps = _files(table, "map")
     distances, ages = (
         np.nan_to_num(column(table, x)).tolist() for x in ("distance", "age")
     )
@@ -170,6 +172,7 @@ def _keys(table: Table, parts: np.ndarray | None) -> dict[str, list]:
     return {
         "survey": [0] * count,
         "map": maps,
+        "catalogue": _files(table, "catalog"),
         "calibration": [x or own for x, own in zip(calibrated, maps, strict=True)],
         "cloud": clouds,
         "distance": list(zip(clouds, distances, strict=True)),
@@ -178,11 +181,11 @@ def _keys(table: Table, parts: np.ndarray | None) -> dict[str, list]:
     }
 
 
-def _maps(table: Table) -> list[tuple[str, str]]:
-    """Return each row's map. Surveys before format 5 have only the paths."""
-    paths = [x and os.path.normpath(x) for x in labels(table, "map")]
-    rows = list(zip(labels(table, "map_id"), paths, strict=True))
-    # A row may name the survey's own map, which the other rows leave blank.
+def _files(table: Table, name: str) -> list[tuple[str, str]]:
+    """Return each row's map or catalogue. Older surveys have only the paths."""
+    paths = [x and os.path.normpath(x) for x in labels(table, name)]
+    rows = list(zip(labels(table, f"{name}_id"), paths, strict=True))
+    # A row may name the survey's own file, which the other rows leave blank.
     named = {identity: path for identity, path in rows if identity and path}
     return [(identity, path or named.get(identity, "")) for identity, path in rows]
 

@@ -9,7 +9,7 @@ from astroclump.extraction.cutout import cut_out
 from astroclump.extraction.measurement import measure_relation
 from astroclump.extraction.observation import Cutter, Observation
 from astroclump.fitting.estimate import Estimate
-from astroclump.options.analysis import METHODS, AnalysisOptions
+from astroclump.options.analysis import AnalysisOptions, rules_of
 
 
 @dataclass(frozen=True)
@@ -36,4 +36,4 @@ class Method:
 
 def method_named(name: str) -> Method:
     """Return a method. Its module is not imported until now."""
-    return import_module(METHODS[name].module).METHOD
+    return import_module(rules_of(name).module).METHOD

@@ -12,8 +12,10 @@ SOURCES = (
     "age",
     "protostar_lifetime",
     "yso_mass",
+    "catalog",
     "sfr",
     "geometry",
+    "gas_supply",
 )
 SCALED = ("column", "distance", "age", "yso_mass", "sfr")
 

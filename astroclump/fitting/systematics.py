@@ -20,6 +20,8 @@ CALIBRATION_ERRORS = {"emission": 0.35, "extinction": 0.6}
 #: Between these beams in pc, an extinction map's error rises from that of emission.
 EXTINCTION_BEAMS = (0.05, 0.2)
 BEAM_ERROR, AGE_ERROR, LIFETIME_ERROR, YSO_MASS_ERROR = 0.1, 0.5, 0.33, 0.2
+#: Of the number of YSOs: two groups' catalogues of one field differ by up to 0.2 dex.
+CATALOG_ERROR = 0.26
 #: The gas may be this many times deeper or thinner than it is taken to be.
 DEPTH_FACTOR = 2.0
 #: A rate from a luminosity may be this many times too high or too low.
@@ -89,6 +91,7 @@ def default_errors(
         "beam": BEAM_ERROR,
         **clock,
         "yso_mass": YSO_MASS_ERROR,
+        "catalog": CATALOG_ERROR,
         "sfr": float(np.log(RATE_FACTOR)),
         "geometry": float(np.log(DEPTH_FACTOR)),
     }
@@ -104,6 +107,7 @@ def in_dex(errors: dict[str, float], response: InputResponse) -> dict[str, float
         "age": scalings.age,
         "protostar_lifetime": scalings.age,
         "yso_mass": scalings.yso_mass,
+        "catalog": scalings.yso_mass,
         "sfr": scalings.sfr,
         "geometry": 0.5,
     }

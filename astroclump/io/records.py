@@ -21,7 +21,7 @@ from astroclump.input_types import PathLike, Record
 from astroclump.io import files
 
 #: Each version only adds keys to the last.
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 SUFFIXES: tuple[str, ...] = (".ecsv", ".fits", ".json")
 _ECSV_KEY = "astroclump_result"
 ENDS: tuple[str, ...] = ("", "_low", "_high")

@@ -133,13 +133,13 @@ def _model_at(
 def estimate(seen: Observation, age: float, options: AnalysisOptions) -> Estimate:
     """Fit the efficiency and the drift, and test the law if that is wanted."""
     data = Dataset._of(GasVolume.from_gas(seen, options), seen, age)
-    model = YSOSurfaceDensity(data.volume, 0, age, gas_supply=options.gas_supply)
+    model = YSOSurfaceDensity(data.volume, 0, age, gas_supply=options.supply)
     found, fit = fit_model(model, data)
     response = _response(model.volume, fit, options)
     found = replace(found, response=response, yso_model=partial(_model_at, model))
     if not options.test_law:
         return found
-    test, mismatch = fit_index(data, fit, options.gas_supply)
+    test, mismatch = fit_index(data, fit, options.supply)
     assert found.relation is not None
     return replace(
         found,
@@ -157,7 +157,7 @@ class _MapMethod(Method):
         self, seen: Observation, age: float, options: AnalysisOptions
     ) -> float:
         data = Dataset._of(GasVolume.from_gas(seen, options), seen, age)
-        return _solve(data, options.gas_supply)[2].eps_t / age
+        return _solve(data, options.supply)[2].eps_t / age
 
     def for_counting(self, options: AnalysisOptions) -> AnalysisOptions:
         return options

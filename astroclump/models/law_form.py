@@ -1,5 +1,6 @@
 """Any Astropy model, read as a star formation law."""
 
+import re
 from collections.abc import Iterator
 
 import astropy.units as u
@@ -11,6 +12,7 @@ from astroclump.errors import InputError
 from astroclump.models import laws
 from astroclump.models.base import PhysicalModel
 from astroclump.models.laws import ColumnLaw, StarFormationLaw, VolumeLaw
+from astroclump.units import DENSITY
 
 #: Our laws, by the names that the command line knows.
 LAWS: dict[str, type[StarFormationLaw]] = {
@@ -98,7 +100,20 @@ def parse_law(text: str) -> Model:
     law = LAWS[one_of(name.strip(), "law", LAWS)]()
     for setting in filter(str.strip, settings.split(",")):
         key, _, value = (x.strip() for x in setting.partition("="))
-        setattr(law, one_of(key, f"A parameter of {name}", law.physical_names), value)
+        unit = getattr(
+            law, one_of(key, f"A parameter of {name}", law.physical_names)
+        ).unit
+        if (
+            key == "threshold"
+            and re.fullmatch(r"[\d.eE+-]+", value)
+            and value.strip("0.")
+        ):
+            units = "cm-3 or Msun/pc3" if unit == DENSITY else "Msun/pc2 or Av"
+            raise InputError(
+                f"Give the threshold of {name} a unit: {units}, as in "
+                f"{name}:threshold={value}{units.split()[0]}."
+            )
+        setattr(law, key, value)
         getattr(law, key).fixed = True
     return law
 

@@ -35,6 +35,10 @@ PROTOSTARS: Final = "protostars"
 PROTOSTAR_LIFETIME = 0.5 * u.Myr
 #: As a resolution: the widest beam among the clumps of a survey, in pc.
 COARSEST = "coarsest"
+#: With ``flat="protostar"``, in Myr: Dunham et al. (2015) find that phase 0.64 as long.
+LIFETIME_WITH_FLAT = 0.82
+#: As a method: the map fit, with the ladder beside it or, where that applies, instead.
+AUTO = "auto"
 SUPPLIES = ("closed", "steady")
 
 _ERRORS = "Errors to propagate"
@@ -62,7 +66,7 @@ class MethodRules(NamedTuple):
 
 #: The options on how a relation is binned and matched to the ladder.
 OF_RELATIONS = ("rungs", "binning", "annuli", "n_annuli", "neighbor")
-_MAP_FIT_ONLY: Record = {"resolution": None, "gas_supply": "closed", "test_law": False}
+_MAP_FIT_ONLY: Record = {"resolution": None, "gas_supply": None, "test_law": False}
 _RUNGS = {"rungs": "Only the ladder has rungs"}
 _BEAM = {"beam_error": "Only the map fit depends on the stated beam"}
 METHODS = {
@@ -79,12 +83,21 @@ METHODS = {
 }
 
 
+def rules_of(method: str) -> MethodRules:
+    """Return the rules of a method. Those of the default are the map fit's."""
+    return METHODS["map" if method == AUTO else method]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AnalysisOptions(ExtractionOptions):
     """The options that `astroclump.analyze` documents."""
 
     method: str = declare(
-        "ladder", "NAME", f"{', '.join(METHODS)}. Default ladder.", METHOD
+        AUTO,
+        "NAME",
+        f"{', '.join(METHODS)}. By default, fit uses the ladder where it applies and "
+        "otherwise the map fit, and survey uses the map fit.",
+        METHOD,
     )
     resolution: QuantityLike | None = declare(
         None,
@@ -93,10 +106,11 @@ class AnalysisOptions(ExtractionOptions):
         "'coarsest'. Default 0.05pc, or the beam if it is finer.",
         METHOD,
     )
-    gas_supply: str = declare(
-        "closed",
+    gas_supply: str | None = declare(
+        None,
         "NAME",
-        "Gas supply of the map fit: closed (default), or steady through inflow.",
+        "Gas supply of the map fit: closed, or steady through inflow. By default it is "
+        "closed, and the difference is a systematic.",
         METHOD,
     )
     test_law: bool = declare(
@@ -112,10 +126,11 @@ class AnalysisOptions(ExtractionOptions):
         "Trial efficiencies of the ladder. Default 0.005 to 0.1.",
         METHOD,
     )
-    protostar_lifetime: QuantityLike = declare(
-        PROTOSTAR_LIFETIME,
+    protostar_lifetime: QuantityLike | None = declare(
+        None,
         "TIME",
-        "Protostellar lifetime, for --age classes or protostars. Default 0.5Myr.",
+        "Protostellar lifetime, for --age classes or protostars. Default 0.5Myr, "
+        "or 0.82Myr with --flat protostar.",
         CLASSES,
     )
     protostar_lifetime_error: ErrorLike | None = declare(
@@ -139,27 +154,27 @@ class AnalysisOptions(ExtractionOptions):
     )
 
     def __post_init__(self) -> None:
-        method = METHODS[one_of(self.method, "method", METHODS)]
+        one_of(self.method, "method", [AUTO, *METHODS])
         super().__post_init__()
+        if self.method == AUTO and (
+            self.keywords().keys() & {"rungs", "annuli"} or self.binning == "neighbors"
+        ):
+            object.__setattr__(self, "method", "ladder")
+        method = rules_of(self.method)
         if method.binnings and self.binning not in method.binnings:
             raise InputError(
                 f"The {self.method} fit needs binning (--binning) "
                 f"{' or '.join(method.binnings)}. Use that, or the ladder."
             )
-        one_of(self.gas_supply, "gas_supply", SUPPLIES)
+        one_of(self.supply, "gas_supply", SUPPLIES)
         if not isinstance(self.test_law, bool | np.bool_):
             raise InputError(f"test_law must be True or False, not {self.test_law!r}.")
-        asked = {
-            "resolution": self.scale is not None,
-            "gas_supply": self.gas_supply != "closed",
-            "test_law": self.test_law,
-        }
         reason = (
             f"Only the map fit takes this option. The {self.method} method works at "
             "the beam, and assumes a closed clump and the standard star formation "
             "law. Use method='map' (--method map), or leave it out"
         )
-        reject_unused({name: reason for name in method.refused if asked[name]})
+        reject_unused({name: reason for name in method.refused if self._asked[name]})
         if method.refused and is_fitted(self.yso_background):
             raise InputError(
                 "Only the map fit (--method map) can fit yso_background "
@@ -168,16 +183,38 @@ class AnalysisOptions(ExtractionOptions):
         self._share("yso_mass", self.mean_mass)
         self._share("protostar_lifetime", self.lifetime)
 
+    @property
+    def supply(self) -> str:
+        """The gas supply, chosen or not."""
+        return self.gas_supply or "closed"
+
+    @property
+    def _asked(self) -> dict[str, bool]:
+        return {
+            "resolution": self.scale is not None,
+            "gas_supply": self.supply != "closed",
+            "test_law": self.test_law,
+            "yso_background": is_fitted(self.yso_background),
+            "beam_error": self.beam_error is not None,
+        }
+
+    @property
+    def needs_map_fit(self) -> bool:
+        """Whether an option is given that only the map fit takes."""
+        return any(self._asked.values())
+
     def unused(
         self, catalog: "Catalog | None", age: GivenAge = PROTOSTARS
     ) -> dict[str, str]:
         """Return why each option would have no effect, for those that would not."""
-        reasons = super().unused(catalog) | METHODS[self.method].idle
+        reasons = super().unused(catalog) | rules_of(self.method).idle
         if not isinstance(age, str):
             reason = "It is for age='classes' or age='protostars'"
             reasons |= dict.fromkeys(
                 ("protostar_lifetime", "protostar_lifetime_error"), reason
             )
+            if self.lifetime == PROTOSTAR_LIFETIME.value:
+                del reasons["protostar_lifetime"]
         return reasons
 
     def for_method(self, name: str) -> Self:
@@ -189,14 +226,16 @@ class AnalysisOptions(ExtractionOptions):
 
     def uses(self, option: str) -> bool:
         """Tell whether the method depends on an option."""
-        return option not in METHODS[self.method].refused | METHODS[self.method].idle
+        rules = rules_of(self.method)
+        return option not in rules.refused | rules.idle
 
     @cached_property
     def lifetime(self) -> float:
         """How long a YSO is a protostar, in Myr."""
-        return float(
-            positive(self.protostar_lifetime, "protostar_lifetime", u.Myr).value
-        )
+        if (given := self.protostar_lifetime) is None:
+            with_flat = self.flat == "protostar"
+            return LIFETIME_WITH_FLAT if with_flat else float(PROTOSTAR_LIFETIME.value)
+        return float(positive(given, "protostar_lifetime", u.Myr).value)
 
     @cached_property
     def scale(self) -> u.Quantity | None:

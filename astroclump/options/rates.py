@@ -9,7 +9,7 @@ import astropy.units as u
 from astroclump.checks import as_quantity, label, positive, reject_unused, split_limit
 from astroclump.errors import InputError
 from astroclump.input_types import ErrorLike, QuantityLike
-from astroclump.options.analysis import AnalysisOptions, parse_age
+from astroclump.options.analysis import AUTO, AnalysisOptions, parse_age
 
 RATE = u.Msun / u.Myr
 #: The efficiency for which the rate of a clump is predicted, if the user names none.
@@ -49,9 +49,9 @@ class Rate:
         return cls(value, float(error.value * scale), limit)
 
 
-def method_for(catalog: object, method: str) -> str:
+def method_for(catalog: object, method: str | None) -> str | None:
     """Return the method. Without a catalogue, the default is the map fit."""
-    return "map" if catalog is None and method == "ladder" else method
+    return "map" if catalog is None and method in (None, AUTO, "ladder") else method
 
 
 def refuse_yso_options(options: AnalysisOptions, *usable: str) -> None:
@@ -59,6 +59,7 @@ def refuse_yso_options(options: AnalysisOptions, *usable: str) -> None:
     usable += (
         _OF_THE_GAS + _OF_A_RATE + (("method",) if options.method == "map" else ())
     )
+    usable += ("gas_supply",) * (options.supply == "closed")
     refused = (name for name in options.keywords() if name not in usable)
     reject_unused(dict.fromkeys(refused, "It needs a catalogue of YSOs"))
 

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from astroclump.checks import short_signature
 from astroclump.errors import InputError
-from astroclump.extraction.cutout import beam_in_pixels
 from astroclump.flags import WITHHELD
 from astroclump.input_types import ClumpsLike, Part, QuantityLike, UnitLike
 from astroclump.io.clump_lists import read_listing
@@ -187,7 +186,7 @@ def draw_around(gas_map: GasMap, ax: WCSAxes | None, points: np.ndarray) -> WCSA
     """Show some pixels, with room for names, and below for the beam and a scale bar."""
     low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
     margin = _MARGIN * np.max(high - low)
-    strip = 0.3 * margin + max(margin, 1.3 * beam_in_pixels(gas_map))
+    strip = 0.3 * margin + max(margin, 1.3 * gas_map.beam_in_pixels)
     return draw_gas(gas_map, ax, low - [margin, strip], high + margin)
 
 

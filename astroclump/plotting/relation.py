@@ -44,6 +44,7 @@ def plot_profiles(result: Result, *, ax: Axes | None = None) -> Axes:
     >>> ax.get_yscale()
     'log'
     """
+    result = result.ladder or result
     ax, relation = style.current_axes(ax), result.relation
     radii = _radii(relation)
     gas, error = relation["sigma_gas"].value, relation["sigma_gas_err"].value
@@ -90,6 +91,7 @@ def plot_ladder(result: Result, *, ax: Axes | None = None) -> Axes:
     >>> astroclump.plotting.plot_ladder(result, ax=Figure().add_subplot()).get_xscale()
     'log'
     """
+    result = result.ladder or result
     ax, relation = style.current_axes(ax), result.relation
     edges = np.sin(np.linspace(0, 0.87 * np.pi / 2, 30)) * result.radius
 

@@ -79,6 +79,7 @@ NUMBERS = {
     "age": Column("Time since star formation began", u.Myr, "Age"),
     "resolution": Column("FWHM at which the efficiency holds", u.pc, "Resolution", 2),
     **_ends("eps_int_total", "interval with the systematics", "Total interval"),
+    "eps_ladder": Column("The ladder's efficiency", u.one, _sub(r"\epsilon", "ladder")),
 }
 #: The columns of a result in a table.
 OF_RESULT = {

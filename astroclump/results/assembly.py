@@ -1,5 +1,6 @@
 """From a fit to a `Result`, with its systematics and a check that it is possible."""
 
+import math
 from dataclasses import replace
 
 import astropy.units as u
@@ -27,6 +28,9 @@ def make_result(
     systematics = systematics_for(gas, relation.assumptions, response, options) | (
         {"sfr": 0.0} if "sfr" in fit.error_budget else {}
     )
+    if (others := fit.diagnostics.alternatives) and options.gas_supply is None:
+        ratio = others.eps_int_steady / others.eps_int_closed
+        systematics["gas_supply"] = abs(math.log10(ratio))
     low, high = total_interval(
         fit.eps_int, fit.eps_int_low, fit.eps_int_high, systematics
     )

@@ -55,6 +55,14 @@ class Quantities:
     systematics: Mapping[str, float] = field(default_factory=dict)
     scalings: Mapping[str, float] = field(default_factory=dict)
     _yso_model: ModelAt | None = None
+    ladder: Self | None = None
+    method_reason: str = ""
+
+    @property
+    def eps_ladder(self) -> float:
+        """The ladder's efficiency, if this is the ladder or has it beside it."""
+        own = self if self.method == "ladder" else self.ladder
+        return np.nan if own is None else own.eps_int
 
     @property
     def flags(self) -> tuple[str, ...]:

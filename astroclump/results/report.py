@@ -7,7 +7,7 @@ import numpy as np
 from astroclump.fitting import shared_systematics
 from astroclump.fitting.diagnostics import INDICES, Diagnostics
 from astroclump.fitting.law_index import CAVEAT
-from astroclump.flags import Weight, by_weight, rate_sign
+from astroclump.flags import Weight, by_weight, flags_in_words, rate_sign
 from astroclump.io.records import Interval
 from astroclump.reporting.columns import described
 from astroclump.reporting.numbers import in_words, limit_sign, quoted, rounded, span
@@ -37,6 +37,7 @@ def report_rows(result: Quantities) -> Rows:
     if total := span(result.eps_int_total_low, result.eps_int_total_high):
         answer.append(("total", f"{total} (with the systematics)"))
     rows = [
+        *_ladder_rows(result),
         *shared_systematics.in_words(result.shared),
         *shared_systematics.tracer_bias(result.inputs["map"]),
         ("resolution", _resolution(result)),
@@ -74,6 +75,17 @@ def with_flags(
     condition = f", if you state {', '.join(groups[Weight.STATED])}" if stated else ""
     verdict = "verdict", f"This value can be quoted{condition}."
     return [*answer, verdict, *stated, *rest, *notes]
+
+
+def _ladder_rows(result: Quantities) -> Rows:
+    rows = []
+    if reason := result.method_reason:
+        rows.append(("method", f"The map fit is used, because {reason}."))
+    if ladder := result.ladder:
+        eps = Interval(ladder.eps_int, ladder.eps_int_low, ladder.eps_int_high)
+        flags = flags_in_words(ladder.flags, ladder.withheld)
+        rows.append(("eps_ladder", in_words(eps, 3, flags)))
+    return rows
 
 
 def _resolution(result: Quantities) -> str:

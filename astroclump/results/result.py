@@ -85,8 +85,13 @@ class Result(Quantities):
         ``eps_meas / eps_int``.
     eps_rung : float
         The ladder's best rung; NaN for other methods.
-    method : str
-        ``"ladder"``, ``"forward"`` or ``"map"``.
+    eps_ladder : float
+        The ladder's efficiency. With the default method, a round region has it even if
+        ``eps_int`` is from the map fit. Otherwise it may be NaN.
+    ladder : `Result` or None
+        In that case, the ladder's whole result, with its own flags and figure.
+    method, method_reason : str
+        ``"ladder"``, ``"forward"`` or ``"map"``; and why, if the default is the last.
     flags : tuple of str
         Warnings; see :doc:`/flags`. Read them before quoting a number.
     withheld : tuple of str
@@ -179,13 +184,21 @@ class Result(Quantities):
         return records.plain(
             {
                 name: getattr(self, name)
-                for name in (*NUMBERS, "flags", "withheld", "method", *_MAPPINGS)
+                for name in (
+                    *NUMBERS,
+                    "flags",
+                    "withheld",
+                    "method",
+                    "method_reason",
+                    *_MAPPINGS,
+                )
             }
             | {
                 "relation": records.table_to_dict(
                     self._relation, skip=("inputs", "assumptions")
                 )
             }
+            | ({"ladder": self.ladder.to_dict()} if self.ladder else {})
             | records.stamp()
         )
 
@@ -283,8 +296,8 @@ def from_dict(
     # Before format 3, every efficiency was that at the beam.
     record = {"resolution": record["relation"]["meta"]["beam"]} | record
     # Before format 4, the systematics were not known.
-    record = {"systematics": {}, "scalings": {}} | record
-    values = {name: record[name] for name in ("method", *_MAPPINGS)}
+    record = {"systematics": {}, "scalings": {}, "method_reason": ""} | record
+    values = {name: record[name] for name in ("method", "method_reason", *_MAPPINGS)}
     for name in ("error_budget", "details", "systematics", "scalings"):
         values[name] = {
             key: records.number(value) for key, value in values[name].items()
@@ -292,6 +305,8 @@ def from_dict(
     for name, about in NUMBERS.items():
         value = records.number(record.get(name))
         values[name] = value if about.unit == u.one else value * about.unit
+    del values["eps_ladder"]
+    values["ladder"] = from_dict(record["ladder"]) if "ladder" in record else None
     # JSON has no infinity.
     if "lower_limit" in values["messages"]:
         values["eps_int_high"] = np.inf

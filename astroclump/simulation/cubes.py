@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 
 import astropy.units as u
 import numpy as np
+from astropy.wcs.utils import proj_plane_pixel_scales
 from scipy import ndimage
 
+from astroclump.checks import reject_unused
 from astroclump.errors import InputError
-from astroclump.input_types import CubeLike, PathLike
+from astroclump.input_types import CubeLike
 from astroclump.io import files
-from astroclump.io.maps.cubes import densities
+from astroclump.io.maps.cubes import densities, depth_of_plane
 from astroclump.io.maps.images import open_image
 from astroclump.models.law_form import LawForm
 from astroclump.physics import law
@@ -21,8 +23,11 @@ from astroclump.simulation.clumps import (
     star_count,
 )
 from astroclump.units import DENSITY, number_density
+from astroclump.volumes.density_cube import check_cube_size
 
 MAX_CELLS = 512**3
+#: The side of a box, in pc, if nothing gives it.
+BOX = 4.0
 #: The side of a filament's cube, and of a fractal's.
 CELLS = 128
 #: A filament's gas fades beyond this share of the box from its axis.
@@ -46,10 +51,17 @@ class Cube:
 
 
 def read_cube(
-    source: CubeLike, box: float, mass: float | None, axis: int, periodic: bool
+    source: CubeLike,
+    box: float | None,
+    mass: float | None,
+    axis: int,
+    periodic: bool,
+    distance: float = np.nan,
 ) -> Cube:
     """Return a user's cube; plain numbers are scaled to the given mass."""
-    values: u.Quantity = _from_file(source) if files.is_path(source) else source
+    values, cell = _opened(source, distance)
+    if cell and box:
+        reject_unused({"box": "The cube's WCS gives its size"})
     if np.ndim(values) != 3 or min(np.shape(values)) < 2 or np.size(values) > MAX_CELLS:
         raise InputError(
             f"density (--density) must be a cube of 8 to {MAX_CELLS:,} cells, not of "
@@ -63,7 +75,7 @@ def read_cube(
             "Give density (--density) either a unit or m_clump (--m-clump), the mass "
             "of the box, but not both."
         )
-    cell = box / max(np.shape(values))
+    cell = cell or (box or BOX) / max(np.shape(values))
     density = np.moveaxis(np.array(values, dtype=float), axis, 0)
     if np.ma.is_masked(values) or not (
         np.all((density >= 0) & (density < np.inf)) and density.any()
@@ -79,16 +91,43 @@ def read_cube(
     return Cube(_centred(density) if periodic else density, cell, periodic)
 
 
-def _from_file(source: PathLike) -> u.Quantity:
-    path = files.existing_file(source, "density cube")
-    with files.parsing(path, "a FITS or .npy cube"):
-        if not files.is_fits(path):
-            return np.load(path, allow_pickle=False) * u.one
-    image = open_image(path, "density cube", plane="sum")
+def _opened(source: CubeLike, distance: float) -> tuple[u.Quantity, float | None]:
+    """Return a cube's values, and the side of its cells in pc if its WCS has that."""
+    if isinstance(source, np.ndarray | list):
+        return source, None
+    if files.is_path(source):
+        path = files.existing_file(source, "density cube")
+        with files.parsing(path, "a FITS or .npy cube"):
+            if not files.is_fits(path):
+                return np.load(path, allow_pickle=False) * u.one, None
+    image = open_image(source, "density cube", plane="sum")
     if image.unit:
-        return densities(image, float) * DENSITY
-    planes = (replace(image, selectors=(x,)) for x in image.selectors)
-    return np.array([x.window(slice(None), slice(None)) for x in planes]) * u.one
+        values = densities(image, float) * DENSITY
+    else:
+        planes = (replace(image, selectors=(x,)) for x in image.selectors)
+        values = np.array([x.window(slice(None), slice(None)) for x in planes]) * u.one
+    if image.wcs is None and not image.header.get("CUNIT3"):
+        return values, None
+    depth = depth_of_plane(image, None, is_of_cards=image.hdu is not None)
+    if image.wcs is None:
+        return values, depth
+    sides = np.radians(proj_plane_pixel_scales(image.wcs))
+    sides *= float(image.header.get("DISTANCE", distance))
+    if not np.isclose(sides[0], sides[1], rtol=0.02):
+        raise InputError("density (--density) needs square pixels. Resample the cube.")
+    # Resampling the depth to cubic cells keeps the mass of each line of sight.
+    cell = float(np.sqrt(sides.prod()))
+    count = max(round(len(values) * depth / cell), 2)
+    check_cube_size((count, *image.shape), "Resample it to cubic cells.")
+    chosen = ((np.arange(count) + 0.5) * len(values) / count).astype(int)
+    cubic = values[chosen]
+    columns = values.sum(axis=0) * depth, cubic.sum(axis=0) * cell
+    cubic = cubic * np.nan_to_num(
+        np.divide(*(x.value + 1e-300 for x in columns)), nan=1
+    )
+    # East is to the left on the sky, and along the last axis in a mock.
+    is_mirrored = np.linalg.det(image.wcs.pixel_scale_matrix) < 0
+    return cubic[..., ::-1] if is_mirrored else cubic, cell
 
 
 def _centred(density: np.ndarray) -> np.ndarray:

@@ -146,7 +146,7 @@ def simulate(
     drift: QuantityLike = 0 * u.pc,
     protostar_lifetime: QuantityLike | None = None,
     density: CubeLike | None = None,
-    box: QuantityLike = 4 * u.pc,
+    box: QuantityLike | None = None,
     axis: int = 0,
     periodic: bool = False,
     length: QuantityLike = 1 * u.pc,
@@ -209,8 +209,10 @@ def simulate(
         A cube of *initial* density with cubic cells, or a FITS or ``.npy`` file of
         one. The local law is applied to each cell, and a cell becomes a pixel.
         Without a unit (of mass density or n(H2)), it is scaled to ``m_clump``.
-    box : `~astropy.units.Quantity`
-        The longest side of that cube, or of a filament's or fractal's 128 cells.
+    box : `~astropy.units.Quantity`, optional
+        The longest side of that cube, or of a filament's or fractal's 128 cells. The
+        default is 4 pc. A cube that has a WCS takes its size from that, at the distance
+        in its card DISTANCE, or else at ``distance``.
     axis : int
         The cube's axis along the line of sight. The others are north and east.
     periodic : bool
@@ -305,7 +307,8 @@ def simulate(
         sky = _clump(kind, truth, form, pixel, settings, rng)
         mean = mean_surface_density(sky.gas.sum() * pixel**2, truth.radius)
     else:
-        settings["box"] = side = _value(box, "box", u.pc)
+        given = None if box is None else _value(box, "box", u.pc)
+        side = given or cubes.BOX
         if is_fractal:
             settings |= lumps
             cube = cubes.fractal(truth.m_clump, side, rng=rng, **lumps)
@@ -316,7 +319,10 @@ def simulate(
             cube = cubes.filament(truth, side, settings["length"], slant, rng)
         else:
             settings["axis"] = integer_within(axis, "axis", 0, 2)
-            cube = cubes.read_cube(density, side, mass, axis, telescope.periodic)
+            cube = cubes.read_cube(
+                density, given, mass, axis, telescope.periodic, place.distance
+            )
+        settings["box"] = cube.cell * max(cube.density.shape)
         truth, pixel = replace(truth, m_clump=cube.mass), cube.cell
         sky = _projected(cube, truth, form, settings["yso_mass"], rng)
         mean = sky.gas.mean()

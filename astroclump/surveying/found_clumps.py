@@ -16,6 +16,7 @@ from astroclump.fitting.methods import method_named
 from astroclump.input_types import ClumpsLike, PathLike, QuantityLike
 from astroclump.io import files
 from astroclump.io.maps.gas_map import GasMap
+from astroclump.options.analysis import AUTO
 
 #: A larger label image is saved in compressed tiles.
 _MAX_PLAIN_PIXELS = 4096**2
@@ -62,7 +63,7 @@ class FoundClumps:
 def clumps_file(output: PathLike, method: str) -> Path:
     """Return where a survey saves the clumps that it found."""
     path = Path(output).expanduser()
-    suffix = "fits" if method_named(method).takes_any_shape else "reg"
+    suffix = "fits" if _takes_segments(method) else "reg"
     return path.with_name(f"{path.stem}_clumps.{suffix}")
 
 
@@ -70,7 +71,7 @@ def find_for_survey(
     gas_map: GasMap, threshold: QuantityLike | None, method: str
 ) -> FoundClumps:
     """Return circles, or segments that do not overlap if the method takes them."""
-    if not method_named(method).takes_any_shape:
+    if not _takes_segments(method):
         circles = find_clumps(gas_map, threshold=threshold)
         text = circles.serialize(format="ds9")
         content = text.rstrip().encode()
@@ -87,6 +88,10 @@ def find_for_survey(
         hdus = fits.HDUList([fits.PrimaryHDU(), fits.CompImageHDU(labels, header)])
     hdus.writeto(saved := BytesIO())
     return FoundClumps(labels, saved.getvalue())
+
+
+def _takes_segments(method: str) -> bool:
+    return method != AUTO and method_named(method).takes_any_shape
 
 
 def _checksum(content: bytes) -> bytes:

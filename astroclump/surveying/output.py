@@ -16,6 +16,7 @@ from astroclump.io import files, records
 from astroclump.io.tables.cells import as_text, is_numeric
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.reporting import exports
+from astroclump.reporting.columns import LIKELIHOOD
 from astroclump.results.result import Result, read_result
 from astroclump.surveying.found_clumps import clumps_file
 from astroclump.surveying.plan import Plan
@@ -265,7 +266,7 @@ def _is_saved(row: SurveyRow, paths: tuple[Path, Path]) -> bool:
         saved = SurveyRow.of(read_result(paths[0])).numbers
     except InputError:
         return False
-    names = [name for name in saved if name in row.numbers]
+    names = saved.keys() & row.numbers.keys() - LIKELIHOOD.keys()
     return paths[1].exists() and np.allclose(
         [saved[x] for x in names],
         [row.numbers[x] for x in names],

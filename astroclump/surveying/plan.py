@@ -22,7 +22,13 @@ from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.clump_columns import RATES, parse_roles
 from astroclump.io.clump_lists import Listing, read_listing
 from astroclump.io.maps.gas_map import MapLike
-from astroclump.options.analysis import COARSEST, PROTOSTARS, AnalysisOptions, parse_age
+from astroclump.options.analysis import (
+    AUTO,
+    COARSEST,
+    PROTOSTARS,
+    AnalysisOptions,
+    parse_age,
+)
 from astroclump.options.declaring import Arguments, as_recorded
 from astroclump.options.rates import age_without_ysos, refuse_yso_options
 from astroclump.options.reading import MapOptions
@@ -55,7 +61,7 @@ class SurveyRequest(Arguments):
     eps_int: float | None = None
     results: PathLike | None = None
     #: As it was given. Without a catalogue, the options have the map fit.
-    method: str = "ladder"
+    method: str = AUTO
     map_options: Record = field(default_factory=dict)
     catalog_options: Record = field(default_factory=dict)
 
@@ -237,7 +243,9 @@ class Plan:
         motions = None
         if self.lines:
             motions = self.lines.measured(self.targets, sources.maps.of, self.options)
-        table = survey_table(listing, self.targets, rows, sources, motions)
+        table = survey_table(
+            listing, self.targets, rows, sources, motions, self.options.flat
+        )
         inputs = {
             "map": getattr(sources.maps.first, "provenance", None),
             "catalog": getattr(sources.catalogs.first, "provenance", None),

@@ -29,8 +29,9 @@ OF_MAP, OF_CATALOG, OF_LINE = (
     for group in (MapOptions, CatalogOptions, LineOptions)
 )
 OF_COVERAGE = {"footprint": str, "completeness": str}
+OF_FIT = dict.fromkeys(("flat", "protostar_lifetime", "gas_background"), str)
 #: All that a row may have of its own, beyond its clump and its files.
-ROLES = (*OF_MAP | OF_CATALOG | OF_COVERAGE | OF_LINE, "region")
+ROLES = (*OF_MAP | OF_CATALOG | OF_COVERAGE | OF_FIT | OF_LINE, "region")
 #: These apply to some kinds of map only.
 OF_DUST = ("temperature", "wavelength", "beam_area", "opacity", "gas_to_dust")
 #: A row that has one of these does not take its alternatives from the survey.

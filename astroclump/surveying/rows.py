@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from astroclump.analysis.analyze import analyze_observation, observe_for
+from astroclump.analysis.analyze import analyze_observation, ladder_beside, observe_for
 from astroclump.analysis.rates import Prediction, analyze_rate
 from astroclump.errors import NoExcess
 from astroclump.extraction.measurement import field_gas
@@ -17,6 +17,7 @@ from astroclump.input_types import Record
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.maps.gas_map import GasMap
 from astroclump.options.analysis import (
+    AUTO,
     BY_CLASSES,
     PROTOSTARS,
     AnalysisOptions,
@@ -104,6 +105,14 @@ class NearbyYSOs:
         self, gas_map: GasMap, clump: Clump, age: GivenAge, options: AnalysisOptions
     ) -> SurveyRow:
         """Return the clump's row, or raise why it has none."""
+        if options.method == AUTO:
+            row = self.row(gas_map, clump, age, replace(options, method="map"))
+            ladder = ladder_beside(gas_map, self.catalog, clump, age, options)
+            if not (ladder and row.result):
+                return row
+            numbers = row.numbers | {"eps_ladder": ladder.eps_int}
+            whole = replace(row.result, ladder=ladder)
+            return replace(row, numbers=numbers, result=whole)
         seen = observe_for(gas_map, self.catalog, clump, age, options)
         result = _fit_if_possible(seen, age, options)
         counting = method_named(options.method).for_counting(options)

@@ -26,7 +26,13 @@ from astroclump.io.maps.map_file import as_map, read_map
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.sky.clump import Clump
 from astroclump.surveying.fingerprint import digest
-from astroclump.surveying.row_options import OF_CATALOG, OF_COVERAGE, OF_MAP, Choice
+from astroclump.surveying.row_options import (
+    OF_CATALOG,
+    OF_COVERAGE,
+    OF_FIT,
+    OF_MAP,
+    Choice,
+)
 from astroclump.surveying.rows import NearbyYSOs, WithoutYSOs
 from astroclump.surveying.targets import Target
 from astroclump.surveying.workers import MapFile, Task, pickled_cutout
@@ -46,6 +52,7 @@ class FileSummary(NamedTuple):
     unit: str = ""
     flags: tuple[str, ...] = ()
     identity: str = ""
+    flat_sources: str | None = None
 
 
 class Maps:
@@ -196,7 +203,12 @@ class Catalogs:
         if (key := _key(entry.catalog, entry, OF_CATALOG)) not in self._summaries:
             try:
                 catalog, choice = self._read(key)
-                found = FileSummary(digest(catalog), flags=tuple(choice.flags))
+                found = FileSummary(
+                    digest(catalog),
+                    flags=tuple(choice.flags),
+                    identity=catalog.provenance["identity"],
+                    flat_sources=catalog.provenance.get("flat_sources"),
+                )
                 if self.first is None or (
                     self.first.classes is None and catalog.classes is not None
                 ):
@@ -263,7 +275,8 @@ class Sources:
     def digest(self, entries: Iterable[Entry]) -> str:
         """Return a digest of the content of every file that the rows use."""
         parts = [
-            [x.digest for x in self.summaries(entry)] + [self._coverage_digest(entry)]
+            [x.digest for x in self.summaries(entry)]
+            + [self._coverage_digest(entry), _key(None, entry, OF_FIT)]
             for entry in entries
         ]
         return digest(repr(parts))
@@ -289,8 +302,9 @@ class Sources:
         }
 
     def options_of(self, target: Target, options: AnalysisOptions) -> AnalysisOptions:
-        """Return a survey's options, with any coverage of the row's own."""
-        own = self._own_coverage(target.entry)
+        """Return a survey's options, with any of the row's own."""
+        own: Record = dict(_key(None, target.entry, OF_FIT)[1])
+        own |= self._own_coverage(target.entry)
         return replace(options, **own) if own else options
 
     def task(
@@ -304,8 +318,8 @@ class Sources:
         """Return what a worker needs for a row, or raise why the row is bad."""
         if (clump := target.clump) is None:
             raise InputError(target.problem)
-        source = self.maps.for_worker(target.entry, clump, options.reach)
         options = self.options_of(target, options)
+        source = self.maps.for_worker(target.entry, clump, options.reach)
         return Task(
             source,
             _stars(self.catalogs.of(target.entry), clump, options)

@@ -25,7 +25,7 @@ from astroclump.input_types import (
 from astroclump.io import files
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.maps.gas_map import MapLike
-from astroclump.options.analysis import PROTOSTAR_LIFETIME, AnalysisOptions
+from astroclump.options.analysis import AnalysisOptions
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
 from astroclump.options.rates import method_for
 from astroclump.reporting import exports
@@ -61,12 +61,12 @@ def survey(
     accept: Sequence[str] | str | None = None,
     map_options: Record | None = None,
     catalog_options: Record | None = None,
-    method: str = "ladder",
+    method: str | None = None,
     resolution: QuantityLike | None = None,
-    gas_supply: str = "closed",
+    gas_supply: str | None = None,
     test_law: bool = False,
     rungs: Sequence[float] | str | None = None,
-    protostar_lifetime: QuantityLike = PROTOSTAR_LIFETIME,
+    protostar_lifetime: QuantityLike | None = None,
     protostar_lifetime_error: ErrorLike | None = None,
     distance_error: ErrorLike | None = None,
     age_error: ErrorLike | None = None,
@@ -101,7 +101,7 @@ def survey(
         A table of positions and sizes, with any of ``name, distance, age, map,
         map_unit, catalog, sfr, sfr_error``; regions; or whole numbers on the map's
         grid, with 0 for no clump. By default they are found, and saved beside the
-        output: as circles in ``<output>_clumps.reg``, or for the map fit as
+        output: as circles in ``<output>_clumps.reg``, or for ``method="map"`` as
         ``<output>_clumps.fits``.
     clump_columns : dict or str, optional
         A table's columns that are not recognised, as ``"ra=x,dec=y,radius=R:pc"``.
@@ -136,7 +136,8 @@ def survey(
         ``map_options`` also takes ``dispersion``, ``velocity``, ``gas_temperature`` and
         ``molecular_weight``; see `GasVolume.kinematics`.
     method, resolution
-        These, and every other keyword, are as for `analyze`. The map fit brings every
+        These, and every other keyword, are as for `analyze`. The default method is the
+        map fit, with the ladder's value in ``eps_ladder``. The map fit brings every
         row to one ``resolution``: by default 0.05 pc, or the widest beam if finer.
         For distant clumps, ``"coarsest"`` smooths all to the widest beam in pc.
 
@@ -172,7 +173,7 @@ def run_survey(
     **arguments: Any,
 ) -> tuple[QTable, Plan]:
     """Return the table of `survey`, and its plan, which has each row's map."""
-    method = method_for(catalog, arguments.setdefault("method", SurveyRequest.method))
+    method = method_for(catalog, arguments.get("method"))
     request = SurveyRequest.of(arguments, method=method)
     _check_workers(jobs, scheduler, executor, request.options)
     if output is not None:

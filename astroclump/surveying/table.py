@@ -6,6 +6,7 @@ from astropy.table import QTable
 
 from astroclump.flags import forbidding
 from astroclump.input_types import Record
+from astroclump.io.catalogs.classes import unlike_protostars
 from astroclump.io.clump_lists import Listing
 from astroclump.physics import ladder, law
 from astroclump.reporting.columns import (
@@ -13,7 +14,6 @@ from astroclump.reporting.columns import (
     FLAG_COLUMNS,
     KINEMATICS,
     LIKELIHOOD,
-    OF_RESULT,
     summary_table,
 )
 from astroclump.surveying.rows import SurveyRow
@@ -21,9 +21,7 @@ from astroclump.surveying.sources import Sources
 from astroclump.surveying.targets import Target, as_line, overlaps
 
 #: A list's own column of one of these names stands in place of ours.
-_UNLESS_LISTED = ("r_galactocentric", "glon", "glat", "map_id")
-_NOT_DETAILS = {*OF_RESULT | DERIVED | LIKELIHOOD | KINEMATICS, *FLAG_COLUMNS}
-_NOT_DETAILS |= {"status", "method", "ra", "dec"}
+_UNLESS_LISTED = ("r_galactocentric", "glon", "glat", "map_id", "catalog_id")
 
 
 def survey_table(
@@ -32,11 +30,19 @@ def survey_table(
     rows: dict[int, SurveyRow],
     sources: Sources,
     motions: list[tuple[Record, list[str]]] | None,
+    flat: str,
 ) -> QTable:
     """Return a row for each target, with the list's other columns at the end."""
     overlapping = set() if listing.is_disjoint else overlaps(targets)
     ordered: list[Record] = []
-    maps = []
+    maps, catalogs = ([sources.summaries(x.entry)[n] for x in targets] for n in (0, -1))
+    is_unlike = unlike_protostars(
+        [
+            x.flat_sources if isinstance(y.age, str) else None
+            for x, y in zip(catalogs, targets, strict=True)
+        ],
+        [x.entry.options.get("flat", flat) for x in targets],
+    )
     for index, target in enumerate(targets):
         row = rows[index].as_record()
         if target.clump is not None:
@@ -46,7 +52,7 @@ def survey_table(
                 "age": None if isinstance(target.age, str) else target.age,
             } | row
         files = sources.summaries(target.entry)
-        flags = [*target.entry.flags]
+        flags = [*target.entry.flags, *["mixed_classes"] * is_unlike[index]]
         if motions:
             row |= motions[index][0]
             flags += motions[index][1]
@@ -55,7 +61,6 @@ def survey_table(
         flags += [name for file in files for name in file.flags]
         row["withheld"] = dict.fromkeys([*row["withheld"], *forbidding(flags)])
         ordered.append(row | {"flags": dict.fromkeys([*row["flags"], *flags])})
-        maps.append(files[0])
     table = summary_table(ordered)
     names = np.array([target.name for target in targets], dtype=str)
     ra, dec = np.transpose([(target.ra, target.dec) for target in targets]) * u.deg
@@ -66,7 +71,7 @@ def survey_table(
     details = {
         name
         for row in ordered
-        for name in row.keys() - _NOT_DETAILS
+        for name in row.keys() - {*table.colnames, *LIKELIHOOD, *KINEMATICS}
         if not np.isnan(row[name])
     }
     more = summary_table(
@@ -78,6 +83,7 @@ def survey_table(
         table[name] = [as_line(getattr(target.entry, name) or "") for target in targets]
     table["map_unit"] = [x.unit for x in maps]
     table["map_id"] = [x.identity for x in maps]
+    table["catalog_id"] = [x.identity if sources.has_catalog else "" for x in catalogs]
     theirs = {name.lower() for name in listing.unused}
     table.remove_columns(theirs.intersection(_UNLESS_LISTED))
     for name, values in listing.unused.items():

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS, ClumpImage
-from astroclump.extraction.noise import measure_noise
+from astroclump.extraction.noise import local_white_noise, measure_noise
 from astroclump.extraction.observation import ObservedGas
 from astroclump.physics import depth, images, law
 from astroclump.physics.beam import (
@@ -45,23 +45,23 @@ class MapSource:
     beam: Beam
     #: The noise of a typical pixel, in Msun/pc2.
     noise: float
-    #: The white part of that, in a pixel that is not blank.
-    white: float
+    #: The white noise of each pixel.
+    white: np.ndarray
 
     @classmethod
     def of(cls, gas: ObservedGas) -> "MapSource":
         """Measure the noise of a clump's image."""
         image = gas.image
 
-        # Gas that fills a blank has no noise, which thins the noise of the whole.
-        thinning = float(np.sqrt(np.mean(~np.isnan(image.sigma))))
         width = float(np.hypot(image.beam, image.blur)) / FWHM_PER_SIGMA / image.pixel
         noise = measure_noise(image.sigma, image.error, width)
         column = images.padded(image.filled, block_size(image), "edge")
         if noise.smooth > _NEGLIGIBLE * abs(np.mean(column, dtype=float)):
             column = Beam(width).denoised(column, noise.smooth)
-        beam = Beam(width, noise.white * thinning)
-        return cls(image, column, beam, noise.total, noise.white)
+        # Gas that fills a blank has no noise.
+        white = local_white_noise(image.sigma, noise.white) * ~np.isnan(image.sigma)
+        beam = Beam(width, float(np.sqrt(np.mean(white**2, dtype=float))))
+        return cls(image, column, beam, noise.total, white)
 
     def densities(self, resolution: float) -> depth.Densities:
         """Return the densities at a resolution in pc, but no finer than the beam."""
@@ -74,8 +74,7 @@ class MapSource:
         """Return the rate in each of the map's two finest bands, on the grid."""
         image = self.image
         shown = max(self.beam.width, image.resolution / FWHM_PER_SIGMA / image.pixel)
-        white = np.float32(self.white) * ~np.isnan(image.sigma)
-        white = images.padded(white, block := block_size(image), "edge")
+        white = images.padded(self.white, block := block_size(image), "edge")
         return band_rates(self.column, white, self.beam, shown, image.pixel, block)
 
     def _width(self, resolution: float) -> float:

@@ -140,7 +140,7 @@ class GasVolume(Reconstruction):
         # With a beam of one pixel, the image is not binned.
         cell = np.sqrt(abs(np.linalg.det(column.grid.jacobian(clump.center)))) * u.rad
         # A cube is taken as it is, and so is not checked as a map would be.
-        provenance = column.provenance | {"accept": list(MAP_FLAGS)}
+        provenance = column.provenance | {"accept": [*MAP_FLAGS, "outlier_pixels"]}
         column = replace(column, beam=cell.to(u.arcsec), provenance=provenance)
         gas = observe_gas(column, clump, AnalysisOptions())
         field_gas(gas)  # Refuses a region that has too little gas.

@@ -176,8 +176,9 @@ def test_the_verdict_and_each_remark_have_their_own_line():
     assert remarks[0].startswith("With the systematics")
 
 
-def test_a_report_of_the_ladder_begins_with_its_flags_and_names_compare():
+def test_a_report_of_the_ladder_begins_with_its_flags_and_names_the_map_fit():
     mock = simulate(drift="0.25 pc", seed=1)
-    lines = repr(astroclump.analyze(mock.map, mock.catalog, **mock.clump)).splitlines()
+    result = astroclump.analyze(mock.map, mock.catalog, **mock.clump, method="ladder")
+    lines = repr(result).splitlines()
     assert [line.split()[0] for line in lines[:3]] == ["verdict", "!", "eps_int"]
-    assert "astroclump compare" in lines[1]
+    assert "--method map" in lines[1]

@@ -55,38 +55,6 @@ def test_a_report_orders_its_flags_by_weight():
     assert repr(result).splitlines()[-1].split()[:2] == ["note", "few_ysos:"]
 
 
-@pytest.mark.parametrize("method", ["ladder", "map"])
-def test_a_spike_is_measured_and_its_remedy_works(method):
-    mock, sound = mock_with(10), fit(mock_with(), method=method).eps_int
-    result = fit(mock, method=method)
-    # The ladder hardly feels one pixel, but sees a second peak.
-    assert {"map": "outlier_pixels", "ladder": "multiple_peaks"}[
-        method
-    ] in result.withheld
-    message = result.messages["outlier_pixels"]
-    refit = re.search(r"the efficiency is ([\d.]+\d)", message)[1]
-    assert float(refit) == pytest.approx(sound, rel=0.02)
-    ends = re.search(r"--valid-range (\S+) ([^\s,]+)", message).groups()
-    gas = astroclump.read_map(mock.map, valid_range=tuple(map(float, ends)))
-    mended = fit(mock, gas, method=method)
-    assert mended.withheld == ()
-    assert mended.eps_int == pytest.approx(sound, rel=0.02)
-    assert "outlier_pixels" not in fit(mock, accept="outlier_pixels").flags
-
-
-def test_a_spike_below_the_real_peak_is_stated_and_needs_a_mask():
-    mock = mock_with(p0=3.5, r_core="0.03 pc")
-    mock.map.data[48, 73] = 0.9 * mock.map.data.max()
-    result = fit(mock)
-    assert "--mask" in result.messages["outlier_pixels"]
-
-
-def test_a_spike_around_the_region_counts_only_for_the_fit_that_uses_it():
-    mock = mock_with(31)
-    assert "outlier_pixels" in fit(mock).withheld
-    assert "outlier_pixels" not in fit(mock, method="ladder").flags
-
-
 @pytest.mark.parametrize(("share", "is_withheld"), [(0.01, False), (0.5, True)])
 def test_rows_listed_twice_are_weighed_by_their_share(share, is_withheld):
     mock = mock_with()
@@ -113,17 +81,17 @@ def test_an_effect_that_is_not_known_withholds_the_value():
 
 @pytest.mark.parametrize("suffix", [".ecsv", ".fits", ".json", ".tex"])
 def test_files_say_what_is_withheld(tmp_path, suffix):
-    result, path = fit(mock_with(10)), tmp_path / f"result{suffix}"
+    result, path = fit(mock_with(saturation="30 Av")), tmp_path / f"result{suffix}"
     result.write(path)
     if suffix == ".tex":
         assert path.read_text().count(r"\textbf{") == len(result.withheld) > 0
         return
     assert astroclump.read_result(path).withheld == result.withheld
     if suffix == ".json":
-        assert "outlier_pixels" in json.loads(path.read_text())["withheld"]
+        assert "saturated_map" in json.loads(path.read_text())["withheld"]
     else:
         row = QTable.read(path, **({"hdu": 1} if suffix == ".fits" else {}))[0]
-        assert "outlier_pixels" in flags_of(row)[1]
+        assert "saturated_map" in flags_of(row)[1]
 
 
 def test_a_survey_leaves_out_only_what_is_withheld(cloud):

@@ -1,7 +1,5 @@
 """Real flawed maps raise their flags, and harmless changes to sound maps raise none."""
 
-import re
-
 import astropy.units as u
 import numpy as np
 import pytest
@@ -29,19 +27,14 @@ def ysos(data):
     )
 
 
-def quoted(table):
-    return table["eps_int"][table["method"] == table.meta["quote"]][0]
-
-
-def test_failed_fits_withhold_the_value_and_the_remedy_works(data, ysos):
-    advice = astroclump.compare(data / FAILED, ysos, **OMC1).meta
-    assert advice["quote"] is None
-    ends = re.search(r"--valid-range (\S+) ([^\s,]+)", advice["advice"]).groups()
-    mended = read_map(data / FAILED, valid_range=tuple(map(float, ends)))
+@pytest.mark.parametrize("age", ["2Myr", "protostars"])
+def test_failed_fits_are_blanked_as_the_published_mask_does(data, ysos, age):
     found, truth = (
-        quoted(astroclump.compare(x, ysos, **OMC1)) for x in (mended, data / MASKED)
+        astroclump.analyze(data / x, ysos, **OMC1 | {"age": age}, test_law=True)
+        for x in (FAILED, MASKED)
     )
-    assert found == pytest.approx(truth, rel=0.3)
+    assert abs(np.log10(found.eps_int / truth.eps_int)) < 0.15
+    assert ("law_mismatch" in found.flags) == ("law_mismatch" in truth.flags)
 
 
 def test_failed_fits_outside_the_region_leave_the_law_alone(data, ysos):
@@ -52,7 +45,7 @@ def test_failed_fits_outside_the_region_leave_the_law_alone(data, ysos):
     )
     index = truth.details["law_index"]
     assert found.details["law_index"] == pytest.approx(index, abs=0.05)
-    assert (found.flags, found.withheld) == (("outlier_pixels",), ())
+    assert (found.flags, found.withheld) == (("suspect_pixels",), ())
 
 
 def test_the_finder_passes_over_failed_fits(data):

@@ -151,8 +151,8 @@ def test_command_and_its_advice(tmp_path):
     box.write(str(tmp_path / "box.reg"))
     words = ["fit", *map(str, paths), "--region", str(tmp_path / "box.reg")]
     words += ["--distance", "400pc", "--age", "1Myr"]
-    assert "--method map" in CliRunner().invoke(app, words).stderr
-    words += ["--method", "map", "--plot", str(tmp_path / "fit.png"), "--sensitivity"]
+    assert "--method map" in CliRunner().invoke(app, [*words, "--method=ladder"]).stderr
+    words += ["--plot", str(tmp_path / "fit.png"), "--sensitivity"]
     done = CliRunner().invoke(app, words)
     assert "drift" in done.stdout
     assert (tmp_path / "fit.png").stat().st_size > 10_000

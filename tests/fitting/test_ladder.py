@@ -167,7 +167,8 @@ def test_refusals(arguments, message):
 def test_gas_that_rises_outward_is_still_fitted():
     ring = make_map(column=lambda r: 60 + 300 * np.exp(-0.5 * ((r - 0.3) / 0.2) ** 2))
     values = [
-        analyze(ring, STARS, annuli=a).eps_int for a in ("linear", "log", "equal-count")
+        analyze(ring, STARS, method="ladder", annuli=a).eps_int
+        for a in ("linear", "log", "equal-count")
     ]
     assert_allclose(values, values[0], rtol=0.15)
 

@@ -49,7 +49,15 @@ def test_scalings_predict_a_refit(mock, method):
 def test_the_defaults_and_the_total(mock):
     result = fit(mock, method="map")
     slopes, parts = result.scalings, result.systematics
-    assert set(parts) == {"calibration", "beam", "age", "yso_mass", "geometry"}
+    assert set(parts) == {
+        "calibration",
+        "beam",
+        "age",
+        "yso_mass",
+        "catalog",
+        "geometry",
+        "gas_supply",
+    }
     assert parts["age"] == pytest.approx(0.5 / DEX)
     assert parts["geometry"] == pytest.approx(np.log10(2) / 2)
     assert parts["calibration"] == pytest.approx(-0.35 * slopes["column"] / DEX)

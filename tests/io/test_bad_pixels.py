@@ -77,11 +77,11 @@ def test_negative_noise_is_kept(hdu):
     assert_allclose(np.mean(masses), blob_mass(), rtol=1e-3)
 
 
-def test_spike_is_kept_and_flagged(hdu):
+def test_spike_is_blanked_and_announced(hdu):
     hdu.data[60, 80] = 2e24
     meta = extract(hdu).meta
-    assert meta["m_gas"].value > 1.04 * blob_mass()
-    assert "1 of" in meta["flags"]["outlier_pixels"]
+    assert_allclose(meta["m_gas"].value, blob_mass(), rtol=1e-3)
+    assert "1 of" in meta["flags"]["suspect_pixels"]
 
 
 def test_options_overrule_the_guesses(hdu):
@@ -92,7 +92,9 @@ def test_options_overrule_the_guesses(hdu):
     )
     hdu.data[PATCH] = 1e26
     assert (
-        extract(read_map(hdu, valid_range=(0, None))).meta["m_gas"].value
+        extract(read_map(hdu, valid_range=(0, None), accept="outlier_pixels"))
+        .meta["m_gas"]
+        .value
         > 50 * blob_mass()
     )
 

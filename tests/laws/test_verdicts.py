@@ -129,7 +129,9 @@ def test_the_map_fit_fits_contaminants():
     assert_allclose(fitted.eps_int, 0.02, rtol=0.25)
     assert fitted.error_budget["yso_background"] > 0
     with pytest.raises(InputError, match="Only the map fit"):
-        astroclump.analyze(own.map, own.catalog, **own.clump, yso_background="fit")
+        astroclump.analyze(
+            own.map, own.catalog, **own.clump, method="ladder", yso_background="fit"
+        )
     place = {name: own.clump[name] for name in ("center", "radius", "distance")}
     with pytest.raises(InputError, match="Only the map fit"):
         astroclump.extract_relation(own.map, own.catalog, **place, yso_background="fit")

@@ -111,7 +111,7 @@ def test_commands(tmp_path):
 
     assert "needs --test-law" in run("fit", *figure)
     words.append("--test-law")
-    assert "--method map" in run("fit")
+    assert "--method map" in run("fit", "--method=ladder")
     assert "law_mismatch" in run("compare", "--radius=1pc")["advice"]
     words += ["--method=map", *figure]
     assert run("fit", "--radius=1pc")["details"]["law_index"] == pytest.approx(

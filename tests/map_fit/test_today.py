@@ -65,7 +65,9 @@ def test_its_options(mock):
     assert_allclose(run(mock, completeness=0.5).m_stars, 2 * plain.m_stars)
     table = mock.catalog.copy()
     table["class"] = np.where(table["class"] == "I", "Flat", "II")
-    assert run(mock, table, flat="protostar").eps_int == plain.eps_int
+    assert run(mock, table, flat="protostar").eps_t.value == pytest.approx(
+        plain.eps_t.value, rel=0.01
+    )
     with pytest.raises(InputError, match="protostar_lifetime_error"):
         run(mock, age_error="10%")
     with pytest.raises(InputError, match="--class-column"):

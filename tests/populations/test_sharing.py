@@ -76,7 +76,9 @@ def test_one_clump_on_miscalibrated_maps_has_no_scatter(hdu, tmp_path):
     clumps["ra"], clumps["dec"], clumps["radius"] = CENTER.ra, CENTER.dec, 1 * u.pc
     for path, factor in zip(clumps["map"], factors, strict=True):
         type(hdu)(hdu.data * factor, hdu.header).writeto(path)
-    table = astroclump.survey(None, STARS, clumps=clumps, distance="300pc", age="2Myr")
+    table = astroclump.survey(
+        None, STARS, clumps=clumps, distance="300pc", age="2Myr", method="ladder"
+    )
     assert fit_population(table).scatter_low == 0
     table["calibration_group"] = "one"
     table["cloud"] = "one"

@@ -91,7 +91,8 @@ def test_labels_of_other_finders(cloud):
         )
     assert list(counted_from_zero["eps_int"]) == list(table["eps_int"])
     assert all(
-        "--method map" in status for status in survey(cloud, clumps=labels)["status"]
+        "--method map" in status
+        for status in survey(cloud, clumps=labels, method="ladder")["status"]
     )
     for bad, message in [(labels / 3, "fractions"), (0 * labels, "no label")]:
         with pytest.raises(InputError, match=message):
@@ -117,7 +118,7 @@ def test_a_shape_fails_its_own_row_only(cloud, first):
         hole,
     ]
     ladder, mapped = (survey(cloud, clumps=shapes, method=x) for x in ("ladder", "map"))
-    assert ladder["eps_int"][0] == pytest.approx(row["eps_int"])
+    assert ladder["eps_int"][0] == pytest.approx(row["eps_ladder"])
     assert ["--method map" in x for x in ladder["status"]] == [False, True, False, True]
     assert ladder["n_yso"].mask.tolist() == [False, True, True, True]
     assert [x == "ok" for x in mapped["status"]] == [True, True, False, True]

@@ -126,7 +126,8 @@ def test_a_row_is_the_single_fit_with_the_same_options(rows, age):
             [single.eps_int, single.eps_int_high],
             rtol=1e-5,
         )
-        assert row["flags"].split(",") == [*single.flags, "overlapping"]
+        flags = set(row["flags"].split(",")) - {"mixed_classes"}
+        assert flags == {*single.flags, "overlapping"}
 
 
 def test_a_header_comes_before_the_survey_and_a_cell_before_both():
@@ -144,7 +145,7 @@ def test_a_header_comes_before_the_survey_and_a_cell_before_both():
     assert notes == [set(), {"option_conflict"}, set(), set(), {"missing_value"}, set()]
 
     rows = [{"map": "column.fits"}, {"map": "column.fits", "beam": "70arcsec"}]
-    table = survey(rows, beam="50arcsec")
+    table = survey(rows, beam="50arcsec", method="ladder")
     assert_allclose(table["resolution"].value, np.radians([0.01, 70 / 3600]) * 300)
     assert ["option_conflict" in x for x in table["flags"]] == [True, False]
 

@@ -1,5 +1,6 @@
 """From a file to a catalogue: its table, the columns in their roles, and checks."""
 
+import hashlib
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from astroclump.input_types import PathLike, QuantityLike, SelectionLike, TableL
 from astroclump.io.catalogs import classes, quality_checks
 from astroclump.io.catalogs.catalog import Catalog, CatalogLike
 from astroclump.io.catalogs.masses import read_masses, read_weights
-from astroclump.io.catalogs.positions import find_positions
+from astroclump.io.catalogs.positions import Positions, find_positions
 from astroclump.io.catalogs.quality_checks import other_objects, truncation
 from astroclump.io.catalogs.selection import chosen_rows, columns_of, parse_clauses
 from astroclump.io.quality_flags import parse_accepted
@@ -78,8 +79,10 @@ def read_catalog(
     weight_column : str, optional
         How many YSOs each row stands for: the inverse of its completeness.
     class_column, index_column : str, optional
-        Class labels (such as 0+I, I, Flat, FS, II, TD, III, P or D), or else the
-        infrared spectral index. ``age="classes"`` needs one of them.
+        Class labels (such as 0+I, I, Flat, FS, II, TD, III, P or D), and the
+        infrared spectral index. ``age="classes"`` needs one of them. With both, the
+        index splits the labels' protostars. If no label is Flat, a column such as
+        ``alpha`` does that unasked.
     class_map : dict or str, optional
         What other labels mean, as ``"Amb=none,I*=I"``: I, Flat, II, III or none.
     readme : path, optional
@@ -116,11 +119,8 @@ def read_catalog(
     """
     clauses = parse_clauses(select, "select"), parse_clauses(exclude, "exclude")
     mapping = classes.parse_class_map(class_map)
-    if (class_column and index_column) or (mapping and not class_column):
-        raise InputError(
-            "Give either class_column (--class-column), with any class_map, or "
-            "index_column (--index-column)."
-        )
+    if mapping and not class_column:
+        reject_unused({"class_map": "It needs a class_column"})
     if mass_unit and not mass_column:
         reject_unused({"mass_unit": "It needs a mass_column"})
     accepted = parse_accepted(accept)
@@ -173,15 +173,24 @@ def read_catalog(
         table, rows, fill_value, "fill_values" in accepted
     )
     masses = kinds = None
+    flat_sources = "apart"
     if mass_column:
         name = find_column(table.colnames, mass_column, "mass_column")
         masses = read_masses(table, name, mass_unit, measured.numbers(name, "mass"))
     if class_column:
         name = find_column(table.colnames, class_column, "class_column")
         kinds = classes.from_labels(table[name][rows], name, mapping)
-    elif index_column:
+        if not index_column and not classes.keeps_flat_apart(table[name], mapping):
+            likely = classes.index_columns(table, positions.columns)
+            index_column = next(iter(likely), None)
+            flat_sources = "mixed"
+    if index_column:
         name = find_column(table.colnames, index_column, "index_column")
-        kinds = classes.from_index(measured.numbers(name, "index"), name)
+        by_index = classes.from_index(measured.numbers(name, "index"), name)
+        if kinds is not None:
+            is_split = (kinds == classes.PROTOSTAR) & (by_index != classes.NONE)
+            by_index, flat_sources = np.where(is_split, by_index, kinds), "split"
+        kinds = by_index
     for name in columns_of(table, [*clauses[0], *clauses[1]], compared=True):
         measured.numbers(name, "selection")
     selected = columns_of(table, clauses[0], compared=False)
@@ -204,6 +213,7 @@ def read_catalog(
         else positions.steps[rows],
     )
     record.update(
+        identity=_identity(positions),
         columns=table.colnames,
         position_columns=positions.columns,
         frame=positions.frame,
@@ -226,9 +236,18 @@ def read_catalog(
         record["class_hint"] = classes.class_hint(table, positions.columns)
     else:
         record.update(
-            class_column=class_column, index_column=index_column, class_map=mapping
+            class_column=class_column,
+            index_column=index_column,
+            class_map=mapping,
+            flat_sources=flat_sources,
         )
     return _checked(_merged(result, reach) if reach else result, len(rows))
+
+
+def _identity(positions: Positions) -> str:
+    """Return a short checksum that tells a table from others, whatever is selected."""
+    some = np.sort(positions.dec[positions.known])[:: 1 + len(positions.dec) // 1000]
+    return hashlib.sha256(some.round(3).tobytes()).hexdigest()[:12]
 
 
 def _merged(catalog: Catalog, reach: float) -> Catalog:

@@ -66,6 +66,34 @@ def from_index(index: np.ndarray, name: str) -> np.ndarray:
     return np.where(known, DISKLESS - steps, NONE).astype(np.int8)
 
 
+def index_columns(table: Table, positions: list[str]) -> list[str]:
+    """Return the columns that look like an infrared spectral index."""
+    found = []
+    for name in filter(_INDEX_NAME.fullmatch, table.colnames):
+        cells = table[name][sampled(len(table), _SAMPLE)]
+        if cells.ndim == 1 and name not in positions:
+            sizes = np.abs(as_numbers(cells, thousands=False))
+            found += [name] * int(
+                np.sum(sizes < _MAX_INDEX) > np.sum(sizes > _MAX_INDEX)
+            )
+    return found
+
+
+def keeps_flat_apart(column: Column, mapping: Mapping[str, str]) -> bool:
+    """Tell whether the labels have flat sources, or the user has defined protostars."""
+    meanings = [*mapping.values(), *np.unique(as_text(column)).tolist()]
+    found = list(map(class_of, meanings))
+    return FLAT in found or PROTOSTAR in found[: len(mapping)]
+
+
+def unlike_protostars(flat_sources: list[str | None], flat: list[str]) -> list[bool]:
+    """Tell which rows count flat sources unasked, where others leave them out."""
+    kinds = [
+        x if y == "disk" else None for x, y in zip(flat_sources, flat, strict=True)
+    ]
+    return [x == "mixed" and bool({"apart", "split"} & set(kinds)) for x in kinds]
+
+
 def parse_class_map(given: Mapping[str, str] | str | None) -> dict[str, str]:
     """Read a mapping, or text like 'Amb=none,I*=I'."""
     if isinstance(given, str):
@@ -96,13 +124,9 @@ def class_hint(table: Table, positions: list[str]) -> str | None:
             found = [class_of(x) for x in as_text(sample[name]).tolist()]
             if sum(map(bool, found)) > found.count(None):
                 hints.append(f"--class-column {shlex.quote(name)}")
-    for name in filter(_INDEX_NAME.fullmatch, names):
-        if (
-            sample[name].ndim == 1
-            and np.mean(np.abs(as_numbers(sample[name], thousands=False)) < _MAX_INDEX)
-            > 0.5
-        ):
-            hints.append(f"--index-column {shlex.quote(name)}")
+    hints += [
+        f"--index-column {shlex.quote(x)}" for x in index_columns(table, positions)
+    ]
     return next(iter(hints), None)
 
 

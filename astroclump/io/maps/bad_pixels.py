@@ -6,6 +6,7 @@ from scipy import ndimage
 from astroclump.flags import flag
 from astroclump.io.maps.blanks import find_fills
 from astroclump.io.maps.gas_map import PLAUSIBLE_COLUMNS, GasMap
+from astroclump.physics.beam import FWHM_PER_SIGMA
 
 #: Msun/pc2, about 3e25 H2/cm2: above this a pixel is a failed fit.
 MAX_COLUMN = 7e5
@@ -42,12 +43,13 @@ def screen(
     counts["failed"] = _blank(sigma, failed, inside)
     counts["negative"] = _count(sigma < 0, inside)
     counts["outlier"] = counts["outlier_nearby"] = 0
-    if (outliers := _outliers(size, inside)) is not None:
+    is_kept = "outlier_pixels" in gas_map.provenance["accept"]
+    outliers = None if is_kept else find_outliers(size, inside, gas_map.beam_in_pixels)
+    if outliers is not None:
         outliers |= _ringing(sigma, outliers)
         counts["outlier"] = _count(outliers, inside)
         counts["outlier_nearby"] = _count(outliers, ~inside)
-        if not gas_map.keeps_outliers:
-            sigma[outliers] = np.nan
+        sigma[outliers] = np.nan
     return sigma, counts
 
 
@@ -57,15 +59,15 @@ def pixel_flags(counts: dict[str, int], cancelled: float) -> dict[str, str]:
     of_all = f"of {counts['in_clump']} pixels"
     if counts["blank"]:
         flags |= flag("blank_pixels", f"They are {counts['blank']} {of_all}.")
-    if counts["zero"] or counts["fill"] or counts["failed"]:
-        kinds = {
-            "zero": "at exactly zero (keep them with --keep-zeros)",
-            "fill": "at a fill value (override with --valid-range)",
-            "failed": "beyond 3e25 H2/cm2 (override with --valid-range)",
-        }
-        found = [
-            f"{counts[k]} {of_all} {text}" for k, text in kinds.items() if counts[k]
-        ]
+    keep = "(keep them with --accept outlier_pixels)"
+    kinds = {
+        "zero": f"{of_all} at exactly zero (keep them with --keep-zeros)",
+        "fill": f"{of_all} at a fill value (override with --valid-range)",
+        "failed": f"{of_all} beyond 3e25 H2/cm2 (override with --valid-range)",
+        "outlier": f"{of_all} far above what the beam allows beside the others {keep}",
+        "outlier_nearby": f"outliers around the clump {keep}",
+    }
+    if found := [f"{counts[k]} {text}" for k, text in kinds.items() if counts[k]]:
         flags |= flag("suspect_pixels", f"They are {'; '.join(found)}.")
     if cancelled > MAX_NEGATIVE_SHARE:
         detail = (
@@ -106,7 +108,9 @@ def _blank_zeros(values: np.ndarray, inside: np.ndarray) -> int:
     return _blank(values, zero, inside)
 
 
-def _outliers(size: np.ndarray, inside: np.ndarray) -> np.ndarray | None:
+def find_outliers(
+    size: np.ndarray, inside: np.ndarray, beam: float
+) -> np.ndarray | None:
     """Return the pixels far larger in size than both the clump and the gas nearby."""
     step = -(-max(size.shape) // 64)
     sample = size[::step, ::step][inside[::step, ::step]]
@@ -122,7 +126,11 @@ def _outliers(size: np.ndarray, inside: np.ndarray) -> np.ndarray | None:
         (y + steps[:, :1], x + steps[:, 1:]), size.shape, mode="clip"
     )
     feet = np.fmax(np.fmin.reduce(size.flat[around]), median)
-    if not (is_cliff := size.flat[high] > OUTLIER_RATIO * feet).any():
+    # A Gaussian beam bounds how sharply the logarithm of any positive sky can bend.
+    logs = np.log(np.fmax(size.flat[around], median) + 1e-300)
+    bends = 2 * np.log(size.flat[high]) - np.minimum(*(logs[:2] + logs[2:]))
+    is_cliff = size.flat[high] > OUTLIER_RATIO * feet
+    if not (is_cliff := is_cliff & (bends > 2 * (FWHM_PER_SIGMA / beam) ** 2)).any():
         return None
     cliffs = np.zeros(size.shape, dtype=bool)
     cliffs.flat[high[is_cliff]] = True
@@ -131,9 +139,12 @@ def _outliers(size: np.ndarray, inside: np.ndarray) -> np.ndarray | None:
 
 
 def _ringing(sigma: np.ndarray, outliers: np.ndarray) -> np.ndarray:
-    """Return where values near outliers swing beyond both ends of all other values."""
+    """Return the area around outliers in which values swing below all other values."""
     near = ndimage.maximum_filter(outliers, width := 2 * RINGING_PIXELS + 1)
     far = sigma[~near & ~np.isnan(sigma)]
     troughs = near & (sigma < far.min(initial=0))
-    crests = ndimage.maximum_filter(troughs, width) & (sigma > far.max(initial=0))
-    return troughs | crests
+    if not troughs.any():
+        return troughs
+    # A closing joins the troughs, and the last crest lies one pixel beyond them.
+    joined = ndimage.maximum_filter(troughs | outliers, width)
+    return ndimage.minimum_filter(joined, width - 2)

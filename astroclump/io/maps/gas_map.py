@@ -20,6 +20,8 @@ from astroclump.sky.coordinates import SkyGrid
 
 #: Typical columns outside this range, in Msun/pc2, suggest a wrong unit.
 PLAUSIBLE_COLUMNS = (0.05, 1e5)
+#: The FWHM of a beam that is not stated, and the least that pixels can show.
+ASSUMED_BEAM_PIXELS = 2
 _PEAK_PIXELS = 2**22
 _SAMPLE_SIDE, _BESIDE_ZERO = 256, 0.05
 
@@ -79,8 +81,6 @@ class GasMap:
     context: Context | None = None
     #: For a map of dust emission. Its `values` are then in Msun/pc2.
     dust: continuum.Dust | None = None
-    #: Outliers may be real gas, so they are blanked only to see what they do.
-    keeps_outliers: bool = True
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -91,6 +91,13 @@ class GasMap:
     def wcs(self) -> WCS:
         """The celestial WCS."""
         return self.grid.wcs
+
+    @property
+    def beam_in_pixels(self) -> float:
+        """The FWHM of the beam, stated or assumed."""
+        beam = getattr(self.beam, "value", np.nan)
+        beam /= np.sqrt(np.prod(self.provenance["pixel_arcsec"]))
+        return float(beam if np.isfinite(beam) else ASSUMED_BEAM_PIXELS)
 
     @cached_property
     def peak(self) -> float:
