@@ -66,6 +66,10 @@ INPUT_FLAGS = QUALITY_FLAGS | {
         "No source of the catalogue lies in the clump, so the catalogue may not "
         "cover it."
     ),
+    "catalog_outline": (
+        "The catalogue stops inside the region, so its outline was taken as its "
+        "coverage. If you know the coverage, give footprint (--footprint)."
+    ),
     "unmapped_ysos": "YSOs on blank pixels were left out, with those pixels.",
     "unit_conflict": "The row's own map was read in its own unit, not in map_unit.",
     "option_conflict": (
@@ -97,7 +101,7 @@ FLAGS = INPUT_FLAGS | {
     ),
     "unresolved_core": "The beam does not resolve the centre of the clump.",
     "few_ysos": "There are few YSOs, so the interval is only approximate.",
-    "overlapping": "The clump overlaps another of the survey, so they share gas.",
+    "overlapping": "The clump overlaps another, so they share gas.",
     "hollow_label": (
         "The label surrounds another, as a dendrogram's branch does, so it is fitted "
         "without its densest gas. In Python, pass clumps=dendrogram.leaves, or "
@@ -195,6 +199,7 @@ WEIGHTS = {
             "coarse_beam",
             "assumed_beam",
             "poor_coverage",
+            "catalog_outline",
             "map_edge",
             "at_bound",
             "degenerate",

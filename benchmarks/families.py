@@ -10,6 +10,8 @@ import numpy as np
 from astropy.modeling import Model
 from astropy.table import QTable
 from astropy.wcs import WCS
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 import astroclump
 from astroclump.models.law_form import LawForm
@@ -30,6 +32,15 @@ def cloud(path: Path) -> np.ndarray:
     """Return a simulated cloud's density, in units of its mean."""
     with np.load(path) as arrays:
         return np.exp(arrays["ln_low"] + arrays["ln_step"] * arrays["steps"])
+
+
+def turned(density: np.ndarray, seed: int) -> np.ndarray:
+    """Return a periodic cube, rotated at random about its densest clump."""
+    smooth = ndimage.gaussian_filter(density, 2, mode="wrap")
+    peak = np.array(np.unravel_index(np.argmax(smooth), density.shape))
+    matrix = Rotation.random(random_state=seed).as_matrix()
+    offset = peak - matrix @ (np.array(density.shape) // 2)
+    return ndimage.affine_transform(density, matrix, offset, order=1, mode="grid-wrap")
 
 
 def draw(
@@ -110,6 +121,7 @@ def protostar_survey(
     law: "Model",
     clouds: list[Path] = CLOUDS,
     envelope_mass: u.Quantity | None = None,
+    is_turned: bool = False,
 ) -> tuple["Model", list[astroclump.Mock]]:
     """Return six steady clouds with contaminants, and the law that they follow.
 
@@ -122,6 +134,8 @@ def protostar_survey(
         (cloud(clouds[x // 3]), mass, x % 3)
         for x, mass in zip(views, masses, strict=True)
     ]
+    if is_turned:
+        cubes = [(turned(x, 6 * seed + n), *y) for n, (x, *y) in enumerate(cubes)]
     counts = np.array([_protostars(law, *x) for x in cubes])
     factor = log_uniform(rng, (70, 150))[0] / counts.mean()
     law = law.copy()

@@ -5,17 +5,23 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import astropy.units as u
 import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.io import fits
 from astropy.modeling import Model
 from astropy.table import vstack
 from families import CLOUDS, protostar_survey
+from flaws import MAG, blurred
 from validation import show
 
 import astroclump
 from astroclump import models
+from astroclump.io.records import ENDS
+from astroclump.models.law_form import LawForm
 
 ENVELOPE = 0.5 * u.Msun
 CASES = (
@@ -24,7 +30,12 @@ CASES = (
     "constant, envelopes given",
     "constant, in pairs",
     "constant, calibration",
-    "index 1.2 to 1.8",
+    "constant, 54 circles",
+    "constant, catalogue stops",
+    "constant, foreground",
+    "constant, twice",
+    "constant, one coarse map",
+    "index 1.2 to 2",
     "threshold 3e3",
     "threshold 1e4",
     "threshold 3e4",
@@ -32,6 +43,14 @@ CASES = (
     "dense gas",
     "power of the column",
 )
+SHOWN = {
+    "true": "true law",
+    "ConstantEfficiency": "constant",
+    "DenseGasLaw": "dense gas",
+    "volume threshold": "in density",
+    "column threshold": "in column",
+    "beats power": "beats power law",
+}
 
 
 def true_law(case: str, rng: np.random.Generator) -> Model:
@@ -41,7 +60,7 @@ def true_law(case: str, rng: np.random.Generator) -> Model:
         return models.ThresholdEfficiency(threshold=float(others[0]) * u.cm**-3)
     return {
         "constant": models.ConstantEfficiency(),
-        "index": models.PowerLawEfficiency(law_index=rng.uniform(1.2, 1.8)),
+        "index": models.PowerLawEfficiency(law_index=rng.uniform(1.2, 2)),
         "dense": models.DenseGasLaw(threshold=rng.uniform(120, 300)),
         "power": models.SchmidtLaw(law_index=rng.uniform(1.5, 2.5)),
     }[first]
@@ -53,9 +72,17 @@ def survey(
     """Return the law and the datasets of one protostar survey."""
     rng, datasets = np.random.default_rng([seed, 9]), []
     envelope = ENVELOPE if "envelopes" in case else None
-    law, mocks = protostar_survey(seed, true_law(case, rng), clouds, envelope)
+    law = true_law(case, rng)
+    law, mocks = protostar_survey(seed, law, clouds, envelope, is_turned=seed % 2)
     for mock in mocks:
-        catalog = mock.catalog
+        catalog, gas = mock.catalog, mock.map
+        if "stops" in case:
+            apart = mock.center.separation(SkyCoord(catalog["ra"], catalog["dec"]))
+            catalog = catalog[apart.rad * mock.distance < 0.9 * u.pc]
+        if "foreground" in case:
+            gas.data += 2 * MAG
+        if "coarse" in case and mock is mocks[0]:
+            gas = blurred(gas, 10, "wrap")
         if "pairs" in case:
             # Half of the protostars are dropped, and the others get a companion.
             first = catalog[rng.random(len(catalog)) < 0.5]
@@ -64,15 +91,26 @@ def survey(
             catalog = vstack([first, second], metadata_conflicts="silent")
         if "calibration" in case:
             mock.map.data *= rng.lognormal(0, 0.2)
-        place = {x: mock.clump[x] for x in ("center", "radius", "distance")}
-        datasets.append(
+        regions = [(gas, mock.center, mock.radius)]
+        if "circles" in case:
+            steps = np.array([-1.2, 0, 1.2]) * u.pc / mock.distance * u.rad
+            centers = (
+                mock.center.spherical_offsets_by(*x) for x in product(steps, steps)
+            )
+            gas = astroclump.read_map(gas)
+            regions = [(gas, center, 0.6 * u.pc) for center in centers]
+        if "twice" in case:
+            trimmed = fits.PrimaryHDU(gas.data[:-2, :-2], gas.header)
+            regions.append((trimmed, mock.center, mock.radius))
+        datasets += [
             astroclump.Dataset(
-                astroclump.deproject(mock.map, **place),
+                astroclump.deproject(x, center=y, radius=z, distance=mock.distance),
                 catalog,
                 age=mock.age,
                 envelope_mass=ENVELOPE if "given" in case else None,
             )
-        )
+            for x, y, z in regions
+        ]
     return law, datasets
 
 
@@ -82,15 +120,22 @@ def trial(case: str, clouds: list[Path], seed: int) -> dict[str, float]:
     law, datasets = survey(case, seed, clouds)
     table = astroclump.compare_laws(datasets)
     names = list(table["law"])
-    own = table.models[names.index(type(law).__name__)]
-    rejected = dict(zip(names, table["rejected"], strict=True))
-    found = {"true": rejected[type(law).__name__]} | rejected
+    row = table[names.index(type(law).__name__)]
+    found = {"true": row["rejected"]} | dict(zip(names, table["rejected"], strict=True))
+    found["beats power"] = table["log_likelihood"][2] > table["log_likelihood"][1]
+    lows = table["threshold_low"][2], table["column_threshold_low"][3]
+    found["volume threshold"], found["column threshold"] = (x > 0 for x in lows)
     for name in law.physical_names:
-        true, fitted = (getattr(x, name).value for x in (law, own))
-        if true:
+        key = (
+            "column_threshold"
+            if name == "threshold" and LawForm(law).is_of_column
+            else name
+        )
+        fitted, low, high = (u.Quantity(row[key + x]).value for x in ENDS)
+        if true := getattr(law, name).value:
             in_dex = np.log10(max(fitted, 1e-9) / true)
             found[name] = fitted - true if name == "law_index" else in_dex
-            found[f"{name} covered"] = abs(fitted - true) < own.stds[name]
+            found[f"{name} covered"] = low <= true <= high
     return found
 
 
@@ -101,8 +146,7 @@ def tables(pool: ProcessPoolExecutor, seeds: range, clouds: list[Path]) -> None:
         own = [seed + 100 * number for seed in seeds]
         trials = list(pool.map(partial(trial, case, clouds), own))
         runs = {name: np.array([x[name] for x in trials]) for name in trials[0]}
-        shown = ("true", "ConstantEfficiency", "DenseGasLaw")
-        verdicts.append([case, *(f"{runs[x].mean():.0%}" for x in shown)])
+        verdicts.append([case, *(f"{runs[x].mean():.0%}" for x in SHOWN)])
         errors += [
             [
                 case,
@@ -114,7 +158,7 @@ def tables(pool: ProcessPoolExecutor, seeds: range, clouds: list[Path]) -> None:
             for name in ("eps_int", "sfr_per_mass", "law_index", "threshold")
             if name in runs
         ]
-    show(verdicts, "truth;true law rejected;constant rejected;dense gas rejected")
+    show(verdicts, ";".join(["truth", *SHOWN.values()]))
     show(errors, "truth;parameter;bias;rms;coverage")
 
 

@@ -24,7 +24,7 @@ from astroclump.models.yso_surface_density import YSOSurfaceDensity, check_volum
 from astroclump.options.analysis import BY_CLASSES, AnalysisOptions, parse_age
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS, is_fitted
 from astroclump.physics import images
-from astroclump.volumes.gas_grid import GasGrid
+from astroclump.volumes.gas_grid import GasGrid, MapSource
 from astroclump.volumes.gas_volume import GasVolume
 
 NEEDS_AGE = "A law gives a rate, so a Dataset needs its age: 'protostars', or a time."
@@ -90,6 +90,7 @@ class Dataset:
     calibration_error: float | None = None
     cloud: str | None = None
     calibration_group: str | None = None
+    _drift_range: tuple[float, float] | None = None
 
     @short_signature
     def __init__(
@@ -144,12 +145,30 @@ class Dataset:
         data.volume, data._seen, data.age = volume, seen, age * u.Myr
         return data
 
-    def _with(self, **changes: object) -> Self:
-        """Return a copy with another age, or with its gas at another resolution."""
+    def _with(self, *stale: str, **changes: object) -> Self:
+        """Return a copy with changes, and without what was computed from them."""
         data = copy.copy(self)
+        for name in ("_responses", *stale):
+            vars(data).pop(name, None)
         vars(data).update(changes)
-        vars(data).pop("_responses", None)
         return data
+
+    def _with_volume(self, volume: GasVolume) -> Self:
+        """Return a copy with other gas on the same grid."""
+        return self._with("_placed", "_rate", volume=volume)
+
+    def _with_seen(self, seen: Observation) -> Self:
+        """Return a copy with other YSOs, or another coverage."""
+        return self._with("_placed", "_rate", _seen=seen)
+
+    def _smoothed(self, scale: float) -> Self:
+        """Return a copy that sees its gas less sharply, and keeps its total rate."""
+        return self._with(_rate=self._rate, volume=self.volume.at_scale(scale))
+
+    @cached_property
+    def _rate(self) -> float:
+        """The mass over free-fall time in the window."""
+        return float(np.sum(self.volume.rate * self._placed.window, dtype=float))
 
     @cached_property
     def _placed(self) -> Scene:
@@ -164,7 +183,9 @@ class Dataset:
 
     def _scene(self, gas: GasGrid | None = None) -> Scene:
         """Return the YSOs on some gas, by default that at the resolution."""
-        scene = replace(self._placed, gas=gas or self.volume.grid)
+        scene = replace(
+            self._placed, gas=gas or self.volume.grid, drift_range=self._drift_range
+        )
         given = self._seen.options.yso_background
         if is_fitted(given) or (given is None and self._is_of_protostars):
             return replace(scene, background=np.nan)
@@ -172,7 +193,7 @@ class Dataset:
 
     @cached_property
     def _is_near(self) -> np.ndarray:
-        return near_gas(self._scene(self.volume.at_beam))
+        return near_gas([self._scene(self.volume.at_beam)])[0]
 
     @cached_property
     def _responses(self) -> dict[bool, Levels]:
@@ -183,8 +204,14 @@ class Dataset:
         if self.age is None:
             raise InputError(NEEDS_AGE)
         if of_column not in self._responses:
+            is_map = isinstance(self.volume.source, MapSource)
             self._responses[of_column] = Levels(
-                self._scene(), self._is_near, self.age.value, of_column=of_column
+                self._scene(),
+                self._is_near,
+                self.age.value,
+                of_column=of_column,
+                seeing=self.volume.seeing if is_map else None,
+                rate=self._rate,
             )
         return self._responses[of_column]
 
@@ -225,7 +252,7 @@ class Dataset:
                 self._for(model)._mixture(model.generations(*values)).log_likelihood()
             )
         form = LawForm(model)
-        response = LawResponse([self._levels(of_column=form.is_of_column)])
+        response = LawResponse([self._levels(of_column=form.is_of_column)], [0])
         weights = response.weights(form.checked(response.gas, may_be_negative=True))
         return response.mixture(weights).log_likelihood()
 
@@ -237,7 +264,11 @@ class Dataset:
         maps = [x / scene.count_mass for x in masses]
         at_ysos = np.hstack([*map(images.sampled, maps, (x.places for x in parts))])
         totals = np.array([[np.sum(x * scene.window, dtype=float)] for x in maps])
-        return Mixture.of(Sightings(parts), scene.area * at_ysos[:, np.newaxis], totals)
+        return Mixture.of(
+            Sightings(*([x] for x in parts)),
+            scene.area * at_ysos[:, np.newaxis],
+            totals,
+        )
 
     def _for(self, model: YSOSurfaceDensity) -> Self:
         """Return the dataset with an age. Refuse a model that is not of these data."""

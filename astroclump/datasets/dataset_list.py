@@ -1,33 +1,37 @@
 """A list of datasets at one resolution, and the errors that they share."""
 
+import operator
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from astropy.table import Table
 
 from astroclump import resolution
+from astroclump.datasets.alternatives import Alternative
 from astroclump.datasets.dataset import NEEDS_AGE, Dataset
-from astroclump.datasets.envelopes import ENVELOPE_SCALE
-from astroclump.datasets.levels import LawResponse
+from astroclump.datasets.levels import LawResponse, Levels, near_gas
+from astroclump.datasets.overlaps import without_overlaps
 from astroclump.datasets.screening import Screening, rate_error
 from astroclump.errors import InputError
 from astroclump.fitting import systematics
 from astroclump.fitting.error_sharing import LABELS, Sharing
 from astroclump.fitting.shared_errors import SharedErrors
+from astroclump.flags import flag
 from astroclump.input_types import Record
 from astroclump.physics.law import LAW_INDEX
 from astroclump.resolution import SAME_SCALE
 from astroclump.volumes.gas_grid import MapSource
 
 #: The error of ln(rate) from the unseen depth that no number of regions averages away.
-SHARED_RATE_ERROR = 0.04
+SHARED_RATE_ERROR = 0.07
 
 
 @dataclass(frozen=True, eq=False)
 class RateErrors:
-    """The errors of each region's ln(rate), apart from a scatter that is not known."""
+    """The errors of each field's ln(rate), apart from a scatter that is not known."""
 
     known: SharedErrors
     #: Which regions may scatter; and a column for each map whose calibration may.
@@ -53,7 +57,9 @@ class DatasetList:
     """Datasets whose gas is at one resolution."""
 
     datasets: list[Dataset]
-    _others: dict[float, "DatasetList"] = field(default_factory=dict)
+    #: How many YSOs were in more than one of those that were given.
+    n_repeated: int = 0
+    _others: dict[object, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, given: Dataset | Iterable[Dataset]) -> "DatasetList":
@@ -71,16 +77,19 @@ class DatasetList:
                 "The datasets have no YSO, so they say nothing of the law. MapFitter "
                 "gives an upper limit on the efficiency."
             )
-        sample = cls(Screening.searched(datasets))
-        return sample.at_scale(sample.scale)
+        searched = Screening.searched(datasets)
+        scale = max(data.volume.step.scale for data in searched)
+        own = without_overlaps([_at(x, scale) for x in searched])
+        repeated = sum(x.n_yso for x in searched) - sum(x.n_yso for x in own)
+        return cls(own, repeated)._with_shared_drifts()
 
-    def at_scale(self, scale: float) -> "DatasetList":
-        """Return the list with each map at a resolution in pc."""
-        if all(data.volume.step.scale == scale for data in self.datasets):
-            return self
-        if scale not in self._others:
-            self._others[scale] = DatasetList([_at(x, scale) for x in self.datasets])
-        return self._others[scale]
+    def under(self, alternative: Alternative) -> "DatasetList":
+        """Return the list as an alternative changes it, which may be not at all."""
+        if alternative not in self._others:
+            changed = list(map(alternative.applied, self.datasets))
+            is_same = all(map(operator.is_, changed, self.datasets))
+            self._others[alternative] = self if is_same else DatasetList(changed)
+        return self._others[alternative]
 
     def for_law(self, *, of_column: bool) -> "DatasetList":
         """Return the list for a kind of law.
@@ -89,29 +98,51 @@ class DatasetList:
         law of the column, maps with different beams are smoothed to the widest.
         """
         beams = [max(data.volume.step.beam, self.scale) for data in self.datasets]
-        if of_column and max(beams) > SAME_SCALE * min(beams):
-            return self.at_scale(max(beams))
-        return self
+        if not (of_column and max(beams) > SAME_SCALE * min(beams)):
+            return self
+        if "widest" not in self._others:
+            datasets = [_at(x, max(beams), keeps_rate=True) for x in self.datasets]
+            self._others["widest"] = replace(self, datasets=datasets, _others={})
+        return self._others["widest"]
 
     @cached_property
-    def smoothed(self) -> "DatasetList | None":
-        """The list at a resolution that hides envelopes, if a map may show some.
+    def fields(self) -> np.ndarray:
+        """A number for each dataset, shared by the regions of one map and catalogue.
 
-        Subtracting their mean mass is not enough, since the larger ones remain.
+        Those are fitted as one, so that it does not matter how the sky is cut.
         """
-        if not any(
-            (data.envelope_mass is None or data.envelope_mass.value > 0)
-            and not data._placed.older.all()
-            and _resolves_envelopes(data)
-            for data in self.datasets
-        ):
-            return None
-        return DatasetList(
-            [
-                _at(x, ENVELOPE_SCALE) if _resolves_envelopes(x) else x
-                for x in self.datasets
-            ]
+        numbers: dict[str, int] = {}
+        keys = (
+            (
+                [getattr(x, name) for name in (*LABELS, "calibration_error", "age")],
+                x._seen.gas_map.identity,
+                x._seen.inputs["catalog"]["identity"],
+                x._seen.clump.distance,
+                x._scene().background / x._placed.true_area,
+            )
+            for x in self.datasets
         )
+        texts = (f"{key} {density:.2g}" for *key, density in keys)
+        return np.array([numbers.setdefault(x, len(numbers)) for x in texts])
+
+    def _with_shared_drifts(self) -> "DatasetList":
+        """Return the list with one range of drifts for the regions of each field."""
+        datasets = list(self.datasets)
+        for shared in np.flatnonzero(np.bincount(self.fields) > 1):
+            rows = np.flatnonzero(self.fields == shared)
+            sizes = [
+                (datasets[n]._placed.gas.pixel, datasets[n]._seen.image.radius)
+                for n in rows
+            ]
+            own = [datasets[n]._with(_drift_range=np.max(sizes, axis=0)) for n in rows]
+            masks = near_gas([x._scene(x.volume.at_beam) for x in own])
+            for number, data, is_near in zip(rows, own, masks, strict=True):
+                datasets[number] = data._with(_is_near=is_near)
+        return replace(self, datasets=datasets)
+
+    def levels(self, *, of_column: bool) -> list[Levels]:
+        """Return what the gas of each level adds to each dataset's YSOs."""
+        return [data._levels(of_column=of_column) for data in self.datasets]
 
     @property
     def scale(self) -> float:
@@ -141,17 +172,27 @@ class DatasetList:
 
     def response(self, *, of_column: bool) -> LawResponse:
         """Return what the gas gives for any law of this kind."""
-        return LawResponse([x._levels(of_column=of_column) for x in self.datasets])
+        if of_column not in self._others:
+            levels = self.levels(of_column=of_column)
+            self._others[of_column] = LawResponse(levels, self.fields.tolist())
+        return self._others[of_column]
 
     @cached_property
     def rate_errors(self) -> RateErrors:
-        """The errors of each dataset's rate, but for a calibration that all share."""
+        """The errors of each field's rate, but for a calibration that all share."""
         steps = [x.volume.resolution_errors.get("resolution", 0) for x in self.datasets]
         of_depth = SHARED_RATE_ERROR * self.is_reconstructed
         common = np.hypot(of_depth, resolution.SHARED * np.mean(steps))
-        own = np.array([rate_error(data) for data in self.datasets])
-        maps = self.sharing.errors["calibration"].columns(ones := np.ones(len(own)))
-        given = np.array([x.calibration_error for x in self.datasets], dtype=float)
+        weights, first = (
+            self.counts + 1e-9,
+            np.unique(self.fields, return_index=True)[1],
+        )
+        sums = np.bincount(self.fields, weights * [*map(rate_error, self.datasets)])
+        own, ones = sums / np.bincount(self.fields, weights), np.ones(len(sums))
+        maps = self.sharing.errors["calibration"].columns(np.ones(len(weights)))[first]
+        given = np.array([x.calibration_error for x in self.datasets], dtype=float)[
+            first
+        ]
         sizes = LAW_INDEX * np.fmax.reduce(np.where(maps.T, given, np.nan), axis=1)
         is_known = ~np.isnan(sizes)
         known = SharedErrors((maps * sizes)[:, is_known], common * ones[:, None], own)
@@ -188,6 +229,16 @@ class DatasetList:
             for name, x in errors.items()
         }
 
+    @property
+    def messages(self) -> dict[str, str]:
+        """The flags of the datasets, and of their overlaps."""
+        detail = (
+            f"Its sky is used only once, which drops {self.n_repeated} repeated YSOs."
+        )
+        return self.screening.messages | (
+            flag("overlapping", detail) if self.n_repeated else {}
+        )
+
     @cached_property
     def screening(self) -> Screening:
         """The flags of the datasets."""
@@ -206,16 +257,12 @@ class DatasetList:
         }
 
 
-def _resolves_envelopes(data: Dataset) -> bool:
-    step = data.volume.step
-    is_map = isinstance(data.volume.source, MapSource)
-    return is_map and max(step.beam, step.scale) < ENVELOPE_SCALE
-
-
-def _at(data: Dataset, scale: float) -> Dataset:
+def _at(data: Dataset, scale: float, *, keeps_rate: bool = False) -> Dataset:
     volume = data.volume
     if isinstance(volume.source, MapSource) and volume.step.scale != scale:
-        return data._with(volume=volume.at_scale(scale))
+        if keeps_rate:
+            return data._smoothed(scale)
+        return data._with("_rate", volume=volume.at_scale(scale))
     if scale > SAME_SCALE * volume.step.scale:
         raise InputError(
             f"The datasets differ in resolution: a cube has {volume.step.scale:.3g} "

@@ -19,15 +19,17 @@ PLACES = np.linspace(0, NODES[-1], 32 * NODES[-1] + 1)
 _KNEE = 0.8
 
 
-def drifts_at(places: np.ndarray, radius: float) -> np.ndarray:
-    """Return the drifts in pixels at places among the nodes, up to this radius."""
-    return _KNEE * np.sinh(places / NODES[-1] * np.arcsinh(radius / _KNEE))
+def drifts_at(places: np.ndarray, scene: Scene) -> np.ndarray:
+    """Return the drifts in pixels at places among the nodes."""
+    pixel, radius = scene.drift_scales
+    knee = _KNEE * pixel
+    return knee * np.sinh(places / NODES[-1] * np.arcsinh(radius / knee))
 
 
-def drift_prior(radius: float) -> np.ndarray:
+def drift_prior(scene: Scene) -> np.ndarray:
     """Return the prior probability of each of `PLACES`."""
-    drifts = drifts_at(PLACES, radius)
-    prior = np.exp(-drifts / (PRIOR_SCALE * radius)) * np.hypot(_KNEE, drifts)
+    drifts, (pixel, radius) = drifts_at(PLACES, scene), scene.drift_scales
+    prior = np.exp(-drifts / (PRIOR_SCALE * radius)) * np.hypot(_KNEE * pixel, drifts)
     return prior / prior.sum()
 
 
@@ -60,7 +62,7 @@ class Templates:
         spectra, seen = images.transformed(births), images.transformed(window)
         at_ysos = np.empty((places.shape[1], len(NODES), len(births)), np.float32)
         totals = np.empty(at_ysos.shape[1:])
-        for node, drift in enumerate(drifts_at(NODES, scene.gas.radius)):
+        for node, drift in enumerate(drifts_at(NODES, scene)):
             # A wide drift needs only the long waves, and so a coarser grid.
             sizes = [
                 min(n, next_fast_len(int(2 * n / max(drift, 1)) + 4, real=True))

@@ -3,14 +3,12 @@
 Their mean mass can be subtracted, and a law is also judged on a smoothed map.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation
 from astroclump.physics.beam import FWHM_PER_SIGMA
-from astroclump.volumes.gas_grid import GasGrid, MapSource
+from astroclump.volumes.gas_grid import MapSource
 from astroclump.volumes.gas_volume import GasVolume
 
 #: At this resolution in pc, an envelope is a small part of the gas around it.
@@ -35,8 +33,4 @@ def subtracted(volume: GasVolume, seen: Observation, mass: float) -> GasVolume:
     envelopes = np.einsum("ny,nx->yx", rows, columns) / (2 * np.pi * width**2)
     # A contaminant has no envelope, and may lie where there is less gas than that.
     taken = np.minimum(envelopes * mass / image.pixel_area, np.maximum(image.sigma, 0))
-    image = replace(image, sigma=(image.sigma - taken).astype(image.sigma.dtype))
-    source = MapSource.of(gas := replace(volume.gas, image=image))
-    return replace(
-        volume, gas=gas, source=source, at_beam=GasGrid.of(image, source.densities(0))
-    )
+    return volume.with_column(image.sigma - taken)

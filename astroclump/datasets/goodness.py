@@ -25,12 +25,6 @@ class Goodness:
     freedom: int
     p_value: float
 
-    @property
-    def chi_square(self) -> float:
-        """Pearson's, of the cells. It should be about their number less one."""
-        variance = self.expected + (CELL_SCATTER * self.expected) ** 2
-        return float(np.sum((self.observed - self.expected) ** 2 / variance))
-
 
 def seen_counts(scene: Scene, predicted: np.ndarray) -> np.ndarray:
     """Return the counts that a model expects in the catalogue, with the background."""
@@ -48,7 +42,7 @@ def judge(scene: Scene, predicted: np.ndarray) -> Goodness:
     expected = seen_counts(scene, predicted).ravel()[pixels].astype(float)
     stars, total = stars[pixels], stars.sum()
     expected *= max(total, 1) / expected.sum()
-    parts = int(np.clip(np.sqrt(total / 6), 3, 6))
+    parts = _side(total)
 
     rows, columns = np.divmod(pixels, predicted.shape[1])
     strip = _equal_parts(columns, expected, parts)
@@ -67,6 +61,28 @@ def judge(scene: Scene, predicted: np.ndarray) -> Goodness:
     return replace(
         tests[0], deviance=worse.deviance, freedom=worse.freedom, p_value=p_value
     )
+
+
+def chi_square(parts: list[tuple[Scene, np.ndarray]]) -> tuple[float, int]:
+    """Return Pearson's statistic in the cells of some scenes, and its freedom."""
+    counts, cells = sum(scene.counts.sum() for scene, _ in parts), []
+    for scene, predicted in parts:
+        own, total = judge(scene, predicted), seen_counts(scene, predicted).sum()
+        cells.append([own.expected * total / own.expected.sum(), own.observed])
+    expected, observed = np.hstack(cells)
+    if len(parts) > 1:  # As many cells as one scene would have.
+        groups = _equal_parts(np.arange(len(expected)), expected, _side(counts) ** 2)
+        expected, observed = (np.bincount(groups, x) for x in (expected, observed))
+    observed, expected = observed[expected > 0], expected[expected > 0]
+    expected = expected * max(counts, 1) / expected.sum()
+    variance = expected + (CELL_SCATTER * expected) ** 2
+    statistic = float(np.sum((observed - expected) ** 2 / variance))
+    return (statistic, len(expected) - 1) if counts else (0.0, 0)
+
+
+def _side(counts: float) -> int:
+    """Return the number of cells along each axis."""
+    return int(np.clip(np.sqrt(counts / 6), 3, 6))
 
 
 def _equal_parts(position: np.ndarray, weights: np.ndarray, parts: int) -> np.ndarray:

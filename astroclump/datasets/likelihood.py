@@ -102,7 +102,7 @@ class LawLikelihood(Likelihood):
 
     def cost(self, mixture: Mixture, errors: SharedErrors) -> Solved:
         """Return `SharedErrors.cost`, in the logarithm of each region's counts."""
-        region = self.response.region
+        region = self.response.field
         means = np.log(np.bincount(region, mixture.total))
 
         def terms(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

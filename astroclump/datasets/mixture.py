@@ -27,24 +27,28 @@ def with_strays(own: np.ndarray, uniform: float) -> np.ndarray:
 
 
 class Sightings:
-    """The YSOs of several scenes in one list. Each scene is a row of a `Mixture`."""
+    """The YSOs of a `Mixture` in one list.
 
-    def __init__(self, scenes: list[Scene]) -> None:
-        counts = np.concatenate([x.counts for x in scenes])
+    The scenes of one row share their drift, their contaminants and their amplitude.
+    """
+
+    def __init__(self, *rows: list[Scene]) -> None:
+        counts = np.concatenate([x.counts for row in rows for x in row])
         #: The number of YSOs in each row, and the matrix that sums their counts.
-        self._sizes = np.array([len(x.counts) for x in scenes])
-        places = self.each(np.arange(len(scenes))), np.arange(len(counts))
-        self.summing = csr_array((counts, places), (len(scenes), len(counts)))
-        self.counts = np.array([x.counts.sum() for x in scenes]) + 1e-30
-        given = np.array([x.background for x in scenes])
+        self._sizes = np.array([sum(len(x.counts) for x in row) for row in rows])
+        places = self.each(np.arange(len(rows))), np.arange(len(counts))
+        self.summing = csr_array((counts, places), (len(rows), len(counts)))
+        self.counts = self.summing.sum(axis=1) + 1e-30
+        given = np.array([sum(x.background for x in row) for row in rows])
         self.background, self.is_fitted = np.nan_to_num(given), np.isnan(given)
         #: What one contaminant costs in ln L, with its prior. A given one is constant.
         self.price = 1 + CONTAMINANT_PRIOR / np.maximum(self.counts, 1)
-        self.constant = -self.counts * np.log([x.area for x in scenes])
-        self.drifts = np.array(
-            [drift.drifts_at(drift.PLACES, x.gas.radius) for x in scenes]
-        )
-        self.prior = np.array([drift.drift_prior(x.gas.radius) for x in scenes])
+        #: In pc2. The drifts are in the pixels of each row's first scene.
+        self.areas = np.array([sum(x.true_area for x in row) for row in rows])
+        self.pixels = np.array([row[0].gas.pixel for row in rows])
+        self.constant = -self.counts * np.log(self.areas / self.pixels**2)
+        self.drifts = np.array([drift.drifts_at(drift.PLACES, row[0]) for row in rows])
+        self.prior = np.array([drift.drift_prior(row[0]) for row in rows])
 
     def each(self, values: np.ndarray) -> np.ndarray:
         """Return a row's value for each of its YSOs."""

@@ -31,6 +31,8 @@ class Scene:
     count_mass: float
     #: The counts of unrelated YSOs in the window; NaN if they are to be fitted.
     background: float
+    #: If it shares its drift: the largest pixel and radius among those scenes, in pc.
+    drift_range: tuple[float, float] | None = None
 
     @classmethod
     def of(cls, seen: Observation, gas: GasGrid) -> "Scene":
@@ -66,6 +68,20 @@ class Scene:
     def area(self) -> float:
         """The sum of the window."""
         return float(self.window.sum(dtype=float))
+
+    @property
+    def true_area(self) -> float:
+        """That area in pc2."""
+        return self.area * self.gas.pixel**2
+
+    @property
+    def drift_scales(self) -> tuple[float, float]:
+        """The least drift that can be told, and the largest that is fitted."""
+        if self.drift_range is None:
+            return 1.0, self.gas.radius
+        return self.drift_range[0] / self.gas.pixel, self.drift_range[
+            1
+        ] / self.gas.pixel
 
     @property
     def generations(self) -> list["Scene"]:

@@ -1,7 +1,6 @@
 """The flags of a dataset, which every fit of it carries, and those of a list."""
 
 import warnings
-from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +15,6 @@ from astroclump.flags import flag
 from astroclump.io.catalogs.classes import unlike_protostars
 from astroclump.io.quality_flags import withholding
 from astroclump.options.rates import ASSUMED_EFFICIENCY
-from astroclump.sky.coordinates import displaced
 
 
 def dataset_flags(data: Dataset, unmapped: float) -> tuple[float, dict[str, str]]:
@@ -40,8 +38,7 @@ def rate_error(data: Dataset) -> float:
 
 def _yield(data: Dataset) -> float:
     """Return the mass that today's gas forms in the age, at an efficiency of one."""
-    rate = np.sum(data.volume.rate * data._placed.window, dtype=float)
-    return float(rate * getattr(data.age, "value", np.nan))
+    return float(data._rate * getattr(data.age, "value", np.nan))
 
 
 def _coverage_flags(data: Dataset) -> dict[str, str]:
@@ -124,12 +121,6 @@ class Screening:
         )
         if unlike := np.array(self.names)[is_unlike].tolist():
             messages |= flag("mixed_classes", f"This concerns {', '.join(unlike[:3])}.")
-        if twice := self._counted_twice():
-            messages |= flag(
-                "overlapping",
-                f"{twice} YSOs are counted more than once, so the errors are too "
-                "small. Use regions that do not overlap.",
-            )
         return messages
 
     @property
@@ -138,17 +129,7 @@ class Screening:
         return tuple(dict.fromkeys(x for _, own in self.flagged for x in own))
 
     def warn(self) -> None:
-        """Warn of what forbids quoting a law, of older YSOs, and of overlaps."""
+        """Warn of what forbids quoting a law, and of older YSOs."""
         for name, text in self.messages.items():
-            if name in (*self.withheld, "older_ysos", "overlapping"):
+            if name in (*self.withheld, "older_ysos"):
                 warnings.warn(text, AstroclumpWarning, stacklevel=3)
-
-    def _counted_twice(self) -> int:
-        """Count the YSOs that an earlier dataset of the same map has too."""
-        twice, known = 0, defaultdict[str, set[bytes]](set)
-        for seen in (data._seen for data in self._datasets):
-            offsets = seen.members.offsets / seen.clump.distance
-            own = {x.tobytes() for x in displaced(seen.clump.center, offsets).round(8)}
-            twice += len(own & known[seen.gas_map.identity])
-            known[seen.gas_map.identity] |= own
-        return twice

@@ -272,6 +272,11 @@ def find_flaws(
     return [x for x in flaws if x and x.flag not in gas_map.provenance["accept"]]
 
 
+def map_floor(gas_map: GasMap) -> float:
+    """Return the lowest columns of a whole map."""
+    return Patch.of(gas_map, np.zeros(2), np.array(gas_map.shape[::-1])).floor[0]
+
+
 def magnitude(gas_map: GasMap) -> float:
     """Return the Msun/pc2 of one magnitude of A_V."""
     return float(Av.to(SURFACE_DENSITY, 1.0, column_density(**gas_map.conversions)))

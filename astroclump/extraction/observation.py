@@ -14,6 +14,7 @@ from astroclump.extraction.backgrounds import Background, gas_level, yso_level
 from astroclump.extraction.cutout import ClumpImage
 from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.map_checks import check_map
+from astroclump.extraction.outline import inside_outline, missed_sources
 from astroclump.extraction.relation import Assumptions
 from astroclump.extraction.surroundings import cut_field
 from astroclump.extraction.ysos import (
@@ -97,6 +98,15 @@ class Observation(ObservedGas):
     options: ExtractionOptions
     #: Whether the survey coverage is given, or the clump has a source of any class.
     is_searched: bool
+    #: Each pixel's share in the catalogue's outline, if that might be its coverage.
+    outline: np.ndarray | None = None
+
+    def within(self, shares: np.ndarray, keep: np.ndarray | None = None) -> Self:
+        """Return a copy that covers only these shares of the pixels, and these YSOs."""
+        layers = vars(self.detection).values()
+        detection = Detection(*(shares if x is None else shares * x for x in layers))
+        stars = self.stars if keep is None else self.stars.only(keep)
+        return replace(self, detection=detection, stars=stars)
 
     @cached_property
     def members(self) -> Stars:
@@ -202,6 +212,7 @@ def observe_ysos(
         "missing_masses",
         "missing_classes",
         "split_classes",
+        "catalog_outline",
     )
     flags = {name: text for name, text in gas.flags.items() if name not in stale}
     has_classes = catalog.classes is not None
@@ -239,10 +250,25 @@ def observe_ysos(
         replace(options, footprint=None, completeness=None),
         bool(len(members) or coverage.parts),
     )
+    if image.share is not None and not coverage.parts:
+        seen = _with_outline(seen, catalog)
     if age == PROTOSTARS:
         seen = replace(seen.protostars(), options=seen.options)
-    level = yso_level(seen.stars, clump, image, detection.probability, options)
+    level = yso_level(seen.stars, clump, image, seen.detection.probability, options)
     return replace(seen, yso_background=level)
+
+
+def _with_outline(seen: Observation, catalog: Catalog) -> Observation:
+    """Add the catalogue's outline, as its coverage if it plainly stops there."""
+    outline = inside_outline(catalog, seen.clump, seen.image)
+    if outline is None or not (
+        missed := missed_sources(seen.image, outline, seen.stars)
+    ):
+        return replace(seen, outline=outline)
+    detail = f"The gas beyond it should show {missed:.0f} more sources, and has none."
+    return replace(
+        seen.within(outline), flags=seen.flags | flag("catalog_outline", detail)
+    )
 
 
 def observe(

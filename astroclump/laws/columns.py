@@ -9,7 +9,7 @@ import numpy as np
 from astroclump.datasets.dataset_list import DatasetList
 from astroclump.datasets.goodness import seen_counts
 from astroclump.datasets.scene import Scene
-from astroclump.laws.fitted import LawFit
+from astroclump.laws.maximum import LawFit
 
 # The bins are this wide in log10(column).
 _WIDTH = 0.2
@@ -31,8 +31,7 @@ class ColumnBins:
         for data in sample.datasets:
             scenes += (parts := data._placed.generations)
             ages += [u.Quantity(data.age).value / len(parts)] * len(parts)
-        logs = (np.log10(np.maximum(_observed(x), 1)) for x in scenes)
-        return cls(scenes, ages, [(x / _WIDTH).astype(int) for x in logs])
+        return cls(scenes, ages, list(map(_bins, scenes)))
 
     @property
     def exposure(self) -> np.ndarray:
@@ -54,7 +53,11 @@ class ColumnBins:
 
     def predicted(self, fit: LawFit) -> np.ndarray:
         """Return the counts of a law, after the drift and with the contaminants."""
-        return self._summed(seen_counts(*x) for x in fit.predictions())
+        size, counts = len(self.exposure), np.zeros(len(self.exposure))
+        for _, scene, today in fit.predictions():
+            bins = np.minimum(_bins(scene), size - 1).ravel()
+            counts += np.bincount(bins, seen_counts(scene, today).ravel(), size)
+        return counts
 
     def _exposures(self) -> list[np.ndarray]:
         pairs = zip(self.scenes, self.ages, strict=True)
@@ -66,6 +69,10 @@ class ColumnBins:
         return np.sum(
             [np.bincount(x.ravel(), y.ravel(), size) for x, y in pairs], axis=0
         )
+
+
+def _bins(scene: Scene) -> np.ndarray:
+    return (np.log10(np.maximum(_observed(scene), 1)) / _WIDTH).astype(int)
 
 
 def _observed(scene: Scene) -> np.ndarray:

@@ -8,25 +8,18 @@ import numpy as np
 from astropy.modeling import Model
 from astropy.table import QTable
 
+from astroclump.datasets.alternatives import ALTERNATIVES
 from astroclump.datasets.dataset import Dataset
 from astroclump.datasets.dataset_list import DatasetList
-from astroclump.datasets.envelopes import ENVELOPE_SCALE
 from astroclump.errors import InputError
 from astroclump.fitting.error_sharing import column
 from astroclump.flags import Weight, by_weight
 from astroclump.io import records
 from astroclump.laws.fitted import FittedLaw, fit_of
+from astroclump.laws.verdicts import Verdict
 from astroclump.models.law_form import LAWS, LawForm, law_name
-from astroclump.models.laws import PIVOT_DENSITY
 from astroclump.reporting.columns import COLUMNS, OF_LAWS, described
 from astroclump.reporting.tables import AdvisedTable
-
-#: A law is rejected if its log-likelihood is below the best by more than the first of
-#: these, and the second for each YSO. The densities are not exact, so the true law
-#: loses more as the YSOs grow in number.
-MARGIN = (4.5, 0.015)
-#: In Msun/pc3, which is 1e4 cm-3. The reconstruction biases a lower threshold.
-LOWEST_THRESHOLD = PIVOT_DENSITY
 
 
 class LawComparison(AdvisedTable):
@@ -43,9 +36,10 @@ def compare_laws(
 ) -> QTable:
     """Fit several star formation laws, and say which of them the data reject.
 
-    A law is rejected only if another fits much better, both on the maps and on the maps
-    smoothed to 0.2 pc. So no verdict rests on the protostars' own envelopes. A law that
-    is not rejected is not thereby shown to be true.
+    A law is rejected only if another fits much better, also under three alternatives:
+    on maps that are smoothed to hide the protostars' envelopes, inside each catalogue's
+    outline, and without each map's floor. A law that is not rejected is not thereby
+    shown to be true.
 
     Parameters
     ----------
@@ -91,24 +85,26 @@ def compared(
     if not laws:
         raise InputError("Give one or more laws, or None for those of astroclump.")
     (sample := DatasetList.of(datasets)).screening.warn()
-    # Each law is reported at the resolution of its kind, and all are judged at one.
-    common, fits, judged, logs = sample.for_law(of_column=any(kinds)), [], [], []
+    fits = []
     for law in laws:
-        fits.append(fit := fit_of(law, sample))
-        judged.append(fit := fit if fit.sample is common else FittedLaw(law, common))
-        both = (fit.sharp, fit.smoothed if len(laws) > 1 else fit.sharp)
-        logs.append([x.log_likelihood for x in both])
+        fits.append(fit_of(law, sample))
         show(len(fits))
-    relative = np.subtract(logs, np.max(logs, axis=0))
-    dispersion = judged[int(np.argmax(relative[:, 0]))].sharp.dispersion
-    margin = dispersion * (MARGIN[0] + MARGIN[1] * sample.counts.sum())
+    # A law of the column needs one beam for all maps, and so do its rivals.
+    rivals = dict.fromkeys([False, True], fits)
+    if (common := sample.for_law(of_column=any(kinds))) is not sample:
+        pairs = zip(laws, fits, strict=True)
+        rivals[True] = [
+            x if x.sample is common else FittedLaw(y, common) for y, x in pairs
+        ]
+    verdicts = [Verdict.of(x, rivals[y]) for x, y in zip(fits, kinds, strict=True)]
+    best = max(fits, key=lambda x: x.sharp.log_likelihood).sharp
     table = LawComparison(
         {
             "law": [law_name(law) for law in laws],
-            "rejected": relative.max(axis=1) < -margin,
-            "log_likelihood": relative[:, 0],
-            "log_likelihood_smoothed": relative[:, 1],
-            "resolution": [fit.best.sample.scale for fit in fits] * u.pc,
+            "rejected": [x.is_rejected for x in verdicts],
+            "log_likelihood": [x.log_likelihoods[0] for x in verdicts],
+            "log_likelihood_smoothed": [x.log_likelihoods[1] for x in verdicts],
+            "resolution": [fit.sample.scale for fit in fits] * u.pc,
         }
     )
     _add_parameters(table, fits)
@@ -118,8 +114,9 @@ def compared(
     table.meta = records.stamp() | min(
         (x.sample for x in fits), key=lambda x: x.scale
     ).record(messages)
-    table.meta |= {"dispersion": dispersion, "margin": margin}
-    table.meta["advice"] = "\n".join(_advice(table, sample, common.scale))
+    table.meta |= {"dispersion": best.dispersion, "margin": best.margin}
+    remarks = _remarks(np.asarray(table["law"]), verdicts)
+    table.meta["advice"] = "\n".join(_advice(table, sample, remarks))
     table.models = tuple(
         fit.applied_to(law.copy()) for law, fit in zip(laws, fits, strict=True)
     )
@@ -157,7 +154,21 @@ def _add_parameters(table: QTable, fits: list[FittedLaw]) -> None:
         table[name].info.format = ".3g" if "likelihood" not in name else ".1f"
 
 
-def _advice(table: QTable, sample: DatasetList, judged_at: float) -> list[str]:
+def _remarks(names: np.ndarray, verdicts: list[Verdict]) -> list[str]:
+    """Return a line on each alternative that saves a law, and on fragile verdicts."""
+    saved = [x.saved_by for x in verdicts]
+    return [
+        f"The data disfavour {_listed(names[[y is x for y in saved]])}, but not "
+        f"{x.description}. {x.remedy}"
+        for x in filter(None, dict.fromkeys(saved))
+    ] + [
+        f"{name} would not be rejected without {' or without '.join(regions)}."
+        for name, x in zip(names, verdicts, strict=True)
+        if (regions := x.rests_on)
+    ]
+
+
+def _advice(table: QTable, sample: DatasetList, remarks: list[str]) -> list[str]:
     """Return the verdict, and then a line for each remark."""
     names, meta = np.asarray(table["law"]), table.meta
     rejected, kept = names[table["rejected"]], names[~table["rejected"]]
@@ -178,19 +189,12 @@ def _advice(table: QTable, sample: DatasetList, judged_at: float) -> list[str]:
             ),
             f"If the inputs were sound, the verdict would be this. {verdict}",
         ]
-    saved = names[~table["rejected"] & (table["log_likelihood"] < -meta["margin"])]
-    if len(saved):
+    lines += remarks
+    lows = (column(table, f"{x}threshold_low") == 0 for x in ("", "column_"))
+    if (limited := names[np.logical_or(*lows) & ~table["rejected"]]).size:
         lines.append(
-            f"The sharp maps disfavour {_listed(saved)}, but the maps at "
-            f"{ENVELOPE_SCALE} pc do not. The protostars' envelopes may be the cause."
-        )
-    best, low = (column(table, x) for x in ("threshold", "threshold_low"))
-    if sample.is_reconstructed and (found := best[(low > 0) & ~table["rejected"]]).size:
-        lines.append(
-            "A threshold below 1e4 cm-3 comes out too low, by about 0.5 dex."
-            if found[0] < LOWEST_THRESHOLD
-            else "In some clouds, a threshold in volume density comes out 0.2 dex too "
-            "high, which is beyond its interval."
+            f"The data require no threshold in {_listed(limited)}, and give an upper "
+            "limit on it."
         )
     stated = by_weight(meta["flags"], sample.screening.withheld)[Weight.STATED]
     lines += [f"{name}: {meta['messages'][name]}" for name in stated]
@@ -202,8 +206,8 @@ def _advice(table: QTable, sample: DatasetList, judged_at: float) -> list[str]:
     )
     if len(names) > 1:
         lines.append(
-            f"A law is rejected if it loses by {meta['margin']:.1f} in ln L, both at "
-            f"{judged_at:.2g} pc and at {max(judged_at, ENVELOPE_SCALE):.2g} pc."
+            f"A law is rejected if it loses by {meta['margin']:.1f} in ln L, and also "
+            f"{_listed([x.description for x in ALTERNATIVES])}."
             f"{grouped if meta['dispersion'] > 1.05 else ''}"
         )
     scales = " or ".join(dict.fromkeys(f"{x:.2g}" for x in table["resolution"].value))
@@ -215,5 +219,5 @@ def _advice(table: QTable, sample: DatasetList, judged_at: float) -> list[str]:
     return lines
 
 
-def _listed(names: np.ndarray) -> str:
+def _listed(names: np.ndarray | list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

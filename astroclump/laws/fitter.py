@@ -38,7 +38,7 @@ class LawFitInfo:
 class LawFitter(Fitter):
     """Fit one star formation law to the protostars of many regions.
 
-    Each dataset has its own drift, and the background that it was given or fits. The
+    The regions of one map and catalogue share their drift and their contaminants. The
     errors include the unseen depth, each map's calibration, and any further scatter
     among the regions. They leave out what all maps share, such as the dust opacity,
     the protostellar lifetime and the mean YSO mass.
@@ -88,9 +88,9 @@ class LawFitter(Fitter):
             ``fixed``, ``bounds`` and ``tied`` are honoured, and a ``prior`` is refused.
             Where a fitted law is negative, it forms no stars.
         datasets : list of `Dataset`
-            Regions that do not overlap, best with ``age="protostars"``. They are
-            smoothed to the coarsest of their resolutions. For a law of the column, they
-            are also smoothed to the widest of their beams.
+            Regions, whose YSOs are best ``age="protostars"``. Sky that several share is
+            used once. They are smoothed to the coarsest of their resolutions, and for a
+            law of the column to the widest of their beams.
         inplace : bool
             Change ``model`` rather than a copy.
 
@@ -102,7 +102,7 @@ class LawFitter(Fitter):
         Warns
         -----
         AstroclumpWarning
-            If a dataset may not be quoted, has older YSOs or overlaps another, if the
+            If a dataset may not be quoted, or has older YSOs, if the
             protostars' envelopes may have shaped the law, or if it is degenerate.
         """
         self.fit_info = self.likelihood = None
@@ -116,7 +116,7 @@ class LawFitter(Fitter):
             best.fit.log_likelihood,
             best.dispersion,
             fit.intervals,
-            best.sample.scale * u.pc,
+            fit.sample.scale * u.pc,
             fit.regions(),
             fit.messages,
             sample.screening.withheld,

@@ -7,7 +7,8 @@ from astroclump.datasets.dataset_list import DatasetList
 from astroclump.fitting.diagnostics import INDICES, LawTest
 from astroclump.fitting.law_index import IndexLikelihood
 from astroclump.io.records import Interval
-from astroclump.laws.fitted import FittedLaw, LawFit
+from astroclump.laws.fitted import FittedLaw
+from astroclump.laws.maximum import LawFit
 from astroclump.map_fit.solution import YSOFit
 from astroclump.models.laws import PowerLawEfficiency
 from astroclump.physics.numerics import Floats

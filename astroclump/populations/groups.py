@@ -24,6 +24,8 @@ from astroclump.reporting.tables import shown
 
 #: Groups are said to differ below this p-value.
 SIGNIFICANCE = 0.05
+#: The scatter of clumps in dex, if no group has two from which to measure it.
+ASSUMED_SCATTER = 0.3
 _NUMBERS = [
     *(f"eps_int{x}" for x in (*records.ENDS, "_total_low", "_total_high")),
     *(f"ratio{x}" for x in records.ENDS),
@@ -117,21 +119,25 @@ def _test(clumps: Likelihoods, members: np.ndarray) -> tuple[float, float]:
 
     start = np.full(clumps.count, np.median(clumps.center))
     apart, alike = map(clumps.sharing.shared.with_free_means, (members, None))
-    variance = Fit(
-        lambda x: clumps.cost(start, x[0], apart).log_likelihood,
-        VARIANCE_KNEE,
-        (0, MAX_SCATTER**2 * (clumps.count > len(members))),
-        VARIANCE_KNEE,
-    ).values[0]
+    freedom = clumps.count - len(members)
+    variance, most = ASSUMED_SCATTER**2, np.nan
+    if freedom:
+        variance, _, most = Fit(
+            lambda x: clumps.cost(start, x[0], apart).log_likelihood,
+            VARIANCE_KNEE,
+            (0, MAX_SCATTER**2),
+            VARIANCE_KNEE,
+        ).interval(0)
     worse, better = (clumps.cost(start, variance, x).least for x in (alike, apart))
     scatter = float(np.sqrt(variance))
     tested, statistic = len(members) - 1, 2 * max(worse - better, 0)
-    if scatter < 1e-3:
+    if not freedom:
         return scatter, float(chdtrc(tested, statistic))
-    # A scatter from few clumps is uncertain; this is Satterthwaite's approximation.
-    without, including = (_variance(clumps, members, x) for x in (0, scatter))
-    freedom = (clumps.count - len(members)) / (1 - without / including) ** 2
-    return scatter, float(fdtrc(tested, freedom, statistic / tested))
+    # A scatter from few clumps is uncertain, even if it is fitted as zero. This is
+    # Satterthwaite's approximation, for the upper end of its interval.
+    without, including = (_variance(clumps, members, x) for x in (0, np.sqrt(most)))
+    effective = freedom / max(1 - without / including, 1e-3) ** 2
+    return scatter, float(fdtrc(tested, effective, statistic / tested))
 
 
 def _variance(clumps: Likelihoods, members: np.ndarray, scatter: float) -> float:
@@ -214,7 +220,12 @@ def _advice(groups: QTable, sharing: Sharing, differences: np.ndarray) -> list[s
             f"withheld). If they were sound, the verdict would be this. {lines[0]}"
         )
     allowed = [sharing.in_words()]
-    if (scatter := groups.meta["scatter"]) > 0.005:
+    if groups["n_clumps"].max() == 1:
+        allowed.append(
+            f"a scatter of {ASSUMED_SCATTER} dex among clumps, which is assumed since "
+            "each group has only one"
+        )
+    elif (scatter := groups.meta["scatter"]) > 0.005:
         allowed.append(f"a scatter of {scatter:.2f} dex within the groups")
     if any(allowed):
         lines.append(f"The test allows for {'; '.join(filter(None, allowed))}.")

@@ -12,7 +12,7 @@ from astroclump.fitting.diagnostics import INDEX_KEYS
 from astroclump.fitting.error_sharing import column
 from astroclump.fitting.law_index import IndexLikelihood
 from astroclump.io.records import read_interval
-from astroclump.laws.fitted import DEPTH_ERROR
+from astroclump.laws.maximum import DEPTH_ERROR
 from astroclump.populations.selection import without_flags
 from astroclump.results.report import index_in_words
 

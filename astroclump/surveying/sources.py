@@ -13,6 +13,7 @@ import astropy.units as u
 
 from astroclump.checks import label, reject_unused
 from astroclump.errors import InputError
+from astroclump.extraction.outline import outline_of
 from astroclump.extraction.ysos import SurveyCoverage, catalog_reaches, search_angle
 from astroclump.input_types import PathLike, Record
 from astroclump.io import files
@@ -352,6 +353,7 @@ def _frequency(image: Image, options: Record) -> u.Quantity:
 
 def _stars(catalog: Catalog, clump: Clump, options: AnalysisOptions) -> NearbyYSOs:
     stars = catalog.near(clump.center, 1.001 * search_angle(clump, options.reach))
+    stars = replace(stars, outline=outline_of(catalog, clump))
     is_known = options.footprint is not None or options.has_completeness_image
     return NearbyYSOs(
         stars, "yes" if len(stars) or is_known else catalog_reaches(catalog, clump)

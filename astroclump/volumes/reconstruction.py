@@ -16,6 +16,7 @@ from astroclump.io.maps.gas_map import GasMap
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.physics import depth
 from astroclump.physics.beam import Structure
+from astroclump.physics.response import Seeing
 from astroclump.resolution import ASSUMED_BEAM_ERROR, Extrapolation
 from astroclump.sky.clump import Clump
 from astroclump.volumes.density_cube import CubeSource
@@ -79,6 +80,11 @@ class Reconstruction:
         """The mass over free-fall time in each pixel of that grid."""
         return self.grid.cells.rate.sum(axis=0)
 
+    @property
+    def seeing(self) -> Seeing:
+        """What the response of the reconstruction depends on."""
+        return Seeing(self.gas.image.radius, self.step.beam, self.step.scale)
+
     def _blurred(self, step: Extrapolation) -> GasGrid:
         """Return the gas at the step's scale, or at the beam if that is wider."""
         if step.octaves < 0:
@@ -104,6 +110,13 @@ class Reconstruction:
     def at_scale(self, scale: float) -> Self:
         """Return it at another resolution, in pc."""
         return replace(self, step=Extrapolation(self.step.beam, scale))
+
+    def with_column(self, sigma: np.ndarray) -> Self:
+        """Return the gas that another column on the same image gives."""
+        image = replace(self.gas.image, sigma=sigma.astype(self.gas.image.sigma.dtype))
+        source = MapSource.of(gas := replace(self.gas, image=image))
+        at_beam = GasGrid.of(image, source.densities(0))
+        return replace(self, gas=gas, source=source, at_beam=at_beam)
 
     def weighted(self, weights: np.ndarray) -> Self:
         """Return it with the structure below the beam judged from this gas."""

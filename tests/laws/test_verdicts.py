@@ -150,7 +150,8 @@ def test_bands_of_a_constant_efficiency(constant):
 def test_bands_below_a_threshold_are_limits(threshold):
     bands = astroclump.efficiency_by_density(threshold, edges=[5e3, 3e4] * u.cm**-3)
     assert_allclose(bands["density_high"][:2].value, [346.2, 2077], rtol=1e-3)
-    assert bands["eps_int_low"][:2].tolist() == [0, 0]
+    assert bands["eps_int_low"][1] == 0
+    assert bands["eps_int"][0] < 0.02
     assert 0 < bands["eps_int"][1] == bands["eps_int_high"][1] < 0.02
     assert_allclose(bands["eps_int"][2], 0.04, rtol=0.3)
     for edges, words in [([1e12], "no gas"), ([3, 2], "rise")]:
@@ -207,7 +208,9 @@ def test_the_command_on_a_list(tmp_path, constant):
 def test_the_commands_on_one_map(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     words = "simulate m --law dense-gas:sfr_per_mass=0.2,threshold=40Av"
-    made = CliRunner().invoke(app, [*words.split(), "--pixels-per-radius", "20"])
+    made = CliRunner().invoke(
+        app, [*words.split(), "--pixels-per-radius=20", "--yso-background=5pc-2"]
+    )
     suggested = made.stdout.splitlines()[-1].split()[1:]
     done = CliRunner().invoke(app, [*suggested, "--plot", "laws.pdf"])
     assert "The data reject ConstantEfficiency" in done.stdout

@@ -8,7 +8,8 @@ from scipy.stats import chi2, f_oneway
 
 from astroclump import AstroclumpWarning, InputError, compare_groups, fit_population
 
-#: The default systematics of a map fit of protostars, in dex.
+#: The default systematics of a map fit of protostars, in dex.from astroclump.populations.groups import ASSUMED_SCATTER
+
 DEFAULTS = {
     "systematic_calibration": 0.21,
     "systematic_geometry": 0.15,
@@ -27,7 +28,7 @@ def clouds(rows, rng, n_clouds, n_clumps, scatter=0.0, offset=0.0):
 def test_groups_of_one_clump_have_a_closed_form(rows):
     logs = np.array([-2.3, -2, -1.9, -1.4])
     groups = compare_groups(rows(logs, map=list("abcd"), **DEFAULTS), "map")
-    error = np.hypot(0.1, APART)
+    error = np.linalg.norm([0.1, APART, ASSUMED_SCATTER])
     assert_allclose(groups.meta["p_value"], chi2.sf(4 * logs.var() / error**2, 3), 1e-3)
     assert_allclose(np.log10(groups["eps_int_high"]), logs + error)
     assert_allclose(np.log10(groups["eps_int_total_low"]), logs - np.hypot(error, 0.14))
@@ -38,13 +39,13 @@ def test_groups_of_one_clump_have_a_closed_form(rows):
 
 
 def test_a_calibration_cancels_between_groups_on_one_map(rows):
-    groups = compare_groups(rows([-2, -1], cloud=list("ab"), **DEFAULTS), "cloud")
+    groups = compare_groups(rows([-2, -0.8], cloud=list("ab"), **DEFAULTS), "cloud")
     error = np.log10(groups["ratio_high"] / groups["ratio"])[1]
-    assert_allclose(error, 2**0.5 * np.hypot(0.1, 0.15))
+    assert_allclose(error, 2**0.5 * np.linalg.norm([0.1, 0.15, ASSUMED_SCATTER]))
     assert groups.meta["advice"].startswith("The 2 groups differ")
 
 
-@pytest.mark.parametrize(("n_clumps", "scatter"), [(1, 0), (4, 0), (4, 0.4)])
+@pytest.mark.parametrize(("n_clumps", "scatter"), [(1, 0.3), (4, 0), (4, 0.4)])
 def test_clouds_of_one_efficiency_are_seldom_said_to_differ(rows, n_clumps, scatter):
     rng = np.random.default_rng(0)
     found = [

@@ -133,3 +133,18 @@ def test_a_trend_takes_the_logarithm_only_where_it_has_a_meaning(
 def test_longitudes_on_both_sides_of_zero_are_neighbours(rows):
     found = fit_trend(rows([-2, -1.9, -1.8, -1.7], glon=[357, 359, 1, 3]), "glon")
     assert_allclose([found.slope, found.pivot], [0.05, 0], atol=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sizes", [(1, 1, 2), (2, 2), (1, 1, 1)])
+def test_few_clumps_prove_little(sizes):
+    rng, groups = np.random.default_rng(0), np.repeat(list("abc")[: len(sizes)], sizes)
+    alarms = 0
+    for _ in range(200):
+        eps = 0.01 * 10 ** rng.normal(0, 0.3, len(groups))
+        table = QTable({"cloud": groups, "eps_int": eps})
+        table["eps_int_low"], table["eps_int_high"] = eps / 1.2, eps * 1.2
+        found = astroclump.compare_groups(table, "cloud")
+        alarms += found.meta["p_value"] < 0.05
+    assert alarms <= 20
+    assert ("assumed" in found.meta["advice"]) == (max(sizes) == 1)

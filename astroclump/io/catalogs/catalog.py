@@ -42,6 +42,8 @@ class Catalog:
     doubts: tuple[QualityFlag, ...] = ()
     #: The step in arcsec to which each position was rounded, if many were.
     steps: np.ndarray | None = None
+    #: For the part that one clump needs, the outline of the whole around that clump.
+    outline: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.vectors)
