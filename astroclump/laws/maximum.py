@@ -23,7 +23,7 @@ from astroclump.physics import images
 
 #: The errors of the response that all regions have in common: of ln(density), and of a
 #: power-law index.
-SHARED_DENSITY_ERROR, DEPTH_ERROR = 0.15, 0.07
+SHARED_DENSITY_ERROR, DEPTH_ERROR = 0.15, 0.08
 #: The error of that index from the beam, for each squared octave above the reference.
 BEAM_ERROR = 0.012
 #: A law is rejected if its log-likelihood is below the best by more than the first of
@@ -186,19 +186,11 @@ class LawFit:
         is_open = np.isinf(np.reshape(self.intervals, (-1, 3))).any(axis=1)
         # Two parameters that change the law in the same way cannot be told apart.
         point = np.clip(fit.point, fit.limits[0] + 0.1, fit.limits[1] - 0.1)
-        changes = np.array(
-            [
-                np.subtract(
-                    *(
-                        likelihood.law_at(fit.knees * np.sinh(x))
-                        for x in (point + step, point - step)
-                    )
-                )
-                for step in 0.01 * np.eye(len(point))
-            ]
-        ).reshape(-1, len(likelihood.response.gas)) * np.sqrt(
-            likelihood.response.formed
-        )
+        changes = np.zeros((len(point), len(likelihood.response.gas)))
+        for row, step in zip(changes, 0.01 * np.eye(len(point)), strict=True):
+            above, below = fit.outward(point + step), fit.outward(point - step)
+            row += likelihood.law_at(above) - likelihood.law_at(below)
+        changes *= np.sqrt(likelihood.response.formed)
         sizes = np.linalg.norm(changes, axis=1, keepdims=True)
         changes = changes / np.where(sizes, sizes, 1)
         values, axes = np.linalg.eigh(changes @ changes.T + np.diag(sizes[:, 0] == 0))

@@ -74,7 +74,6 @@ def folded(
     for own, matrix in zip(pixels, matrices[..., used], strict=True):
         # Not a matrix product, whose rounding depends on the number of threads.
         found[:, own] = np.einsum("lt,lp->tp", matrix, rate[:, own])
-    # Each pixel's total moves only half way. The map fit uses it as it was, and the two
-    # would otherwise find different contaminants.
-    found *= np.sqrt((rate.sum(axis=0) + 1e-20) / (found.sum(axis=0) + 1e-20))
+    # Each pixel keeps its total, so that a constant efficiency is that of the map fit.
+    found *= rate.sum(axis=0) / (found.sum(axis=0) + 1e-30)
     return TRUE_LEVELS[used], found.reshape(-1, *column.shape)

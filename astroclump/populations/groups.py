@@ -8,7 +8,7 @@ import numpy as np
 from astropy.table import QTable, Table
 
 from astroclump.errors import AstroclumpWarning, InputError
-from astroclump.fitting.error_sharing import Sharing, labels
+from astroclump.fitting.error_sharing import Sharing, group_names
 from astroclump.fitting.estimate import total_interval, widened
 from astroclump.fitting.optimizer import Fit
 from astroclump.flags import flags_of
@@ -71,10 +71,10 @@ def compare_groups(
     >>> table = Table([["A", "B"], eps, eps / 1.2, eps * 1.2], names=names)
     >>> groups = compare_groups(table, "cloud")
     >>> print(f"{groups['ratio'][1]:.1f}, p = {groups.meta['p_value']:.2f}")
-    1.2, p = 0.48
+    1.2, p = 0.86
     """
     name = find_column(list(getattr(table, "colnames", ())), column, "group")
-    names = np.array(labels(table, name))
+    names = np.array(group_names(table, name))
     if blank := int(np.sum(names == "")):
         warnings.warn(
             f"{blank} rows have no {name}, and are in no group.",

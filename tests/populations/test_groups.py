@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from scipy.stats import chi2, f_oneway
 
 from astroclump import AstroclumpWarning, InputError, compare_groups, fit_population
+from astroclump.populations.groups import ASSUMED_SCATTER
 
-#: The default systematics of a map fit of protostars, in dex.from astroclump.populations.groups import ASSUMED_SCATTER
-
+#: The default systematics of a map fit of protostars, in dex.
 DEFAULTS = {
     "systematic_calibration": 0.21,
     "systematic_geometry": 0.15,
