@@ -35,6 +35,9 @@ MAP_FLAGS = {
 QUALITY_FLAGS = {
     **CATALOG_FLAGS,
     **MAP_FLAGS,
+    "missing_classes": (
+        "YSOs without a class count neither as protostars nor as older YSOs."
+    ),
     "outlier_pixels": (
         "Pixels that differ greatly from their neighbours were kept as real gas."
     ),
@@ -50,9 +53,6 @@ INPUT_FLAGS = QUALITY_FLAGS | {
     "poor_coverage": "The map or the catalogue covers too little of the clump.",
     "map_edge": "Gas that is blank or off the map was estimated from its surroundings.",
     "missing_masses": "YSOs without a mass were given the mean mass.",
-    "missing_classes": (
-        "YSOs without a class count neither as protostars nor as older YSOs."
-    ),
     "split_classes": (
         "The catalogue's protostars include flat sources, so they were split by their "
         "spectral index."
@@ -110,6 +110,11 @@ FLAGS = INPUT_FLAGS | {
     "sparse_line": (
         "Only a small share of the mass has a line, so the virial parameter and the "
         "Mach number may not hold for the whole region."
+    ),
+    "failed_fits": "Pixels where the fit of the line has failed were left out.",
+    "only_protostars": (
+        "The catalogue holds only protostars, which are younger than the age that was "
+        "given. Use age='protostars' (--age protostars)."
     ),
     # The estimate
     "wide_range": "Few YSOs lie near the rung, so a wide range of gas column was used.",
@@ -185,11 +190,17 @@ WEIGHTS = {
             "untested_scale",
             "outside_catalog",
             "hollow_label",
+            "only_protostars",
             "saturated_map",
             "filtered_map",
             "optically_thick",
         ),
-        Weight.BY_EFFECT: (*CATALOG_FLAGS, "high_background", "outlier_pixels"),
+        Weight.BY_EFFECT: (
+            *CATALOG_FLAGS,
+            "missing_classes",
+            "high_background",
+            "outlier_pixels",
+        ),
         Weight.STATED: (
             "upper_limit",
             "lower_limit",
@@ -219,12 +230,12 @@ WEIGHTS = {
             "estimated_clump",
             "overlapping",
             "sparse_line",
+            "failed_fits",
             "blank_pixels",
             "suspect_pixels",
             "negative_pixels",
             "unmapped_ysos",
             "missing_masses",
-            "missing_classes",
             "split_classes",
         ),
     }.items()

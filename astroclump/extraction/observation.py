@@ -32,7 +32,7 @@ from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.catalogs.quality_checks import check_sources
 from astroclump.io.maps.bad_pixels import negative_share, pixel_flags
 from astroclump.io.maps.gas_map import GasMap
-from astroclump.io.quality_flags import QualityFlag, quality_messages
+from astroclump.io.quality_flags import Impact, QualityFlag, quality_messages
 from astroclump.options.analysis import PROTOSTARS, GivenAge
 from astroclump.options.declaring import as_recorded
 from astroclump.options.extraction import ExtractionOptions
@@ -40,6 +40,9 @@ from astroclump.sky.clump import Clump
 
 #: Reads a clump's image, out to so many of its radii.
 Cutter: TypeAlias = Callable[[GasMap, Clump, float], ClumpImage]
+#: In Myr. No published lifetime of Class 0, I and Flat together is longer.
+OLDEST_PROTOSTAR = 1.3
+
 NO_STARS = (
     "No YSO of the catalogue lies in the clump. Check center and radius "
     "(--center, --radius), any selection or footprint, and the positions "
@@ -135,13 +138,19 @@ class Observation(ObservedGas):
                     "No YSO of the clump has a class, so its protostars are not "
                     "known. Give age (--age)."
                 )
-            flags |= flag("missing_classes", f"They are {unknown} of {len(members)}.")
+            if "missing_classes" not in self.inputs["catalog"]["accept"]:
+                remedy = "Give their classes, or use --accept missing_classes"
+                detail = f"They are {unknown} of {len(members)}. {remedy}."
+                flags |= flag("missing_classes", detail)
+        impact = Impact("missing_classes", unknown / max(len(members), 1), True)
+        doubts = [*self.inputs["doubts"], *[impact.as_record()] * bool(unknown)]
         return replace(
             self,
             stars=self.stars.only(self.stars.young),
             yso_background=Background(),
             options=replace(self.options, yso_background=None),
             flags=flags,
+            inputs=self.inputs | {"doubts": doubts},
             assumptions=replace(self.assumptions, age_from="protostars"),
         )
 
@@ -213,9 +222,18 @@ def observe_ysos(
         "missing_classes",
         "split_classes",
         "catalog_outline",
+        "only_protostars",
     )
     flags = {name: text for name, text in gas.flags.items() if name not in stale}
     has_classes = catalog.classes is not None
+    counts = catalog.provenance.get("classes", {})
+    if (
+        not isinstance(age, str)
+        and age > OLDEST_PROTOSTAR
+        and counts.get("I")
+        and not counts["II"] + counts["III"] + counts["none"]
+    ):
+        row_flags |= flag("only_protostars")
     if isinstance(age, str) and catalog.provenance.get("flat_sources") == "split":
         column = catalog.provenance["index_column"]
         row_flags |= flag("split_classes", f"That is the column {column}.")

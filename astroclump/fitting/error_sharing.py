@@ -159,7 +159,7 @@ def _keys(table: Table, parts: np.ndarray | None) -> dict[str, list]:
     distances, ages = (
         np.nan_to_num(column(table, x)).tolist() for x in ("distance", "age")
     )
-    named, calibrated = (labels(table, name) for name in LABELS)
+    named, calibrated = (group_names(table, name) for name in LABELS)
     clouds = [
         (name or own, part)
         for name, own, part in zip(
@@ -199,6 +199,12 @@ def labels(table: Table, name: str) -> list[str]:
     if np.asarray(own).dtype.kind == "f":
         cells = [x.removesuffix(".0") for x in cells]
     return ["" if is_blank(x) else x for x in cells]
+
+
+def group_names(table: Table, name: str) -> list[str]:
+    """Return `labels`. Those that differ only in their case are spelt as the first."""
+    first: dict[str, str] = {}
+    return [first.setdefault(x.casefold(), x) for x in labels(table, name)]
 
 
 def _numbered(keys: list, used: np.ndarray) -> np.ndarray:

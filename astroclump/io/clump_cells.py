@@ -15,6 +15,7 @@ from astroclump.checks import Limit, label, split_limit
 from astroclump.errors import InputError
 from astroclump.io import files
 from astroclump.io.clump_columns import MEASURED, RoleColumn, plain_heading
+from astroclump.io.line_words import line_factor
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.column_units import Scale, written_unit
 from astroclump.io.tables.numbers import as_numbers, is_fill_value
@@ -22,6 +23,7 @@ from astroclump.io.text import is_blank, plain
 
 #: Stands for a cell that holds a fill value.
 FILLED = object()
+_OF_A_LINE = ("dispersion", "velocity", "gas_temperature")
 _LIMIT_WORD = "(?:is_?)?(?:(?:upper|lower|up|lo|u)_?)?lim(?:it)?(?:_?flag)?|ul"
 _MEASURED = re.compile(r"(?i)[=:~]|0(\.0*)?|f(alse)?|no?|d(et\w*)?")
 _TRUE = re.compile(r"(?i)1(\.0*)?|t(rue)?|y(es)?|[*xl]|limit")
@@ -44,12 +46,13 @@ class Cells:
             return texts
         if role in ("map", "catalog"):
             return [None if is_blank(x) else self._file(x) for x in texts]
-        if role not in MEASURED:
+        if role not in (*MEASURED, *_OF_A_LINE):
             return self._options(role, texts, as_numbers(column))
         signs, rest = zip(*map(split_limit, texts), strict=True)
         if any(signs):
             column = Column(rest, column.name, meta=column.meta)
-        values = self._quantities(role, list(rest), as_numbers(column))
+        read = self._options if role in _OF_A_LINE else self._quantities
+        values = read(role, list(rest), as_numbers(column))
         if (name := self.limit_column(role)) is not None:
             flagged = _signs(self.table[name], name)
             signs = tuple(own or x for own, x in zip(signs, flagged, strict=True))
@@ -97,11 +100,15 @@ class Cells:
         source, is_set = self.roles[role], ~np.isnan(numbers)
         unit = source.unit or written_unit(self.table[source.name], source.name)
         fills = _fills(numbers, role) & ~((numbers >= 1e20) & (numbers < 1e30))
-        if is_set.any() and re.search(
-            r"(?i)(?<![a-z])(log|dex)", f"{source.name} {unit}"
+        if is_set.any() and (
+            role in _OF_A_LINE
+            or re.search(r"(?i)(?<![a-z])(log|dex)", f"{source.name} {unit}")
         ):
             scale = source.scale(self.table)
             numbers, unit = scale.linear(numbers), str(scale.unit or "")
+        if role in _OF_A_LINE and is_set.any():
+            about = f"{source.name} {self.table[source.name].info.description or ''}"
+            numbers = numbers * line_factor(about, role.replace("_", " "), "column")
         if unit == "%":
             numbers, unit = numbers / 100, ""
         return [

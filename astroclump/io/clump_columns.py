@@ -29,8 +29,8 @@ _HEADINGS = {
     "minor": [
         "[ab]?minor(axis|diam)?|[ab]min|minaxis|mindiam|fwhmmin(or)?|min(or)?fwhm|min"
     ],
-    "semi_major": ["semimaj(or)?(axis)?|sma"],
-    "semi_minor": ["semimin(or)?(axis)?|smi"],
+    "semi_major": ["semimaj(or)?(axis)?|smaj?"],
+    "semi_minor": ["semimin(or)?(axis)?|smin?"],
     "pa": ["pa|posang(le)?|positionangle"],
     "distance": ["dist(ance)?", "dhel(io)?|dsun|d"],
     "age": ["age"],
@@ -50,7 +50,7 @@ MEASURED = (*SIZES, "minor", "semi_minor", "pa", "distance", "age", "sfr", "sfr_
 RATES = ("sfr", "sfr_error", "sfr_limit")
 #: Headings that are not used unless they are named. Any other role has its own name.
 _LOOKALIKES = {
-    "distance": r".*dist.*|d_?(kin|near|far|gaia).*",
+    "distance": r".*dist.*|d(_?(kin|near|far|gaia).*)?",
     "age": r"(.*[^a-z])?age.*",
     "sfr": r".*sfr.*",
     "sfr_limit": r"(is_?)?((upper|lower|up|lo)_?)?lim(it)?(_?flag)?|ul|sfr_?(up|low).*",
@@ -116,7 +116,11 @@ def find_roles(
             continue
         if role in roles or (sized and role in SIZES):
             continue
-        for pattern in tiers:
+        stem = "sfr"
+        if role == "sfr_error":  # An error goes with the column of its rate.
+            stem = re.sub(r"[\W_]", "", plain_heading(roles["sfr"].name))
+            stem = stem.replace("starformationrate", "sfr")
+        for pattern in (x.replace("sfr", stem) for x in tiers):
             found = [
                 x
                 for name in table.colnames

@@ -46,11 +46,12 @@ from astroclump.io.outlines.region_file import (
 )
 from astroclump.io.sky_areas import clump_of, is_image, read_clump
 from astroclump.io.tables.cells import as_text
+from astroclump.io.tables.column_names import position_pairs
 from astroclump.io.tables.column_units import own_unit
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.io.tables.table_file import as_table
 from astroclump.io.tables.xlsx import check_calculated
-from astroclump.io.text import GUESSED, is_blank, warn_of_guessed_text
+from astroclump.io.text import is_blank
 from astroclump.sky.clump import Clump, make_clump, shaped_clump
 from astroclump.sky.coordinates import SkyGrid, sky_coord, unit_vectors
 from astroclump.sky.shapes import Mask, Shapes, has_area, is_included, is_ordered
@@ -62,6 +63,10 @@ _ROLE = "list of clumps"
 _OF_AN_ENTRY = ("distance", "age", "map", "catalog", "region", "sfr", "sfr_error")
 
 Sizes = Mapping[str, QuantityLike | None]
+_NOT_FROM_NORTH = re.compile(
+    r"\b[xy]\W?axis|from (the )?(west|east|south|horizontal)"
+    r"|(?<!counter.)(?<!anti.)\bclockwise|west of north|north (of|through west)"
+)
 _IN_HEADINGS = (
     "say it in both headings, as in 'RA (J2000)', 'RA (B1950)', 'RA (deg)' or 'RA (h)'"
 )
@@ -288,6 +293,15 @@ def from_table(
             f"axes; it has {listing(table.colnames)}. Name them with "
             f"{label('clump_columns')}, as 'radius=Size:arcsec' or 'region=File'."
         )
+    if in_pixels := [
+        x.name
+        for role, x in roles.items()
+        if role in SIZES and "pix" in own_unit(table[x.name])
+    ]:
+        raise InputError(
+            f"The clumps' sizes, {listing(in_pixels)}, are in pixels. For the sources "
+            "of photutils, give its segmentation image as the clumps."
+        )
     check_calculated(table, [column.name for column in roles.values()])
     nowhere = np.full(len(table), np.nan)
     positions = (
@@ -299,9 +313,6 @@ def from_table(
     reader = Cells(table, roles, folder)
     used = {role: x.name for role, x in roles.items() if role not in POSITIONS}
     cells = {role: reader.of(role) for role in used if role != "sfr_limit"}
-    if record.get("encoding") in GUESSED:
-        names = (str(name) for name in cells.get("name", ()))
-        warn_of_guessed_text(names, record["source"], names_are_used=True)
     pa_frame = _frame_of_angles(table, roles, positions.frame)
     differs = [np.zeros(len(table)), *map(positions.differs_from, positions.conflicts)]
     entries = [
@@ -382,13 +393,32 @@ def _positions(table: Table, roles: Mapping[str, RoleColumn]) -> Positions:
 
 def _frame_of_angles(table: Table, roles: Mapping[str, RoleColumn], frame: str) -> str:
     """Return whose north a position angle starts from: by default the positions'."""
-    said = ""
-    if "pa" in roles:
-        said = f"{roles['pa'].name} {table[roles['pa'].name].info.description}".lower()
+    if "pa" not in roles:
+        return "icrs"
+    name = roles["pa"].name
+    said = f"{name} {table[name].info.description}".lower()
+    if _NOT_FROM_NORTH.search(said):
+        raise InputError(
+            f"The description of the clumps' {name} says that it does not run from "
+            "north through east. Convert it to such a position angle."
+        )
     if re.search(r"gal(actic|\b)", said):
         return "galactic"
     if re.search("equatorial|celestial|j2000|icrs", said):
         return "icrs"
+    # VizieR adds positions in another frame, whose names begin with an underscore.
+    own = {
+        x.galactic
+        for x in position_pairs(table.colnames)
+        if x.lon[0] != "_" and not x.doubtful
+    }
+    if len(own) > 1 and not roles.keys() & POSITIONS:
+        raise InputError(
+            f"The clumps have equatorial and Galactic positions, so {name} may start "
+            f"from either north. To choose, {_BY_ROLES}."
+        )
+    if own == {True} and not roles.keys() & POSITIONS:
+        return "galactic"
     return frame if frame in ("galactic", "fk4") else "icrs"
 
 
@@ -438,4 +468,8 @@ def _carried(table: Table, name: str) -> np.ndarray:
     if not all(map(is_blank, np.unique(texts[np.isnan(numbers)]).tolist())):
         return texts
     unit = getattr(column, "unit", None) or parse_unit(own_unit(column))
+    # Names such as 1.1 and 1.10 are equal only as numbers.
+    known = ~np.isnan(numbers)
+    if not own_unit(column) and len(set(texts[known])) > len(set(numbers[known])):
+        return texts
     return numbers * unit if isinstance(unit, u.UnitBase) and unit != u.one else numbers

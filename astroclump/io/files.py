@@ -1,24 +1,21 @@
 """Opening input files, and writing output whole or not at all."""
 
-import bz2
-import gzip
-import math
 import os
 import re
 import secrets
 import threading
 import warnings
-import zlib
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, suppress
 from io import BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO, TypeGuard
 
+from astropy.utils.data import get_readable_fileobj
+
 from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.input_types import Part, PathLike
 
-_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open}
 MAX_BYTES_IN_MEMORY = 4 * 2**30
 # Warning filters are global: two threads changing them could leave them muted.
 FILTERS_LOCK = threading.RLock()
@@ -40,54 +37,46 @@ def existing_file(source: PathLike, role: str) -> Path:
     return path
 
 
-def _opener(path: Path) -> Any:
-    with path.open("rb") as file:
-        start = file.read(3)
-    return next(
-        (f for magic, f in _OPENERS.items() if start.startswith(magic)), nullcontext
-    )
-
-
 def is_compressed(path: Path) -> bool:
-    """Tell by content whether a file is gzip or bzip2."""
-    return _opener(path) is not nullcontext
+    """Tell by content whether a file is compressed."""
+    with path.open("rb") as file:
+        return file.read(9) != read_bytes(path, 9)
 
 
 def read_bytes(path: Path, size: int | None = None) -> bytes:
     """Return a file's content, or its first bytes, decompressed."""
     try:
-        with path.open("rb") as raw, _opener(path)(raw) as file:
+        with path.open("rb") as raw, get_readable_fileobj(raw, "binary") as file:
             if size is not None:
                 return file.read(size)
             check_size(path, path.stat().st_size)
             return _unpacked(path, file, raw) if file is not raw else file.read()
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise damaged(path, error) from None
-    except OSError as error:
-        if error.errno is None:  # As bzip2 reports bad data.
-            raise damaged(path, error) from None
-        raise InputError(f"{path} cannot be opened ({error.strerror}).") from None
+    except InputError:
+        raise
     except MemoryError:
         raise _too_large(path) from None
+    except PermissionError as error:
+        raise InputError(f"{path} cannot be opened ({error.strerror}).") from None
+    except Exception as error:  # Each kind of compression has errors of its own.
+        raise damaged(path, error) from None
 
 
 def _unpacked(path: Path, file: BinaryIO, raw: BinaryIO) -> bytes:
     """Decompress a file, or refuse it once its header or packing shows its size."""
-    content = BytesIO(start := file.read(2**16))
-    content.seek(len(start))
-    is_map = start.startswith(b"SIMPLE  =")
-    for header in start.split(b"XTENSION=") if is_map else ():
-        axes = re.findall(rb"NAXIS\d+ *= *(\d+)", header)
-        if bits := re.search(rb"BITPIX *= *-?(\d+)", header):
-            check_size(path, math.prod(map(int, axes)) * int(bits[1]) // 8)
+    from astropy.io.fits import Header
+
+    content, size = BytesIO(file.read(2**16)), 0
+    is_map = content.getvalue().startswith(b"SIMPLE  =")
+    with suppress(InputError), parsing(None):
+        while is_map and not size:
+            size = Header.fromfile(content).data_size
+    check_size(path, size)
+    content.seek(0, os.SEEK_END)
     while chunk := file.read(2**24):
         content.write(chunk)
         # A table packs evenly; a map's blank corner does not.
-        share = (
-            raw.tell() / path.stat().st_size
-            if content.tell() > 2**27 and not is_map
-            else 1
-        )
+        is_even = content.tell() > 2**27 and not is_map
+        share = raw.tell() / path.stat().st_size if is_even else 1
         check_size(path, int(content.tell() / share))
     return content.getvalue()
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.io import fits
 
 from astroclump.errors import InputError, require
 from astroclump.io import files
@@ -71,15 +72,13 @@ def moc_format(path: Path) -> str | None:
     if not files.is_fits(path):
         text = re.sub(_COMMENT, b"", start)
         return next((form for form, x in _TEXT_MOCS.items() if re.match(x, text)), None)
-    cards = dict(re.findall(rb"(ORDERING|MOCDIM|COORDSYS) *= *'([\w.]*)", start))
-    if (
-        cards.get(b"MOCDIM", b"SPACE") != b"SPACE"
-        or cards.get(b"ORDERING") == b"RANGE29"
-    ):
+    with files.parsing(path, "FITS"), fits.open(path) as hdus:
+        card = hdus[-1].header.get
+    if card("MOCDIM", "SPACE") != "SPACE" or card("ORDERING") == "RANGE29":
         return "time or frequency"
-    if cards.get(b"ORDERING") not in (b"NUNIQ", b"RANGE"):
+    if card("ORDERING") not in ("NUNIQ", "RANGE"):
         return None
-    if (frame := cards.get(b"COORDSYS", b"C").decode()) != "C":
+    if (frame := card("COORDSYS", "C")) != "C":
         raise InputError(
             f"The MOC {path} has COORDSYS = {frame}. Give one in ICRS, which is C."
         )

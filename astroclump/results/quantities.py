@@ -77,7 +77,13 @@ class Quantities:
         if (on_map := self.diagnostics.map_fit) and "statistical" in own:
             own["statistical"] /= on_map.widening
         doubts, error = self.inputs.get("doubts", ()), math.hypot(*own.values())
-        return withholding(self.flags, doubts, error, bool(self.assumed.age_from))
+        # An age from the classes uses only their ratio, which missing ones leave alone.
+        flags = [
+            x
+            for x in self.flags
+            if x != "missing_classes" or self.assumed.is_of_protostars
+        ]
+        return withholding(flags, doubts, error, bool(self.assumed.age_from))
 
     # A fit hands these over. Only a result that was read or copied has to parse them.
     @cached_property

@@ -327,7 +327,7 @@ class GasVolume(Reconstruction):
         found = Kinematics.of(
             self.gas, SpectralLine.read(self.gas.gas_map.image, *given)
         )
-        for message in found.messages.values():
+        if message := found.messages.get("sparse_line"):
             warnings.warn(message, AstroclumpWarning, stacklevel=2)
         return found
 

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import astropy.units as u
 import numpy as np
 from astropy import constants
+from astropy.stats import mad_std
 
 from astroclump.errors import InputError
 from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.measurement import field_gas
 from astroclump.extraction.observation import ObservedGas
 from astroclump.flags import flag
-from astroclump.io.maps.lines import SPEED, SpectralLine
+from astroclump.io.maps.blanks import find_fills
+from astroclump.io.maps.lines import SPEED, SpectralLine, without_spikes
 from astroclump.io.maps.regridding import Plane
 from astroclump.sky.coordinates import displaced
 
@@ -21,6 +23,10 @@ MEAN_PARTICLE = 2.37
 LEAST_COVERAGE = 1 / 3
 #: The thermal variance of a hydrogen atom at 1 K, in km2/s2.
 _THERMAL = float(constants.k_B * u.K / (constants.m_p + constants.m_e) / SPEED**2)
+#: A fit may have failed if it is so many times the median, or dispersions from it.
+FAR_OFF = 10
+#: Such fits are kept if they change the variance and the temperature by less than this.
+KEPT_EFFECT = 0.15
 # So many standard deviations from the others, a velocity of zero is a blank.
 _FAR = 5
 _MOST_SAMPLES = 2**21
@@ -42,6 +48,8 @@ class Kinematics:
         The observed dispersion, with the changes of velocity across the region.
     temperature : `~astropy.units.Quantity`
         The mean temperature of the gas that has a line.
+    failed : float
+        The share of the mass whose fit of the line has failed, and was left out.
 
     Examples
     --------
@@ -56,15 +64,19 @@ class Kinematics:
     coverage: float
     dispersion: u.Quantity
     temperature: u.Quantity
+    failed: float = 0.0
 
     @classmethod
     def of(cls, gas: ObservedGas, line: SpectralLine) -> "Kinematics":
         """Average a line over a region, with the gas column as the weight."""
-        mass, (width, velocity, kelvin) = _samples(gas, line)
-        if isinstance(line.velocity, Plane):
-            is_fitted = isinstance(line.dispersion, Plane)
-            if not (is_fitted and _is_zero_near(mass, width, velocity)):
-                velocity[velocity == 0] = np.nan
+        mass, given, sound = _samples(gas, line)
+        _blank_far(*sound)
+        failed = np.any(np.isnan(sound) & ~np.isnan(given), axis=0)
+        with np.errstate(invalid="ignore"):
+            effects = _moments(mass, *given) / _moments(mass, *sound)
+        # A few wide lines may be real, as in an outflow.
+        failed &= np.any(abs(effects - 1) > KEPT_EFFECT)
+        width, velocity, kelvin = sound if failed.any() else given
         weights = mass * np.isfinite(width + velocity)
         for what, values in [("a line", width), ("a gas temperature", kelvin)]:
             if not np.any(weights * np.isfinite(values)):
@@ -72,10 +84,7 @@ class Kinematics:
                     f"No pixel of the region has {what}. Check that the maps show the "
                     "same sky, and their units. A value of zero counts as blank."
                 )
-        variance, temperature = (
-            _variance(weights, width, velocity),
-            _mean(kelvin, weights),
-        )
+        variance, temperature = _moments(mass, width, velocity, kelvin).tolist()
         turbulent = variance - _THERMAL * temperature / line.molecular_weight
         if turbulent <= 0:
             raise InputError(
@@ -91,6 +100,7 @@ class Kinematics:
             float(weights.sum() / mass.sum()),
             np.sqrt(variance) * SPEED,
             temperature * u.K,
+            float(mass[failed].sum() / mass.sum()),
         )
 
     def as_record(self) -> dict[str, float]:
@@ -106,15 +116,41 @@ class Kinematics:
     @property
     def messages(self) -> dict[str, str]:
         """The sentence of each flag."""
-        if self.coverage >= LEAST_COVERAGE:
-            return {}
-        return flag("sparse_line", f"The share is {self.coverage:.0%}.")
+        flags: dict[str, str] = {}
+        if self.coverage < LEAST_COVERAGE:
+            flags |= flag("sparse_line", f"The share is {self.coverage:.0%}.")
+        if self.failed:
+            flags |= flag("failed_fits", f"They hold {self.failed:.1%} of the mass.")
+        return flags
+
+
+def _blank_far(width: np.ndarray, velocity: np.ndarray, kelvin: np.ndarray) -> None:
+    """Blank what is far from the rest of the region, as a patch of failed fits is."""
+    known = [x[~np.isnan(x)] for x in (width, velocity, kelvin)]
+    if not all(map(len, known)):
+        return
+    typical, middle, usual = map(np.median, known)
+    if (spread := mad_std(known[1])) > FAR_OFF**2 * typical:
+        raise InputError(
+            f"The velocities scatter by {spread:.3g} km/s, and the lines are only "
+            f"{typical:.2g} km/s wide. The map may be in m/s: check its BUNIT."
+        )
+    width[width > FAR_OFF * typical] = kelvin[kelvin > FAR_OFF * usual] = np.nan
+    velocity[abs(velocity - middle) > FAR_OFF * np.hypot(typical, spread)] = np.nan
+
+
+def _moments(
+    mass: np.ndarray, width: np.ndarray, velocity: np.ndarray, kelvin: np.ndarray
+) -> np.ndarray:
+    """Return the observed variance and the mean temperature."""
+    weights = mass * np.isfinite(width + velocity)
+    return np.array([_variance(weights, width, velocity), _mean(kelvin, weights)])
 
 
 def _samples(
     gas: ObservedGas, line: SpectralLine
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Return the mass and the line at points that are as close as the finest pixels.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the mass, the line, and that without spikes, as finely as any map has it.
 
     Nothing is interpolated, because that would lower the variance of the velocity.
     """
@@ -132,10 +168,24 @@ def _samples(
         np.add.outer(x + columns.start, across), np.add.outer(y + rows.start, up)
     )
     vectors = displaced(clump.center, offsets.reshape(-1, 2) / clump.distance)
-    return np.repeat(mass[y, x], count**2), [
-        part.at(vectors) if isinstance(part, Plane) else np.full(len(vectors), part)
-        for part in line.parts
-    ]
+    smooth = (without_spikes(x, is_velocity=n == 1) for n, x in enumerate(line.parts))
+    given, sound = (
+        np.array(
+            [
+                x.at(vectors) if isinstance(x, Plane) else np.full(len(vectors), x)
+                for x in parts
+            ]
+        )
+        for parts in (line.parts, smooth)
+    )
+    mass, (width, velocity, _) = np.repeat(mass[y, x], count**2), sound
+    if isinstance(line.velocity, Plane):
+        fills = find_fills(given[1])
+        velocity[np.isin(velocity, fills)] = np.nan
+        is_fitted = isinstance(line.dispersion, Plane)
+        fills += [0] * (not (is_fitted and _is_zero_near(mass, width, velocity)))
+        given[1, np.isin(given[1], fills)] = velocity[np.isin(velocity, fills)] = np.nan
+    return mass, given, sound
 
 
 def _is_zero_near(mass: np.ndarray, width: np.ndarray, velocity: np.ndarray) -> bool:
@@ -148,7 +198,7 @@ def _is_zero_near(mass: np.ndarray, width: np.ndarray, velocity: np.ndarray) -> 
 
 def _mean(values: np.ndarray, weights: np.ndarray) -> float:
     known = np.isfinite(values)
-    return float(np.average(values[known], weights=weights[known]))
+    return float(np.sum(values[known] * weights[known]) / weights[known].sum())
 
 
 def _variance(weights: np.ndarray, width: np.ndarray, velocity: np.ndarray) -> float:

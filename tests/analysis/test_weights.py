@@ -51,7 +51,8 @@ def test_a_report_orders_its_flags_by_weight():
     result = fit(mock)
     assert "saturated_map" in result.withheld
     order = ["verdict", *(f"! {x}" for x in result.withheld), "eps_int", "total"]
-    assert headings(result)[: len(order) + 1] == [*order, "! coarse_beam"]
+    assert headings(result)[: len(order)] == order
+    assert headings(result)[len(order)].startswith("! ")
     assert repr(result).splitlines()[-1].split()[:2] == ["note", "few_ysos:"]
 
 

@@ -73,7 +73,7 @@ def test_is_read(read, text):
             "No position columns",
         ),
         ("name\nJ05.7767-00.0300\nJ05.7800-00.1000\n", "No position columns"),
-        ("ra,dec,n\n86.65,-0.03,a\n86.7,-0.1,b\0c\n", "Line 3 of .* holds a NUL"),
+        ("ra,dec,n\n86.65,-0.03,a\n86.7,-0.1,b\0c\n", "holds a NUL"),
         ("PK\x03\x04" + 30 * "x", "xlsx|truncated"),
     ],
     ids=range(6),

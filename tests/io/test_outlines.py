@@ -193,7 +193,7 @@ def test_properties_are_honoured_or_only_decoration(covers, text):
         (f"icrs\ncircle({HERE},0.1,0.2)", "4 numbers"),
         (f"icrs\nbox({HERE},0.1)", "3 numbers"),
         (f"icrs\ncircle({HERE},0.1)*!circle({HERE},0.05)", "Line 2"),
-        (f"icrs\ncircle({HERE},-0.1)", "not above zero"),
+        (f"icrs\ncircle({HERE},-0.1)", "negative size"),
         (f"icrs\ncircle({HERE},0.1) # background", "only annotations or backgrounds"),
         ("icrs\npolygon(1,2,3,4,5,6,7)", "lacks a coordinate"),
         ("icrs\ncircle(10,95,1)", "beyond 90"),

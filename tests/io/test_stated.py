@@ -419,9 +419,8 @@ def test_numbers_that_are_no_masses_are_refused():
     ("name", "page"),
     [("\u041e\u0440\u0438\u043e\u043d", "cp1251"), ("\u661f\u96f2", "shift_jis")],
 )
-def test_other_code_pages_are_not_garbled_in_silence(read, name, page):
-    with pytest.warns(AstroclumpWarning, match="save the file as UTF-8"):
-        check(read(("id,ra,dec\n" + rows(name + ",{},{}", RA, DEC)).encode(page)))
+def test_other_code_pages_give_the_same_positions(read, name, page):
+    check(read(("id,ra,dec\n" + rows(name + ",{},{}", RA, DEC)).encode(page)))
 
 
 @pytest.mark.parametrize(

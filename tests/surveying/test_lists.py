@@ -423,12 +423,13 @@ def test_names_outside_a_utf8_locale(cloud, tmp_path):
     assert b"\x1b" not in done.stdout
 
 
-def test_a_name_in_another_code_page_is_not_garbled_in_silence(cloud, tmp_path):
+def test_a_list_in_another_code_page_is_read(cloud, tmp_path):
     (tmp_path / "list.csv").write_bytes(
         "name,ra,dec,radius\n\u03c1 Oph,52.27,31.31,1pc\n".encode("cp1253")
     )
-    with pytest.warns(AstroclumpWarning, match="UTF-8"):
-        survey(cloud, clumps=tmp_path / "list.csv")
+    assert survey(cloud, clumps=tmp_path / "list.csv")["ra"].value == pytest.approx(
+        52.27
+    )
 
 
 def test_summary_trend_results_and_exports(cloud, tmp_path, monkeypatch):

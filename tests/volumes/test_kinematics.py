@@ -98,14 +98,11 @@ def test_a_small_share_warns(volume):
 
 
 def test_refusals(volume):
-    fwhm = image(uniform(0.5))
-    fwhm.header["BTYPE"] = "FWHM"
     for arguments, message in [
         ([0.5], "no unit"),
         (["500 km/s"], "outside the range"),
         ([image(uniform(0.5), "")], "states no unit"),
-        ([image(uniform(0.25), "km2/s2")], "is in 'km2/s2'"),
-        ([fwhm], "2.355"),
+        ([image(uniform(0.25), "K km/s")], "is in 'K km/s'"),
         ([image(uniform(0.0))], "has a line"),
         (["1 km/s", None, image(uniform(0.0), "K")], "has a gas temperature"),
         (["0.05 km/s", None, "30 K", 17], "below the thermal"),

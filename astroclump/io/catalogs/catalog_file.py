@@ -180,6 +180,7 @@ def read_catalog(
     if class_column:
         name = find_column(table.colnames, class_column, "class_column")
         kinds = classes.from_labels(table[name][rows], name, mapping)
+        classes.warn_of_unused(table[name], name, mapping)
         if not index_column and not classes.keeps_flat_apart(table[name], mapping):
             likely = classes.index_columns(table, positions.columns)
             index_column = next(iter(likely), None)
@@ -287,7 +288,11 @@ def as_catalog(
     catalog: CatalogLike, accept: Sequence[str] | str | None = None
 ) -> Catalog:
     """Return a catalogue that has been read, reading it if need be."""
-    accepted = [name for name in parse_accepted(accept) if name in CATALOG_FLAGS]
+    accepted = [
+        name
+        for name in parse_accepted(accept)
+        if name in (*CATALOG_FLAGS, "missing_classes")
+    ]
     if not isinstance(catalog, Catalog):
         return read_catalog(catalog, accept=accepted)
     if set(accepted) - set(catalog.provenance["accept"]):

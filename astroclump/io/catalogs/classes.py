@@ -2,13 +2,14 @@
 
 import re
 import shlex
+import warnings
 from collections.abc import Mapping
 
 import numpy as np
 from astropy.table import Column, Table
 
 from astroclump.checks import label, listing
-from astroclump.errors import InputError
+from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.io.tables.cells import as_text, sampled
 from astroclump.io.tables.numbers import as_numbers
 from astroclump.io.text import is_blank, plain
@@ -32,24 +33,57 @@ _CLASS_NAME = re.compile(
     r"^(?![eq]_).*class|^cl\d?$|stage|^stg|^(yso_?)?type$|^evol", re.IGNORECASE
 )
 _INDEX_NAME = re.compile(r"alpha\W?\w*|sp(ec(tral)?)?[ _]?ind\w*", re.IGNORECASE)
+#: A code and its meaning, in a column's description.
+_CODE = re.compile(r"([^\s;,=(]+)\s*=\s*([^;,.)]*[^\s;,.)])")
 _SAMPLE = 200
 
 
 def from_labels(column: Column, name: str, mapping: Mapping[str, str]) -> np.ndarray:
-    """Return the class of each label; one that is not known must be mapped."""
+    """Return the class of each label: by the user's mapping, the file's, or its own."""
     labels, index = np.unique(as_text(column), return_inverse=True)
-    known = [class_of(mapping.get(plain(text), text)) for text in labels.tolist()]
+    keys, given = (
+        list(map(_key, labels.tolist())),
+        {_key(k): x for k, x in mapping.items()},
+    )
+    described = {_key(k): x for k, x in _CODE.findall(column.info.description or "")}
+    # The usual letters keep their meaning, but a number means what the file says.
+    meanings = {
+        k: x for k, x in described.items() if k.isdecimal() or class_of(k) is None
+    } | given
+    known = [class_of(meanings.get(key, key)) for key in keys]
+    if {"0", "1"} == set(keys) - {""} and not meanings.keys() & keys:
+        raise InputError(
+            f"The class column {name} holds only 0 and 1, which may be classes, or no "
+            f"and yes. Say what each is with {label('class_map')}; the classes are "
+            f"{', '.join(CLASSES)}."
+        )
     if None in known:
         counts = np.bincount(index)
         unknown = [n for n, found in enumerate(known) if found is None]
         raise InputError(
             f"The class column {name} has labels that are not known: "
             f"{listing(f'{str(labels[n])!r} ({counts[n]})' for n in unknown)}. Say "
-            f"what each is with {label('class_map')}, as in "
-            f"'{labels[unknown[0]]}=II'; the classes are {', '.join(CLASSES)}. "
+            f"what each is with {label('class_map')}, as "
+            f"LABEL=CLASS; the classes are {', '.join(CLASSES)}. "
             "Drop any that are no YSOs with exclude (--exclude)."
         )
     return np.array(known, dtype=np.int8)[index]
+
+
+def _key(text: str) -> str:
+    return re.sub(r"(?<=\d)\.0+$", "", plain(text).lower())
+
+
+def warn_of_unused(column: Column, name: str, mapping: Mapping[str, str]) -> None:
+    """Warn of an entry of a mapping that matches no cell."""
+    keys = set(map(_key, np.unique(as_text(column)).tolist()))
+    if unused := [text for text in mapping if _key(text) not in keys]:
+        warnings.warn(
+            f"{label('class_map')} names {listing(unused)}, which the column {name} "
+            "does not hold.",
+            AstroclumpWarning,
+            stacklevel=4,
+        )
 
 
 def from_index(index: np.ndarray, name: str) -> np.ndarray:
@@ -141,7 +175,11 @@ def class_of(text: str) -> int | None:
     """Return the class that a label names, or None if it is not known."""
     if is_blank(text):
         return NONE
-    word = re.sub(r"^(class|stage)|[\s_]|\.0$", "", plain(text).lower())
+    word = re.sub(
+        r"^(class|stage)| (ysos?|sources?|objects?)$|[\s_]|\.0$",
+        "",
+        plain(text).lower(),
+    )
     return next(
         (code for code, known in _SPELLINGS.items() if re.fullmatch(known, word)), None
     )

@@ -151,6 +151,13 @@ class _Reader:
             x for x in others if (x.known & found.known).any() and x.agrees_with(found)
         ]
         best = max([found, *same], key=lambda x: x.known.sum())
+        # Some rows may have their position only in other columns, even in l and b.
+        for other in () if best.known.all() else self._others([], doubtful=True):
+            if (other.known & best.known).any() and other.agrees_with(best):
+                ra, dec = np.where(
+                    best.known, [best.ra, best.dec], [other.ra, other.dec]
+                )
+                best = replace(best, ra=ra, dec=dec)
         # Beside a position that is marked as the main one, others may be a neighbour's.
         rivals = [found, *(same if _described_pairs(self.table, main=True) else others)]
         return replace(
@@ -160,7 +167,9 @@ class _Reader:
             ),
         )
 
-    def _others(self, used: list[str]) -> Iterator[Positions]:
+    def _others(
+        self, used: list[str], *, doubtful: bool = False
+    ) -> Iterator[Positions]:
         names = [name for name in self.table.colnames if name not in used]
         parts, plain = split_columns(names), _Reader(self.table, None, None)
         names = [x for x in names if x not in parts.values()]
@@ -169,7 +178,7 @@ class _Reader:
             *(
                 partial((plain if x.galactic else self).pair, x)
                 for x in pairs
-                if not x.doubtful
+                if doubtful or not x.doubtful
             ),
             *([partial(self.split, parts)] if parts else []),
             *(

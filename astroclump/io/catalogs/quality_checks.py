@@ -9,6 +9,7 @@ import numpy as np
 from astropy.table import Column, Table
 
 from astroclump.checks import listing
+from astroclump.errors import InputError
 from astroclump.io.catalogs.catalog import Catalog
 from astroclump.io.catalogs.classes import class_of
 from astroclump.io.catalogs.positions import Positions
@@ -70,7 +71,11 @@ _OBJECT_TYPES = re.compile(r"(simbad_?)?(main|obj(ect)?|o)_?type\w*|typ")
 #: One that only suspects, as likelyAGB or AGB? does, is not among them.
 _ANSWERS = {
     r"(is_?)?(yso|mem(b|ber|bership)?)(_?flag)?\??": r"n|no|f|false|0(\.0)?",
-    r"(is_?)?(agb|agn|gal(axy)?|contam\w*|field)(_?flag)?": r"y|yes|t|true|1(\.0)?",
+    r"(is_?)?((agb|agn|gal(axy)?|contam\w*|field)(_?flag)?|(starless|prestellar)\??)": (
+        r"y|yes|t|true|1(\.0)?"
+    ),
+    # In a table of YSOs, one that is no protostar may be a disk.
+    r"core:(is_?|has_?)?(proto\w*|yso)\??": r"n|no|f|false|0(\.0)?",
 }
 _CODED = re.compile(r"(yso_?|ir_?)?(class|cl\d?)(_?code)?")
 #: Classes are numbered from 0 to 5; these other codes mean that there is none.
@@ -153,6 +158,9 @@ def other_objects(
 ) -> list[QualityFlag]:
     """Return a warning for each such column, but those that the user selected by."""
     problems = []
+    is_of_cores = any(
+        re.match(r"(?i)(.*[\W_])?(core|clump)", x) for x in table.colnames
+    )
     for name in table.colnames:
         column = table[name]
         if name in selected or not isinstance(column, Column) or column.ndim != 1:
@@ -163,7 +171,9 @@ def other_objects(
         labels = set(as_text(column[sampled(len(column), _SAMPLE)]).tolist())
         if len(labels) > _MOST_LABELS and not _OBJECT_TYPES.fullmatch(word):
             continue
-        if others := _others(word, labels):
+        if others := _others(word, labels) or (
+            is_of_cores and _others(f"core:{word}", labels)
+        ):
             found = np.isin(cells := as_text(column[rows]), others)
             listed = ",".join(np.unique(cells[found]).tolist())
             remedy = f"Drop them with --exclude {shlex.quote(f'{name}={listed}')}"
@@ -233,6 +243,13 @@ class Measured:
     def numbers(self, name: str, role: str) -> np.ndarray:
         """Return the chosen rows of a column in this role, with NaN for fills."""
         numbers = as_numbers(self.table[name])
+        if role == "index":
+            cells = as_text(self.table[name][self.rows[np.isnan(numbers[self.rows])]])
+            if odd := [x for x in np.unique(cells).tolist() if not is_blank(x)]:
+                raise InputError(
+                    f"The spectral index {name} has cells that are not numbers: "
+                    f"{listing(map(repr, odd), 5)}. Keep only the value in each."
+                )
         if self.fill is not None and role != "selection":
             numbers[np.isclose(numbers, self.fill, rtol=1e-6, atol=0)] = np.nan
         if not self.is_accepted and (value := _common_value(numbers)) is not None:

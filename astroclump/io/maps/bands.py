@@ -20,6 +20,7 @@ SPECTRAL_CARDS = {
     "WAVELEN": u.m,
     "WAVELNTH": u.um,
     **dict.fromkeys(("WAVELENG", "WAVELENGTH", "WAVE", "LAMBDA", "FREQ", "FREQUENCY")),
+    "WAVECENT": u.um,
     "RESTFRQ": u.Hz,
     "RESTFREQ": u.Hz,
     "RESTWAV": u.m,
@@ -39,7 +40,12 @@ MIN_BANDWIDTH = 45 * u.km / u.s
 _POLARISED = re.compile(
     r"(?i)stokes\W*[quv]\b|pol(ari[sz]\w+|\W*(flux|int))|^\W*[quv]\W*$"
 )
-_PRIMARY_BEAM = re.compile(r"(?i)\bpbcor\s*=\s*(f)|\bpbcor\s*=\s*t|impbcor|linmos")
+#: The group matches where the primary beam is not corrected.
+_PRIMARY_BEAM = re.compile(
+    r"(?i)(\bpbcor\s*=\s*f|(?:primary.beam|\bpb\b).{0,25}\b(?:not|un)\W?(?:corr|appl|been)"
+    r"|\b(?:not?|without|uncorrected)\b.{0,25}(?:primary.beam|\bpb\b))"
+    r"|\bpbcor\s*=\s*t|impbcor|linmos"
+)
 
 
 def continuum_frequency(image: Image, wavelength: QuantityLike | None) -> u.Quantity:
@@ -81,6 +87,12 @@ def stated_frequency(image: Image) -> u.Quantity:
                 f"The map's axis {header[f'CTYPE{axis}']} gives no frequency. {ASK}"
             )
         found[f"CRVAL{axis}"] = edges[1]
+    if not found and re.search(r"\[(np\.\w+\()?-?\d", str(header.get("SLICE"))):
+        raise InputError(
+            "spectral-cube keeps no frequency with a plane that it has cut. Give the "
+            f"cube's file with {label('plane')}, which also tells a line from dust. Or "
+            f"give {label('wavelength')}."
+        )
     for key, usual in SPECTRAL_CARDS.items():
         # The rest frequency of an image may be that of a line elsewhere in the band.
         if key.startswith("REST") and found:

@@ -22,6 +22,9 @@ from astroclump.io.tables.numbers import to_number
 
 PIXEL_SCALE = re.compile(r"CDELT\d|(CD|PC)\d+_?\d+")
 _NUMERIC = re.compile(r"(CDELT|CRPIX|CRVAL|CROTA)\d|(CD|PC|PV)\d+_\d+|L(ON|AT)POLE")
+_READ = re.compile(
+    rf"{_NUMERIC.pattern}|C(TYPE|UNIT)\d|B(UNIT|MAJ|MIN|SCALE|ZERO|LANK)|RESTF.*|WAVE.*"
+)
 _SKY_AXIS = re.compile(r"RA|DEC|[A-Z]L(ON|AT)")
 _CYLINDERS = ("CAR", "MER", "CEA")
 
@@ -100,11 +103,13 @@ def _mend_numbers(header: fits.Header, axes: list[int], name: str) -> None:
             raise InputError(
                 f"The card {key} of {name} is not a number. Correct it."
             ) from None
-    for key in filter(_NUMERIC.fullmatch, set(header)):
-        if (
-            header.count(key) > 1
-            and len({header[key, n] for n in range(header.count(key))}) > 1
-        ):
+
+
+def check_repeats(header: fits.Header, name: str) -> None:
+    """Refuse a card that is read, if it stands twice with different values."""
+    for key in filter(_READ.fullmatch, set(header)):
+        values = (str(header[key, n]).strip() for n in range(header.count(key)))
+        if len({x if np.isnan(to_number(x)) else to_number(x) for x in values}) > 1:
             raise InputError(
                 f"{name} has the card {key} twice, with different values. Keep one."
             )
@@ -226,8 +231,10 @@ def header_beam(header: fits.Header) -> u.Quantity | None:
     return None
 
 
-def table_beam(hdus: fits.HDUList, plane: int | str | None) -> u.Quantity | None:
-    """Return the beam of a plane, or the median one, from CASA's BEAMS table."""
+def table_beam(
+    hdus: fits.HDUList, channels: list[int], stokes: list[int]
+) -> u.Quantity | None:
+    """Return the median beam of some planes, from CASA's BEAMS table."""
     table = next(
         (x for x in hdus if x.name == "BEAMS" and isinstance(x, fits.BinTableHDU)), None
     )
@@ -240,11 +247,10 @@ def table_beam(hdus: fits.HDUList, plane: int | str | None) -> u.Quantity | None
         for name in ("BMAJ", "BMIN")
     )
     sizes = np.sqrt(major * minor)
-    size = (
-        sizes[plane]
-        if isinstance(plane, int) and plane < len(sizes)
-        else np.median(sizes)
-    )
+    own = np.ones(len(sizes), dtype=bool)
+    for name, wanted, usual in ("CHAN", channels, range(len(own))), ("POL", stokes, 0):
+        own &= np.isin(table.data[name] if name in table.data.names else usual, wanted)
+    size = np.median(sizes[own] if own.any() else sizes)
     return size * u.arcsec if size > 0 else None
 
 

@@ -19,6 +19,7 @@ from astroclump.io.maps import arrays
 from astroclump.io.maps.blanks import Quantization
 from astroclump.io.maps.header_cards import (
     PIXEL_SCALE,
+    check_repeats,
     given_beam,
     header_beam,
     header_wcs,
@@ -181,6 +182,7 @@ def as_plane(plane: Part | None) -> Part | None:
 
 def _from_object(name: str, source: Any, wanted: _Wanted) -> Image:
     stored, header = arrays.masked_values(source), arrays.header_of(source)
+    check_repeats(header, name)
     own = None if wanted.wcs else arrays.wcs_of(source, name)
     layout = _layout(name, stored.shape, wanted.wcs or own, wanted)
     _add_other_axes(header, wanted.wcs or own)
@@ -270,7 +272,7 @@ def _from_hdu(
     name: str, hdus: fits.HDUList, index: int, stored: Any, wanted: _Wanted
 ) -> Image:
     own, primary = hdus[index].header, hdus[0]
-    header = own.copy()
+    check_repeats(header := own.copy(), name)
     if not is_image_hdu(primary):
         cards = primary.header.copy(strip=True).cards
         header.extend(
@@ -300,7 +302,9 @@ def _from_hdu(
     if layout[0][0][-2:] == (None, None):
         image = replace(image, quantization=Quantization.of(hdus[index]))
     if wanted.is_map and "BMAJ" not in header:
-        return replace(image, beam=table_beam(hdus, wanted.plane))
+        axes = (4, 3) if header.get("CTYPE3") == "STOKES" else (3, 4)
+        planes = map(image.places_on, axes)
+        return replace(image, beam=table_beam(hdus, *planes))
     return image
 
 
@@ -333,6 +337,11 @@ def _planes(name: str, count: int, wanted: _Wanted) -> range:
     plane = wanted.plane
     if count == 1 and (plane is None or not wanted.is_map):
         return range(1)
+    if plane is None and not wanted.is_map:
+        raise InputError(
+            f"The {wanted.role} {name} is a cube of {count} planes. Save the right "
+            "plane as an image, with its own unit."
+        )
     if plane is None:
         raise InputError(
             f"{name} is a cube of {count} planes. Choose the one that holds the "

@@ -1,21 +1,23 @@
 """The width, velocity and temperature of a spectral line: numbers, or maps."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from typing import TypeAlias
 
 import astropy.units as u
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from astroclump.checks import as_quantity, label, number_within
+from astroclump.checks import as_quantity, label, number_within, split_limit
 from astroclump.errors import InputError
-from astroclump.grammar import parse_quantity
+from astroclump.grammar import parse_quantity, parse_unit
 from astroclump.input_types import ImageLike, QuantityLike
+from astroclump.io.line_words import line_factor
 from astroclump.io.maps.blanks import find_fills
 from astroclump.io.maps.companions import open_companion
-from astroclump.io.maps.images import Image, sky_grid
+from astroclump.io.maps.images import Image, description, sky_grid
 from astroclump.io.maps.regridding import Plane
 
 NumberOrMap: TypeAlias = QuantityLike | ImageLike
@@ -28,7 +30,9 @@ _KINDS = {
     "velocity": (SPEED, -3e5, 3e5),
     "gas temperature": (u.K, 3, 2000),
 }
-_NO_DISPERSION = re.compile(r"(?i)fwhm|varian")
+#: A fit may have failed if it differs from the median of the pixels around it by this:
+#: in km/s for a velocity, and otherwise in the logarithm.
+FAILED_STEP = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +74,8 @@ class SpectralLine:
 
 def _read(given: NumberOrMap, role: str, image: Image) -> float | Plane:
     unit, low, high = _KINDS[role]
+    if split_limit(given)[0]:
+        raise InputError(f"The {role} is only a limit, and is not used.")
     number = parse_quantity(given) if isinstance(given, str) else given
     if isinstance(number, Real) or getattr(number, "shape", None) == ():
         # A plain temperature is in kelvin, but a speed may be in m/s or km/s.
@@ -83,35 +89,62 @@ def _read(given: NumberOrMap, role: str, image: Image) -> float | Plane:
             )
         return float(value)
     own = open_companion(given, f"{role} map", image)
-    about = " ".join(str(own.header.get(x, "")) for x in ("EXTNAME", "BTYPE"))
-    if role == "dispersion" and _NO_DISPERSION.search(about):
-        raise InputError(
-            f"The dispersion map {own.name} is labelled {about.strip()!r}. Give a "
-            "standard deviation, which is the FWHM divided by 2.355."
-        )
-    read = partial(_measured, own, _scale(own, role), low, high)
+    scale, power = _scale(own, role)
+    about = f"{own.header.get('EXTNAME', '')} {description(own)}"
+    if power == 1:
+        scale *= line_factor(about, role, own.name)
+    read = partial(_measured, own, scale, power, low, high)
     return Plane(read, own.shape, sky_grid(own), order=0)
 
 
-def _scale(image: Image, role: str) -> float:
-    """Return a map's unit in ours."""
+def _scale(image: Image, role: str) -> tuple[float, float]:
+    """Return a map's unit in ours, and the power that turns a variance into a width."""
     unit = _KINDS[role][0]
-    stated = image.unit or ("K" if unit == u.K else "")
-    text = str(stated).strip()
-    for spelling in (stated, text.lower(), re.sub("(?i)^k(elvins?)?$", "K", text)):
-        if (own := u.Unit(spelling, parse_strict="silent")).is_equivalent(unit):
-            return float(own.to(unit))
-    problem = f"is in {text!r}" if text else "states no unit"
+    text = str(image.unit or ("K" if unit == u.K else "")).strip()
+    for spelling in (text, text.lower(), re.sub("(?i)^k(elvins?)?$", "K", text)):
+        own = parse_unit(spelling) or u.Unit(spelling, parse_strict="silent")
+        for power in (1, 2)[: 1 + (role == "dispersion")]:
+            if own.is_equivalent(unit**power):
+                return float(own.to(unit**power)), 1 / power
+    problem = (
+        f"is in {text!r}. Convert its values to" if text else "states no unit. Use"
+    )
     raise InputError(
-        f"The {role} map {image.name} {problem}. It needs a unit such as {unit}: set "
-        "its BUNIT, or in Python give it a unit."
+        f"The {role} map {image.name} {problem} a unit such as {unit}, and say so in "
+        "its BUNIT."
     )
 
 
 def _measured(
-    image: Image, scale: float, low: float, high: float, rows: slice, columns: slice
+    image: Image,
+    scale: float,
+    power: float,
+    low: float,
+    high: float,
+    rows: slice,
+    columns: slice,
 ) -> np.ndarray:
+    """Return a window with NaN where it is blank."""
     values = image.window(rows, columns)
     known = ~np.isin(values, find_fills(values[values != 0], only_usual=True))
-    values *= scale
+    with np.errstate(invalid="ignore"):
+        values = (values * scale) ** power
     return np.where(known & (values >= low) & (values <= high), values, np.nan)
+
+
+def without_spikes(part: float | Plane, *, is_velocity: bool) -> float | Plane:
+    """Return a map that is blank where a pixel differs from those around it."""
+    if not isinstance(part, Plane):
+        return part
+
+    def read(rows: slice, columns: slice) -> np.ndarray:
+        values = part.read(rows, columns)
+        steps = np.where(values, values, np.nan) if is_velocity else np.log(values)
+        known = ~np.isnan(steps)
+        around = sliding_window_view(np.pad(steps, 2, constant_values=np.nan), (5, 5))
+        around = np.sort(around[known].reshape(-1, 25))
+        middles = np.sum(~np.isnan(around), axis=1) // 2
+        steps[known] -= around[np.arange(len(around)), middles]
+        return np.where(abs(steps) > FAILED_STEP, np.nan, values)
+
+    return replace(part, read=read)

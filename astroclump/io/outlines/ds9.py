@@ -166,7 +166,7 @@ def _properties(comment: str) -> Record:
             continue
         elif key == "include" and value in ("0", "1"):
             meta["include"] = value == "1"
-        elif key == "text":
+        elif key in ("text", "name"):
             meta["text"] = value[1:-1] if re.fullmatch(_QUOTED, value) else value
         elif not (
             _DECORATION.fullmatch(key) or not key or (key, value) == ("wcs", "wcs")

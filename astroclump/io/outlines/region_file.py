@@ -1,16 +1,17 @@
 """Detecting the format of a region file, and reading its shapes."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from astroclump.errors import InputError
+from astroclump.errors import AstroclumpWarning, InputError
 from astroclump.input_types import RegionLike
 from astroclump.io import files
 from astroclump.io.maps.images import Image
 from astroclump.io.outlines import crtf, ds9
-from astroclump.io.outlines.statements import Misread
-from astroclump.io.text import GUESSED, decode, plain, warn_of_guessed_text
+from astroclump.io.outlines.statements import Misread, NoSize
+from astroclump.io.text import decode, lines_of, plain
 
 if TYPE_CHECKING:
     from regions import Region
@@ -35,11 +36,7 @@ def region_format(lines: list[str]) -> str | None:
 
 def is_region_file(path: Path) -> bool:
     """Tell by content whether a file is DS9 or CRTF."""
-    head = files.read_bytes(path, 2**16)
-    try:
-        lines = decode(head, path, partial=len(head) == 2**16)[0]
-    except InputError:  # It is not text.
-        return False
+    lines = lines_of(decode(files.read_bytes(path, 2**16)))
     return not files.is_fits(path) and bool(region_format(lines))
 
 
@@ -94,17 +91,17 @@ def _is_label(shape: "Region") -> bool:
 def _read(path: Path, role: str, image: Image | None) -> list["Region"]:
     if not is_region_file(path):
         raise InputError(f"The {role} {path} is not a DS9 or CRTF region file.")
-    lines, encoding = decode(files.read_bytes(path), path)
-    if encoding in GUESSED:
-        warn_of_guessed_text(lines, path, names_are_used=role == "list of clumps")
-    lines = [plain(line) for line in lines]
+    lines = [plain(x) for x in lines_of(decode(files.read_bytes(path)))]
     form = region_format(lines) or "ds9"
     reader = ds9.DS9Reader(image) if form == "ds9" else crtf.CRTFReader(image)
     shapes: list[Region] = []
     with files.parsing(path, f"a {form.upper()} region file"):
         for number, line in enumerate(lines, start=1):
             try:
-                shapes += reader.read(line.strip())
+                shapes.extend(reader.read(line.strip()))
+            except NoSize:
+                message = f"Line {number} of {path} is left out: its shape has no size."
+                warnings.warn(message, AstroclumpWarning, stacklevel=2)
             except Misread as error:
                 raise InputError(
                     f"Line {number} of {path} cannot be read as {form.upper()}: "

@@ -27,6 +27,10 @@ class Misread(Exception):
     """A statement that is not understood. The reader adds the file and the line."""
 
 
+class NoSize(Misread):
+    """A shape of size zero, as a stray click leaves."""
+
+
 def measure(word: str, units: dict[str, u.UnitBase]) -> u.Quantity:
     """Return a number with one of these suffixes, or an angle such as 5h35m17s."""
     if _SIXTIETHS.fullmatch(word):
@@ -79,7 +83,7 @@ def shape(
     keywords: Record = {"angle": angle} if kind in ("Ellipse", "Rectangle") else {}
     if sizes is not None:
         if not np.all(sizes > 0):
-            raise Misread("it has a size that is not above zero")
+            raise (Misread if sizes.min() else NoSize)("it has a negative size")
         parts = {"": sizes}
         if inner is not None and inner.any():
             if not np.all((inner > 0) & (inner < sizes)):

@@ -20,8 +20,7 @@ def is_fits(source: TableSource) -> bool:
 def read_fits(source: TableSource) -> Table:
     """Return the table of one extension."""
     path = source.path
-    opened = BytesIO(source.content) if files.is_compressed(path) else path
-    with fits.open(opened, memmap=False) as hdus:
+    with fits.open(path, memmap=False) as hdus:
         kinds = fits.BinTableHDU | fits.TableHDU
         tables = {n: hdu.name for n, hdu in enumerate(hdus) if isinstance(hdu, kinds)}
         if not tables:
@@ -66,21 +65,20 @@ def is_votable(source: TableSource) -> bool:
 
 def read_votable(source: TableSource) -> Table:
     """Return one table of a VOTable."""
-    return parse_votable("\n".join(source.lines), source)
-
-
-def parse_votable(text: str, source: TableSource) -> Table:
-    """Return a table whose columns know their COOSYS."""
-    from astropy.io import votable
-
-    # The text is decoded already, whatever its declaration says.
-    text = re.sub(r"^\s*<\?xml.*?\?>", "", text, count=1)
-    if not re.search(r"<(\w+:)?VOTABLE", text, re.IGNORECASE):
+    if not re.search(r"(?i)<(\w+:)?VOTABLE", source.text):
         raise InputError(
             f"{source.path} is a web page or other XML, not a VOTable. Download it "
             "again."
         )
-    content = f'<?xml version="1.0" encoding="utf-8"?>{text}'.encode()
+    # An editor may have changed the encoding, and left the declaration as it was.
+    text = re.sub(r"^\s*<\?xml.*?\?>", "", source.text, count=1)
+    return parse_votable(text.encode(), source)
+
+
+def parse_votable(content: bytes, source: TableSource) -> Table:
+    """Return a table whose columns know their COOSYS."""
+    from astropy.io import votable
+
     document = votable.parse(BytesIO(content), verify="ignore", invalid="mask")
     if not (tables := list(document.iter_tables())):
         raise InputError(

@@ -117,7 +117,9 @@ def column_scale(table: Table, name: str, given: str | None = None) -> Scale:
         base = np.e if prefix[1] else 10.0
         # In log(M/Msun), the unit is what the quantity is divided by. Msun/yr is whole.
         numerator = bare_unit(text.partition("/")[0]) if "/" in text else None
-        is_rate = numerator is not None and numerator.is_equivalent(u.Msun)
+        is_rate = numerator is not None and (
+            numerator.is_equivalent(u.Msun) or text.endswith("/s")
+        )
         if given is None and not (own_unit(column) or is_rate):
             text = re.sub(r"^[(\[](.*?)[)\]]?$", r"\1", _QUANTITY.sub("", text).strip())
     elif _LOG_SUFFIX.search(BRACKETED.sub("", name).strip()):

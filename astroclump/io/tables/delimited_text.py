@@ -48,10 +48,9 @@ def is_text(source: TableSource) -> bool:
 def read_text(source: TableSource) -> Table:
     """Return the table, by Astropy's fast reader if it is long and regular."""
     table = None
-    is_plain = source.record["encoding"].startswith("utf-8") and source.wanted is None
-    if source.is_long and is_plain and not source.keep_text:
+    if source.is_long and source.wanted is None and not source.keep_text:
         top = read_top(unwrapped(source.head, source.path), source)
-        table = read_bulk(source.content, source.head, top)
+        table = read_bulk(source.text.encode(), source.head, top)
     if table is None:
         table = read_delimited(source.lines, source)
     source.record["delimiter"] = table.meta["delimiter"]
@@ -182,12 +181,20 @@ def _data_lines(lines: list[str], top: Top) -> tuple[list[int], int]:
             and (delimiter != " " or sum(map(has_values, zip(cells))) >= 2)
         ):
             marked.append(number)
+    # Notes may follow the last row.
+    while rows and len(names) > 1 and _is_note(lines[rows[-1]], delimiter):
+        rows.pop()
     # Where most rows begin with the mark, it is part of their names.
     if len(marked) > len(rows) and all(
         lines[n].lstrip()[1:2].isalnum() for n in marked
     ):
         return sorted(rows + marked), 0
     return rows, len(marked)
+
+
+def _is_note(line: str, delimiter: str) -> bool:
+    is_words = delimiter not in line and " " in line.strip()
+    return is_words and not _DECIMAL.search(line)
 
 
 def _check_widths(

@@ -18,7 +18,7 @@ from astroclump.io import files
 from astroclump.io.tables.cells import text_column, text_table
 from astroclump.io.tables.numbers import NUMBER, as_numbers, to_number
 from astroclump.io.tables.source import TableSource
-from astroclump.io.text import decode, plain
+from astroclump.io.text import decode, lines_of, plain
 
 TITLE = re.compile(r"byte-by-byte description(?: of(?: file)?)?:?(.*)", re.IGNORECASE)
 RULE, NOTE = re.compile(r"-{6,}|={6,}"), re.compile(r"\s*Note\b")
@@ -168,7 +168,7 @@ def _described(source: TableSource) -> tuple[str, list[Field]] | None:
         text = files.read_bytes(readme)
         if given is None and b"yte-by-byte" not in text:
             continue
-        parts = descriptions(decode(text, readme)[0])
+        parts = descriptions(lines_of(decode(text)))
         for title, fields in parts.items():
             is_named = any(fnmatch(name, x) for x in re.split(r"[,\s]+", title))
             if is_named or (given and len(parts) == 1):

@@ -21,7 +21,7 @@ def read_parquet(source: TableSource) -> Table:
     """Return the table, with every null masked."""
     parquet = require("pyarrow.parquet", "parquet", "A Parquet file")
     path = source.path
-    opened = BytesIO(source.content) if files.is_compressed(path) else path
+    opened = BytesIO(files.read_bytes(path)) if files.is_compressed(path) else path
     about = parquet.read_metadata(opened)
     stored = sum(
         about.row_group(n).total_byte_size for n in range(about.num_row_groups)
@@ -35,7 +35,7 @@ def read_parquet(source: TableSource) -> Table:
     notes = about.metadata or {}
     table = Table(list(map(_masked, data.columns, data.schema)), copy=False)
     if votable := notes.get(b"IVOA.VOTable-Parquet.content"):
-        return _described(table, parse_votable(votable.decode(), source), path)
+        return _described(table, parse_votable(votable, source), path)
     if b"table_meta_yaml" not in notes:
         return table
     require("pandas", "parquet", "A Parquet file of Astropy's")

@@ -6,9 +6,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import TypeAlias
 
+from astroclump.errors import InputError
 from astroclump.input_types import Part, PathLike, Record
 from astroclump.io import files
-from astroclump.io.text import GUESSED, decode, warn_of_guessed_text
+from astroclump.io.text import decode, lines_of
 
 #: The format and the header are sought in this much of a file.
 HEAD_BYTES = 2**18
@@ -37,22 +38,25 @@ class TableSource:
         return files.read_bytes(self.path, len(magic)) == magic
 
     @cached_property
-    def content(self) -> bytes:
-        """All of it, unpacked."""
-        return files.read_bytes(self.path)
+    def text(self) -> str:
+        """The whole file."""
+        text = decode(files.read_bytes(self.path))
+        if not text or "\0" in text:
+            raise InputError(
+                f"{self.path} is not a table in a known format, or holds a NUL "
+                "character. Save it as CSV, FITS, VOTable or ECSV."
+            )
+        return text
 
-    @cached_property
+    @property
     def is_long(self) -> bool:
         """Whether `head` is only a part."""
-        return len(self.content) > HEAD_BYTES
+        return len(self.text) > HEAD_BYTES
 
     @cached_property
     def head(self) -> list[str]:
-        """Its first lines."""
-        lines, self.record["encoding"] = decode(
-            self.content[:HEAD_BYTES], self.path, partial=self.is_long
-        )
-        return lines
+        """The first lines."""
+        return lines_of(self.text[:HEAD_BYTES])[: -1 if self.is_long else None]
 
     @cached_property
     def top(self) -> list[str]:
@@ -61,14 +65,8 @@ class TableSource:
 
     @cached_property
     def lines(self) -> list[str]:
-        """All of its lines. The bytes are let go."""
-        lines = self.head
-        if self.is_long:
-            lines, self.record["encoding"] = decode(self.content, self.path)
-        del self.content
-        if self.record["encoding"] in GUESSED:
-            warn_of_guessed_text(lines, self.path, names_are_used=False)
-        return lines
+        """All the lines."""
+        return lines_of(self.text)
 
     def choose(self, titles: Sequence[str] | dict[int, str]) -> int:
         """Return the number of the only table, or of the one that is wanted."""

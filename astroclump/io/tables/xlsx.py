@@ -36,7 +36,7 @@ def is_xlsx(source: TableSource) -> bool:
 
 def read_xlsx(source: TableSource) -> Table:
     """Return a sheet as its user sees it; by default the one that has positions."""
-    content = BytesIO(source.content)
+    content = BytesIO(files.read_bytes(source.path))
     parts = ZipFile(content).infolist() if source.starts_with(b"PK") else []
     if "xl/workbook.xml" not in (part.filename for part in parts):
         raise InputError(
