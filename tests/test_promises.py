@@ -105,7 +105,7 @@ def test_a_saved_survey_still_tests_the_law():
     assert law.law_index == pytest.approx(1.5, abs=0.15)
 
 
-@pytest.mark.parametrize("name", ["v2.fits", "v3.fits", "v4.fits", "v5.fits"])
+@pytest.mark.parametrize("name", [f"v{n}.fits" for n in range(2, 7)])
 def test_saved_images_open(name):
     result = astroclump.read_result(SAVED / name)
     assert set(result.images) == {"yso_density", "gas_density", "t_ff"}
