@@ -49,14 +49,14 @@ TRIALS = {
     "untested": ["resolution:UNTESTED_GROWTH"],
     "assumed": ["resolution:ASSUMED_BEAM_ERROR"],
     "law": [
-        "laws.fitted:DEPTH_ERROR BEAM_ERROR DEPTH_GROWTH BEAM_GROWTH STEEPEST",
+        "laws.maximum:DEPTH_ERROR BEAM_ERROR",
         "map_fit.law_test:CLOSED_PRIOR",
     ],
-    "joint law": ["laws.fitted:DEPTH_ERROR"],
+    "joint law": ["laws.maximum:DEPTH_ERROR"],
     "threshold": [
         "datasets.mixture:CONTAMINANT_PRIOR",
         "datasets.dataset_list:SHARED_RATE_ERROR",
-        "laws.fitted:SHARED_DENSITY_ERROR",
+        "laws.maximum:SHARED_DENSITY_ERROR",
     ],
     "population": ["populations.likelihood:FEW_COUNTS"],
     "population with masses": ["populations.likelihood:FEW_MASSES"],

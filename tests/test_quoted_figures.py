@@ -28,22 +28,25 @@ volumes.gas_grid: TILT_ERROR/ln10
 datasets.goodness: CELL_SCATTER
 extraction.noise: FAINT_SHARE MIN_FAINT_BEAMS STRUCTURE_RATIO
 physics.beam: LOCAL_WIDTH NOISE_MARGINS
+extraction.noise: UNEVEN_NOISE
 fitting.systematics: CALIBRATION_ERRORS[emission] CALIBRATION_ERRORS[extinction]
 fitting.systematics: EXTINCTION_BEAMS
 io.maps.continuum: TEMPERATURE_ERROR TEMPERATURE_MAP_ERROR
 fitting.systematics: RATE_FACTOR BEAM_ERROR
 volumes.reconstruction: BEAM_RESPONSE
-fitting.systematics: AGE_ERROR LIFETIME_ERROR YSO_MASS_ERROR DEPTH_FACTOR
+fitting.systematics: AGE_ERROR LIFETIME_ERROR YSO_MASS_ERROR CATALOG_ERROR DEPTH_FACTOR
 physics.beam: FIRST_OCTAVE TYPICAL_SHARE SHARE_POWER FADING ROUGH_RATIO RATIO_POWER
 resolution: GAIN_ERROR OCTAVE_ERROR FEW_BEAMS SMOOTH_ERROR UNTESTED_GROWTH
 resolution: ASSUMED_BEAM_ERROR SHARED
-laws.fitted: DEPTH_ERROR BEAM_ERROR DEPTH_GROWTH BEAM_GROWTH STEEPEST
+laws.maximum: DEPTH_ERROR BEAM_ERROR
 map_fit.law_test: CLOSED_PRIOR
-laws.comparison: MARGIN
+laws.maximum: MARGIN
 datasets.envelopes: ENVELOPE_SCALE
 datasets.dataset_list: SHARED_RATE_ERROR
-laws.fitted: SHARED_DENSITY_ERROR
+laws.maximum: SHARED_DENSITY_ERROR
 laws.bands: FEWEST_YSOS
+datasets.alternatives: LEAST_CHANGE
+populations.groups: ASSUMED_SCATTER
 populations.likelihood: FEW_COUNTS FEW_MASSES
 fitting.ladder: WIDTH MIN_COUNTS _SLOPE_PRIOR
 fitting.ladder: ERROR_FLOOR PER_LUMPINESS PER_CONCENTRATION NEIGHBOR_OFFSET
@@ -102,8 +105,9 @@ def test_the_accuracy_in_the_readme_is_that_of_the_validation(title, family):
 
 def test_the_headline_is_that_of_the_command_under_it():
     # test_manual.py holds that command to its output.
-    printed = map(float, row(README, "map +114")[:6])
-    headline = re.search(r"averages give (.*?) with the systematic", README, re.S)[1]
+    printed = [row(README, "eps_int")[n] for n in (0, 2, 3)] + row(README, "total")
+    printed = map(float, printed)
+    headline = re.search(r"astroclump gives (.*?) with the systematic", README, re.S)[1]
     assert all(is_rounded(*x) for x in zip(numbers(headline), printed, strict=True))
 
 
