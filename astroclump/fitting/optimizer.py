@@ -127,7 +127,8 @@ class Fit:
         found.errordef, found.tol = Minuit.LIKELIHOOD, 1e3 * self.tolerance
         found.precision, found.strategy = 10 * self.tolerance**2, free.sum() > 2
         found.errors, found.limits = self._steps + 1e-9, self.limits.T
-        found.fixed = ~free
+        # Minuit would print about a bad start, from which it then recovers.
+        found.fixed, found.print_level = ~free, -1
         return found
 
     def _maximum(self, start: np.ndarray, held: int = -1) -> tuple[np.ndarray, float]:

@@ -43,7 +43,7 @@ class FittedLaw:
         return self.under(SMOOTHED)
 
     def loses_to(self, best: "FittedLaw") -> bool:
-        """Tell whether it fits the datasets, as they are, worse by the margin."""
+        """Tell whether this law fits the unchanged datasets worse by the margin."""
         loss = best.sharp.log_likelihood - self.sharp.log_likelihood
         return loss > MARGIN[0] and loss > best.sharp.margin
 

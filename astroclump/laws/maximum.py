@@ -23,7 +23,7 @@ from astroclump.physics import images
 
 #: The errors of the response that all regions have in common: of ln(density), and of a
 #: power-law index.
-SHARED_DENSITY_ERROR, DEPTH_ERROR = 0.15, 0.08
+SHARED_DENSITY_ERROR, DEPTH_ERROR = 0.25, 0.08
 #: The error of that index from the beam, for each squared octave above the reference.
 BEAM_ERROR = 0.012
 #: A law is rejected if its log-likelihood is below the best by more than the first of

@@ -22,7 +22,7 @@ class Verdict:
 
     @classmethod
     def of(cls, law: FittedLaw, rivals: list[FittedLaw]) -> "Verdict":
-        """Judge a law. It is among the rivals."""
+        """Judge a law, which is one of the rivals."""
         if len(rivals) == 1:
             return cls(law, law, np.zeros(2), is_rejected=False, saved_by=None)
         logs = np.array(
