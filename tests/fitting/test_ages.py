@@ -229,10 +229,9 @@ def test_drifted_stars_are_flagged(drift, least, most):
     for seed in range(30):
         clump = random_clump(seed)
         mock = simulate(**clump, drift=drift * clump["radius"], pixels_per_radius=30)
-        flagged += (
-            "drifted_stars"
-            in astroclump.analyze(mock.map, mock.catalog, **mock.clump).flags
-        )
+        inputs = mock.map, mock.catalog
+        result = astroclump.analyze(*inputs, **mock.clump, method="ladder")
+        flagged += "drifted_stars" in result.flags
     assert least <= flagged <= most
 
 
