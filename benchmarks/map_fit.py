@@ -30,7 +30,8 @@ def against_ladder() -> None:
     files = data / "perseus/NGC1333_NH2_regrid.fits", data / "gouldbelt/Dunham_YSOs.dat"
     place = "--radius 0.8pc --distance 300pc --age 2Myr --json".split()  # noqa: SIM905
     fit = partial(command, "fit", *files, "--center", "52.27 31.31", *place)
-    compare("fit --method map / ladder", partial(fit, "--method", "map"), fit, 1.5, 7)
+    runs = (partial(fit, "--method", name) for name in ("map", "ladder"))
+    compare("fit --method map / ladder", *runs, 1.5, 7)
 
 
 def against_peer() -> None:
@@ -140,7 +141,7 @@ def long_catalog(folder: Path) -> None:
     Table(mock.catalog, meta={}).write(paths[1])
     place = "--radius 1pc --distance 400pc --age 1Myr --yso-mass 3e-4Msun".split()  # noqa: SIM905
     fit = partial(command, "fit", *paths, "--center", "52.27 31.31", *place)
-    ours, ladder = fit("--method", "map"), fit()
+    ours, ladder = fit("--method", "map"), fit("--method", "ladder")
     detail = f"{ours:.0f} MB against {ladder:.0f} MB, {len(mock.catalog)} YSOs"
     report("A million YSOs: memory over the ladder's", ours / ladder, 2, detail)
 

@@ -72,7 +72,7 @@ def neighbors_against_annuli(folder: Path) -> None:
     mock.catalog.meta.clear()
     mock.catalog.write(folder / "ysos.fits")
     fit = partial(command, "fit", folder / "map.fits", folder / "ysos.fits", *PLACE)
-    ours, annuli = fit("--binning", "neighbors"), fit()
+    ours, annuli = fit("--binning", "neighbors"), fit("--method", "ladder")
     detail = f"{ours:.0f} MB against {annuli:.0f} MB, {len(mock.catalog)} YSOs"
     report("Neighbours / annuli: peak memory", ours / annuli, 2, detail)
 

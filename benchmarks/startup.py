@@ -46,7 +46,7 @@ def main() -> None:
     compare(
         "fit --method forward / ladder",
         partial(fit, "--method", "forward"),
-        fit,
+        partial(fit, "--method", "ladder"),
         1.25,
         9,
     )

@@ -99,14 +99,8 @@ def main() -> None:
         def survey(count: int, jobs: int) -> None:
             memory[count, jobs] = command(
                 *("survey", folder / "map.fits", folder / "ysos.fits", "--jobs", jobs),
-                *(
-                    "--clumps",
-                    folder / f"{count}.ecsv",
-                    "--distance",
-                    "2kpc",
-                    "--age",
-                    "1Myr",
-                ),
+                *("--clumps", folder / f"{count}.ecsv", "--method", "ladder"),
+                *("--distance", "2kpc", "--age", "1Myr"),
                 *("--output", folder / "out.ecsv", "--overwrite"),
             )
 
@@ -136,7 +130,8 @@ def main() -> None:
 
         inputs = folder / "map.fits", folder / "ysos.fits"
         options = {"clumps": folder / "1000.ecsv", "distance": "2kpc", "age": "1Myr"}
-        calls = (partial(astroclump.survey, *inputs, **options, jobs=n) for n in (1, 2))
+        ladder = partial(astroclump.survey, *inputs, **options, method="ladder")
+        calls = (partial(ladder, jobs=n) for n in (1, 2))
         one, two = best_times(*calls, repeats=5)
         report(
             "Speed-up of two jobs: survey()",
