@@ -111,9 +111,8 @@ def compared(
     table["flags"] = [",".join(fit.messages) for fit in fits]
     table["withheld"] = ",".join(sample.screening.withheld)
     messages = {name: text for fit in fits for name, text in fit.messages.items()}
-    table.meta = records.stamp() | min(
-        (x.sample for x in fits), key=lambda x: x.scale
-    ).record(messages)
+    finest = min((x.sample for x in fits), key=lambda x: x.scale)
+    table.meta = records.stamp() | finest.record(messages)
     table.meta |= {"dispersion": best.dispersion, "margin": best.margin}
     remarks = _remarks(np.asarray(table["law"]), verdicts)
     table.meta["advice"] = "\n".join(_advice(table, sample, remarks))
@@ -127,6 +126,7 @@ def compared(
 def _add_parameters(table: QTable, fits: list[FittedLaw]) -> None:
     """Add each parameter with its ends. One that was not fitted has no interval."""
     columns: dict[str, u.Quantity] = {}
+    taken = (*table.colnames, "flags", "withheld")
     for row, fit in enumerate(fits):
         likelihood = fit.best.likelihood
         model = likelihood.applied_to(likelihood.model, fit.best.values)
@@ -137,14 +137,11 @@ def _add_parameters(table: QTable, fits: list[FittedLaw]) -> None:
             if likelihood.form.is_of_column and name == "threshold":
                 key = "column_threshold"
             # Another law, or the table itself, may mean something else by the name.
-            unit = (
-                columns.get(key, ends) if key not in COLUMNS else described(key)
-            ).unit
-            if unit != ends.unit or key in (*table.colnames, "flags", "withheld"):
+            known = described(key) if key in COLUMNS else columns.get(key, ends)
+            if known.unit != ends.unit or key in taken:
                 key = f"{name}_of_law_{row + 1}"
-            columns.setdefault(key, np.full((3, len(fits)), np.nan) * ends.unit)[
-                :, row
-            ] = ends
+            blank = np.full((3, len(fits)), np.nan) * ends.unit
+            columns.setdefault(key, blank)[:, row] = ends
     for name in dict.fromkeys(
         x for x in ("eps_int", *OF_LAWS, *columns) if x in columns
     ):

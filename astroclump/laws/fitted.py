@@ -48,7 +48,7 @@ class FittedLaw:
         return loss > MARGIN[0] and loss > best.sharp.margin
 
     def saved_by(self, best: "FittedLaw", *others: "FittedLaw") -> Alternative | None:
-        """Return an alternative under which it loses to none of these by the margin."""
+        """Return an alternative under which this law loses to none of these."""
         for alternative in ALTERNATIVES:
             least = self.under(alternative).log_likelihood + best.sharp.margin
             if not any(
@@ -62,12 +62,11 @@ class FittedLaw:
         """The fit with its thresholds at zero, unless the data require them."""
         law, likelihood = self._law, self.sharp.likelihood
         lows = dict(zip(likelihood.names, likelihood.bounds[0], strict=True))
-        for name in (
-            names := [x for x in lows if x.startswith("threshold") and not lows[x]]
-        ):
-            getattr(law, name).value, getattr(law, name).fixed = 0, True
+        names = [x for x in lows if x.startswith("threshold") and not lows[x]]
         if not names:
             return None
+        for name in names:
+            getattr(law, name).value, getattr(law, name).fixed = 0, True
         plain = FittedLaw(law, self.sample)
         if not plain.loses_to(self) or plain.saved_by(self):
             return plain
@@ -159,11 +158,9 @@ class FittedLaw:
 
 def fit_of(law: Model, sample: DatasetList) -> FittedLaw:
     """Check a user's law, and fit it at the resolution that its kind needs."""
-    likelihood = LawLikelihood(
-        law, sample := sample.for_law(of_column=LawForm(law).is_of_column)
-    )
-    likelihood.applied_to(
-        likelihood.model, np.clip(likelihood.start, *likelihood.bounds)
-    )
+    sample = sample.for_law(of_column=LawForm(law).is_of_column)
+    likelihood = LawLikelihood(law, sample)
+    start = np.clip(likelihood.start, *likelihood.bounds)
+    likelihood.applied_to(likelihood.model, start)
     likelihood.form.checked(likelihood.response.gas)
     return FittedLaw(law, sample)

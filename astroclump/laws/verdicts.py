@@ -29,9 +29,8 @@ class Verdict:
             [[x.sharp.log_likelihood, x.smoothed.log_likelihood] for x in rivals]
         )
         best, *others = (rivals[n] for n in dict.fromkeys(np.argmax(logs, axis=0)))
-        saved_by = (
-            law.saved_by(best, *others) if (loses := law.loses_to(best)) else None
-        )
+        loses = law.loses_to(best)
+        saved_by = law.saved_by(best, *others) if loses else None
         relative = logs[rivals.index(law)] - logs.max(axis=0)
         return cls(law, best, relative, loses and not saved_by, saved_by)
 
