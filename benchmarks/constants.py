@@ -49,10 +49,11 @@ TRIALS = {
     "untested": ["resolution:UNTESTED_GROWTH"],
     "assumed": ["resolution:ASSUMED_BEAM_ERROR"],
     "law": [
-        "laws.maximum:DEPTH_ERROR BEAM_ERROR",
+        "fitting.law_index:DEPTH_ERROR",
+        "laws.maximum:BEAM_ERROR",
         "map_fit.law_test:CLOSED_PRIOR",
     ],
-    "joint law": ["laws.maximum:DEPTH_ERROR"],
+    "joint law": ["fitting.law_index:DEPTH_ERROR"],
     "threshold": [
         "datasets.mixture:CONTAMINANT_PRIOR",
         "datasets.dataset_list:SHARED_RATE_ERROR",

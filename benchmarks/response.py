@@ -20,8 +20,8 @@ from astroclump.physics import response
 from astroclump.simulation.cubes import read_cube
 
 #: Rates are compared in blocks of sky of this side, in pc.
-BLOCK = 0.125
-RIDGE = 1e-3
+BLOCK = 0.09
+RIDGE = 3e-4
 
 
 class View(NamedTuple):
@@ -89,7 +89,7 @@ def cost(values: np.ndarray, every: list[View]) -> tuple[float, np.ndarray]:
     coefficients = values.reshape(3, -1)
     total, gradient = 0.0, np.zeros_like(coefficients)
     for rates, densities, terms, truth in every:
-        kernel, pulls, width = response.kernels(densities, terms, coefficients)
+        kernel, pulls, width = response.kernels(densities, terms, 1, coefficients)
         model = rates @ kernel + 1e-4 / truth.size
         total += np.log(model.sum()) - np.sum(truth * np.log(model))
         slopes = kernel * (rates.T @ (1 / model.sum() - truth / model))
@@ -107,6 +107,6 @@ if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
         each = pool.map(partial(views, paths), range(5 * len(paths)))
         every = [x for own in each for x in own]
-    start = np.zeros(response.COEFFICIENTS.size)
+    start = np.zeros(3 * len(every[0].terms))
     best = minimize(cost, start, (every,), "L-BFGS-B", True, options={"maxiter": 80})
     print(best.x.reshape(3, -1).round(2).tolist())

@@ -9,14 +9,22 @@ from astroclump.fitting.optimizer import Fit
 from astroclump.flags import flag
 from astroclump.io.records import Interval
 from astroclump.physics.law import LAW_INDEX
+from astroclump.physics.numerics import Floats
 
 FINE = np.linspace(INDICES[0], INDICES[-1], 601).round(3)
 #: Flagged: the law is this many standard errors from the best power.
 MISMATCH_SIGMAS = 3
+#: The error of the index from the response, at an index of 1.5.
+DEPTH_ERROR = 0.08
 CAVEAT = (
     "Incomplete survey coverage raises the index, and incompleteness in dense gas "
     "lowers it. Give footprint and completeness (--footprint, --completeness)."
 )
+
+
+def depth_error(index: Floats) -> Floats:
+    """Return the error from the response. An index of one depends on no density."""
+    return DEPTH_ERROR * np.maximum(np.subtract(index, 1) / (LAW_INDEX - 1), 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +40,10 @@ class IndexLikelihood:
 
         return cls((fine := CubicSpline(INDICES, logs)(FINE)) - fine.max())
 
-    def widened(self, error: float) -> "IndexLikelihood":
-        """Return the profile over a further Gaussian error of the index."""
-        pulls = (FINE[:, np.newaxis] - FINE) / max(error, 1e-3)
-        return IndexLikelihood(np.max(self.logs - pulls**2 / 2, axis=1))
+    def widened(self, error: Floats) -> "IndexLikelihood":
+        """Return the profile over a further Gaussian error, at each true index."""
+        pulls = (FINE[:, np.newaxis] - FINE) / np.maximum(error, 1e-3)
+        return IndexLikelihood(np.max(self.logs - pulls.T**2 / 2, axis=1))
 
     @property
     def interval(self) -> Interval:

@@ -15,16 +15,17 @@ from astroclump.datasets.levels import Part
 from astroclump.datasets.likelihood import LawLikelihood
 from astroclump.datasets.scene import Scene
 from astroclump.errors import InputError
+from astroclump.fitting.law_index import depth_error
 from astroclump.fitting.optimizer import ROUGH, Fit, Shortcut
 from astroclump.io.records import Interval
 from astroclump.laws.start import Start
 from astroclump.models.law_form import law_name
 from astroclump.physics import images
+from astroclump.physics.law import LAW_INDEX
 
-#: The errors of the response that all regions have in common: of ln(density), and of a
-#: power-law index.
-SHARED_DENSITY_ERROR, DEPTH_ERROR = 0.25, 0.08
-#: The error of that index from the beam, for each squared octave above the reference.
+#: The error of ln(density) from the response, which all regions have in common.
+SHARED_DENSITY_ERROR = 0.25
+#: The error of a power-law index from the beam, for each squared octave above the reference.
 BEAM_ERROR = 0.012
 #: A law is rejected if its log-likelihood is below the best by more than the first of
 #: these, and the second for each YSO. The densities are not exact, so the true law
@@ -145,7 +146,8 @@ class LawFit:
         """The errors of a power-law index of the density, from depth and beam."""
         if not self.sample.is_reconstructed or self.likelihood.form.is_of_column:
             return 0.0, 0.0
-        return DEPTH_ERROR, BEAM_ERROR * self.sample.octaves**2
+        from_depth = float(depth_error(LAW_INDEX + self.slope[0]))
+        return from_depth, BEAM_ERROR * self.sample.octaves**2
 
     @cached_property
     def intervals(self) -> list[Interval]:

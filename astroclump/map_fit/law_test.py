@@ -5,7 +5,7 @@ import numpy as np
 from astroclump.datasets.dataset import Dataset
 from astroclump.datasets.dataset_list import DatasetList
 from astroclump.fitting.diagnostics import INDICES, LawTest
-from astroclump.fitting.law_index import IndexLikelihood
+from astroclump.fitting.law_index import FINE, IndexLikelihood, depth_error
 from astroclump.io.records import Interval
 from astroclump.laws.fitted import FittedLaw
 from astroclump.laws.maximum import LawFit
@@ -59,4 +59,5 @@ def _curve(fit: LawFit) -> np.ndarray:
     """Return the profile likelihood of the index, with its errors."""
     mixtures = (fit.likelihood.mixture(np.array([1, x])) for x in INDICES)
     logs = np.array([x.best.sum() for x in mixtures if x]) / fit.dispersion
-    return IndexLikelihood.through(logs).widened(np.hypot(*fit.index_errors)).logs
+    errors = np.hypot(depth_error(FINE), fit.index_errors[1])
+    return IndexLikelihood.through(logs).widened(errors).logs

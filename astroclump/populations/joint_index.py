@@ -10,9 +10,8 @@ from astroclump import resolution
 from astroclump.errors import InputError
 from astroclump.fitting.diagnostics import INDEX_KEYS
 from astroclump.fitting.error_sharing import column
-from astroclump.fitting.law_index import IndexLikelihood
+from astroclump.fitting.law_index import FINE, IndexLikelihood, depth_error
 from astroclump.io.records import read_interval
-from astroclump.laws.maximum import DEPTH_ERROR
 from astroclump.populations.selection import without_flags
 from astroclump.results.report import index_in_words
 
@@ -100,7 +99,7 @@ def joint_curve(
         column(table, "law_beam_error")[used], weights=column(table, "n_yso")[used]
     )
     # One clump's curve holds all of its errors already.
-    shared = np.hypot(DEPTH_ERROR, resolution.SHARED * beam) * np.sqrt(
+    shared = np.hypot(depth_error(FINE), resolution.SHARED * beam) * np.sqrt(
         1 - 1 / used.sum()
     )
     return curve.widened(shared), int(used.sum())

@@ -217,13 +217,10 @@ def _mean(layer: np.ndarray, block: int) -> np.ndarray:
     return images.block_sum(layer, block) / block**2
 
 
-def depth_error(
-    births: np.ndarray, reaching: np.ndarray, beam: float, more: float
-) -> float:
-    """Return the error of ln(births) from the unseen depth, which is least if round.
-
-    The errors of shapeless gas average over ``more`` times as many parts.
-    """
+def shape_of(
+    births: np.ndarray, reaching: np.ndarray, beam: float
+) -> tuple[float, float]:
+    """Return how shapeless the gas is, and how well it is aligned, from 0 to 1."""
     weights = births * reaching
     y, x = np.ogrid[: len(births), : births.shape[1]]
     y, x = (axis - np.sum(axis * weights) / weights.sum() for axis in (y, x))
@@ -231,10 +228,24 @@ def depth_error(
     up, across = np.gradient(np.sqrt(images.blurred(births, beam)))
     turning = (x * up - y * across) ** 2 / (x**2 + y**2 + 1)
     share = np.sum(turning * reaching) / (np.sum((up**2 + across**2) * reaching) or 1)
-    filling = weights.sum() ** 2 / (np.sum(births * weights) * reaching.sum())
-    shapeless = DEPTH_ERRORS[1] / np.sqrt((1 + PARTS * filling) * more)
-    parts = np.interp(np.sqrt(share / SHAPELESS), [0, 1], [DEPTH_ERRORS[0], shapeless])
-    # Where all gradients lie along one line, the gas has one tilt: no averaging.
     doubled = (across + 1j * up) ** 2 * reaching
     alignment = abs(doubled.sum()) / (np.abs(doubled).sum() or 1)
+    return min(float(np.sqrt(share / SHAPELESS)), 1), float(alignment)
+
+
+def depth_error(
+    births: np.ndarray, reaching: np.ndarray, beam: float, more: float
+) -> float:
+    """Return the error of ln(births) from the unseen depth, which is least if round.
+
+    The errors of shapeless gas average over ``more`` times as many parts.
+    """
+    weights, (shapelessness, alignment) = (
+        births * reaching,
+        shape_of(births, reaching, beam),
+    )
+    filling = weights.sum() ** 2 / (np.sum(births * weights) * reaching.sum())
+    shapeless = DEPTH_ERRORS[1] / np.sqrt((1 + PARTS * filling) * more)
+    parts = np.interp(shapelessness, [0, 1], [DEPTH_ERRORS[0], shapeless])
+    # Where all gradients lie along one line, the gas has one tilt: no averaging.
     return float(np.hypot(parts, TILT_ERROR * alignment**2))

@@ -20,7 +20,7 @@ from astroclump.physics.response import Seeing
 from astroclump.resolution import ASSUMED_BEAM_ERROR, Extrapolation
 from astroclump.sky.clump import Clump
 from astroclump.volumes.density_cube import CubeSource
-from astroclump.volumes.gas_grid import GasGrid, MapSource, depth_error
+from astroclump.volumes.gas_grid import GasGrid, MapSource, depth_error, shape_of
 
 #: Flagged: this share of the stars comes from gas that is blank or off the map.
 MAX_UNMAPPED = 0.05
@@ -83,7 +83,9 @@ class Reconstruction:
     @property
     def seeing(self) -> Seeing:
         """What the response of the reconstruction depends on."""
-        return Seeing(self.gas.image.radius, self.step.beam, self.step.scale)
+        step, grid = self.step, self.grid
+        shapelessness = shape_of(self.rate, grid.share, grid.beam)[0]
+        return Seeing(self.gas.image.radius, step.beam, step.scale, shapelessness)
 
     def _blurred(self, step: Extrapolation) -> GasGrid:
         """Return the gas at the step's scale, or at the beam if that is wider."""
