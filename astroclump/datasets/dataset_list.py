@@ -88,8 +88,9 @@ class DatasetList:
         if alternative not in self._others:
             changed = list(map(alternative.applied, self.datasets))
             is_same = all(map(operator.is_, changed, self.datasets))
-            self._others[alternative] = self if is_same else DatasetList(changed)
-        return self._others[alternative]
+            # A list that held itself would keep its maps in memory.
+            self._others[alternative] = None if is_same else DatasetList(changed)
+        return self._others[alternative] or self
 
     def for_law(self, *, of_column: bool) -> "DatasetList":
         """Return the list for a kind of law.

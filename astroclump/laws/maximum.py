@@ -25,7 +25,7 @@ from astroclump.physics.law import LAW_INDEX
 
 #: The error of ln(density) from the response, which all regions have in common.
 SHARED_DENSITY_ERROR = 0.25
-#: The error of a power-law index from the beam, for each squared octave above the reference.
+#: The error of an index from the beam, for each squared octave above the reference.
 BEAM_ERROR = 0.012
 #: A law is rejected if its log-likelihood is below the best by more than the first of
 #: these, and the second for each YSO. The densities are not exact, so the true law
