@@ -109,8 +109,8 @@ def laws(
     from astroclump.reporting.tables import law_rows, table_records
     from astroclump.surveying.datasets import Datasets
     from astroclump.surveying.plan import Plan, SurveyRequest
-    from astroclump.surveying.workers import progress_bar
     from astroclump.units import number_density
+    from astroclump.workers import progress_bar
 
     excluded, models = parse_flags(exclude_flags), [parse_law(x) for x in law or LAWS]
     for text, model in zip(law or (), models, strict=False):

@@ -42,7 +42,7 @@ from astroclump.surveying.rows import SurveyRow
 from astroclump.surveying.sources import Catalogs, Maps, Sources, read_coverage
 from astroclump.surveying.table import survey_table
 from astroclump.surveying.targets import Target, make_targets
-from astroclump.surveying.workers import run_here
+from astroclump.workers import run_here
 
 _FOR_RATES = "A rate or an assumed efficiency is for a survey without a catalogue"
 

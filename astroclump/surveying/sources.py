@@ -36,7 +36,7 @@ from astroclump.surveying.row_options import (
 )
 from astroclump.surveying.rows import NearbyYSOs, WithoutYSOs
 from astroclump.surveying.targets import Target
-from astroclump.surveying.workers import MapFile, Task, pickled_cutout
+from astroclump.surveying.tasks import MapFile, Task, pickled_cutout
 
 _OPEN_FILES = 16
 _Value = TypeVar("_Value")

@@ -9,6 +9,7 @@ from typing import Any
 
 from astropy.table import QTable
 
+from astroclump import workers
 from astroclump.checks import integer_within, short_signature
 from astroclump.errors import InputError
 from astroclump.input_types import (
@@ -29,7 +30,6 @@ from astroclump.options.analysis import AnalysisOptions
 from astroclump.options.extraction import BACKGROUND_ANNULUS, YSO_MASS
 from astroclump.options.rates import method_for
 from astroclump.reporting import exports
-from astroclump.surveying import workers
 from astroclump.surveying.output import Output
 from astroclump.surveying.plan import Plan, SurveyRequest
 from astroclump.surveying.rows import SurveyRow

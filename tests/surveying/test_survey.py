@@ -14,11 +14,10 @@ from regions import CircleSkyRegion, Regions
 from typer.testing import CliRunner
 
 import astroclump
-from astroclump import InputError, find_clumps, read_catalog, read_map
+from astroclump import InputError, find_clumps, read_catalog, read_map, workers
 from astroclump.cli import app
 from astroclump.extraction import clump_finder
 from astroclump.plotting import plot_clumps, plot_efficiencies
-from astroclump.surveying import workers
 
 
 def centers(table):

@@ -16,8 +16,8 @@ from astropy.table import QTable, vstack
 from helpers import assert_same_rows, fatal_completeness, survey
 
 import astroclump
-from astroclump import InputError
-from astroclump.surveying import fingerprint, workers
+from astroclump import InputError, workers
+from astroclump.surveying import fingerprint
 
 
 class Inline(Executor):
