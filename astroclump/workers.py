@@ -17,35 +17,64 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import contextmanager
-from typing import TypeAlias
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
 
+from astroclump.checks import integer_within
 from astroclump.errors import InputError, require
-from astroclump.surveying.rows import SurveyRow
-from astroclump.surveying.tasks import Task, run_task
 
-Numbered: TypeAlias = tuple[int, Task]
-Finished: TypeAlias = Generator[tuple[int, SurveyRow], None, None]
+#: A task is a function without arguments, which can be pickled.
+Numbered: TypeAlias = tuple[int, Callable[[], Any]]
+Finished: TypeAlias = Generator[tuple[int, Any], None, None]
 
 #: Tasks in flight on an executor whose size is not known.
 WINDOW = 256
 _CONNECT_SECONDS = 10
 
 
-def run(tasks: Iterator[Numbered], jobs: int, executor: Executor | None) -> Finished:
-    """Yield each task's row as it finishes, wherever it is run."""
-    if executor is not None:
-        return run_on(executor, tasks)
-    return run_in_processes(jobs, tasks) if jobs > 1 else run_here(tasks)
+class Failure(NamedTuple):
+    """Stands for the result of a task that did not finish."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run: in local processes, on dask or on any executor."""
+
+    jobs: int = 1
+    scheduler: str | None = None
+    executor: Executor | None = None
+
+    def __post_init__(self) -> None:
+        integer_within(self.jobs, "jobs", 1, 1024)
+        given = self.jobs > 1, self.scheduler is not None, self.executor is not None
+        if sum(given) > 1:
+            raise InputError(
+                "Give only one of jobs (--jobs), scheduler (--scheduler) and executor."
+            )
+
+    def run(self, tasks: Iterator[Numbered]) -> Finished:
+        """Yield each task's number and result, as it finishes."""
+        if self.scheduler is not None:
+            with dask_executor(self.scheduler) as executor:
+                yield from run_on(executor, tasks)
+        elif self.executor is not None:
+            yield from run_on(self.executor, tasks)
+        elif self.jobs > 1:
+            yield from run_in_processes(self.jobs, tasks)
+        else:
+            yield from run_here(tasks)
 
 
 def run_here(tasks: Iterator[Numbered]) -> Finished:
     """Run each task in this process."""
     for index, task in tasks:
         try:
-            row = run_task(task)
+            result = task()
         except Exception as error:  # Even a fault of ours must not stop the rest.
-            row = _unexpected(error)
-        yield index, row
+            result = _unexpected(error)
+        yield index, result
 
 
 def run_on(executor: Executor, tasks: Iterator[Numbered]) -> Finished:
@@ -54,8 +83,8 @@ def run_on(executor: Executor, tasks: Iterator[Numbered]) -> Finished:
     yield from _run_until_broken(executor, tasks, WINDOW, lost)
     if lost:
         raise InputError(
-            "The executor stopped working. Finished rows are kept if there is an "
-            "output: run the survey again to resume."
+            "The executor stopped working. A survey that has an output keeps its "
+            "finished rows: run it again to resume."
         )
 
 
@@ -67,7 +96,7 @@ def run_in_processes(jobs: int, tasks: Iterator[Numbered]) -> Finished:
             yield from _run_until_broken(pool, tasks, 4 * jobs, lost)
         if not lost:
             return
-        # Run one at a time, the clump that kills its worker shows itself.
+        # Run one at a time, the task that kills its worker shows itself.
         suspects = deque(lost)
         while suspects:
             guilty: list[Numbered] = []
@@ -75,24 +104,20 @@ def run_in_processes(jobs: int, tasks: Iterator[Numbered]) -> Finished:
                 remaining = (suspects.popleft() for _ in range(len(suspects)))
                 yield from _run_until_broken(pool, remaining, 1, guilty)
             for index, _ in guilty:
-                yield (
-                    index,
-                    SurveyRow.failure(
-                        "Its worker died twice; it may have run out of memory."
-                    ),
-                )
+                reason = "Its worker died twice; it may have run out of memory."
+                yield index, Failure(reason)
 
 
 def _run_until_broken(
     executor: Executor, tasks: Iterator[Numbered], window: int, lost: list[Numbered]
 ) -> Finished:
-    """Yield rows as they finish; tasks that a broken executor drops go in ``lost``."""
-    flying: dict[Future[SurveyRow], Numbered] = {}
+    """Yield results; the tasks that a broken executor drops go in ``lost``."""
+    flying: dict[Future[Any], Numbered] = {}
     try:
         while True:
             while not lost and len(flying) < window and (numbered := next(tasks, None)):
                 try:
-                    flying[executor.submit(run_task, numbered[1])] = numbered
+                    flying[executor.submit(numbered[1])] = numbered
                 except RuntimeError:  # It is broken, or shut down.
                     lost.append(numbered)
             if not flying:
@@ -100,20 +125,20 @@ def _run_until_broken(
             for future in wait(flying, return_when=FIRST_COMPLETED).done:
                 numbered = flying.pop(future)
                 try:
-                    row = future.result()
+                    result = future.result()
                 except (BrokenExecutor, CancelledError):
                     lost.append(numbered)
                     continue
                 except Exception as error:
-                    row = _unexpected(error)
-                yield numbered[0], row
+                    result = _unexpected(error)
+                yield numbered[0], result
     finally:
         for future in flying:
             future.cancel()
 
 
-def _unexpected(error: Exception) -> SurveyRow:
-    return SurveyRow.failure(f"{type(error).__name__}: {error}")
+def _unexpected(error: Exception) -> Failure:
+    return Failure(f"{type(error).__name__}: {error}")
 
 
 @contextmanager
@@ -126,7 +151,7 @@ def _pool(jobs: int) -> Iterator[Executor]:
             pool.submit(int).result()
         except BrokenExecutor:
             raise InputError(
-                "Worker processes do not start. In a script, call survey under "
+                "Worker processes do not start. In a script, put the call under "
                 "'if __name__ == \"__main__\":', or use one job."
             ) from None
         yield pool

@@ -20,6 +20,7 @@ LAYERS = [
         "checks",
         "units",
         "resolution",
+        "workers",
     ],
     ["physics"],
     ["sky"],

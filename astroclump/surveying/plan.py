@@ -235,7 +235,8 @@ class Plan:
             )
         except InputError:
             return False
-        return next(run_here(iter([(0, task)])))[1].is_ok
+        row = next(run_here(iter([(0, task.row)])))[1]
+        return isinstance(row, SurveyRow) and row.is_ok
 
     def table(self, rows: dict[int, SurveyRow]) -> QTable:
         """Return the table of all rows, with a record of how it was made."""

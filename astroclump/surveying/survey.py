@@ -4,13 +4,12 @@ import pickle
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing
+from contextlib import closing
 from typing import Any
 
 from astropy.table import QTable
 
-from astroclump import workers
-from astroclump.checks import integer_within, short_signature
+from astroclump.checks import short_signature
 from astroclump.errors import InputError
 from astroclump.input_types import (
     AreaLike,
@@ -33,6 +32,7 @@ from astroclump.reporting import exports
 from astroclump.surveying.output import Output
 from astroclump.surveying.plan import Plan, SurveyRequest
 from astroclump.surveying.rows import SurveyRow
+from astroclump.workers import Failure, Numbered, Workers, progress_bar
 
 
 @short_signature
@@ -175,26 +175,20 @@ def run_survey(
     """Return the table of `survey`, and its plan, which has each row's map."""
     method = method_for(catalog, arguments.get("method"))
     request = SurveyRequest.of(arguments, method=method)
-    _check_workers(jobs, scheduler, executor, request.options)
+    workers = Workers(jobs, scheduler, executor)
+    if jobs > 1:
+        _check_importable(request.options)
     if output is not None:
         files.check_output(output, exports.SUFFIXES, overwrite=True)
     plan = Plan.read(map, catalog, request)
     saved = Output(plan, output, request.results, overwrite=overwrite)
-
-    with ExitStack() as stack:
-        if scheduler is not None:
-            executor = stack.enter_context(workers.dask_executor(scheduler))
-        _run(plan, saved, jobs, executor, progress=progress)
-
-    table = plan.table(saved.rows)
+    table = table_of(plan, saved, workers, progress=progress)
     saved.finish(table)
     table.meta["n_resumed"] = saved.n_resumed
     return table, plan
 
 
-def _run(
-    plan: Plan, saved: Output, jobs: int, executor: Executor | None, *, progress: bool
-) -> None:
+def table_of(plan: Plan, saved: Output, workers: Workers, *, progress: bool) -> QTable:
     """Analyse the clumps that are left, and keep each row as it finishes."""
     total = len(plan.targets)
     if progress and 0 < saved.n_resumed < total:
@@ -203,48 +197,35 @@ def _run(
             file=sys.stderr,
         )
     with (
-        closing(workers.run(_tasks(plan, saved), jobs, executor)) as finished,
-        workers.progress_bar(total, wanted=progress) as show,
+        closing(workers.run(_tasks(plan, saved))) as finished,
+        progress_bar(total, wanted=progress) as show,
     ):
         for index, row in finished:
-            saved.add(index, row)
+            saved.add(
+                index, SurveyRow.failure(*row) if isinstance(row, Failure) else row
+            )
             show(len(saved.rows))
+    return plan.table(saved.rows)
 
 
-def _tasks(plan: Plan, saved: Output) -> Iterator[workers.Numbered]:
+def _tasks(plan: Plan, saved: Output) -> Iterator[Numbered]:
     """Yield the work that is left. A row that cannot be begun gets its reason."""
     for index, target in enumerate(plan.targets):
         if index not in saved.rows:
             try:
-                yield (
-                    index,
-                    plan.sources.task(
-                        target,
-                        plan.options,
-                        plan.eps_int,
-                        keep_result=saved.keeps_results,
-                    ),
+                task = plan.sources.task(
+                    target, plan.options, plan.eps_int, keep_result=saved.keeps_results
                 )
+                yield index, task.row
             except InputError as error:
                 saved.rows[index] = SurveyRow(str(error))
 
 
-def _check_workers(
-    jobs: int,
-    scheduler: str | None,
-    executor: Executor | None,
-    options: AnalysisOptions,
-) -> None:
-    integer_within(jobs, "jobs", 1, 1024)
-    if (jobs > 1) + (scheduler is not None) + (executor is not None) > 1:
+def _check_importable(options: AnalysisOptions) -> None:
+    try:
+        pickle.dumps(options)
+    except (pickle.PicklingError, AttributeError, TypeError):
         raise InputError(
-            "Give only one of jobs (--jobs), scheduler (--scheduler) and executor."
-        )
-    if jobs > 1:
-        try:
-            pickle.dumps(options)
-        except (pickle.PicklingError, AttributeError, TypeError):
-            raise InputError(
-                "With jobs, a completeness function must be importable: define it at "
-                "the top level of a module, not as a lambda."
-            ) from None
+            "With jobs, a completeness function must be importable: define it at "
+            "the top level of a module, not as a lambda."
+        ) from None

@@ -42,22 +42,22 @@ class Task:
     #: Send the whole result back.
     keep_result: bool
 
-
-def run_task(task: Task) -> SurveyRow:
-    """Return a clump's row."""
-    try:
-        gas_map = (
-            _open(task.map) if isinstance(task.map, MapFile) else pickle.loads(task.map)
-        )
-    except (InputError, OSError) as error:
-        return SurveyRow.failure(f"A worker could not read the map. {error}")
-    try:
-        row = task.stars.row(gas_map, task.clump, task.age, task.options)
-    except InputError as error:
-        return SurveyRow(str(error))
-    if task.keep_result and row.result:  # Its model holds all the gas.
-        return replace(row, result=replace(row.result, _yso_model=None))
-    return replace(row, result=None)
+    def row(self) -> SurveyRow:
+        """Return the clump's row."""
+        source = self.map
+        try:
+            gas_map = (
+                _open(source) if isinstance(source, MapFile) else pickle.loads(source)
+            )
+        except (InputError, OSError) as error:
+            return SurveyRow.failure(f"A worker could not read the map. {error}")
+        try:
+            row = self.stars.row(gas_map, self.clump, self.age, self.options)
+        except InputError as error:
+            return SurveyRow(str(error))
+        if self.keep_result and row.result:  # Its model holds all the gas.
+            return replace(row, result=replace(row.result, _yso_model=None))
+        return replace(row, result=None)
 
 
 @lru_cache(maxsize=4)

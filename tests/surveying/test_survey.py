@@ -14,10 +14,11 @@ from regions import CircleSkyRegion, Regions
 from typer.testing import CliRunner
 
 import astroclump
-from astroclump import InputError, find_clumps, read_catalog, read_map, workers
+from astroclump import InputError, find_clumps, read_catalog, read_map
 from astroclump.cli import app
 from astroclump.extraction import clump_finder
 from astroclump.plotting import plot_clumps, plot_efficiencies
+from astroclump.surveying.tasks import Task
 
 
 def centers(table):
@@ -139,11 +140,9 @@ def test_units_may_end_the_headings(cloud):
 def test_a_fault_in_one_clump_stops_nothing_and_is_retried(
     cloud, tmp_path, monkeypatch
 ):
-    real, output = workers.run_task, tmp_path / "out.ecsv"
+    real, output = Task.row, tmp_path / "out.ecsv"
     faults = iter([0, 1] + [0] * 14)
-    monkeypatch.setattr(
-        workers, "run_task", lambda task: 1 / 0 if next(faults) else real(task)
-    )
+    monkeypatch.setattr(Task, "row", lambda task: 1 / 0 if next(faults) else real(task))
     assert survey(cloud, output=output)["status"][1].startswith(
         "failed: ZeroDivisionError"
     )

@@ -26,12 +26,13 @@ class Inline(Executor):
     def __init__(self, limit=np.inf):
         self.limit, self.sizes = limit, []
 
-    def submit(self, function, task):
+    def submit(self, function):
+        task = function.__self__
         if len(self.sizes) >= self.limit:
             raise RuntimeError("shut down")
         self.sizes.append(len(pickle.dumps((task.map, task.stars.catalog))))
         future = Future()
-        future.set_result(function(task))
+        future.set_result(function())
         return future
 
 
