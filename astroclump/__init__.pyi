@@ -23,6 +23,7 @@ from .io.maps.map_file import read_map as read_map
 from .laws.bands import efficiency_by_density as efficiency_by_density
 from .laws.comparison import compare_laws as compare_laws
 from .laws.fitter import LawFitter as LawFitter
+from .laws.forecast import forecast as forecast
 from .map_fit.fitter import MapFitter as MapFitter
 from .map_fit.likelihood import MapLikelihood as MapLikelihood
 from .populations.groups import compare_groups as compare_groups

@@ -50,7 +50,7 @@ TRIALS = {
     "assumed": ["resolution:ASSUMED_BEAM_ERROR"],
     "law": [
         "fitting.law_index:DEPTH_ERROR",
-        "laws.maximum:BEAM_ERROR",
+        "datasets.likelihood:BEAM_ERROR",
         "map_fit.law_test:CLOSED_PRIOR",
     ],
     "joint law": ["fitting.law_index:DEPTH_ERROR"],

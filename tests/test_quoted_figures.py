@@ -29,8 +29,8 @@ datasets.goodness: CELL_SCATTER
 extraction.noise: FAINT_SHARE MIN_FAINT_BEAMS STRUCTURE_RATIO
 physics.beam: LOCAL_WIDTH NOISE_MARGINS
 extraction.noise: UNEVEN_NOISE
-fitting.systematics: CALIBRATION_ERRORS[emission] CALIBRATION_ERRORS[extinction]
-fitting.systematics: EXTINCTION_BEAMS
+extraction.calibration: CALIBRATION_ERRORS[emission] CALIBRATION_ERRORS[extinction]
+extraction.calibration: EXTINCTION_BEAMS
 io.maps.continuum: TEMPERATURE_ERROR TEMPERATURE_MAP_ERROR
 fitting.systematics: RATE_FACTOR BEAM_ERROR
 volumes.reconstruction: BEAM_RESPONSE
@@ -39,12 +39,12 @@ physics.beam: FIRST_OCTAVE TYPICAL_SHARE SHARE_POWER FADING ROUGH_RATIO RATIO_PO
 resolution: GAIN_ERROR OCTAVE_ERROR FEW_BEAMS SMOOTH_ERROR UNTESTED_GROWTH
 resolution: ASSUMED_BEAM_ERROR SHARED
 fitting.law_index: DEPTH_ERROR
-laws.maximum: BEAM_ERROR
+datasets.likelihood: BEAM_ERROR
 map_fit.law_test: CLOSED_PRIOR
 laws.maximum: MARGIN
 datasets.envelopes: ENVELOPE_SCALE
 datasets.dataset_list: SHARED_RATE_ERROR
-laws.maximum: SHARED_DENSITY_ERROR
+datasets.likelihood: SHARED_DENSITY_ERROR
 laws.bands: FEWEST_YSOS
 datasets.alternatives: LEAST_CHANGE
 populations.groups: ASSUMED_SCATTER

@@ -1,8 +1,9 @@
 """How far the answer moves with the choices that an observer makes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import astropy.units as u
 import numpy as np
@@ -20,6 +21,7 @@ from astroclump.input_types import (
     ErrorLike,
     Part,
     QuantityLike,
+    Record,
     UnitLike,
 )
 from astroclump.io.catalogs.catalog import CatalogLike
@@ -35,6 +37,7 @@ from astroclump.resolution import REFERENCE
 from astroclump.results.quantities import beam_of
 from astroclump.results.result import Result
 from astroclump.sky.clump import Clump
+from astroclump.workers import progress_bar
 
 _RADIUS_FACTORS = (0.8, 1.25)
 _SHIFT = 0.1
@@ -85,7 +88,8 @@ def sensitivity(
 
     The radius is scaled by 0.8 and 1.25, the centre moved a tenth of it in four
     directions, and any annuli respaced. A shape is scaled and moved as a whole.
-    A map fit is also repeated at resolutions that differ by factors of two.
+    A map fit is also repeated at resolutions that differ by factors of two. If the age
+    rests on the classes, the flat-spectrum sources also change sides.
 
     Parameters
     ----------
@@ -115,25 +119,51 @@ def sensitivity(
     checked.refuse(checked.unused(catalog, age))
     base = analyze_clump(gas_map, catalog, clump, age, checked)
     checked = replace(checked, method=base.method)
-    rows = [("none", base.eps_int, "ok")]
     changes = _changes(clump, checked, base.assumed.n_annuli or MIN_ANNULI)
-    for change, (moved, varied) in changes.items():
-        try:
-            eps = analyze_clump(gas_map, catalog, moved, age, varied).eps_int
-            rows.append((change, eps, "ok"))
-        except InputError as error:
-            rows.append((change, np.nan, str(error)))
-    meta = {}
+    if isinstance(age, str):
+        changes |= {k: (clump, x) for k, x in other_protostars(checked).items()}
+
+    def fitted(moved: Clump, varied: AnalysisOptions) -> Record:
+        return {"eps_int": analyze_clump(gas_map, catalog, moved, age, varied).eps_int}
+
+    table = tabulated(
+        {"eps_int": base.eps_int},
+        [(k, partial(fitted, *x)) for k, x in changes.items()],
+    )
     if checked.uses("resolution"):
         results = (
             analyze_clump(gas_map, catalog, clump, age, replace(checked, resolution=x))
             for x in _scales(base) * u.pc
         )
-        meta["scales"] = _curve(results)
-    table = QTable(rows=rows, names=("change", "eps_int", "status"), meta=meta)
-    table.add_column(np.log10(table["eps_int"] / base.eps_int), name="shift", index=2)
+        table.meta["scales"] = _curve(results)
+    return table
+
+
+def tabulated(
+    base: Record, changes: Sequence[tuple[str, Callable[[], Record]]]
+) -> QTable:
+    """Return a row for the analysis as it is, and one for each change."""
+    rows = [{"change": "none"} | base | {"status": "ok"}]
+    failed = {k: "" if isinstance(x, str) else np.nan for k, x in base.items()}
+    with progress_bar(len(changes), wanted=True, of="Changes") as show:
+        for change, analysis in changes:
+            try:
+                rows.append({"change": change} | analysis() | {"status": "ok"})
+            except InputError as error:
+                rows.append({"change": change} | failed | {"status": str(error)})
+            show(len(rows) - 1)
+    table = QTable(rows)
+    with np.errstate(all="ignore"):
+        shifts = np.log10(table["eps_int"] / base["eps_int"])
+    table.add_column(shifts, name="shift", index=2)
     table["eps_int"].info.format, table["shift"].info.format = ".3g", "+.3f"
     return table
+
+
+def other_protostars(options: AnalysisOptions) -> dict[str, AnalysisOptions]:
+    """Return the options with the other definition of a protostar, under its name."""
+    flat = "protostar" if options.flat == "disk" else "disk"
+    return {f"flat sources as {flat}s": replace(options, flat=flat)}
 
 
 def _scales(base: Result) -> np.ndarray:

@@ -1,7 +1,7 @@
 """``astroclump deproject``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from astroclump.checks import reject_unused
 from astroclump.cli.options import (
@@ -18,7 +18,10 @@ from astroclump.cli.options import (
 from astroclump.cli.printing import print_json, print_rows, saved
 from astroclump.input_types import Record
 from astroclump.options.analysis import AnalysisOptions
+from astroclump.options.declaring import some_of
 from astroclump.options.reading import LineOptions, MapOptions
+
+_Errors: Any = some_of(AnalysisOptions, "distance_error", "calibration_error")
 
 
 def deproject(
@@ -45,6 +48,7 @@ def deproject(
     ] = None,
     json: Json = False,
     overwrite: Overwrite = False,
+    errors: _Errors,
     map_options: MapOptions,
     line: LineOptions,
 ) -> None:
@@ -54,13 +58,15 @@ def deproject(
     """
     import astroclump
     from astroclump.analysis.rates import Prediction, assumed_efficiency
-    from astroclump.io.records import Interval
+    from astroclump.io.records import Interval, read_interval
     from astroclump.reporting.numbers import in_words, rounded
     from astroclump.results.report import with_flags
 
     check_outputs([map, place, map_options, line], [plot], overwrite=overwrite)
     if line.dispersion is None:
-        reject_unused(dict.fromkeys(line.keywords(), "It needs --dispersion"))
+        reject_unused(
+            dict.fromkeys(line.keywords() | errors.keywords(), "It needs --dispersion")
+        )
     eps = assumed_efficiency(eps_int)
     of_gas: Record = {"resolution": resolution, "gas_background": gas_background}
     of_stars = {"protostar_lifetime": protostar_lifetime, "yso_mass": yso_mass}
@@ -71,7 +77,7 @@ def deproject(
     found = Prediction.of(volume, eps, options)
     motions = None
     if line.dispersion is not None:
-        motions = volume.kinematics(*line.given().values())
+        motions = volume.kinematics(*line.given().values(), **errors.keywords())
     if plot:
         from astroclump.plotting import plot_volume, style
 
@@ -109,8 +115,13 @@ def deproject(
             f"{'' if line.velocity else '; no velocity map'}"
         )
         rest += [
-            ("virial_parameter", f"{motions.virial_parameter:.2f} ({basis})"),
-            ("mach", f"{motions.mach:.1f}"),
+            (
+                "virial_parameter",
+                in_words(
+                    read_interval(vars(motions), "virial_parameter"), ".2f", basis
+                ),
+            ),
+            ("mach", in_words(read_interval(vars(motions), "mach"), ".1f")),
         ]
     rows = with_flags(answer, rest, volume.messages, volume.withheld)
     print_rows([*rows, *saved(plot)])

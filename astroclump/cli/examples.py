@@ -13,6 +13,7 @@ from astroclump.cli.compare import save_comparison
 from astroclump.cli.options import Overwrite, argument
 from astroclump.cli.printing import print_rows
 from astroclump.io import files
+from astroclump.io.command_record import recording
 from astroclump.options.analysis import METHODS
 from astroclump.options.declaring import Options, optional
 
@@ -133,8 +134,10 @@ def demo(
     mock.write(folder, overwrite=overwrite)
     table = astroclump.compare(*paths, **mock.clump)
     method = table.meta["quote"]
-    result = astroclump.analyze(*paths, **mock.clump, method=method)
-    result.write(saved, overwrite=overwrite)
+    options = dict(zip(("map", "catalog"), paths, strict=True)) | _fit_options(mock)
+    with recording("fit", options | {"method": method}):
+        result = astroclump.analyze(*paths, **mock.clump, method=method)
+        result.write(saved, overwrite=overwrite)
     title = f"Mock clump with a true efficiency of {mock.eps_int:g}"
     save_comparison(table, methods, title)
     style.save(astroclump.plotting.plot_result(result, *paths, title=title), figure)
@@ -165,17 +168,22 @@ def _unused(folder: Path) -> Path:
     return candidate
 
 
-def _fit_command(mock: "astroclump.Mock", paths: list[Path]) -> str:
-    words = ["astroclump", "fit", *map(str, paths)]
-    words += ["--center", f"{mock.center.ra.deg:.9g} {mock.center.dec.deg:.9g}"]
-    names = ["radius", "distance", "age"]
-    if "law" in mock.catalog.meta["truth"]:
-        words, names = ["astroclump", "laws", *map(str, paths)], names[1:]
-    for name in names:
-        words += [f"--{name}", f"{getattr(mock, name):g}".replace(" ", "")]
+def _fit_options(mock: "astroclump.Mock") -> dict[str, str]:
+    options = {"center": f"{mock.center.ra.deg:.9g} {mock.center.dec.deg:.9g}"}
+    for name in ("radius", "distance", "age"):
+        options[name] = f"{getattr(mock, name):g}".replace(" ", "")
     if (yso_mass := mock.catalog.meta["truth"]["yso_mass"]) != 0.5:
-        words += ["--yso-mass", f"{yso_mass:g}Msun"]
-    return shlex.join(words)
+        options["yso-mass"] = f"{yso_mass:g}Msun"
+    return options
+
+
+def _fit_command(mock: "astroclump.Mock", paths: list[Path]) -> str:
+    name, options = "fit", _fit_options(mock)
+    if "law" in mock.catalog.meta["truth"]:
+        name = "laws"
+        del options["center"], options["radius"]
+    words = (x for key, value in options.items() for x in (f"--{key}", value))
+    return shlex.join(["astroclump", name, *map(str, paths), *words])
 
 
 def reproduce(

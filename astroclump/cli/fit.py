@@ -12,12 +12,21 @@ from astroclump.cli.options import (
     MapPath,
     OptionalCatalog,
     Overwrite,
+    ResidualsFigure,
+    Sensitivity,
     Text,
     check_law_figure,
     check_outputs,
     option,
 )
-from astroclump.cli.printing import print_json, print_rows, print_table, saved
+from astroclump.cli.printing import (
+    print_json,
+    print_peaks,
+    print_rows,
+    print_sensitivity,
+    print_table,
+    saved,
+)
 from astroclump.options.reading import CatalogOptions, MapOptions
 
 #: Most fits need no others.
@@ -52,15 +61,8 @@ def fit(
         Path | None, option("FILE", "Save the figure: .png, .pdf, .svg...")
     ] = None,
     title: Annotated[Text, option("TEXT", "Title of the figure.")] = None,
-    sensitivity: Annotated[
-        bool,
-        option(
-            None,
-            "Also vary the radius, the centre, and the annuli or the resolution.",
-            None,
-            "--sensitivity",
-        ),
-    ] = False,
+    sensitivity: Sensitivity = False,
+    plot_residuals: ResidualsFigure = None,
     plot_scales: Annotated[
         Path | None, option("FILE", "Figure of a map fit against its resolution.")
     ] = None,
@@ -88,11 +90,12 @@ def fit(
 
     check_law_figure(plot_law, analysis)
     read = [map, catalog, place, analysis, map_options, catalog_options]
-    figures = [plot, plot_scales, plot_law]
+    figures = [plot, plot_scales, plot_law, plot_residuals]
     check_outputs(read, figures, output, SUFFIXES, overwrite=overwrite)
     stars: Any = None
     if catalog is None:
         unused = catalog_options.keywords().keys() - {"accept"}
+        unused |= {"plot_residuals"} if plot_residuals else set()
         reject_unused(dict.fromkeys(unused, "There is no catalogue"))
     else:
         stars = astroclump.read_catalog(catalog, **catalog_options.keywords())
@@ -115,17 +118,23 @@ def fit(
     if plot_law:
         ax = style.new_axes(height=2.8)
         style.save(astroclump.plotting.plot_law(result, ax=ax), plot_law)
+    peaks = None
+    if plot_residuals:
+        from astroclump.cli.residuals import residuals_of_fit
+
+        peaks = residuals_of_fit(result, *inputs, options, title, plot_residuals)
 
     if json:
-        record = result.to_dict()
+        record = result.to_dict() | ({"residuals": dict(peaks[0])} if peaks else {})
         if changes is not None:
             record |= {"sensitivity": [dict(row) for row in changes]} | changes.meta
         print_json(record)
         return
     print_rows([*report_rows(result), *saved(output, *figures)])
+    if peaks:
+        print_peaks(peaks)
     if changes is not None:
-        print()
-        print_table(changes, "change", "eps_int", "shift", "status", with_flags=False)
+        print_sensitivity(changes)
     if changes is not None and "scales" in changes.meta:
         print()
         curve = type(changes)(changes.meta["scales"], units={"resolution": "pc"})

@@ -5,12 +5,17 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import astroclump
+from astroclump.checks import reject_unused
 from astroclump.cli.options import (
     ClumpColumns,
     CommonDistance,
+    Jobs,
     Json,
     OptionalCatalog,
     Overwrite,
+    ResidualsFigure,
+    Scheduler,
+    Sensitivity,
     SurveyMap,
     Text,
     Threshold,
@@ -22,8 +27,11 @@ from astroclump.cli.options import (
 from astroclump.cli.printing import (
     print_advice,
     print_json,
+    print_peaks,
     print_rows,
+    print_sensitivity,
     print_table,
+    printable,
     saved,
 )
 from astroclump.errors import AstroclumpWarning, InputError
@@ -88,6 +96,23 @@ def laws(
         Path | None, option("FILE", "Also write the table as .csv or .tex.")
     ] = None,
     plot: Annotated[Path | None, option("FILE", "Figure of the laws.")] = None,
+    plot_residuals: ResidualsFigure = None,
+    sensitivity: Sensitivity = False,
+    forecast: Annotated[
+        Text,
+        option(
+            "LAW",
+            "Find how often each law would be rejected if this one were true. Write it "
+            "as for --law. Values that you do not give are fitted to the data.",
+        ),
+    ] = None,
+    n_yso: Annotated[
+        int | None,
+        option("N", "YSOs in a trial. By default, as many as the data have."),
+    ] = None,
+    trials: Annotated[int | None, option("N", "Number of trials. Default 40.")] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
     json: Json = False,
     overwrite: Overwrite = False,
     analysis: _Options,
@@ -98,26 +123,34 @@ def laws(
 
     It also measures the efficiency in bands of volume density, with no law assumed.
     """
-    import astropy.units as u
     from astropy.table import Table
 
+    from astroclump.fitting.parameters import free_names
+    from astroclump.io.records import plain
     from astroclump.io.sky_areas import WHOLE
     from astroclump.laws.bands import bands_of
     from astroclump.laws.comparison import compared
+    from astroclump.laws.fitted import fit_of
     from astroclump.models.law_form import LAWS, parse_law
     from astroclump.reporting import exports
-    from astroclump.reporting.tables import law_rows, table_records
+    from astroclump.reporting.tables import table_records
     from astroclump.surveying.datasets import Datasets
     from astroclump.surveying.plan import Plan, SurveyRequest
-    from astroclump.units import number_density
-    from astroclump.workers import progress_bar
+    from astroclump.workers import Workers, progress_bar
 
     excluded, models = parse_flags(exclude_flags), [parse_law(x) for x in law or LAWS]
     for text, model in zip(law or (), models, strict=False):
         model.name = text if ":" in text else None
+    truth, workers = forecast and parse_law(forecast), Workers(jobs, scheduler)
+    of_trials: Record = {"n_yso": n_yso, "trials": trials}
+    of_trials = {k: x for k, x in of_trials.items() if x is not None}
+    if forecast is None:
+        reject_unused(dict.fromkeys(of_trials, "It needs --forecast"))
     map, catalog = map_and_catalog(map, catalog, clumps)
-    files.keep_inputs([output, export, plot], [])
-    check_outputs([], [plot], output, exports.SUFFIXES, overwrite=overwrite)
+    files.keep_inputs(written := [output, export, plot, plot_residuals], [])
+    check_outputs(
+        [], [plot, plot_residuals], output, exports.SUFFIXES, overwrite=overwrite
+    )
     check_outputs([], [], export, exports.ONE_WAY, overwrite=overwrite)
     request: Record = {
         "distance": distance,
@@ -135,17 +168,42 @@ def laws(
     plan = Plan.read(map, catalog, SurveyRequest.of(request | analysis.keywords()))
     if not plan.sources.has_catalog:
         raise InputError("A fit of the law needs a catalogue of YSOs.")
-    files.keep_inputs([output, export, plot], plan.files)
+    files.keep_inputs(written, plan.files)
 
     with progress_bar(len(plan.targets), wanted=True, of="Regions") as show:
         datasets = Datasets.of(plan, envelope_mass, excluded, show)
     for name, reason in datasets.left_out:
         warnings.warn(f"{name} is left out. {reason}", AstroclumpWarning, stacklevel=1)
-    with progress_bar(len(models) + 1, wanted=True, of="Laws") as show:
+    with progress_bar(3 * len(models) + 1, wanted=True, of="Laws") as show:
         table = compared(datasets.used, models, show)
         bands = bands_of(table._sample)
     table.meta["left_out"] = [f"{name}: {why}" for name, why in datasets.left_out]
-    regions = table._fits[int(table["log_likelihood"].argmax())].regions()
+    best = int(table["log_likelihood"].argmax())
+    parts = {"laws": table, "regions": table._fits[best].regions(), "bands": bands}
+    if truth:
+        if truth.param_names[0] in free_names(truth):  # Its amplitude was not given.
+            of_trials.setdefault("n_yso", table.meta["n_yso"])
+        truth = fit_of(truth, table._sample).model if free_names(truth) else truth
+        parts["forecast"] = astroclump.forecast(
+            datasets.used, truth, laws=models, **of_trials, **vars(workers)
+        )
+    if sensitivity:
+        from astroclump.surveying.sensitivity import of_laws
+
+        parts["sensitivity"] = of_laws(
+            plan,
+            datasets.used,
+            lambda x: Datasets.of(x, envelope_mass, excluded).used,
+            models,
+        )
+    if plot_residuals:
+        from astroclump.cli.residuals import residuals_of_law
+
+        fit, name = table._fits[best].best, table["law"][best]
+        parts["residuals"] = residuals_of_law(fit, name, plot_residuals)
+    record = {k: table_records(x) for k, x in parts.items()} | dict(table.meta)
+    for name in parts.keys() & {"forecast", "sensitivity"}:
+        table.meta[name] = plain({"rows": record[name]} | dict(parts[name].meta))
 
     for path in filter(None, (output, export)):
         exports.write_table(table, path, "Star formation laws")
@@ -154,15 +212,33 @@ def laws(
 
         style.save(astroclump.plotting.plot_laws(table, bands), plot)
     if json:
-        parts = {"laws": table, "regions": regions, "bands": bands}
-        print_json({k: table_records(x) for k, x in parts.items()} | dict(table.meta))
-        return
+        print_json(record | ({"trials": parts["forecast"].meta} if truth else {}))
+    else:
+        _print(parts)
+        print_rows(saved(*written))
+
+
+def _print(parts: Record) -> None:
+    import astropy.units as u
+
+    from astroclump.reporting.tables import law_rows
+    from astroclump.units import number_density
+
+    table, regions, bands = (parts[x] for x in ("laws", "regions", "bands"))
     print_rows(law_rows(table), header=True)
     print()
     bands["n(H2) above"] = bands["density_low"].to(u.cm**-3, number_density()).round(-1)
     print_table(bands, "n(H2) above", "eps_int", "eps_int_low", with_flags=False)
     print()
     print_table(regions, "name", "n_yso", "n_expected", "n_contaminants", "drift")
-    print()
+    best = printable(table["law"][table["log_likelihood"].argmax()])
+    print(f"n_expected is from {best}, with one amplitude for all regions.\n")
     print_advice(table)
-    print_rows(saved(output, export, plot))
+    if "forecast" in parts:
+        print()
+        print_rows(law_rows(parts["forecast"]), header=True)
+        print_advice(parts["forecast"])
+    if "sensitivity" in parts:
+        print_sensitivity(parts["sensitivity"])
+    if "residuals" in parts:
+        print_peaks(parts["residuals"])

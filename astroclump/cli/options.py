@@ -5,6 +5,7 @@ import inspect
 import sys
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, is_dataclass
 from functools import cache, partial, wraps
 from itertools import chain
@@ -19,6 +20,7 @@ from astroclump.errors import InputError
 from astroclump.flags import FLAGS, WITHHELD
 from astroclump.input_types import Record
 from astroclump.io import files
+from astroclump.io.command_record import ANALYSES, recording
 from astroclump.options.analysis import AnalysisOptions
 from astroclump.options.declaring import Options, all_but
 
@@ -55,6 +57,14 @@ Json = Annotated[
     bool, option(None, "Print one JSON object and nothing else.", None, "--json")
 ]
 Text = str | None
+Jobs = Annotated[int, option("N", "Number of local processes. Default 1.")]
+Scheduler = Annotated[Text, option("ADDRESS", "A dask.distributed scheduler.")]
+Sensitivity = Annotated[
+    bool, option(None, "Repeat the analysis with other choices.", None, "--sensitivity")
+]
+ResidualsFigure = Annotated[
+    Path | None, option("FILE", "Figure of the excess of YSOs over the fit.")
+]
 SurveyMap = Annotated[
     Path | None,
     argument("[MAP]", "FITS map, unless every clump of the list names its own."),
@@ -151,7 +161,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         # Astropy's notes would go to standard output, which may have to be JSON alone.
         log.setLevel("WARNING")
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _recorded(function.__name__, values):
                 warn_once = cache(partial(complain, "Warning"))
                 warnings.showwarning = lambda text, *_, **__: warn_once(str(text))
                 for name, group in groups.items():
@@ -172,6 +182,11 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(list(spread.values()))  # type: ignore[attr-defined]
     run.__annotations__ = {name: x.annotation for name, x in spread.items()}
     return run
+
+
+def _recorded(name: str, values: Record) -> AbstractContextManager[None]:
+    options = {key: x for key, x in _set(values).items() if x != ""}
+    return recording(name, options) if name in ANALYSES else nullcontext()
 
 
 def complain(kind: str, message: object) -> None:

@@ -75,13 +75,31 @@ def print_efficiencies(table: "QTable", key: str) -> None:
     names += ["eps_int_low", "eps_int_total_low"]
     if names[0] == "sfr" and not any(x > 0 for x in table["eps_int"]):
         names = ["zeta", "zeta_low", "sfr_expected", "n_protostars_expected"]
-    motions = ["virial_parameter", "mach"] * ("line_coverage" in table.colnames)
+    motions = ["virial_parameter", "virial_parameter_low", "mach"] * (
+        "line_coverage" in table.colnames
+    )
     print_table(table, key, *names, "resolution", *motions)
 
 
 def print_advice(table: "QTable") -> None:
     """Print the verdict of a table, and its remarks."""
     print("\n".join(map(printable, table.meta["advice"].splitlines())))
+
+
+def print_sensitivity(table: "QTable") -> None:
+    """Print each change, after a blank line."""
+    print()
+    verdict = ["verdict"] * ("verdict" in table.colnames)
+    print_table(
+        table, "change", "eps_int", "shift", *verdict, "status", with_flags=False
+    )
+
+
+def print_peaks(peaks: "QTable") -> None:
+    """Print the highest residual of each region, after a blank line."""
+    print()
+    names = peaks.colnames[0 if any(peaks["name"]) else 1 :]
+    print_table(peaks, *names, with_flags=False)
 
 
 def print_systematics(table: "QTable") -> None:

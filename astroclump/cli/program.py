@@ -14,6 +14,7 @@ from astroclump.cli import (
     fit,
     inspect,
     laws,
+    rerun,
     survey,
 )
 from astroclump.cli.options import command
@@ -69,6 +70,7 @@ for function in (
     survey.survey,
     laws.laws,
     contours.contours,
+    rerun.rerun,
     examples.simulate,
     examples.reproduce,
 ):

@@ -10,9 +10,12 @@ from astroclump.cli.options import (
     ClumpColumns,
     CommonDistance,
     EveryMethod,
+    Jobs,
     Json,
     OptionalCatalog,
     Overwrite,
+    Scheduler,
+    Sensitivity,
     SurveyMap,
     Text,
     Threshold,
@@ -28,6 +31,7 @@ from astroclump.cli.printing import (
     print_efficiencies,
     print_json,
     print_rows,
+    print_sensitivity,
     print_table,
     saved,
 )
@@ -66,10 +70,8 @@ def survey(
     clump_columns: ClumpColumns = None,
     threshold: Threshold = None,
     eps_int: AssumedEfficiency = None,
-    jobs: Annotated[int, option("N", "Number of local processes. Default 1.")] = 1,
-    scheduler: Annotated[
-        Text, option("ADDRESS", "A dask.distributed scheduler.")
-    ] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
     exclude_flags: Annotated[
         str,
         option(
@@ -94,6 +96,7 @@ def survey(
         Text,
         option("COLUMN", "Test whether the groups that this column names differ."),
     ] = None,
+    sensitivity: Sensitivity = False,
     results: Annotated[
         Path | None,
         option("DIR", "Folder for the result and the figure of each clump."),
@@ -132,11 +135,13 @@ def survey(
     from astroclump.reporting.tables import table_records
     from astroclump.surveying.found_clumps import clumps_file
     from astroclump.surveying.survey import run_survey
+    from astroclump.workers import Workers
 
     excluded = parse_flags(exclude_flags)
     map, catalog = map_and_catalog(map, catalog, clumps)
-    if plot_groups and not group:
-        raise InputError("--plot-groups needs --group, which names the column.")
+    if (plot_groups or sensitivity) and not group:
+        name = "plot-groups" if plot_groups else "sensitivity"
+        raise InputError(f"--{name} needs --group, which names the column.")
     if theory and not (plot_trend and str(trend).lower() in _OF_THEORY):
         raise InputError(
             "--theory needs --plot-trend, with --trend virial_parameter or mach."
@@ -182,9 +187,17 @@ def survey(
         from astroclump.cli.survey_figures import save_figures
 
         figures = save_figures(summary, plan, *figures, theory=theory)
+    changes = None
+    if sensitivity and group and summary.groups:
+        from astroclump.surveying.sensitivity import of_groups
+
+        changes = of_groups(plan, table, group, excluded, Workers(jobs, scheduler))
 
     if json:
-        print_json({"clumps": table_records(table)} | summary.record())
+        record = {"clumps": table_records(table)} | summary.record()
+        print_json(
+            record | ({"sensitivity": table_records(changes)} if changes else {})
+        )
     else:
         print_efficiencies(table, "name")
         print()
@@ -194,6 +207,8 @@ def survey(
                 groups, groups.colnames[0], *names, "ratio_low", with_flags=False
             )
             print_advice(groups)
+            if changes:
+                print_sensitivity(changes)
             print()
         folder = "ok" in table["status"] and results
         print_rows(summary.rows() + saved(output, found, folder, export, *figures))

@@ -7,15 +7,25 @@ from typing import Self
 
 import astropy.units as u
 import numpy as np
+from astropy.io import fits
 from astropy.modeling import Model
 
-from astroclump.checks import as_quantity, number_within, short_signature
+from astroclump.checks import (
+    as_quantity,
+    integer_within,
+    number_within,
+    reject_unused,
+    short_signature,
+)
 from astroclump.datasets.envelopes import subtracted
 from astroclump.datasets.levels import LawResponse, Levels, near_gas
 from astroclump.datasets.mixture import Mixture, Sightings
+from astroclump.datasets.prediction import Prediction, likeliest, predictions
+from astroclump.datasets.residuals import Residuals
 from astroclump.datasets.scene import Scene
 from astroclump.errors import InputError
 from astroclump.extraction.observation import Observation, observe_ysos, require_stars
+from astroclump.extraction.ysos import Stars
 from astroclump.input_types import AreaLike, CompletenessLike, ErrorLike, QuantityLike
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
@@ -247,28 +257,141 @@ class Dataset:
         True
         """
         if isinstance(model, YSOSurfaceDensity):
-            values = np.array(model.physical_values())
-            return (
-                self._for(model)._mixture(model.generations(*values)).log_likelihood()
-            )
-        form = LawForm(model)
-        response = LawResponse([self._levels(of_column=form.is_of_column)], [0])
-        weights = response.weights(form.checked(response.gas, may_be_negative=True))
+            return self._for(model)._mixture(_masses(model)).log_likelihood()
+        _, response, weights = self._weighed(model)
         return response.mixture(weights).log_likelihood()
 
-    def _mixture(self, masses: list[np.ndarray]) -> Mixture:
-        """Return the statistic of one map of stellar mass, or of each generation's."""
+    def simulate(
+        self, model: Model, *, seed: int = 0, drift: QuantityLike | None = None
+    ) -> Self:
+        """Draw mock YSOs on this gas, with this coverage and these contaminants.
+
+        The densities are those of ``volume``, so a mock cannot test the reconstruction.
+
+        Parameters
+        ----------
+        model : `~astropy.modeling.Model`
+            As for `log_likelihood`.
+        seed : int
+            The same seed gives the same YSOs.
+        drift : `~astropy.units.Quantity`, optional
+            For a law, the YSOs' drift. By default it is fitted to the real YSOs.
+
+        Returns
+        -------
+        `Dataset`
+            The same region with the mock YSOs, which all have one mass.
+
+        Examples
+        --------
+        >>> import astroclump
+        >>> from astroclump.models import ConstantEfficiency
+        >>> mock = astroclump.simulate(law=ConstantEfficiency(0.01), seed=1)
+        >>> volume = astroclump.deproject(mock.map, distance="400 pc")
+        >>> data = astroclump.Dataset(volume, mock.catalog, age=mock.age)
+        >>> round(data.simulate(ConstantEfficiency(0.03), seed=1).n_yso / data.n_yso)
+        3
+        """
+        integer_within(seed, "seed", 0, 2**63)
+        # Regions that get one seed are still to differ.
+        rng = np.random.default_rng([seed, *self._seen.clump.center.view(np.uint32)])
+        if drift is not None:
+            if isinstance(model, YSOSurfaceDensity):
+                reject_unused({"drift": "The model has its own"})
+            drift = number_within(
+                as_quantity(drift, "drift", u.pc).value, "drift", 0, 1e3
+            )
+        parts = self._predicted(model, drift, is_for_mock=True)
+        stars = Stars.joined([x.drawn(self._seen, 1, rng) for x in parts])
+        return self._with_mock(stars, seed)
+
+    def residuals(self, model: Model) -> fits.ImageHDU:
+        """Return a map of the significance of the excess of YSOs over a model.
+
+        The YSOs are counted within 0.15 pc of each pixel, or within the beam if that is
+        wider. The probability of that count allows for Poisson's noise and for the
+        unseen depth; see :ref:`residuals`.
+
+        Parameters
+        ----------
+        model : `~astropy.modeling.Model`
+            As for `log_likelihood`. Its amplitude is taken as it is.
+
+        Returns
+        -------
+        `~astropy.io.fits.ImageHDU`
+            Standard deviations, with a WCS, and NaN outside the survey coverage. Trust
+            only a peak above the header's ``LEVEL``, which 5% of maps pass by chance.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import astroclump
+        >>> law = astroclump.models.ConstantEfficiency(0.01)
+        >>> mock = astroclump.simulate(law=law, seed=1)
+        >>> volume = astroclump.deproject(mock.map, distance="400 pc")
+        >>> data = astroclump.Dataset(volume, mock.catalog, age=mock.age)
+        >>> image = data.residuals(law)
+        >>> print(np.nanmax(image.data) < image.header["LEVEL"])
+        True
+        """
+        return self._residuals(model).as_hdu()
+
+    def _residuals(self, model: Model) -> Residuals:
+        return Residuals.of(self._seen.clump, self._predicted(model))
+
+    def _with_mock(self, stars: Stars, seed: int, gain: float = 1) -> Self:
+        """Return a copy with the YSOs of a mock catalogue, whose coverage is known."""
+        seen = self._seen
+        catalog = seen.inputs["catalog"]
+        catalog = catalog | {"identity": f"{catalog['identity']} {seed}"}
+        options = replace(
+            seen.options, yso_mass=self._placed.count_mass / gain * u.Msun
+        )
+        seen = replace(
+            seen, stars=stars, options=options, is_searched=True, outline=None
+        )
+        return self._with_seen(replace(seen, inputs=seen.inputs | {"catalog": catalog}))
+
+    def _predicted(
+        self, model: Model, drift: float | None = None, *, is_for_mock: bool = False
+    ) -> list[Prediction]:
+        """Return each generation's counts, with the best contaminants."""
+        if isinstance(model, YSOSurfaceDensity):
+            others = self._for(model)._mixture(masses := _masses(model)).others
+            return [
+                Prediction(0, row, replace(scene, background=others[row]), counts)
+                for row, (scene, counts) in enumerate(self._paired(masses))
+            ]
+        levels, response, weights = self._weighed(model)
+        mixture = (
+            likeliest(response, weights) if is_for_mock else response.mixture(weights)
+        )
+        return [*predictions([levels], response, weights, mixture, drift)]
+
+    def _weighed(self, law: Model) -> tuple[Levels, LawResponse, np.ndarray]:
+        """Return the gas by level, its response, and a law's weight on each level."""
+        form = LawForm(law)
+        response = LawResponse(
+            [levels := self._levels(of_column=form.is_of_column)], [0]
+        )
+        values = form.checked(response.gas, may_be_negative=True)
+        return levels, response, response.weights(values)
+
+    def _paired(self, masses: list[np.ndarray]) -> list[tuple[Scene, np.ndarray]]:
+        """Return the YSOs that go with one map of mass, or with each generation's."""
         scene = self._scene(self.volume.at_beam)
         parts = scene.generations if len(masses) > 1 else [scene]
         masses = masses if len(parts) > 1 else [np.sum(masses, axis=0)]
-        maps = [x / scene.count_mass for x in masses]
-        at_ysos = np.hstack([*map(images.sampled, maps, (x.places for x in parts))])
-        totals = np.array([[np.sum(x * scene.window, dtype=float)] for x in maps])
-        return Mixture.of(
-            Sightings(*([x] for x in parts)),
-            scene.area * at_ysos[:, np.newaxis],
-            totals,
-        )
+        return [(x, y / scene.count_mass) for x, y in zip(parts, masses, strict=True)]
+
+    def _mixture(self, masses: list[np.ndarray]) -> Mixture:
+        """Return the statistic of one map of stellar mass, or of each generation's."""
+        pairs = self._paired(masses)
+        at_ysos = np.hstack([x.area * images.sampled(y, x.places) for x, y in pairs])
+        totals = np.array([[np.sum(y * x.window, dtype=float)] for x, y in pairs])
+        ysos = Sightings(*([x] for x, _ in pairs))
+        return Mixture.of(ysos, at_ysos[:, np.newaxis], totals)
 
     def _for(self, model: YSOSurfaceDensity) -> Self:
         """Return the dataset with an age. Refuse a model that is not of these data."""
@@ -305,6 +428,10 @@ class Dataset:
             f"<Dataset{name}: {self.n_yso} {kind}{age}, in {self.volume.m_gas:.4g} of "
             f"gas within {self.volume.radius:.3g}>"
         )
+
+
+def _masses(model: YSOSurfaceDensity) -> list[np.ndarray]:
+    return model.generations(*np.array(model.physical_values()))
 
 
 def check_model(model: object) -> None:

@@ -59,6 +59,8 @@ class DatasetList:
     datasets: list[Dataset]
     #: How many YSOs were in more than one of those that were given.
     n_repeated: int = 0
+    #: The variance of the counts over Poisson's is taken to be no less than this.
+    least_dispersion: float = 1.0
     _others: dict[object, Any] = field(default_factory=dict)
 
     @classmethod

@@ -3,6 +3,7 @@
 A law is a weight on these levels, so its likelihood needs no image.
 """
 
+import copy
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -64,6 +65,7 @@ class Levels:
         rate: float,
     ) -> None:
         """Without ``seeing``, the densities are true. ``rate`` is the window's."""
+        self.is_of_column = of_column
         self.scene, self.box = scene, (box := _box(is_near))
         gas, factor = scene.gas, is_near[box] * np.float32(age / scene.count_mass)
         mass = gas.cells.mass[box].astype(np.float32)
@@ -92,14 +94,25 @@ class Levels:
         self.templates = [self._drifted(part) for part in scene.generations]
 
     def born(self, weights: np.ndarray) -> np.ndarray:
-        """Return the births in each pixel of the grid, apart from a factor."""
+        """Return the births in each pixel of the grid, over the largest weight."""
         weights = (weights / (weights.max() or 1)).astype(np.float32)
         births = np.zeros_like(self.scene.window)
         births[self.box] = np.einsum("l,lyx->yx", weights, self._counts)
         return births
 
+    def share(self, part: Scene) -> float:
+        """Return one generation's share of the age."""
+        return part.counts.sum() / self.scene.counts.sum() if part.n_yso else 1
+
+    def only(self, chosen: slice) -> "Levels":
+        """Return the levels for some of the YSOs, which are of one generation."""
+        other, (moved,) = copy.copy(self), self.templates
+        other.scene = self.scene.only(chosen)
+        other.templates = [replace(moved, at_ysos=moved.at_ysos[chosen])]
+        return other
+
     def _drifted(self, part: Scene) -> Templates:
-        share = part.counts.sum() / self.scene.counts.sum() if part.n_yso else 1
+        share = self.share(part)
         count = min(1 + self._counts.size // _BATCH, len(self._counts))
         batches = np.array_split(self._counts, count)
         moved = [Templates.of(part, x, self.box) for x in batches]
@@ -132,7 +145,7 @@ class LawResponse:
             return_inverse=True,
         )
         self.gas = np.exp(_FINE_STEP * (np.arange(edges.min(), edges.max() + 1) + 0.5))
-        self._edges = edges - edges.min()
+        self._edges, self.is_of_column = edges - edges.min(), regions[0].is_of_column
         levels = np.split(index.ravel(), np.cumsum([len(x.edges) for x in regions]))
         rows = defaultdict(list)
         for number, own in enumerate(regions):

@@ -10,12 +10,17 @@ from astropy.modeling import Model
 
 from astroclump.datasets.dataset_list import DatasetList
 from astroclump.datasets.mixture import Mixture
+from astroclump.extraction.calibration import CALIBRATION_ERRORS
+from astroclump.fitting.law_index import depth_error
 from astroclump.fitting.parameters import Likelihood
 from astroclump.fitting.shared_errors import SharedErrors, Solved
-from astroclump.fitting.systematics import CALIBRATION_ERRORS
 from astroclump.models.law_form import LawForm
 from astroclump.physics.law import LAW_INDEX
 
+#: The error of ln(density) from the response, which all regions have in common.
+SHARED_DENSITY_ERROR = 0.25
+#: The error of an index from the beam, for each squared octave above the reference.
+BEAM_ERROR = 0.012
 # The scatters in ln(rate) that are tried. Their prior is half of a Gaussian, as wide as
 # what the typical error of a calibration does to the rate.
 _SCATTERS = np.array([0.03, 0.1, 0.2, 0.4, 0.8, 1.6])
@@ -60,6 +65,8 @@ class LawLikelihood(Likelihood):
         #: The YSOs scatter so many times more than a Poisson process, in variance.
         self.dispersion = 1.0
         self._gas, self._factor = self.response.gas, np.ones(1)
+        self._is_folded = sample.is_reconstructed and not self.form.is_of_column
+        self._octaves = sample.octaves
         self._last: tuple[np.ndarray, Mixture] | None = None
 
     def _log_likelihood(self, free: np.ndarray) -> float:
@@ -131,8 +138,25 @@ class LawLikelihood(Likelihood):
         sizes = (np.hypot(x.own, x.apart.sum(axis=1)) for x in (before, self.errors))
         return not np.allclose(next(sizes), next(sizes), rtol=0.01)
 
-    def distorted(self, shift: float, factor: np.ndarray) -> Self:
-        """Return a copy with this added to ln(density), and the law times a factor."""
-        other = copy.copy(self)
-        other._gas, other._factor = self._gas * np.exp(shift), factor
+    def slope(self, free: np.ndarray) -> tuple[float, float]:
+        """Return the law's logarithmic slope where it forms stars, and that gas."""
+        law, logs = np.maximum(self.law_at(free), 1e-300), np.log(self.response.gas)
+        formed = law * self.response.formed + 1e-300
+        moments = np.cov(logs, np.log(law), aweights=formed / formed.sum(), bias=True)
+        middle = float(np.exp(np.average(logs, 0, formed)))
+        return moments[0, 1] / (moments[0, 0] or 1), middle
+
+    def index_errors(self, slope: float) -> tuple[float, float]:
+        """Return the errors of an index of the density, from depth and beam."""
+        if not self._is_folded:
+            return 0.0, 0.0
+        return float(depth_error(LAW_INDEX + slope)), BEAM_ERROR * self._octaves**2
+
+    def distorted(self, free: np.ndarray, shift: float, tilt: float) -> Self:
+        """Return a copy whose response is off by so many of each of its two errors."""
+        other, (slope, middle) = copy.copy(self), self.slope(free)
+        other._gas = self._gas * np.exp(shift * SHARED_DENSITY_ERROR * self._is_folded)
+        other._factor = (self._gas / middle) ** (
+            tilt * np.hypot(*self.index_errors(slope))
+        )
         return other

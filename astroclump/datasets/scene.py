@@ -10,8 +10,8 @@ from astroclump.extraction.observation import Observation
 from astroclump.physics import images
 from astroclump.volumes.gas_grid import GasGrid
 
-# Of more YSOs than this, those in one pixel are taken together.
-_MOST_PLACES = 2**15
+#: Of more YSOs than this, those in one pixel are taken together.
+MOST_PLACES = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +38,7 @@ class Scene:
     def of(cls, seen: Observation, gas: GasGrid) -> "Scene":
         """Put the YSOs on the grid. Blank pixels are left out, with their YSOs."""
         image = seen.image
-        assert image.share is not None
-        known = ~np.isnan(image.sigma)
-        window = image.share * known
-        if seen.detection.probability is not None:
-            window *= seen.detection.probability
+        known, window = ~np.isnan(image.sigma), seen.window
         if not window.any():
             raise InputError(
                 "The catalogue covers no mapped part of the clump. Check footprint and "
@@ -62,7 +58,7 @@ class Scene:
             count_mass,
             seen.yso_background.level * area / count_mass,
         )
-        return scene._merged() if len(stars) > _MOST_PLACES else scene
+        return scene._merged() if len(stars) > MOST_PLACES else scene
 
     @cached_property
     def area(self) -> float:
@@ -91,7 +87,7 @@ class Scene:
         """
         if not (self.young.any() and self.older.any()):
             return [self]
-        return [self._only(~self.young), replace(self._only(self.young), background=0)]
+        return [self.only(~self.young), replace(self.only(self.young), background=0)]
 
     def yields(
         self, eps_t: np.ndarray | float, ceiling: np.ndarray | float
@@ -109,16 +105,18 @@ class Scene:
         nearest = tuple(np.rint(self.places).astype(int))
         return np.ravel_multi_index(nearest, self.window.shape, "clip")
 
-    def _only(self, chosen: np.ndarray) -> "Scene":
+    def only(self, chosen: np.ndarray | slice) -> "Scene":
+        """Return the scene with some of its YSOs."""
         own = {x: getattr(self, x)[chosen] for x in ("counts", "young", "older")}
-        return replace(self, places=self.places[:, chosen], **own)
+        count = len(own["counts"]) if isinstance(chosen, slice) else self.n_yso
+        return replace(self, places=self.places[:, chosen], n_yso=count, **own)
 
     def _merged(self) -> "Scene":
         keys = 3 * self.pixels + self.young - self.older
         _, first, index = np.unique(keys, return_index=True, return_inverse=True)
         counts = np.bincount(index, self.counts) + 1e-300
         places = [np.bincount(index, x * self.counts) for x in self.places] / counts
-        return replace(self._only(first), places=places, counts=counts)
+        return replace(self.only(first), places=places, counts=counts)
 
 
 def _within_gas(gas: GasGrid, places: np.ndarray) -> np.ndarray:

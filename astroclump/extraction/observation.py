@@ -117,6 +117,13 @@ class Observation(ObservedGas):
         return self.stars.only(self.stars.inside)
 
     @property
+    def window(self) -> np.ndarray:
+        """The probability that a YSO in a pixel is in the clump, mapped and found."""
+        assert self.image.share is not None
+        window, found = self.image.share * ~np.isnan(self.image.sigma), self.detection
+        return window if found.probability is None else window * found.probability
+
+    @property
     def searched_area(self) -> float:
         """The clump's area, times the probability of detection."""
         window, share = clump_window(self.image)

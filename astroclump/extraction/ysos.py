@@ -61,6 +61,14 @@ class Stars:
         """Return some of them."""
         return Stars(*(getattr(self, column.name)[keep] for column in fields(self)))
 
+    @classmethod
+    def joined(cls, parts: list["Stars"]) -> "Stars":
+        """Return the YSOs of several lists, in their order."""
+        names = (column.name for column in fields(cls))
+        return cls(
+            *(np.concatenate([getattr(x, name) for x in parts]) for name in names)
+        )
+
     def between(self, inner: float, outer: float) -> "Stars":
         """Return the YSOs in an annulus."""
         return self.only((self.radii >= inner) & (self.radii <= outer))

@@ -1,12 +1,12 @@
 """How an efficiency scales with what was assumed, and its systematic uncertainty."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from astroclump.extraction.calibration import calibration_error
 from astroclump.extraction.relation import Assumptions
 from astroclump.io.records import Recorded
 
@@ -16,9 +16,6 @@ FACTOR = 1.3
 #: distance.
 RATIOS = (FACTOR, 1 / FACTOR, 1 / FACTOR**2)
 # docs/method.rst gives the source of each default. They are errors of the logarithm.
-CALIBRATION_ERRORS = {"emission": 0.35, "extinction": 0.6}
-#: Between these beams in pc, an extinction map's error rises from that of emission.
-EXTINCTION_BEAMS = (0.05, 0.2)
 BEAM_ERROR, AGE_ERROR, LIFETIME_ERROR, YSO_MASS_ERROR = 0.1, 0.5, 0.33, 0.2
 #: Of the number of YSOs: two groups' catalogues of one field differ by up to 0.2 dex.
 CATALOG_ERROR = 0.26
@@ -81,13 +78,8 @@ def default_errors(
     clock = {"age": AGE_ERROR}
     if assumed.age_from is not None:
         clock = {"protostar_lifetime": LIFETIME_ERROR}
-    beam = np.radians(assumed.beam_arcsec / 3600) * assumed.distance_pc
-    ends = [CALIBRATION_ERRORS[x] for x in ("emission", map_record["tracer"])]
     return {
-        "calibration": math.hypot(
-            np.interp(np.log(beam), np.log(EXTINCTION_BEAMS), ends),
-            map_record.get("temperature_error", 0),
-        ),
+        "calibration": calibration_error(map_record, assumed),
         "beam": BEAM_ERROR,
         **clock,
         "yso_mass": YSO_MASS_ERROR,

@@ -44,7 +44,7 @@ from astroclump.io.outlines.region_file import (
     read_regions,
     without_notes,
 )
-from astroclump.io.sky_areas import clump_of, is_image, read_clump
+from astroclump.io.sky_areas import clump_of, is_image, read_clump, whole_map
 from astroclump.io.tables.cells import as_text
 from astroclump.io.tables.column_names import position_pairs
 from astroclump.io.tables.column_units import own_unit
@@ -167,10 +167,10 @@ def from_regions(source: RegionLike, gas_map: GasMap) -> Listing:
         for number, shape in enumerate(shapes)
         if is_included(shape)
     ]
+    # Excluded shapes alone stand for the rest of the map.
     if not entries:
-        raise InputError(
-            "The list of clumps has only excluded shapes. Add one that is included."
-        )
+        area = Shapes([*holes.values()], gas_map.grid)
+        entries = [Entry("", partial(whole_map, gas_map, area))]
     return Listing(entries)
 
 

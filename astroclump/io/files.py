@@ -1,5 +1,6 @@
 """Opening input files, and writing output whole or not at all."""
 
+import hashlib
 import os
 import re
 import secrets
@@ -7,6 +8,7 @@ import threading
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from io import BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO, TypeGuard
@@ -19,6 +21,8 @@ from astroclump.input_types import Part, PathLike
 MAX_BYTES_IN_MEMORY = 4 * 2**30
 # Warning filters are global: two threads changing them could leave them muted.
 FILTERS_LOCK = threading.RLock()
+#: Gathers the paths of the inputs, while a command is being recorded.
+OPENED: ContextVar[list[str]] = ContextVar("OPENED")
 
 
 def is_path(source: object) -> TypeGuard[PathLike]:
@@ -34,7 +38,15 @@ def existing_file(source: PathLike, role: str) -> Path:
         raise InputError(f"The {role} {source} {fault}. Check the path.")
     if path.stat().st_size == 0:
         raise InputError(f"The {role} {source} is empty. Download it again.")
+    if role != "result":
+        OPENED.get([]).append(str(path))
     return path
+
+
+def checksum(path: PathLike) -> str:
+    """Return the SHA-256 of a file."""
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def is_compressed(path: Path) -> bool:

@@ -18,12 +18,12 @@ from astropy.table import QTable, Table
 from astroclump import __version__
 from astroclump.errors import InputError
 from astroclump.input_types import PathLike, Record
-from astroclump.io import files
+from astroclump.io import command_record, files
 
 #: Each version only adds keys to the last.
 FORMAT_VERSION = 6
 SUFFIXES: tuple[str, ...] = (".ecsv", ".fits", ".json")
-_ECSV_KEY = "astroclump_result"
+ECSV_KEY = "astroclump_result"
 ENDS: tuple[str, ...] = ("", "_low", "_high")
 
 
@@ -83,11 +83,11 @@ def write(
     """Save a record in the format that the file's suffix names."""
     with files.replacing(path) as scratch:
         # JSON escapes keep any text intact, in ASCII FITS and YAML alike.
-        text = json.dumps(record, allow_nan=False)
+        text = json.dumps(record | command_record.for_file(path), allow_nan=False)
         if path.suffix.lower() == ".json":
             scratch.write_text(text + "\n", encoding="ascii")
         elif path.suffix.lower() == ".ecsv":
-            row.meta.update(stamp() | {_ECSV_KEY: text})
+            row.meta.update(stamp() | {ECSV_KEY: text})
             row.write(scratch, format="ascii.ecsv")
         else:
             relation.meta = {}
@@ -123,7 +123,7 @@ def read(source: PathLike) -> Record:
             with fits.open(path, memmap=False) as hdus:
                 text = hdus["RECORD"].data["json"][0] if "RECORD" in hdus else None
         elif files.read_bytes(path, 7) == b"# %ECSV":
-            text = Table.read(path, format="ascii.ecsv").meta.get(_ECSV_KEY)
+            text = Table.read(path, format="ascii.ecsv").meta.get(ECSV_KEY)
         elif files.read_bytes(path, 1) == b"{":
             text = files.read_bytes(path)
         record = json.loads(text or "{}")

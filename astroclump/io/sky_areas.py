@@ -81,12 +81,27 @@ def read_area(source: AreaLike | Area, role: str, gas_map: GasMap) -> Area:
 def read_clump(source: AreaLike, gas_map: GasMap, distance: QuantityLike) -> Clump:
     """Return the clump that regions or a mask outline, or all that is mapped."""
     if is_word(source, WHOLE):
-        check_in_memory(gas_map.image)
-        is_mapped = ~np.isnan(gas_map.values(slice(None), slice(None)))
-        return shaped_clump(Mask.of(is_mapped, gas_map.grid), distance)
+        return whole_map(gas_map, None, distance)
     if is_image(source, "region"):
         return shaped_clump(_read_mask(source, "region", gas_map), distance)
-    return clump_of(_areas(source, "region", gas_map), gas_map.grid, distance)
+    shapes = _areas(source, "region", gas_map)
+    if not (area := Shapes(shapes, gas_map.grid)).is_bounded:
+        return whole_map(gas_map, area, distance)
+    return clump_of(shapes, gas_map.grid, distance)
+
+
+def whole_map(gas_map: GasMap, area: Coverage | None, distance: QuantityLike) -> Clump:
+    """Return the clump of all pixels that are not blank, less any holes of an area."""
+    check_in_memory(gas_map.image)
+    is_used = ~np.isnan(gas_map.values(slice(None), slice(None)))
+    if area is not None:
+        y, x = np.nonzero(is_used)
+        is_used[y, x] = area.contains(gas_map.grid.to_vectors(x, y))
+        if not is_used.any():
+            raise InputError(
+                "The excluded shapes cover all the map. Make them smaller."
+            )
+    return shaped_clump(Mask.of(is_used, gas_map.grid), distance)
 
 
 def clump_of(shapes: list["Region"], grid: SkyGrid, distance: QuantityLike) -> Clump:
@@ -104,12 +119,7 @@ def clump_of(shapes: list["Region"], grid: SkyGrid, distance: QuantityLike) -> C
                 return make_clump(
                     center, first.radius * np.sqrt(long * short) * u.rad, distance
                 )
-    area = Shapes(shapes, grid)
-    if not area.is_bounded:
-        raise InputError(
-            "The region has only excluded shapes. Add one that is included."
-        )
-    return shaped_clump(area, distance)
+    return shaped_clump(Shapes(shapes, grid), distance)
 
 
 def is_image(source: object, role: str) -> bool:

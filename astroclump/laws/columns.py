@@ -54,7 +54,7 @@ class ColumnBins:
     def predicted(self, fit: LawFit) -> np.ndarray:
         """Return the counts of a law, after the drift and with the contaminants."""
         size, counts = len(self.exposure), np.zeros(len(self.exposure))
-        for _, scene, today in fit.predictions():
+        for *_, scene, today in fit.predictions():
             bins = np.minimum(_bins(scene), size - 1).ravel()
             counts += np.bincount(bins, seen_counts(scene, today).ravel(), size)
         return counts

@@ -11,13 +11,13 @@ from astropy.table import QTable
 from astroclump.datasets.alternatives import ALTERNATIVES
 from astroclump.datasets.dataset import Dataset
 from astroclump.datasets.dataset_list import DatasetList
-from astroclump.errors import InputError
 from astroclump.fitting.error_sharing import column
 from astroclump.flags import Weight, by_weight
 from astroclump.io import records
-from astroclump.laws.fitted import FittedLaw, fit_of
-from astroclump.laws.verdicts import Verdict
-from astroclump.models.law_form import LAWS, LawForm, law_name
+from astroclump.io.records import Interval
+from astroclump.laws.fitted import FittedLaw
+from astroclump.laws.verdicts import Verdict, listed_laws, verdicts_on
+from astroclump.models.law_form import LawForm, law_name
 from astroclump.reporting.columns import COLUMNS, OF_LAWS, described
 from astroclump.reporting.tables import AdvisedTable
 
@@ -78,25 +78,19 @@ def compared(
     laws: Iterable[Model] | None,
     show: Callable[[int], None] = lambda _: None,
 ) -> LawComparison:
-    """Return the table of `compare_laws`, and show how many laws are done."""
-    laws = [x() for x in LAWS.values()] if laws is None else laws
-    laws = [laws] if isinstance(laws, Model) else list(laws)
-    kinds = [LawForm(law).is_of_column for law in laws]
-    if not laws:
-        raise InputError("Give one or more laws, or None for those of astroclump.")
+    """Return the table of `compare_laws`, and show how many of its steps are done.
+
+    There are three for each law: its fit, its verdict and its intervals.
+    """
+    laws = listed_laws(laws)
     (sample := DatasetList.of(datasets)).screening.warn()
-    fits = []
-    for law in laws:
-        fits.append(fit_of(law, sample))
-        show(len(fits))
-    # A law of the column needs one beam for all maps, and so do its rivals.
-    rivals = dict.fromkeys([False, True], fits)
-    if (common := sample.for_law(of_column=any(kinds))) is not sample:
-        pairs = zip(laws, fits, strict=True)
-        rivals[True] = [
-            x if x.sample is common else FittedLaw(y, common) for y, x in pairs
-        ]
-    verdicts = [Verdict.of(x, rivals[y]) for x, y in zip(fits, kinds, strict=True)]
+    verdicts = verdicts_on(laws, sample, show)
+    fits = [x.law for x in verdicts]
+    for number, verdict in enumerate(verdicts):
+        verdict.rests_on  # noqa: B018
+        show(len(laws) + 2 * number + 1)
+        verdict.law.intervals  # noqa: B018
+        show(len(laws) + 2 * number + 2)
     best = max(fits, key=lambda x: x.sharp.log_likelihood).sharp
     table = LawComparison(
         {
@@ -107,7 +101,7 @@ def compared(
             "resolution": [fit.sample.scale for fit in fits] * u.pc,
         }
     )
-    _add_parameters(table, fits)
+    add_parameters(table, [x.model for x in fits], [x.intervals for x in fits])
     table["flags"] = [",".join(fit.messages) for fit in fits]
     table["withheld"] = ",".join(sample.screening.withheld)
     messages = {name: text for fit in fits for name, text in fit.messages.items()}
@@ -123,24 +117,24 @@ def compared(
     return table
 
 
-def _add_parameters(table: QTable, fits: list[FittedLaw]) -> None:
+def add_parameters(
+    table: QTable, models: list[Model], intervals: list[dict[str, Interval]]
+) -> None:
     """Add each parameter with its ends. One that was not fitted has no interval."""
     columns: dict[str, u.Quantity] = {}
     taken = (*table.colnames, "flags", "withheld")
-    for row, fit in enumerate(fits):
-        likelihood = fit.best.likelihood
-        model = likelihood.applied_to(likelihood.model, fit.best.values)
+    for row, model in enumerate(models):
         for name in (x for x in model.param_names if not x.startswith("output_unit")):
             parameter, key = getattr(model, name), name
-            ends = fit.intervals.get(name, [parameter.value, np.nan, np.nan])
+            ends = intervals[row].get(name, [parameter.value, np.nan, np.nan])
             ends = u.Quantity(ends, parameter.unit)
-            if likelihood.form.is_of_column and name == "threshold":
+            if LawForm(model).is_of_column and name == "threshold":
                 key = "column_threshold"
             # Another law, or the table itself, may mean something else by the name.
             known = described(key) if key in COLUMNS else columns.get(key, ends)
             if known.unit != ends.unit or key in taken:
                 key = f"{name}_of_law_{row + 1}"
-            blank = np.full((3, len(fits)), np.nan) * ends.unit
+            blank = np.full((3, len(models)), np.nan) * ends.unit
             columns.setdefault(key, blank)[:, row] = ends
     for name in dict.fromkeys(
         x for x in ("eps_int", *OF_LAWS, *columns) if x in columns
@@ -155,7 +149,7 @@ def _remarks(names: np.ndarray, verdicts: list[Verdict]) -> list[str]:
     """Return a line on each alternative that saves a law, and on fragile verdicts."""
     saved = [x.saved_by for x in verdicts]
     return [
-        f"The data disfavour {_listed(names[[y is x for y in saved]])}, but not "
+        f"The data disfavour {listed(names[[y is x for y in saved]])}, but not "
         f"{x.description}. {x.remedy}"
         for x in filter(None, dict.fromkeys(saved))
     ] + [
@@ -169,9 +163,9 @@ def _advice(table: QTable, sample: DatasetList, remarks: list[str]) -> list[str]
     """Return the verdict, and then a line for each remark."""
     names, meta = np.asarray(table["law"]), table.meta
     rejected, kept = names[table["rejected"]], names[~table["rejected"]]
-    verdict = f"The data reject {_listed(rejected) if len(rejected) else 'no law'}."
+    verdict = f"The data reject {listed(rejected) if len(rejected) else 'no law'}."
     if len(kept) > 1:
-        verdict += f" They cannot tell apart {_listed(kept)}."
+        verdict += f" They cannot tell apart {listed(kept)}."
     else:
         verdict += f" Of these laws, only {kept[0]} is left."
     if len(names) == 1:
@@ -190,7 +184,7 @@ def _advice(table: QTable, sample: DatasetList, remarks: list[str]) -> list[str]
     lows = (column(table, f"{x}threshold_low") == 0 for x in ("", "column_"))
     if (limited := names[np.logical_or(*lows) & ~table["rejected"]]).size:
         lines.append(
-            f"The data require no threshold in {_listed(limited)}, and give an upper "
+            f"The data require no threshold in {listed(limited)}, and give an upper "
             "limit on it."
         )
     stated = by_weight(meta["flags"], sample.screening.withheld)[Weight.STATED]
@@ -204,7 +198,7 @@ def _advice(table: QTable, sample: DatasetList, remarks: list[str]) -> list[str]
     if len(names) > 1:
         lines.append(
             f"A law is rejected if it loses by {meta['margin']:.1f} in ln L, and also "
-            f"{_listed([x.description for x in ALTERNATIVES])}."
+            f"{listed([x.description for x in ALTERNATIVES])}."
             f"{grouped if meta['dispersion'] > 1.05 else ''}"
         )
     scales = " or ".join(dict.fromkeys(f"{x:.2g}" for x in table["resolution"].value))
@@ -216,5 +210,6 @@ def _advice(table: QTable, sample: DatasetList, remarks: list[str]) -> list[str]
     return lines
 
 
-def _listed(names: np.ndarray | list[str]) -> str:
+def listed(names: np.ndarray | list[str]) -> str:
+    """Return names as a sentence lists them."""
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

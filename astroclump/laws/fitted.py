@@ -42,19 +42,22 @@ class FittedLaw:
         """The fit at a resolution that hides envelopes, if the maps may show some."""
         return self.under(SMOOTHED)
 
-    def loses_to(self, best: "FittedLaw") -> bool:
+    def loses_to(self, best: "FittedLaw", margins: float = 1) -> bool:
         """Tell whether this law fits the unchanged datasets worse by the margin."""
-        loss = best.sharp.log_likelihood - self.sharp.log_likelihood
+        loss = (best.sharp.log_likelihood - self.sharp.log_likelihood) / margins
         return loss > MARGIN[0] and loss > best.sharp.margin
 
-    def saved_by(self, best: "FittedLaw", *others: "FittedLaw") -> Alternative | None:
-        """Return an alternative under which this law loses to none of these."""
+    def saved_by(self, best: "FittedLaw", *rivals: "FittedLaw") -> Alternative | None:
+        """Return an alternative under which this law no longer loses.
+
+        It is held against the best law, and against the best rival on smoothed maps.
+        """
         for alternative in ALTERNATIVES:
             least = self.under(alternative).log_likelihood + best.sharp.margin
-            if not any(
-                x.under(alternative).log_likelihood > least for x in (best, *others)
-            ):
-                return alternative
+            if best.under(alternative).log_likelihood <= least:
+                other = max(rivals or [best], key=lambda x: x.smoothed.log_likelihood)
+                if other.under(alternative).log_likelihood <= least:
+                    return alternative
         return None
 
     @cached_property
@@ -84,7 +87,7 @@ class FittedLaw:
         if not self.sharp.is_on_peaks or self.smoothed is self.sharp:
             return [self.sharp]
         # Envelopes can only steepen a law.
-        excess = self.sharp.slope[0] - self.smoothed.slope[0]
+        excess = self.sharp.slope - self.smoothed.slope
         fits = [self.sharp, self.smoothed]
         return (
             fits[::-1] if excess > np.hypot(*self.smoothed.index_errors) > 0 else fits
@@ -129,6 +132,12 @@ class FittedLaw:
         )
         detail = f"So the law's {way} the fit at {ENVELOPE_SCALE} pc."
         return flag("envelopes", detail) if len(self.fits) > 1 else {}
+
+    @property
+    def model(self) -> Model:
+        """A copy of the law with the values to report."""
+        likelihood = self.best.likelihood
+        return likelihood.applied_to(likelihood.model.copy(), self.best.values)
 
     def applied_to(self, model: Model) -> Model:
         """Give a model the fitted values, with ``cov_matrix`` and ``stds``."""

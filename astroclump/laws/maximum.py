@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -13,20 +12,13 @@ from astroclump.datasets.drift import interpolation
 from astroclump.datasets.goodness import chi_square
 from astroclump.datasets.levels import Part
 from astroclump.datasets.likelihood import LawLikelihood
-from astroclump.datasets.scene import Scene
+from astroclump.datasets.prediction import Prediction, predictions
 from astroclump.errors import InputError
-from astroclump.fitting.law_index import depth_error
 from astroclump.fitting.optimizer import ROUGH, Fit, Shortcut
 from astroclump.io.records import Interval
 from astroclump.laws.start import Start
 from astroclump.models.law_form import law_name
-from astroclump.physics import images
-from astroclump.physics.law import LAW_INDEX
 
-#: The error of ln(density) from the response, which all regions have in common.
-SHARED_DENSITY_ERROR = 0.25
-#: The error of an index from the beam, for each squared octave above the reference.
-BEAM_ERROR = 0.012
 #: A law is rejected if its log-likelihood is below the best by more than the first of
 #: these, and the second for each YSO. The densities are not exact, so the true law
 #: loses more as the YSOs grow in number.
@@ -61,19 +53,13 @@ class LawFit:
         ranges = likelihood.bounds, start.knees
         return Fit(likelihood.as_poisson, values, *ranges, ROUGH, shortcut)
 
-    def predictions(self) -> Iterator[tuple[int, Scene, np.ndarray]]:
-        """Yield each part's row, its scene with contaminants, and the law's counts."""
+    def predictions(self, *, is_rescaled: bool = False) -> Iterator[Prediction]:
+        """Yield the law's counts, as they are or with each field's own amplitude."""
         mixture, response = self.mixture, self.likelihood.response
         levels = self.sample.levels(of_column=self.likelihood.form.is_of_column)
-        for row, part, share in self._parts:
-            own = levels[part.dataset]
-            scene = own.scene.generations[0 if response.is_older[row] else -1]
-            drift = mixture.drifts[row] * response.ysos.pixels[row] / scene.gas.pixel
-            births = own.born(self._weights[part.levels])
-            today = images.blurred(births, drift).astype(float) + 1e-300
-            today *= mixture.total[row] * share / np.sum(today * scene.window)
-            background = mixture.others[row] * part.share
-            yield row, replace(scene, background=background), today
+        factors = (mixture.own / mixture.total) ** is_rescaled
+        for x in predictions(levels, response, self._weights, mixture):
+            yield x._replace(counts=x.counts * factors[x.row] + 1e-300)
 
     @cached_property
     def _weights(self) -> np.ndarray:
@@ -119,11 +105,11 @@ class LawFit:
         Real protostars come in groups, and one cloud's parts differ. Each YSO then
         tells less than it would in a Poisson process.
         """
-        rows, factors = defaultdict(list), self.mixture.own / self.mixture.total
-        for row, scene, today in self.predictions():
-            rows[row].append((scene, today * factors[row]))
+        rows = defaultdict(list)
+        for _, row, scene, counts in self.predictions(is_rescaled=True):
+            rows[row].append((scene, counts))
         statistic, freedom = np.sum([chi_square(x) for x in rows.values()], axis=0)
-        return float(max(statistic / max(freedom, 1), 1))
+        return float(max(statistic / max(freedom, 1), self.sample.least_dispersion))
 
     @property
     def margin(self) -> float:
@@ -131,32 +117,24 @@ class LawFit:
         return self.dispersion * float(MARGIN[0] + MARGIN[1] * self.sample.counts.sum())
 
     @cached_property
-    def slope(self) -> tuple[float, float]:
-        """The law's logarithmic slope where it forms stars, and the gas there."""
-        response, law = self.likelihood.response, self.likelihood.law_at(self.values)
-        law = np.maximum(law, 1e-300)
-        formed, logs = law * response.formed + 1e-300, np.log(response.gas)
-        moments = np.cov(logs, np.log(law), aweights=formed / formed.sum(), bias=True)
-        return moments[0, 1] / (moments[0, 0] or 1), float(
-            np.exp(np.average(logs, 0, formed))
-        )
+    def slope(self) -> float:
+        """The law's logarithmic slope where it forms stars."""
+        return self.likelihood.slope(self.values)[0]
 
     @property
     def index_errors(self) -> tuple[float, float]:
         """The errors of a power-law index of the density, from depth and beam."""
-        if not self.sample.is_reconstructed or self.likelihood.form.is_of_column:
-            return 0.0, 0.0
-        from_depth = float(depth_error(LAW_INDEX + self.slope[0]))
-        return from_depth, BEAM_ERROR * self.sample.octaves**2
+        return self.likelihood.index_errors(self.slope)
 
     @cached_property
     def intervals(self) -> list[Interval]:
         """Of each free parameter. An amplitude that may be zero has an upper limit."""
         likelihood, errors = self.likelihood, np.zeros(len(self.values))
-        if tilt := np.hypot(*self.index_errors):
-            factor = (likelihood.response.gas / self.slope[1]) ** tilt
-            for change in (SHARED_DENSITY_ERROR, np.ones(1)), (0, factor):
-                other = self._search(likelihood.distorted(*change), self.values)
+        if any(self.index_errors):
+            for pulls in np.eye(2):
+                other = self._search(
+                    likelihood.distorted(self.values, *pulls), self.values
+                )
                 errors = np.hypot(errors, other.values - self.values)
         found = [
             self.fit.interval(n, self.dispersion / 2, x) for n, x in enumerate(errors)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from astroclump.errors import InputError
 from astroclump.fitting.error_sharing import Sharing
+from astroclump.fitting.error_sharing import column as numbers_in
 from astroclump.fitting.estimate import widened
 from astroclump.flags import WITHHELD
 from astroclump.input_types import Record
@@ -185,8 +186,8 @@ def plot_trend(
         The flags that were given to that function. Such clumps are drawn in grey.
     theory : `~astroclump.models.MultiFreeFall` or function, optional
         A function of ``virial_parameter`` and ``mach``, for a trend with one of them.
-        It is drawn at the median of the other. It predicts ``eps_meas``, so the
-        measured efficiencies are drawn too.
+        It is drawn at each clump's own values of both. It predicts ``eps_meas``, so
+        the measured efficiencies are drawn too. Up to 50 clumps are named.
     ax : `~matplotlib.axes.Axes`, optional
         Where to draw; by default a new pyplot figure.
 
@@ -256,6 +257,10 @@ def plot_trend(
     style.plain_log_ticks(ax.yaxis)
     style.legend(ax)
     style.note_systematics(ax, table[used], trend.caveat.split(",")[0])
+    if theory is not None and "name" in table.colnames:
+        draw_names(
+            ax, np.transpose([x, eps])[used], as_text(table["name"])[used].tolist()
+        )
     return ax
 
 
@@ -271,13 +276,26 @@ def _draw_theory(
             "The theory needs a trend with virial_parameter or mach, and a table with "
             "both of them and with eps_meas. Give the survey a dispersion."
         )
-    x, measured = (as_numbers(table[name]) for name in (column, "eps_meas"))
-    ax.plot(
-        x[measured > 0], measured[measured > 0], "D", ms=3, c="0.2", label="Measured"
+    x, low, high = intervals(table, column)
+    measured = as_numbers(table["eps_meas"])
+    # It has the errors of the counts and of the map, but not those of the depth.
+    counts = np.nan_to_num(1 / np.maximum(numbers_in(table, "n_yso"), 1))
+    systematic = sum(
+        np.square(numbers_in(table, f"systematic_{name}"))
+        for name in ("calibration", "catalog")
     )
-    (other,) = symbols - {column}
-    line = np.geomspace(x.min() / 1.05, x.max() * 1.05, 50)
-    typical = np.full(50, np.nanmedian(trend_values(table, other)))
-    values = theory(*((typical, line) if column == "mach" else (line, typical)))
-    label = f"Theory, {described(other).symbol} = {typical[0]:.2g}"
-    ax.plot(line, values, "--", color="0.2", lw=1, label=label)
+    errors = np.sqrt(counts + np.log(10) ** 2 * np.nan_to_num(systematic))
+    bars = (
+        abs(np.expm1([-errors, errors])) * measured,
+        np.nan_to_num([x - low, high - x]),
+    )
+    shown = measured > 0
+    look: Record = {"ms": 3, "color": "0.2", "lw": 0.5, "label": "Measured"}
+    look["yerr"], look["xerr"] = (y[:, shown] for y in bars)
+    ax.errorbar(x[shown], measured[shown], fmt="D", **look)
+    values = theory(
+        *(trend_values(table, name) for name in ("virial_parameter", "mach"))
+    )
+    ax.plot(
+        x, values, "*", color="0.2", mfc="white", mew=0.6, label="Theory, for measured"
+    )

@@ -111,7 +111,9 @@ KINEMATICS = {
     "virial_parameter": Column(
         "Virial parameter", u.one, _sub(r"\alpha", "vir"), ".2f"
     ),
+    **_ends("virial_parameter"),
     "mach": Column("Three-dimensional Mach number", u.one, r"$\mathcal{M}$", ".2f"),
+    **_ends("mach"),
     "line_coverage": Column("Share of the mass that has a line"),
     "line_dispersion": Column("Observed dispersion of the whole clump", u.km / u.s),
     "line_temperature": Column("Gas temperature, as measured or assumed", u.K),
@@ -139,6 +141,11 @@ COLUMNS = {
     "log_likelihood_smoothed": Column(
         "At 0.2 pc", u.one, r"$\Delta\ln L$, smoothed", ".1f"
     ),
+    "rejected_fraction": Column("Share of the trials that reject it", form=".2f"),
+    "peak": Column("Highest excess of YSOs, in standard deviations", form=".1f"),
+    "needed": Column("Level that a peak needs", form=".1f"),
+    "observed": Column("YSOs in the aperture at the peak", form=".0f"),
+    "predicted": Column("Those that the model predicts there", form=".1f"),
     "shift": Column("Change of log10(eps_int)", form="+.3f"),
 }
 #: The unit of any other number, by how its name begins.

@@ -10,7 +10,7 @@ import numpy as np
 from astropy.table import QTable
 
 from astroclump.input_types import Record
-from astroclump.io import files, records
+from astroclump.io import command_record, files, records
 from astroclump.reporting.latex import deluxetable
 
 #: These lose a table's metadata and precision or units, and are never read back.
@@ -20,7 +20,8 @@ SUFFIXES = (".ecsv", ".fits", *ONE_WAY)
 
 def write_table(table: QTable, path: Path, caption: str | None = None) -> None:
     """Write a table, whole or not at all, in the format that its suffix names."""
-    suffix = path.suffix.lower()
+    suffix, table = path.suffix.lower(), table.copy(copy_data=False)
+    table.meta = table.meta | command_record.for_file(path)
     with files.replacing(path) as scratch:
         if suffix == ".fits":
             with files.FILTERS_LOCK, warnings.catch_warnings():
@@ -37,10 +38,11 @@ def write_table(table: QTable, path: Path, caption: str | None = None) -> None:
 
 def write_json(record: Record, path: Path) -> None:
     """Write one JSON object."""
+    text = json.dumps(
+        records.plain(record) | command_record.for_file(path), allow_nan=False
+    )
     with files.replacing(path) as scratch:
-        scratch.write_text(
-            json.dumps(records.plain(record), allow_nan=False) + "\n", encoding="ascii"
-        )
+        scratch.write_text(text + "\n", encoding="ascii")
 
 
 def _ecsv(table: QTable) -> str:
@@ -67,14 +69,21 @@ def _as_ascii(table: QTable) -> QTable:
             name, name.encode("ascii", "backslashreplace").decode()[:68]
         )
     table.meta = {
-        f"HIERARCH {key}" if len(key) > 8 else key: json.dumps(value)
-        if isinstance(value, dict | None)
-        else value.replace("\n", " ")
-        if isinstance(value, str)
-        else value
+        f"HIERARCH {key}" if len(key) > 8 else key: _as_card(value)
         for key, value in table.meta.items()
     }
     return table
+
+
+def _as_card(value: object) -> object:
+    """Return a value for a FITS header, where a list repeats its keyword."""
+    if isinstance(value, list):
+        return [*map(_as_card, value)]
+    if isinstance(value, str):
+        return "".join(
+            x if " " <= x <= "~" else ascii(x)[1:-1] for x in value.replace("\n", " ")
+        )
+    return json.dumps(value) if isinstance(value, dict | None) else value
 
 
 def _csv(table: QTable) -> str:

@@ -75,15 +75,19 @@ def law_parameters(table: Table) -> list[str]:
 
 def law_rows(table: Table) -> list[list[str]]:
     """Return a table of laws, with a line for each parameter."""
-    names = "law", "rejected", "log_likelihood", "log_likelihood_smoothed"
-    head, *laws = text_rows(table, names, with_flags=False)
+    names = [x for x in table.colnames if x.startswith(("rejected", "log_likelihood"))]
+    head, *laws = text_rows(table, ["law", *names], with_flags=False)
     rows = [[*head, "parameters"]]
     for number, cells in enumerate(laws):
         for name in law_parameters(table):
             if not np.isnan((x := shown(table, name)[number]).value):
                 unit = described(name, table).unit_as(tex=False)
                 text = numbers.in_words(
-                    x, 3, "fixed" * bool(np.isnan(x.low)), unit=unit
+                    x,
+                    3,
+                    "fixed" * bool(np.isnan(x.low)),
+                    unit=unit,
+                    may_be_zero="rejected_fraction" in names,
                 )
                 rows.append([*cells, f"{name} {text}"])
                 cells = [""] * len(cells)

@@ -11,7 +11,9 @@ from astroclump.datasets.screening import Screening
 from astroclump.errors import InputError
 from astroclump.fitting.error_sharing import LABELS, labels
 from astroclump.flags import FLAGS, WITHHELD
-from astroclump.input_types import QuantityLike
+from astroclump.input_types import QuantityLike, Record
+from astroclump.options.analysis import AnalysisOptions
+from astroclump.options.extraction import is_estimated
 from astroclump.surveying.plan import Plan
 from astroclump.surveying.targets import Target
 from astroclump.volumes.gas_volume import GasVolume
@@ -42,7 +44,7 @@ class Datasets:
         plan: Plan,
         envelope_mass: QuantityLike | None,
         excluded: Collection[str],
-        show: Callable[[int], None],
+        show: Callable[[int], None] = lambda _: None,
     ) -> "Datasets":
         """Read every clump, and show how many are done."""
         found, listed = cls([], []), Table(plan.listing.unused)
@@ -61,6 +63,14 @@ class Datasets:
             name, reason = found.left_out[0]
             raise InputError(f"No clump can be used. The first is {name}: {reason}")
         return found
+
+
+def dataset_keywords(options: AnalysisOptions) -> Record:
+    """Return those of an analysis's options that a `Dataset` takes."""
+    wanted = _OF_DATASET + ("background_annulus",) * is_estimated(
+        options.yso_background
+    )
+    return {k: x for k, x in options.keywords().items() if k in wanted}
 
 
 def _refuse_flags(data: Dataset, excluded: Collection[str]) -> None:
@@ -85,7 +95,7 @@ def _dataset(plan: Plan, target: Target, envelope_mass: QuantityLike | None) -> 
         age=target.age if isinstance(target.age, str) else target.age * u.Myr,
         name=target.name,
         envelope_mass=envelope_mass,
-        **{k: x for k, x in options.keywords().items() if k in _OF_DATASET},
+        **dataset_keywords(options),
     )
     of_files = (name for x in sources.summaries(target.entry) for name in x.flags)
     of_row = {name: FLAGS[name] for name in (*target.entry.flags, *of_files)}

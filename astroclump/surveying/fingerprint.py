@@ -112,5 +112,4 @@ def _file_digest(path: Path) -> str:
     status = path.stat()
     if status.st_size > MAX_HASHED_BYTES:
         return f"{status.st_size} {status.st_mtime_ns}"
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return files.checksum(path)

@@ -71,7 +71,7 @@ class Lines:
                     gas = observe_gas(its_map(target.entry), target.clump, options)
             try:
                 if place is not None and gas:
-                    found = Kinematics.of(gas, self.lines[place])
+                    found = Kinematics.of(gas, self.lines[place], options)
                     rows[row] = found.as_record(), list(found.messages)
             except InputError as error:
                 problems.append(f"{target.name}: {error}")

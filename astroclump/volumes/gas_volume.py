@@ -20,6 +20,7 @@ from astroclump.flags import MAP_FLAGS
 from astroclump.input_types import (
     AreaLike,
     CenterLike,
+    ErrorLike,
     ImageLike,
     Part,
     QuantityLike,
@@ -283,6 +284,9 @@ class GasVolume(Reconstruction):
         velocity: NumberOrMap | None = None,
         temperature: NumberOrMap | None = None,
         molecular_weight: float | None = None,
+        *,
+        distance_error: ErrorLike | None = None,
+        calibration_error: ErrorLike | None = None,
     ) -> Kinematics:
         """Return the virial parameter and the Mach number, from a spectral line.
 
@@ -301,11 +305,13 @@ class GasVolume(Reconstruction):
         molecular_weight : float, optional
             The mass of the line's molecule in hydrogen masses, such as 17.03 for
             ammonia. Without it, the whole dispersion counts as non-thermal.
+        distance_error, calibration_error
+            As for `analyze`. By default, the calibration has its typical error.
 
         Returns
         -------
         `Kinematics`
-            With ``virial_parameter``, ``mach`` and ``coverage``.
+            With ``virial_parameter``, ``mach``, their intervals, and ``coverage``.
 
         Warns
         -----
@@ -325,7 +331,11 @@ class GasVolume(Reconstruction):
         """
         given = dispersion, velocity, temperature, molecular_weight
         found = Kinematics.of(
-            self.gas, SpectralLine.read(self.gas.gas_map.image, *given)
+            self.gas,
+            SpectralLine.read(self.gas.gas_map.image, *given),
+            AnalysisOptions(
+                distance_error=distance_error, calibration_error=calibration_error
+            ),
         )
         if message := found.messages.get("sparse_line"):
             warnings.warn(message, AstroclumpWarning, stacklevel=2)

@@ -8,6 +8,7 @@ from astropy import constants
 from astropy.stats import mad_std
 
 from astroclump.errors import InputError
+from astroclump.extraction.calibration import calibration_error
 from astroclump.extraction.gas_profile import clump_window
 from astroclump.extraction.measurement import field_gas
 from astroclump.extraction.observation import ObservedGas
@@ -15,6 +16,8 @@ from astroclump.flags import flag
 from astroclump.io.maps.blanks import find_fills
 from astroclump.io.maps.lines import SPEED, SpectralLine, without_spikes
 from astroclump.io.maps.regridding import Plane
+from astroclump.io.records import ENDS
+from astroclump.options.analysis import AnalysisOptions
 from astroclump.sky.coordinates import displaced
 
 #: In hydrogen masses.
@@ -27,6 +30,8 @@ _THERMAL = float(constants.k_B * u.K / (constants.m_p + constants.m_e) / SPEED**
 FAR_OFF = 10
 #: Such fits are kept if they change the variance and the temperature by less than this.
 KEPT_EFFECT = 0.15
+#: The dispersion of gas that has no line may be so many times higher or lower.
+UNSEEN_FACTOR = 1.5
 # So many standard deviations from the others, a velocity of zero is a blank.
 _FAR = 5
 _MOST_SAMPLES = 2**21
@@ -38,10 +43,12 @@ class Kinematics:
 
     Attributes
     ----------
-    virial_parameter : float
-        5 sigma^2 R / (G M), where sigma includes the sound speed.
-    mach : float
-        The three-dimensional non-thermal dispersion, over the sound speed.
+    virial_parameter, virial_parameter_low, virial_parameter_high : float
+        5 sigma^2 R / (G M), where sigma includes the sound speed. Its 68% interval has
+        the errors of the map's calibration, of the distance and of the line's coverage.
+    mach, mach_low, mach_high : float
+        The three-dimensional non-thermal dispersion, over the sound speed. Its interval
+        has the error of the coverage alone.
     coverage : float
         The share of the region's mass that has a line.
     dispersion : `~astropy.units.Quantity`
@@ -64,10 +71,16 @@ class Kinematics:
     coverage: float
     dispersion: u.Quantity
     temperature: u.Quantity
-    failed: float = 0.0
+    failed: float
+    virial_parameter_low: float
+    virial_parameter_high: float
+    mach_low: float
+    mach_high: float
 
     @classmethod
-    def of(cls, gas: ObservedGas, line: SpectralLine) -> "Kinematics":
+    def of(
+        cls, gas: ObservedGas, line: SpectralLine, options: AnalysisOptions
+    ) -> "Kinematics":
         """Average a line over a region, with the gas column as the weight."""
         mass, given, sound = _samples(gas, line)
         _blank_far(*sound)
@@ -94,20 +107,32 @@ class Kinematics:
             )
         sound = _THERMAL * temperature / MEAN_PARTICLE
         binding = constants.G * field_gas(gas)[0] * u.Msun / (gas.clump.radius * u.pc)
+        virial = float(5 * (turbulent + sound) * SPEED**2 / binding)
+        mach, coverage = np.sqrt(3 * turbulent / sound), weights.sum() / mass.sum()
+        unseen = (1 - coverage) * 2 * np.log(UNSEEN_FACTOR)
+        errors = options.relative_errors(gas.clump.distance, np.inf)
+        if options.calibration_error is None:
+            errors["calibration"] = calibration_error(
+                gas.inputs["map"], gas.assumptions
+            )
+        # At a fixed size on the sky, the radius over the mass falls as the distance.
+        of_mass = np.hypot(errors["calibration"], errors["distance"])
+        error = np.hypot(of_mass, unseen * turbulent / (turbulent + sound))
         return cls(
-            float(5 * (turbulent + sound) * SPEED**2 / binding),
-            float(np.sqrt(3 * turbulent / sound)),
-            float(weights.sum() / mass.sum()),
+            virial,
+            float(mach),
+            float(coverage),
             np.sqrt(variance) * SPEED,
             temperature * u.K,
             float(mass[failed].sum() / mass.sum()),
+            *(virial * np.exp([-error, error])).tolist(),
+            *(mach * np.exp([-unseen / 2, unseen / 2])).tolist(),
         )
 
     def as_record(self) -> dict[str, float]:
-        """Return it as the columns of a survey, in km/s and K."""
-        return {
-            "virial_parameter": self.virial_parameter,
-            "mach": self.mach,
+        """Return the columns of a survey, in km/s and K."""
+        names = (x + end for x in ("virial_parameter", "mach") for end in ENDS)
+        return {name: getattr(self, name) for name in names} | {
             "line_coverage": self.coverage,
             "line_dispersion": float(self.dispersion.value),
             "line_temperature": float(self.temperature.value),

@@ -164,7 +164,6 @@ def test_command_and_its_advice(tmp_path):
         (np.zeros((141, 141), bool), "zero everywhere"),
         (np.ones((5, 5), bool), "not on the map's pixel grid"),
         (np.indices((141, 141))[0], "survey --clumps"),
-        (HOLE.copy(meta={"include": False}), "only excluded"),
         (regions.PointSkyRegion(CENTER), "no area"),
         (HOLE & regions.CircleSkyRegion(at(-1, 0), 0.1 * PC), "no area"),
         (regions.RectangleSkyRegion(at(30, 0), 1 * PC, 1 * PC), "off the map"),

@@ -134,3 +134,20 @@ def test_the_theory_is_an_integral_over_the_lognormal(alpha, mach, forcing):
     dense = quad(lambda s: np.exp(1.5 * s) * pdf(s), critical, 40, points=[variance])[0]
     found = models.MultiFreeFall(forcing=forcing)(alpha, mach)
     assert_allclose(found, 0.5 * 0.49 * dense, rtol=1e-6)
+
+
+def test_the_intervals_hold_the_mass_the_distance_and_the_coverage(volume):
+    given = volume.kinematics("1 km/s", calibration_error="30%", distance_error="40%")
+    assert_allclose(given.virial_parameter_high / given.virial_parameter, np.exp(0.5))
+    assert given.mach_low == given.mach == given.mach_high
+    half = image(lambda east, _: np.where(east > 0, 1.0, np.nan))
+    found = volume.kinematics(half, calibration_error=0)
+    factor = 1.5 ** (1 - found.coverage)
+    assert_allclose([found.mach / found.mach_low, found.mach_high / found.mach], factor)
+    assert_allclose(
+        found.virial_parameter / found.virial_parameter_low, factor**2, 0.02
+    )
+    typical = volume.kinematics("1 km/s")
+    assert_allclose(
+        typical.virial_parameter / typical.virial_parameter_low, np.exp(0.35)
+    )

@@ -172,7 +172,7 @@ def _described(source: TableSource) -> tuple[str, list[Field]] | None:
         for title, fields in parts.items():
             is_named = any(fnmatch(name, x) for x in re.split(r"[,\s]+", title))
             if is_named or (given and len(parts) == 1):
-                return str(readme), fields
+                return str(files.existing_file(readme, "readme")), fields
         if given:
             raise InputError(
                 f"{given} does not describe {name}; it describes "

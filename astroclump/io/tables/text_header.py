@@ -167,7 +167,9 @@ def _plain_header(top: list[tuple[int, str]], delimiter: str) -> Header:
         and not any(is_position_unit(cell) for cell in row if len(cell) > 1)
     ]
     if full:
-        return Header(delimiter, full[-1][0] + 1, full[-1][1])
+        # A table of words alone, such as a list of files, has its names first.
+        number, names = full[-1 if start <= rows[-1][0] else 0]
+        return Header(delimiter, number + 1, names)
     return Header(delimiter, start, [""] * width)
 
 
