@@ -41,7 +41,7 @@ COEFFICIENTS = np.reshape(
 )
 #: The response also moves rate between pixels. This share of that is undone, in the
 #: logarithm, so that a constant efficiency stays within 0.03 dex of the map fit's.
-KEPT_SHAPE = 0.5
+KEPT_SHAPE = 0.7
 # The ranges that were measured, in pc.
 _LENGTHS, _RADII, _BEAMS = (0.05, 6.0), (0.5, 2.0), (0.06, 0.5)
 

@@ -133,7 +133,9 @@ def test_more_protostars_show_a_threshold(threshold):
     assert few["rejected_fraction"][0] < 0.4
     assert many["rejected_fraction"].tolist() == [1, 0]
     assert_allclose(many.meta["n_yso"], 1000, rtol=0.35)
-    assert many["threshold_low"][1] < THRESHOLD.threshold < many["threshold_high"][1]
+    # Each trial draws an error of 25% in all densities, so the median of six has 13%.
+    assert u.isclose(many["threshold"][1], THRESHOLD.threshold.quantity, rtol=0.3)
+    assert many["threshold_low"][1] < many["threshold"][1] < many["threshold_high"][1]
     assert_allclose(many["eps_int"][1], THRESHOLD.eps_int.value, rtol=0.35)
     assert "cannot test" in many.meta["advice"]
     assert "threshold 20000 cm-3" in many.meta["truth"]

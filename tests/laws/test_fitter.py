@@ -22,7 +22,7 @@ from scipy.ndimage import gaussian_filter
 
 import astroclump
 from astroclump import AstroclumpWarning, Dataset, InputError, LawFitter, models
-from astroclump.laws.maximum import SHARED_DENSITY_ERROR
+from astroclump.datasets.likelihood import SHARED_DENSITY_ERROR
 
 
 def assert_recovered(fitted, truth):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from astropy.modeling.models import Const1D, Linear1D, PowerLaw1D
 from astropy.table import Table
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from protostars import CONSTANT, CONTAMINANTS, dataset, mock, volume
@@ -47,6 +47,7 @@ def assert_one_answer(answers):
 
 @settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.integers(0, 99), st.floats(0.005, 0.03), st.floats(0, 3), st.integers(0, 20))
+@example(73, 0.0137, 3, 0)  # Two fifths of its YSOs are contaminants.
 def test_every_route_agrees_on_mocks(seed, eps, contaminants, blank_rows):
     law = models.ConstantEfficiency(eps)
     own = mock(law, seed, yso_background=contaminants * CONTAMINANTS)
