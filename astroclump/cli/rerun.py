@@ -1,6 +1,7 @@
 """``astroclump rerun``."""
 
 from contextlib import redirect_stdout, suppress
+from contextvars import copy_context
 from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,6 +13,7 @@ from astroclump.cli.options import Overwrite, argument, option
 from astroclump.cli.printing import print_rows, saved
 from astroclump.errors import InputError
 from astroclump.io import files
+from astroclump.io.command_record import FINAL_FOLDER
 
 if TYPE_CHECKING:
     from astroclump.io.reruns import Saved
@@ -57,9 +59,9 @@ def rerun(
         raise InputError(f"An input is missing. Put it back, relative to {file}.")
     program: Any = context.find_root().command
     with TemporaryDirectory() as folder:
-        new = Saved.read(
-            _repeated(program.commands[old.command["name"]], old, Path(folder))
-        )
+        command, apart = program.commands[old.command["name"]], copy_context()
+        apart.run(FINAL_FOLDER.set, (output or file).parent)
+        new = Saved.read(apart.run(_repeated, command, old, Path(folder)))
         if output:
             with files.replacing(output) as scratch:
                 scratch.write_bytes(new.path.read_bytes())

@@ -13,6 +13,8 @@ from astroclump.io import files
 #: The commands whose files hold such a record.
 ANALYSES = ("fit", "compare", "contours", "survey", "laws")
 _RUNNING: ContextVar[tuple[Record, Callable[[str], str]]] = ContextVar("_RUNNING")
+#: The folder that a file is meant for, if it is saved elsewhere first.
+FINAL_FOLDER: ContextVar[Path] = ContextVar("FINAL_FOLDER")
 
 
 @contextmanager
@@ -37,10 +39,10 @@ def for_file(path: Path) -> Record:
     """Return what to add to the record of a file. Outside a command, it is nothing."""
     if not (running := _RUNNING.get(None)):
         return {}
-    command, checksum = running
+    (command, checksum), folder = running, FINAL_FOLDER.get(path.parent)
     # Paths from the file's own folder stay right when that folder is moved.
     inputs = [
-        {"given": x, "path": _relative(x, path.parent), "sha256": checksum(x)}
+        {"given": x, "path": _relative(x, folder), "sha256": checksum(x)}
         for x in dict.fromkeys(files.OPENED.get())
     ]
     return {"command": command | {"saved_as": path.name, "inputs": inputs}}
