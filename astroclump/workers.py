@@ -188,23 +188,29 @@ def dask_executor(address: str) -> Iterator[Executor]:
 
 @contextmanager
 def progress_bar(
-    total: int, *, wanted: bool, of: str = "Clumps"
+    total: int, *, wanted: bool, of: str = "Clumps", is_live: bool = False
 ) -> Iterator[Callable[[int], None]]:
-    """Yield a function that shows how many are done."""
+    """Yield a function that shows how many are done. A live bar moves in between."""
     from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+    from rich.progress import (
+        MofNCompleteColumn,
+        Progress,
+        SpinnerColumn,
+        TimeElapsedColumn,
+    )
 
     console = Console(stderr=True)
     if not (wanted and console.is_terminal):
         yield lambda _: None
         return
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    columns = [*Progress.get_default_columns(), MofNCompleteColumn()]
+    columns += (SpinnerColumn(), TimeElapsedColumn()) * is_live
     every = max(total // 200, 1)
     # Without a refreshing thread, workers can be forked.
     with Progress(
         *columns,
         console=console,
-        auto_refresh=False,
+        auto_refresh=is_live,
         transient=True,
         redirect_stdout=False,
     ) as bar:

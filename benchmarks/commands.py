@@ -27,12 +27,15 @@ from validation import show
 
 from astroclump import models
 
-SIDE, TILE, REGIONS = 3000, 128, 100
+SIDE, TILE, REGIONS, YSOS = 3000, 128, 100, 5000
 IMPORTS = (
     "from astropy.io import fits; from astropy.table import Table; import astropy.wcs"
 )
 READING = "fits.getdata('map.fits').sum(); Table.read('ysos.csv')"
-INPUTS = "gas, ysos = a.read_map('map.fits'), a.read_catalog('ysos.csv', class_column='Class')"
+INPUTS = (
+    "gas = a.read_map('map.fits'); "
+    "ysos = a.read_catalog('ysos.csv', class_column='Class')"
+)
 FILES = "map.fits ysos.csv --class-column Class --distance {distance} --age protostars"
 CIRCLE = "--center '{center}' --radius {radius}"
 IN_PYTHON = "gas, ysos, distance='{distance}', age='protostars'"
@@ -114,6 +117,7 @@ def write_mosaic() -> Place:
         [own[n] + TILE * np.array([[x], [y]]) for (y, x), n in np.ndenumerate(chosen)]
     )
     pixels = pixels[:, pixels.max(axis=0) < SIDE - 1]
+    pixels = rng.choice(pixels, YSOS, replace=False, axis=1)
     pixels = pixels + rng.normal(0, 0.3, pixels.shape)
     ysos = Table(WCS(header).all_pix2world(*pixels, 0), names=["ra", "dec"])
     ysos["Class"] = "I"

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from photutils.aperture import CircularAperture, EllipticalAperture
 
 from astroclump.errors import InputError
 from astroclump.extraction.cutout import MIN_COVERAGE, ClumpImage
@@ -24,6 +23,9 @@ STRUCTURE_PIXELS = 48
 
 def disc(image: ClumpImage, radius: float) -> tuple[tuple[slice, slice], np.ndarray]:
     """Return a window of the image, and each pixel's share in a disc."""
+    # This import takes longer than a map fit, which does without it.
+    from photutils.aperture import CircularAperture, EllipticalAperture
+
     _, (long, short), directions = image.pixel_axes
     if long / short < 1 + _ROUND:
         aperture = CircularAperture(image.center, radius / np.sqrt(long * short))

@@ -20,6 +20,7 @@ from astroclump.physics import images
 from astroclump.physics.beam import FWHM_PER_SIGMA
 from astroclump.sky.clump import Clump
 from astroclump.sky.coordinates import displaced
+from astroclump.sky.shapes import Mask
 
 #: Of the clump's bounding box and its margin together.
 MAX_FIELD_PIXELS = 5000**2
@@ -125,6 +126,8 @@ def _read(
                 a * (x - center[0]) + b * (y - center[1]) for a, b in jacobian
             )
             return east**2 + north**2 <= clump.radius**2
+        if isinstance(clump.shape, Mask) and clump.shape.grid is gas_map.grid:
+            return clump.shape.holds(np.stack([x, y], axis=-1))
         return clump.contains(gas_map.grid.to_vectors(x, y))
 
     (left, bottom), (right, top) = start - low, stop - low

@@ -138,6 +138,8 @@ class Fit:
         point, best = start, self._at(start, is_solved := solved != held)
         for _ in range(4 * free.any()):
             found = self._minuit(point, free, best, is_solved)
+            if held >= 0:  # A profile starts near its best, and is needed less exactly.
+                found.strategy, found.tol = 0, 10 * found.tol
             if (gain := -found.migrad(iterate=2).fval) > 0:
                 point = np.array(found.values)
                 best = self._at(point, is_solved)

@@ -68,7 +68,11 @@ class Mask:
 
     def contains(self, vectors: np.ndarray) -> np.ndarray:
         """Tell which directions fall in a chosen pixel."""
-        pixels = np.floor(self.grid.locate(vectors) + 0.5) - self.corner
+        return self.holds(self.grid.locate(vectors))
+
+    def holds(self, pixels: np.ndarray) -> np.ndarray:
+        """Tell the same of places on the mask's own grid, with x and y last."""
+        pixels = np.floor(pixels + 0.5) - self.corner
         inside = np.all((pixels >= 0) & (pixels < self.chosen.shape[::-1]), axis=-1)
         x, y = pixels[inside].astype(int).T
         inside[inside] = self.chosen[y, x]
