@@ -131,7 +131,7 @@ def laws(
     from astroclump.laws.bands import bands_of
     from astroclump.laws.comparison import compared
     from astroclump.laws.fitted import fit_of
-    from astroclump.models.law_form import LAWS, parse_law
+    from astroclump.models.law_form import IN_WORDS, LAWS, parse_law
     from astroclump.reporting import exports
     from astroclump.reporting.tables import table_records
     from astroclump.surveying.datasets import Datasets
@@ -170,11 +170,15 @@ def laws(
         raise InputError("A fit of the law needs a catalogue of YSOs.")
     files.keep_inputs(written, plan.files)
 
-    with progress_bar(len(plan.targets), wanted=True, of="Regions") as show:
+    with progress_bar(
+        len(plan.targets), wanted=True, of="Regions", is_live=True
+    ) as show:
         datasets = Datasets.of(plan, envelope_mass, excluded, show)
     for name, reason in datasets.left_out:
         warnings.warn(f"{name} is left out. {reason}", AstroclumpWarning, stacklevel=1)
-    with progress_bar(3 * len(models) + 1, wanted=True, of="Laws") as show:
+    with progress_bar(
+        3 * len(models) + 1, wanted=True, of="Laws", is_live=True
+    ) as show:
         table = compared(datasets.used, models, show)
         bands = bands_of(table._sample)
     table.meta["left_out"] = [f"{name}: {why}" for name, why in datasets.left_out]
@@ -200,7 +204,9 @@ def laws(
         from astroclump.cli.residuals import residuals_of_law
 
         fit, name = table._fits[best].best, table["law"][best]
-        parts["residuals"] = residuals_of_law(fit, name, plot_residuals)
+        parts["residuals"] = residuals_of_law(
+            fit, IN_WORDS.get(name, name).lower(), plot_residuals
+        )
     record = {k: table_records(x) for k, x in parts.items()} | dict(table.meta)
     for name in parts.keys() & {"forecast", "sensitivity"}:
         table.meta[name] = plain({"rows": record[name]} | dict(parts[name].meta))

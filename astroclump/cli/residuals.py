@@ -43,7 +43,7 @@ def residuals_of_fit(
     age = PROTOSTARS if result.assumed.is_of_protostars else result.age
     model = result.yso_model
     data = Dataset(model.volume, catalog, age=age, **dataset_keywords(options))
-    return _saved([(title or "", data._residuals(model))], "the map fit", path)
+    return _saved([(title or "", data._residuals(model))], "map fit", path)
 
 
 def residuals_of_law(fit: LawFit, name: str, path: Path) -> QTable:

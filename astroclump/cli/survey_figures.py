@@ -1,10 +1,13 @@
 """The figures that ``astroclump survey`` saves."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from astroclump import plotting
 from astroclump.cli.survey_summary import SurveySummary
+from astroclump.errors import InputError
 from astroclump.models import MultiFreeFall
+from astroclump.options.analysis import PROTOSTARS
 from astroclump.plotting import clumps, style
 from astroclump.plotting.groups import height
 from astroclump.surveying.plan import Plan
@@ -60,11 +63,18 @@ def save_figures(
 
 def _panels(plan: Plan) -> list[clumps.Panel]:
     """Return each map that could be read, with the clumps that were sought on it."""
-    maps = plan.sources.maps
-    panels: dict[object, clumps.Panel] = {}
+    sources, panels = plan.sources, dict[object, clumps.Panel]()
     for row, target in enumerate(plan.targets):
-        if identity := maps.summary(target.entry).identity:
-            gas_map = maps.of(target.entry)
+        if identity := sources.maps.summary(target.entry).identity:
+            gas_map = sources.maps.of(target.entry)
             key = identity, Path(gas_map.image.name).name
-            panels.setdefault(key, clumps.Panel(gas_map, {})).clumps[row] = target.clump
+            panel = panels.setdefault(key, clumps.Panel(gas_map, {}, {}))
+            panel.clumps[row] = target.clump
+            with suppress(InputError):  # The row's status says why.
+                if sources.has_catalog and (stars := sources.catalogs.of(target.entry)):
+                    flat = target.entry.options.get("flat", plan.options.flat)
+                    shown = (
+                        stars.protostars(flat) if target.age == PROTOSTARS else stars
+                    )
+                    panel.ysos[stars.provenance["identity"]] = shown.vectors
     return list(panels.values())

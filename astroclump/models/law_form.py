@@ -22,6 +22,14 @@ LAWS: dict[str, type[StarFormationLaw]] = {
     "schmidt": laws.SchmidtLaw,
     "dense-gas": laws.DenseGasLaw,
 }
+#: And as a figure or a paper names them.
+IN_WORDS = {
+    "ConstantEfficiency": "Constant efficiency",
+    "PowerLawEfficiency": "Power law of density",
+    "ThresholdEfficiency": "Density threshold",
+    "SchmidtLaw": "Power law of column",
+    "DenseGasLaw": "Dense-gas law",
+}
 _WHAT_A_LAW_IS = (
     "A law is one of astroclump.models, such as ConstantEfficiency(0.01), or an "
     "Astropy model that takes a density in Msun/pc3 and gives the efficiency per "

@@ -1,7 +1,7 @@
 """The clumps of a survey on their maps."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
-from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,14 @@ from astroclump.io.tables.numbers import as_numbers
 from astroclump.options.reading import MapOptions
 from astroclump.plotting import style
 from astroclump.plotting.names import draw_names
-from astroclump.plotting.sky import SKY_BOX, SKY_SIZE, circle, draw_gas, draw_scales
+from astroclump.plotting.sky import (
+    SKY_BOX,
+    SKY_SIZE,
+    circle,
+    draw_gas,
+    draw_scales,
+    draw_ysos,
+)
 from astroclump.populations.selection import without_flags
 from astroclump.sky.clump import Clump
 from astroclump.sky.coordinates import displaced, unit_vectors
@@ -41,6 +48,8 @@ class Panel(NamedTuple):
 
     gas_map: GasMap
     clumps: dict[int, Clump | None]
+    #: The directions of the YSOs of each of its catalogues.
+    ysos: dict[str, np.ndarray]
 
 
 @style.journal
@@ -103,7 +112,7 @@ def plot_clumps(
         for row in _on_map(table, gas_map, clump_of):
             distance = f"{as_numbers(table['distance'])[row]} pc"
             clump_of[row] = entries[row].clump(distance, lambda: gas_map)
-    return _draw(table, Panel(gas_map, clump_of), ax)
+    return _draw(table, Panel(gas_map, clump_of, {}), ax)
 
 
 @style.journal
@@ -123,8 +132,9 @@ def plot_on_maps(table: Table, panels: list[Panel]) -> Figure:
         ax = _draw(table, panel, figure.add_axes(tuple(box)))
         if len(panels) > 1:
             lines = len(ax.get_legend_handles_labels()[0])
-            name = PurePath(panel.gas_map.image.name).name
-            ax.set_title(name, pad=5 + 9.5 * lines, parse_math=False, usetex=False)
+            names = ", ".join(as_text(table["name"])[list(panel.clumps)])
+            title = textwrap.shorten(names, 45, placeholder=" and others")
+            ax.set_title(title, pad=5 + 9.5 * lines, parse_math=False, usetex=False)
     return figure
 
 
@@ -176,6 +186,8 @@ def _draw(table: Table, panel: Panel, ax: WCSAxes | None) -> WCSAxes:
         ]
         if lines:
             ax.plot(*np.concatenate(lines).T, lw=1, label=kind, **look)
+    for vectors in panel.ysos.values():
+        draw_ysos(ax, gas_map, vectors)
     style.legend(ax)
     names = as_text(table["name"])[shown].tolist()
     draw_names(ax, np.array([*middles.values()]), names, [*outlines.values()])

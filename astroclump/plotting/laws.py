@@ -17,20 +17,13 @@ from astroclump.input_types import Record
 from astroclump.laws.bands import bands_of
 from astroclump.laws.columns import ColumnBins
 from astroclump.laws.fitted import FittedLaw
-from astroclump.models.law_form import LawForm, law_name
+from astroclump.models.law_form import IN_WORDS, LawForm, law_name
 from astroclump.models.laws import NUMBER_PER_DENSITY
 from astroclump.plotting import style
 from astroclump.reporting.columns import intervals
 from astroclump.units import DENSITY
 
 _COLOURS = (style.GAS, style.FIT, style.STARS, "#CC79A7", "#E69F00", "#56B4E9")
-_IN_WORDS = {
-    "ConstantEfficiency": "Constant efficiency",
-    "PowerLawEfficiency": "Power of density",
-    "ThresholdEfficiency": "Density threshold",
-    "SchmidtLaw": "Power of column",
-    "DenseGasLaw": "Dense-gas mass",
-}
 _RATE = r"$\Sigma_\mathrm{SFR}$ ($M_\odot\,\mathrm{pc}^{-2}\,\mathrm{Myr}^{-1}$)"
 
 
@@ -57,7 +50,7 @@ def plot_bands(
     Examples
     --------
     >>> import astroclump
-    >>> law = astroclump.models.ConstantEfficiency(0.05)
+    >>> law = astroclump.models.ConstantEfficiency(0.003)
     >>> mock = astroclump.simulate(law=law, drift="0.02 pc", pixels_per_radius=20)
     >>> volume = astroclump.deproject(mock.map, distance="400 pc")
     >>> data = [astroclump.Dataset(volume, mock.catalog, age=mock.age)]
@@ -94,7 +87,7 @@ def plot_laws(comparison: QTable, bands: QTable | None = None) -> Figure:
     Examples
     --------
     >>> import astroclump
-    >>> law = astroclump.models.ConstantEfficiency(0.05)
+    >>> law = astroclump.models.ConstantEfficiency(0.003)
     >>> mock = astroclump.simulate(law=law, drift="0.02 pc", pixels_per_radius=20)
     >>> volume = astroclump.deproject(mock.map, distance="400 pc")
     >>> data = [astroclump.Dataset(volume, mock.catalog, age=mock.age)]
@@ -193,7 +186,7 @@ def _draw_points(
 def _draw_law(
     ax: Axes, x: np.ndarray, y: np.ndarray, law: Model, colour: str, is_rejected: bool
 ) -> Line2D:
-    name = law.name or _IN_WORDS.get(law_name(law), law_name(law))
+    name = law.name or IN_WORDS.get(law_name(law), law_name(law))
     # A legend leaves out a label that begins with an underscore.
     label = f" {name}" + (" (rejected)" if is_rejected else "")
     look = "--" if is_rejected else "-"

@@ -33,7 +33,7 @@ def plot_residuals(regions: list[tuple[str, Residuals]], model: str) -> Figure:
         aspect=25 * rows,
     )
     figure.supxlabel(
-        f"Against {model}.\nDots: YSOs. Grey: gas. Green: the level that a peak needs.",
+        f"Model: {model}.\nDots: YSOs. Grey: gas. Green: the level that a peak needs.",
         color="0.35",
         parse_math=False,
     )

@@ -19,7 +19,6 @@ from astroclump.extraction.cutout import ASSUMED_BEAM_PIXELS
 from astroclump.input_types import Part, QuantityLike, UnitLike
 from astroclump.io.catalogs.catalog import CatalogLike
 from astroclump.io.catalogs.catalog_file import as_catalog
-from astroclump.io.catalogs.classes import is_protostar
 from astroclump.io.maps.bad_pixels import screen
 from astroclump.io.maps.gas_map import GasMap, MapLike
 from astroclump.io.maps.map_file import as_recorded_map
@@ -114,18 +113,21 @@ def plot_map(
     if catalog is None:
         return ax
     stars = as_catalog(catalog).near(center, 1.5 * _MARGIN * extent)
-    if result.assumed.is_of_protostars and stars.classes is not None:
-        stars = stars.rows(
-            np.flatnonzero(is_protostar(stars.classes, result.assumed.flat or "disk"))
-        )
-    size = float(np.clip(600 / max(len(stars), 1), 0.4, 7))
-    if len(stars):
-        ax.set_autoscale_on(False)
-        x, y = gas_map.grid.to_pixels(stars.vectors).T
-        ax.scatter(
-            x, y, s=size, color=style.STARS, edgecolor="white", lw=size / 30, zorder=3
-        )
+    if result.assumed.is_of_protostars:
+        stars = stars.protostars(result.assumed.flat or "disk")
+    draw_ysos(ax, gas_map, stars.vectors)
     return ax
+
+
+def draw_ysos(ax: WCSAxes, gas_map: GasMap, vectors: np.ndarray) -> None:
+    """Draw those within the axes, the smaller the more there are."""
+    pixels, (low, high) = gas_map.grid.locate(vectors), np.array(ax.viewLim)
+    x, y = pixels[np.all((pixels > low) & (pixels < high), axis=1)].T
+    size = float(np.clip(600 / max(len(x), 1), 0.4, 7))
+    ax.set_autoscale_on(False)
+    ax.scatter(
+        x, y, s=size, color=style.STARS, edgecolor="white", lw=size / 30, zorder=3
+    )
 
 
 def _prediction(

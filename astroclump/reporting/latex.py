@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from typing import NamedTuple
 
 import numpy as np
 from astropy.table import QTable
@@ -10,6 +11,7 @@ from astroclump.fitting import shared_systematics
 from astroclump.fitting.error_sharing import Sharing, column, labels
 from astroclump.flags import FLAGS, WEIGHTS, Weight, by_weight, flags_of
 from astroclump.io.tables.cells import is_numeric
+from astroclump.models.law_form import IN_WORDS
 from astroclump.reporting import numbers
 from astroclump.reporting.columns import described
 from astroclump.reporting.tables import law_parameters, shown, signs
@@ -19,11 +21,14 @@ _OF_CLUMPS = """name method level ra dec distance radius n_yso m_gas sfr t_ff ag
     sfr_expected eps_meas eps_int eps_int_total_low resolution virial_parameter mach"""
 _OF_LAWS = "law", "rejected", "log_likelihood", "log_likelihood_smoothed"
 _BLANK = r"\nodata"
+# AASTeX's page, a character in small type, and the space beside a column, in points.
+_PAGE_WIDTH, _PAGE_HEIGHT, _CHARACTER, _LEAST_PADDING = 513, 650, 4.0, 2
+_ROWS_ON_A_PAGE = 25
 #: A column that is the same in all rows may give way to a note.
 _AS_NOTES = {
     "distance": "The distance is {}~pc.",
     "method": "The method is ``{}''.",
-    "age": "The age is {}~Myr.",
+    "age": "The {time} is {}~Myr.",
     "resolution": "The resolution is {}~pc.",
 }
 _SPECIAL = {x: "\\" + x for x in "#$%&_{}"} | {
@@ -65,64 +70,125 @@ _FONTS_MEAN = "A flag in bold forbids quoting the row, and one in italics is a n
 
 def deluxetable(table: QTable, caption: str | None = None) -> str:
     """Return the main columns, with intervals, limits and units. Flags become notes."""
-    group, cells, common = table.meta.get("group"), {}, list[str]()
-    for name in _listed(table):
-        cells[name] = _cells(table, name)
-        is_wide = group or "line_coverage" in table.colnames or name == "distance"
-        values = set(cells[name]) - {_BLANK}
-        if (name in _AS_NOTES and is_wide and len(values) < 2) or (
-            "zeta_low" in table.colnames and not values
-        ):
-            del cells[name]
-            common += map(_AS_NOTES.get(name, "").format, values)
-    names, about = list(cells), [described(name, table) for name in cells]
-    words = "name", "method", "law", "rejected", group
-    weighed = [by_weight(*flags_of(row)) for row in table]
-    raised = [x for x in WEIGHTS if any(x in flags_of(row)[0] for row in table)]
-    headings = [
-        x.symbol or escape(name[:1].upper() + name[1:] if name in words else name)
-        for name, x in zip(names, about, strict=True)
-    ]
-    units = [x.unit_as(tex=True) and f"({x.unit_as(tex=True)})" for x in about]
-    rows = []
-    for row, groups in enumerate(weighed):
-        notes = [
-            _FLAG_FONTS[weight] % (raised.index(x) + 1)
-            for weight, own in groups.items()
-            for x in sorted(own, key=raised.index)
-        ]
-        rows.append(
-            " & ".join([*(cells[name][row] for name in names), ", ".join(notes)])
-        )
-    legend = [
-        f"({n}) {escape(x)}: {escape(FLAGS[x])}" for n, x in enumerate(raised, start=1)
-    ]
+    columns, common = _columns(table)
+    flags, legend = _flags(table)
+    if legend:
+        columns.append(_TeXColumn("l", "Flags", "", flags))
     comments = [
         r"Intervals are 68\%, and limits 84\%.",
         *common,
         *_systematics(table),
-        escape(table.meta.get("advice", "")),
-        _FONTS_MEAN if legend else "",
+        _in_words(table.meta.get("advice", "")),
         *legend,
     ]
-    alignment = "".join("l" if name in words else "c" for name in names) + "l"
-    return "\n".join(
-        [
-            *([r"\startlongtable"] if len(table) > 40 else []),
-            rf"\begin{{deluxetable*}}{{{alignment}}}",
-            r"\tabletypesize{\scriptsize}",
-            # Without it, the ends of an interval touch the next row's.
-            r"\renewcommand{\arraystretch}{1.4}",
-            rf"\tablecaption{{{escape(caption or DEFAULT_CAPTION)}}}",
-            r"\tablehead{" + _heads([*headings, "Flags"]) + r" \\",
-            _heads([*units, ""]) + "}",
-            r"\startdata",
-            " \\\\\n".join(rows),
-            r"\enddata",
-            rf"\tablecomments{{{' '.join(filter(None, comments))}}}",
-            r"\end{deluxetable*}" + "\n",
-        ]
+    widths = sum(x.width for x in columns)
+    is_turned = widths + 2 * _LEAST_PADDING * len(columns) > _PAGE_WIDTH
+    room = (_PAGE_HEIGHT if is_turned else _PAGE_WIDTH) - widths
+    padding = np.clip(room / (2 * len(columns)), _LEAST_PADDING, 6)
+    rows = zip(*(x.cells for x in columns), strict=True)
+    lines = [
+        rf"\begin{{deluxetable*}}{{{''.join(x.alignment for x in columns)}}}",
+        r"\tabletypesize{\scriptsize}",
+        rf"\tablecaption{{{escape(caption or DEFAULT_CAPTION)}}}",
+        r"\tablehead{" + _heads([x.heading for x in columns]) + r" \\",
+        _heads([x.unit for x in columns]) + "}",
+        r"\startdata",
+        " \\\\\n".join(map(" & ".join, rows)),
+        r"\enddata",
+        rf"\tablecomments{{{' '.join(filter(None, comments))}}}",
+        r"\end{deluxetable*}",
+    ]
+    if is_turned:
+        lines = [r"\begin{longrotatetable}", *lines, r"\end{longrotatetable}"]
+    elif len(table) > _ROWS_ON_A_PAGE:
+        lines.insert(0, r"\startlongtable")
+    lines.insert(
+        1 + (is_turned or len(table) > _ROWS_ON_A_PAGE),
+        rf"\setlength{{\tabcolsep}}{{{padding:.1f}pt}}",
     )
+    return "\n".join(lines) + "\n"
+
+
+class _TeXColumn(NamedTuple):
+    alignment: str
+    heading: str
+    unit: str
+    cells: list[str]
+
+    @property
+    def width(self) -> float:
+        """About how wide the column is, in points."""
+        # Of two scripts above one another, only one takes room, and in a smaller type.
+        texts = (
+            re.sub(
+                r"[_^]{(.*?)}(_{.*?})?",
+                lambda x: x[1][len(x[1]) // 6 :],
+                re.sub(r"\\mathrm{(.*?)}", r"{\1}", x),
+            )
+            for x in (self.heading, self.unit, *self.cells)
+        )
+        plain = (re.sub(r"[${}^_]|\\text[bi][ft]", "", x) for x in texts)
+        return _CHARACTER * max(len(re.sub(r"\\[a-zA-Z]+", "x", x)) for x in plain)
+
+
+def _columns(table: QTable) -> tuple[list[_TeXColumn], list[str]]:
+    """Return the columns, and a sentence for each that is the same in all rows."""
+    group, columns, common = table.meta.get("group"), [], list[str]()
+    is_wide = group or "line_coverage" in table.colnames
+    for name in _listed(table):
+        cells, about = _cells(table, name), described(name, table)
+        is_text = name in ("name", "method", "law", "rejected", group)
+        heading = about.symbol or escape(
+            name[:1].upper() + name[1:] if is_text else name
+        )
+        heading = _time(table).capitalize() if name == "age" else heading
+        values, unit = set(cells) - {_BLANK}, about.unit_as(tex=True)
+        if name in _AS_NOTES and (is_wide or name == "distance") and len(values) < 2:
+            common += (_AS_NOTES[name].format(x, time=_time(table)) for x in values)
+        elif values or "zeta_low" not in table.colnames:
+            alignment = "l" if is_text else "c"
+            columns.append(_TeXColumn(alignment, heading, unit and f"({unit})", cells))
+    return columns, common
+
+
+def _time(table: QTable) -> str:
+    """Return what the column of ages holds. For protostars, it is their lifetime."""
+    is_lifetime = np.isfinite(column(table, "systematic_protostar_lifetime"))
+    is_lifetime &= np.isnan(column(table, "age_low"))
+    if not is_lifetime.any():
+        return "age"
+    is_age = ~is_lifetime & np.isfinite(column(table, "age"))
+    return "age or lifetime" if is_age.any() else "lifetime"
+
+
+def _flags(table: QTable) -> tuple[list[str], list[str]]:
+    """Return each row's flags as numbers, and the sentences that explain them."""
+    raised = [x for x in WEIGHTS if any(x in flags_of(row)[0] for row in table)]
+    cells = [
+        ",".join(
+            _FLAG_FONTS[weight] % (raised.index(x) + 1)
+            for weight, own in by_weight(*flags_of(row)).items()
+            for x in sorted(own, key=raised.index)
+        )
+        for row in table
+    ]
+    # What follows a flag's first sentence is advice to the user.
+    sentences = (FLAGS[x].partition(". ")[0].removesuffix(".") for x in raised)
+    legend = [f"({n}) {_in_words(x)}." for n, x in enumerate(sentences, start=1)]
+    return cells, [_FONTS_MEAN, *legend] if legend else []
+
+
+def _in_words(text: str) -> str:
+    """Return our own text for a reader of the paper, without the names of the code."""
+    names = {
+        x: x.replace("_", " ").replace("yso", "YSO")
+        for x in (*FLAGS, *shared_systematics.SOURCES)
+    }
+    names |= {name: f"the {words.lower()}" for name, words in IN_WORDS.items()}
+    text = re.sub(
+        r"\w+", lambda x: names.get(x[0], x[0]), re.sub(r" \(--.*?\)", "", text)
+    )
+    return escape(re.sub(r"(^|\.\s)the ", r"\1The ", text))
 
 
 def _listed(table: QTable) -> list[str]:
@@ -145,14 +211,15 @@ def _systematics(table: QTable) -> list[str]:
     size = dict(shared_systematics.in_words(shared))["systematics"]
     whose = ", which all rows share."
     if apart := sharing.in_words():
-        whose = f". All rows share them, except {escape(apart)}."
+        whose = f". All rows share them, except {_in_words(apart)}."
     return [
-        f"The total interval adds the systematic uncertainties, {escape(size)}{whose}",
+        "The total interval adds the systematic uncertainties,",
+        _in_words(size) + whose,
         "With the gas column, the distance"
         + (
             " and the rate, "
             if "sfr" in shared.scalings
-            else ", the age and the mean YSO mass, "
+            else f", the {_time(table)} and the mean YSO mass, "
         )
         + f"${shared_systematics.scalings_as_tex(shared)}$.",
     ]
@@ -190,7 +257,8 @@ def _cells(table: QTable, name: str) -> list[str]:
     if np.asarray(table[name]).dtype == bool:
         return ["yes" if x else "no" for x in table[name]]
     if name == table.meta.get("group") or not is_numeric(table[name]):
-        return [*map(escape, labels(table, name))]
+        words = IN_WORDS if name == "law" else {}
+        return [escape(words.get(x, x)) for x in labels(table, name)]
     cells, form = [], described(name).form
     highs = column(table, name.replace("_low", "_high"))
     for x, high, sign in zip(

@@ -123,7 +123,7 @@ def test_tex_has_intervals_limits_and_plain_names(rows, tmp_path):
     exports.write_table(rows, tmp_path / "t.tex", caption="50%")
     text = (tmp_path / "t.tex").read_text(encoding="ascii")
     for part in [
-        r"$277$ & $0.0123^{+0.0032}_{-0.0022}$ & \textbf{1}, \textit{3}",
+        r"$277$ & $0.0123^{+0.0032}_{-0.0022}$ & \textbf{1},\textit{3}",
         "$<0.0024$",
         "$>0.21$",
         r"{[}A\_1] 50\% \& \#2 \textbackslash{}input\{x\}",
@@ -132,6 +132,27 @@ def test_tex_has_intervals_limits_and_plain_names(rows, tmp_path):
         r"\tablecaption{50\%}",
     ]:
         assert part in text
+
+
+def test_a_long_or_wide_table_stays_on_its_pages(rows, tmp_path):
+    def start(table):
+        exports.write_table(table, tmp_path / "t.tex")
+        return (tmp_path / "t.tex").read_text(encoding="ascii").splitlines()[0]
+
+    assert start(rows).startswith(r"\begin{deluxetable*}")
+    assert start(rows[[0, 1] * 20]) == r"\startlongtable"
+    rows["name"] = ["A very long name " * 7] * len(rows)
+    assert start(rows) == r"\begin{longrotatetable}"
+
+
+def test_tex_calls_a_lifetime_a_lifetime(tmp_path):
+    mock = astroclump.simulate(age="0.5 Myr", pixels_per_radius=15)
+    mock.catalog["class"] = "I"
+    stars = astroclump.read_catalog(mock.catalog, class_column="class")
+    for age, heading in (("protostars", "Lifetime"), ("1 Myr", "Age")):
+        table = astroclump.survey(mock.map, stars, distance=mock.distance, age=age)
+        exports.write_table(table, path := tmp_path / f"{heading}.tex")
+        assert rf"\colhead{{{heading}}}" in path.read_text(encoding="ascii")
 
 
 @pytest.mark.parametrize("column", ["distance", "resolution"])

@@ -56,7 +56,8 @@ def test_groups_reach_the_terminal_the_exports_and_the_figures(
     for words in (r"\colhead{Arm}", r"first & A \& B &", r"\alpha_\mathrm{vir}", "p ="):
         assert words in tex
     assert {x.stem for x in tmp_path.glob("*.png")} == {"groups", "trend", "maps"}
-    assert [ax.get_title() for ax in drawn[0].axes] == ["0.fits", "1.fits", "2.fits"]
+    assert [ax.get_title() for ax in drawn[0].axes] == ["first", "second", "third"]
+    assert all(len(ax.collections[-1].get_offsets()) > 20 for ax in drawn[0].axes)
 
     record = json.loads(run("--group arm --json").stdout)
     assert record["n_resumed"] == 3

@@ -166,7 +166,7 @@ def test_the_figure_shows_the_data_and_each_prediction(constant):
     figure = astroclump.plotting.plot_laws(table)
     figure.draw_without_rendering()
     labels = [text.get_text().strip() for text in figure.legends[0].get_texts()]
-    assert labels == ["_$x", "Dense-gas mass (rejected)"]
+    assert labels == ["_$x", "Dense-gas law (rejected)"]
     points, *_, predicted, _ = figure.axes[1].get_lines()
     ratios = points.get_ydata() / np.interp(points.get_xdata(), *predicted.get_data())
     assert np.median(ratios) == pytest.approx(1, abs=0.25)
@@ -201,7 +201,7 @@ def test_the_command_on_a_list(tmp_path, constant):
     assert found["laws"][1]["column_threshold"] == 0
     assert found["left_out"][0].startswith("off: ")
     assert "off is left out" in done.stderr
-    assert "ConstantEfficiency & no" in (tmp_path / "t.tex").read_text()
+    assert "Constant efficiency & no" in (tmp_path / "t.tex").read_text()
 
 
 @pytest.mark.filterwarnings("default")

@@ -7,6 +7,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 
 from astroclump.input_types import Record, TableLike
+from astroclump.io.catalogs.classes import is_protostar
 from astroclump.io.quality_flags import QualityFlag
 from astroclump.sky.coordinates import sky_coord
 
@@ -52,6 +53,12 @@ class Catalog:
     def coordinates(self) -> SkyCoord:
         """ICRS positions, from south to north."""
         return sky_coord(self.vectors)
+
+    def protostars(self, flat: str) -> "Catalog":
+        """Return the rows that are protostars, or all if they have no classes."""
+        if self.classes is None:
+            return self
+        return self.rows(np.flatnonzero(is_protostar(self.classes, flat)))
 
     def near(self, center: np.ndarray, angle: float) -> "Catalog":
         """Return the sources within an angle in radians of a direction."""
