@@ -25,11 +25,21 @@ END_TO_END = (
     "tests/test_real_data.py",
     "tests/test_signatures.py",
 )
+#: The quick tests still hold the main job, a survey and the fit of a law.
+ALSO_QUICK = (
+    "tests/analysis/test_analyze.py",
+    "tests/cli/test_cli.py::test_demo_twice_and_its_suggested_command",
+    "tests/laws/test_verdicts.py::test_a_constant_efficiency_stands",
+    "tests/surveying/test_survey.py::test_rows_are_those_of_analyze_in_input_order",
+)
 
 
 def pytest_collection_modifyitems(config, items):
     for item in items:
-        if any(item.path.is_relative_to(config.rootpath / x) for x in END_TO_END):
+        is_listed = any(
+            item.path.is_relative_to(config.rootpath / x) for x in END_TO_END
+        )
+        if is_listed and not item.nodeid.startswith(ALSO_QUICK):
             item.add_marker("end_to_end")
         # These compute the paper's 8000 models again, after tests/reproduction has.
         if item.name.endswith("reproduce.reproduce") or "reproduce paper" in item.name:
