@@ -6,7 +6,7 @@ process that uses `astropy.modeling`, and must not pay for the rest of it.
 
 import lazy_loader
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 # The names are in __init__.pyi, which editors and type checkers read too.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -29,6 +29,7 @@ TUTORIALS = [
     "docs/distant.rst",
     "docs/clouds.rst",
     "docs/laws.rst",
+    "docs/referee.rst",
     "docs/models.rst",
 ]
 _PINNED = r"https://raw\.githubusercontent\.com/[\w-]+/[\w-]+/[0-9a-f]{40}/[^\s\"]+"

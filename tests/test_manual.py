@@ -6,7 +6,11 @@ from collections import Counter
 import pytest
 from manual import ROOT, TUTORIALS, commands, fetch, matches, run
 
-WITH_COMMANDS = [name for name in TUTORIALS if name != "docs/models.rst"]
+WITH_COMMANDS = [
+    pytest.param(name, marks=[pytest.mark.slow] * (name == "docs/referee.rst"))
+    for name in TUTORIALS
+    if name != "docs/models.rst"
+]
 
 
 @pytest.mark.parametrize("name", [*WITH_COMMANDS, "README.rst", "docs/quickstart.rst"])

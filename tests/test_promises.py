@@ -72,9 +72,13 @@ def test_saved_results_open_whole(path):
         text = QTable.read(path).meta["astroclump_result"]
     else:
         text = path.read_text()
-    saved = json.loads(text)
-    opened = astroclump.read_result(path).to_dict()
-    for key in saved.keys() - {"format_version", "astroclump_version"}:
+    assert_holds(astroclump.read_result(path).to_dict(), json.loads(text))
+
+
+def assert_holds(opened, saved):
+    if "ladder" in saved:
+        assert_holds(opened["ladder"], saved["ladder"])
+    for key in saved.keys() - {"format_version", "astroclump_version", "ladder"}:
         assert opened[key] == saved[key], key
 
 

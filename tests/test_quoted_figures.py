@@ -51,7 +51,32 @@ populations.groups: ASSUMED_SCATTER
 populations.likelihood: FEW_COUNTS FEW_MASSES
 fitting.ladder: WIDTH MIN_COUNTS _SLOPE_PRIOR
 fitting.ladder: ERROR_FLOOR PER_LUMPINESS PER_CONCENTRATION NEIGHBOR_OFFSET
-fitting.forward_likelihood: GAS_ERROR_FLOOR LUMPS_PER_RING STRAY_COUNTS
+fitting.forward_likelihood: GAS_ERROR_FLOOR LUMPS_PER_RING STRAY_COUNTS MAX_REACH
+datasets.residuals: APERTURE APERTURE_SCATTER FALSE_ALARMS TRIALS_PER_APERTURE
+laws.forecast: SURE_LOSS
+resolution: REFERENCE SAME_SCALE
+physics.response: KEPT_SHAPE
+datasets.mixture: DETECTION
+datasets.levels: MIN_REACHING
+datasets.overlaps: MATCHED_SHARE MATCH_ARCSEC LEAST_AREA
+datasets.likelihood: _SCATTERS
+extraction.outline: MISSED_SOURCES MISSED_SHARE
+extraction.map_checks: FLOOR_PERCENTILE
+extraction.surroundings: MARGIN_BEAMS
+extraction.binning: MIN_COVERED
+fitting.ladder: LIMIT_RANGE
+fitting.systematics: FACTOR
+extraction.noise: BANDS
+physics.beam: BANDS
+extraction.noise: _MIN_EXCESS
+volumes.gas_grid: _NEGLIGIBLE
+physics.depth: _PASSES _REACH LEVEL_STEP
+datasets.levels: _COLUMN_STEP
+populations.groups: SIGNIFICANCE
+populations.likelihood: MAX_SCATTER _TYPICAL_SCATTER _LIMIT_WIDTH
+volumes.kinematics: FAR_OFF KEPT_EFFECT UNSEEN_FACTOR
+extraction.clump_finder: THRESHOLD_SIGMAS MIN_AREA_BEAMS MIN_SHARE MAJOR_SHARE PEAK_RIM
+extraction.gas_contours: LEVELS LEAST_BEAMS
 """
 FAMILIES = {
     "Spheres": "spherical",

@@ -15,7 +15,7 @@ FACTOR = 1.3
 #: What it does to the ratio of stars to gas: in the YSO mass, the column and the
 #: distance.
 RATIOS = (FACTOR, 1 / FACTOR, 1 / FACTOR**2)
-# docs/method.rst gives the source of each default. They are errors of the logarithm.
+# docs/constants.rst gives the source of each default. They are errors of the logarithm.
 BEAM_ERROR, AGE_ERROR, LIFETIME_ERROR, YSO_MASS_ERROR = 0.1, 0.5, 0.33, 0.2
 #: Of the number of YSOs: two groups' catalogues of one field differ by up to 0.2 dex.
 CATALOG_ERROR = 0.26

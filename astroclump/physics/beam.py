@@ -1,7 +1,7 @@
 """A telescope's beam: undoing it, and the structure of the gas below it.
 
 Finer structure is denser, so each octave that a beam hides would add to the gas's
-rate of star formation. docs/method.rst gives the reasons and the limits.
+rate of star formation. docs/details.rst gives the reasons and the limits.
 """
 
 from dataclasses import dataclass, replace
