@@ -48,7 +48,7 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of public files that docs/validation.rst lists."""
+    """The folder of public files that tests/DATA.rst lists."""
     folder = os.environ.get("ASTROCLUMP_TEST_DATA")
     if not folder:
         pytest.skip("ASTROCLUMP_TEST_DATA is not set")

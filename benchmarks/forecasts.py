@@ -25,6 +25,12 @@ def _volume(mock: astroclump.Mock) -> astroclump.GasVolume:
     return astroclump.deproject(mock.map, **place)
 
 
+def _thinned(catalog: QTable, kept: float, rng: np.random.Generator) -> QTable:
+    """Keep a share of the rows, and at least one: an empty table is refused."""
+    draws = rng.random(len(catalog))
+    return catalog[(draws < kept) | (draws == draws.min())]
+
+
 def rejections(seed: int) -> list[list[float]]:
     """Tell whether a survey of each size rejects the constant law, and its forecast."""
     warnings.simplefilter("ignore", astroclump.AstroclumpWarning)
@@ -37,7 +43,7 @@ def rejections(seed: int) -> list[list[float]]:
         datasets = [
             astroclump.Dataset(
                 volume,
-                mock.catalog[rng.random(len(mock.catalog)) < kept],
+                _thinned(mock.catalog, kept, rng),
                 age=mock.age,
                 completeness=kept,
             )

@@ -12,8 +12,7 @@ author = copyright = "The astroclump developers"
 release = astroclump.__version__
 
 extensions = ["sphinx.ext.autodoc", "numpydoc", "pytest_doctestplus.sphinx.doctestplus"]
-extensions += ["sphinx.ext.extlinks", "commands", "drawings", "manuals", "mathml"]
-extlinks = {"github": ("https://github.com/%s", "%s")}
+extensions += ["commands", "drawings", "manuals", "mathml"]
 exclude_patterns = ["_build"]
 default_role = "py:obj"
 # Dashes are left alone, so that options keep their two hyphens.

@@ -1,4 +1,4 @@
-"""Public files, as downloaded. docs/validation.rst says where they are from."""
+"""Public files, as downloaded. DATA.rst says where they are from."""
 
 import numpy as np
 import pytest

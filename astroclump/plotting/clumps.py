@@ -188,6 +188,8 @@ def _draw(table: Table, panel: Panel, ax: WCSAxes | None) -> WCSAxes:
             ax.plot(*np.concatenate(lines).T, lw=1, label=kind, **look)
     for vectors in panel.ysos.values():
         draw_ysos(ax, gas_map, vectors)
+    if panel.ysos:
+        ax.plot([], [], ".", color=style.STARS, label="YSOs")
     style.legend(ax)
     names = as_text(table["name"])[shown].tolist()
     draw_names(ax, np.array([*middles.values()]), names, [*outlines.values()])
