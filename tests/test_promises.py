@@ -10,22 +10,12 @@ from astropy.table import QTable
 from numpy.testing import assert_allclose
 
 import astroclump
+from astroclump.io.reruns import Saved
 
 SAVED = Path(__file__).parent / "saved"
 RELEASED = json.loads((SAVED / "face.json").read_text())
 #: What the changelog has removed or corrected since that release.
-REMOVED = {
-    "compare": ["method"],
-    "contour_efficiency": [
-        "method",
-        "rungs",
-        "binning",
-        "annuli",
-        "n_annuli",
-        "neighbor",
-    ],
-    "sensitivity": ["test_law"],
-}
+REMOVED = {}
 CORRECTED = []
 
 
@@ -80,6 +70,13 @@ def assert_holds(opened, saved):
         assert_holds(opened["ladder"], saved["ladder"])
     for key in saved.keys() - {"format_version", "astroclump_version", "ladder"}:
         assert opened[key] == saved[key], key
+
+
+def test_a_saved_table_of_laws_keeps_its_command():
+    saved = Saved.read(SAVED / "laws-v6.ecsv")
+    assert saved.command["options"]["class_column"] == "Class"
+    assert set(saved.changed_inputs().values()) == {"is missing"}
+    assert QTable.read(saved.path)["rejected"].tolist() == [False] * 4 + [True]
 
 
 def fit_saved(table):
