@@ -14,9 +14,9 @@ from families import FAMILIES, draw
 import astroclump
 
 METHODS = {
-    "ladder": {},
-    "ladder, contours": {"binning": "contours"},
-    "ladder, neighbors": {"binning": "neighbors"},
+    "ladder": {"method": "ladder"},
+    "ladder, contours": {"method": "ladder", "binning": "contours"},
+    "ladder, neighbors": {"method": "ladder", "binning": "neighbors"},
     "forward": {"method": "forward"},
     "map": {"method": "map"},
 }
