@@ -23,7 +23,7 @@ _OF_LAWS = "law", "rejected", "log_likelihood", "log_likelihood_smoothed"
 _BLANK = r"\nodata"
 # AASTeX's page, a character in small type, and the space beside a column, in points.
 _PAGE_WIDTH, _PAGE_HEIGHT, _CHARACTER, _LEAST_PADDING = 513, 650, 4.0, 2
-_ROWS_ON_A_PAGE = 25
+_ROWS_ON_A_PAGE = 20
 #: A column that is the same in all rows may give way to a note.
 _AS_NOTES = {
     "distance": "The distance is {}~pc.",
@@ -88,9 +88,12 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
     rows = zip(*(x.cells for x in columns), strict=True)
     lines = [
         rf"\begin{{deluxetable*}}{{{''.join(x.alignment for x in columns)}}}",
+        rf"\setlength{{\tabcolsep}}{{{padding:.1f}pt}}",
         r"\tabletypesize{\scriptsize}",
         rf"\tablecaption{{{escape(caption or DEFAULT_CAPTION)}}}",
-        r"\tablehead{" + _heads([x.heading for x in columns]) + r" \\",
+        # In the manuscript style, the headings would touch the rule above them.
+        r"\tablehead{\noalign{\vskip 4pt}",
+        _heads([x.heading for x in columns]) + r" \\",
         _heads([x.unit for x in columns]) + "}",
         r"\startdata",
         " \\\\\n".join(map(" & ".join, rows)),
@@ -102,10 +105,6 @@ def deluxetable(table: QTable, caption: str | None = None) -> str:
         lines = [r"\begin{longrotatetable}", *lines, r"\end{longrotatetable}"]
     elif len(table) > _ROWS_ON_A_PAGE:
         lines.insert(0, r"\startlongtable")
-    lines.insert(
-        1 + (is_turned or len(table) > _ROWS_ON_A_PAGE),
-        rf"\setlength{{\tabcolsep}}{{{padding:.1f}pt}}",
-    )
     return "\n".join(lines) + "\n"
 
 
