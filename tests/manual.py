@@ -33,7 +33,8 @@ TUTORIALS = [
     "docs/models.rst",
 ]
 _PINNED = r"https://raw\.githubusercontent\.com/[\w-]+/[\w-]+/[0-9a-f]{40}/[^\s\"]+"
-_DECIMAL = r"(\d+\.\d+)"
+# A density is a fitted value too, although it is printed without decimals.
+_DECIMAL = r"(\d+\.\d+|\d+(?= cm-3))"
 
 
 def expanded(text):

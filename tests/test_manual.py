@@ -44,6 +44,11 @@ def test_only_spaces_and_last_digits_may_differ(shown, is_true):
     assert matches(shown, "eps 0.0307\nn 114 ok\n", tolerance=0.01) == is_true
 
 
+def test_a_density_may_differ_as_a_decimal_does():
+    assert matches("< 6721 cm-3 ...", "< 6734 cm-3 ok", tolerance=0.01)
+    assert not matches("< 6721 cm-3 ...", "< 6900 cm-3 ok", tolerance=0.01)
+
+
 def test_each_figure_is_shown_once():
     pages = "".join(x.read_text(encoding="utf-8") for x in ROOT.glob("docs/*.rst"))
     shown = Counter(re.findall(r"(?:image|figure):: (\S+)", pages))

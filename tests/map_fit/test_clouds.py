@@ -8,7 +8,7 @@ import pytest
 
 import astroclump
 
-BENCHMARKS = Path(__file__).parents[3] / "benchmarks"
+BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 pytestmark = pytest.mark.skipif(
     not (BENCHMARKS / "clouds").is_dir(), reason="the sdist has no clouds"
 )
