@@ -1,11 +1,13 @@
 """The figures that ``astroclump survey`` saves."""
 
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from astroclump import plotting
 from astroclump.cli.survey_summary import SurveySummary
 from astroclump.errors import InputError
+from astroclump.io.catalogs.catalog import Catalog
 from astroclump.models import MultiFreeFall
 from astroclump.options.analysis import PROTOSTARS
 from astroclump.plotting import clumps, style
@@ -64,6 +66,7 @@ def save_figures(
 def _panels(plan: Plan) -> list[clumps.Panel]:
     """Return each map that could be read, with the clumps that were sought on it."""
     sources, panels = plan.sources, dict[object, clumps.Panel]()
+    protostars = cache(Catalog.protostars)  # Many rows share one catalogue.
     for row, target in enumerate(plan.targets):
         if identity := sources.maps.summary(target.entry).identity:
             gas_map = sources.maps.of(target.entry)
@@ -74,7 +77,7 @@ def _panels(plan: Plan) -> list[clumps.Panel]:
                 if sources.has_catalog and (stars := sources.catalogs.of(target.entry)):
                     flat = target.entry.options.get("flat", plan.options.flat)
                     shown = (
-                        stars.protostars(flat) if target.age == PROTOSTARS else stars
+                        protostars(stars, flat) if target.age == PROTOSTARS else stars
                     )
                     panel.ysos[stars.provenance["identity"]] = shown.vectors
     return list(panels.values())

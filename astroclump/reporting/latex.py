@@ -162,14 +162,15 @@ def _time(table: QTable) -> str:
 
 def _flags(table: QTable) -> tuple[list[str], list[str]]:
     """Return each row's flags as numbers, and the sentences that explain them."""
-    raised = [x for x in WEIGHTS if any(x in flags_of(row)[0] for row in table)]
+    rows = [flags_of(row) for row in table]
+    raised = [x for x in WEIGHTS if any(x in flags for flags, _ in rows)]
     cells = [
         ",".join(
             _FLAG_FONTS[weight] % (raised.index(x) + 1)
-            for weight, own in by_weight(*flags_of(row)).items()
+            for weight, own in by_weight(*row).items()
             for x in sorted(own, key=raised.index)
         )
-        for row in table
+        for row in rows
     ]
     # What follows a flag's first sentence is advice to the user.
     sentences = (FLAGS[x].partition(". ")[0].removesuffix(".") for x in raised)
